@@ -1,0 +1,157 @@
+"""The three kinds of number that a graph is evaluated in: floats, complex floats and mpmath's."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import mpmath
+import numpy as np
+import scipy.special
+
+Array = np.ndarray
+
+
+class Unavailable(Exception):
+    """An operation has no meaning in this arithmetic, such as `eigh` of a complex step."""
+
+
+def floats(x: Any) -> Array:
+    """The real part in double precision, on which pivots and branches are decided."""
+    return np.asarray(np.real(x), dtype=float)
+
+
+def largest(x: Any) -> float:
+    return float(np.max(np.abs(floats(x)), initial=0))
+
+
+def signs(x: Array) -> Array:
+    return np.asarray(np.real(x) > 0, dtype=int) - np.asarray(np.real(x) < 0, dtype=int)
+
+
+class Real:
+    """Double precision."""
+
+    digits = 16
+
+    def cast(self, x: Any) -> Array:
+        return np.asarray(x, dtype=float)
+
+    def number(self, c: Fraction | int) -> Array:
+        return self.cast(float(c))
+
+    def pi(self) -> Array:
+        return self.cast(np.pi)
+
+    def function(self, name: str, x: Array) -> Array:
+        if name in _POLYGAMMA:
+            return scipy.special.polygamma(_POLYGAMMA[name], x)
+        return getattr(scipy.special if name in ("erf", "gammaln") else np, name)(x)
+
+    def power(self, x: Array, exponent: Array) -> Array:
+        return x**exponent
+
+    def eigh(self, S: Array) -> tuple[Array, Array]:
+        return np.linalg.eigh(S)
+
+    def svd(self, A: Array) -> tuple[Array, Array, Array]:
+        return np.linalg.svd(A, full_matrices=False)
+
+    def sqrt(self, x: Any) -> Array:
+        return self.power(self.cast(x), self.number(Fraction(1, 2)))
+
+
+class Complex(Real):
+    """Complex numbers next to the real axis. Each function continues the branch that holds at the real part."""
+
+    def cast(self, x: Any) -> Array:
+        return np.asarray(x, dtype=complex)
+
+    def function(self, name: str, x: Array) -> Array:
+        if hasattr(np, name):
+            return getattr(np, name)(x)
+        # SciPy's special functions do not promise the digits of a tiny imaginary part.
+        return self.cast(Precise(60).function(name, x))
+
+    def power(self, x: Array, exponent: Array) -> Array:
+        side = np.where(x.real < 0, -1.0, 1.0)
+        return side**exponent.real * (side * x) ** exponent
+
+    def eigh(self, S: Array) -> tuple[Array, Array]:
+        raise Unavailable("eigh")
+
+    def svd(self, A: Array) -> tuple[Array, Array, Array]:
+        raise Unavailable("svd")
+
+
+class Precise(Real):
+    """Arrays of mpmath numbers."""
+
+    def __init__(self, digits: int) -> None:
+        self.digits = digits
+        self.context = mpmath.mp.clone()
+        self.context.dps = digits
+
+    def cast(self, x: Any) -> Array:
+        return _each(self.context.convert, x)
+
+    def number(self, c: Fraction | int) -> Array:
+        return self.cast(self.context.mpf(c.numerator) / c.denominator)
+
+    def pi(self) -> Array:
+        return self.cast(+self.context.pi)
+
+    def function(self, name: str, x: Array) -> Array:
+        context = self.context
+        if name in _POLYGAMMA:
+            return _each(partial(context.psi, _POLYGAMMA[name]), x)
+        if name == "gammaln":
+            return _each(lambda g: context.log(g * context.sign(g.real)), _each(context.gamma, x))
+        return _each(getattr(context, name), x)
+
+    def eigh(self, S: Array) -> tuple[Array, Array]:
+        w, V = map(_array, self.context.eigsy(self.context.matrix(S.tolist())))
+        return w[:, 0], V
+
+    def svd(self, A: Array) -> tuple[Array, Array, Array]:
+        if A.shape[0] < A.shape[1]:
+            V, s, Ut = self.svd(A.T)
+            return Ut.T, s, V.T
+        U, s, Vt = map(_array, self.context.svd_r(self.context.matrix(A.tolist()), full_matrices=False))
+        return U, s[:, 0], Vt
+
+
+REAL = Real()
+COMPLEX = Complex()
+
+_POLYGAMMA = {"digamma": 0, "trigamma": 1, "tetragamma": 2}
+
+
+def _each(f: Callable, x: Any) -> Array:
+    return np.asarray(np.frompyfunc(f, 1, 1)(x), dtype=object)
+
+
+def _array(matrix: mpmath.matrix) -> Array:
+    return np.array(matrix.tolist(), dtype=object)
+
+
+def entrywise(ar: Real, name: str, x: Array, y: Any = None) -> Array:
+    """The graph's `apply`."""
+    sign = signs(x)
+    match name:
+        case "sign" | "step":
+            return ar.cast(sign if name == "sign" else np.maximum(sign, 0))
+        case "abs" | "relu":
+            return x * (sign if name == "abs" else np.maximum(sign, 0))
+        case "sigmoid" | "softplus":
+            small = ar.function("exp", np.where(sign > 0, -x, x))
+            if name == "sigmoid":
+                return np.where(sign > 0, 1, small) / (1 + small)
+            return np.where(sign > 0, x, 0) + ar.function("log1p", small)
+        case "reciprocal":
+            return np.abs(sign) / np.where(sign == 0, 1, x)
+        case "power":
+            return ar.power(x, y)
+        case "xlogy":
+            return x * ar.function("log", np.where(x == 0, 1, y))
+    return ar.function(name, x)

@@ -1,0 +1,262 @@
+"""A plain, slow evaluator of the graph, which shares nothing with generated code."""
+
+import pkgutil
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.linalg import LinAlgError
+
+from ..algebra import BINDERS, Node, Rule, postorder
+from . import linear
+from .arithmetic import REAL, Array, Real, Unavailable, entrywise, floats, largest
+from .roots import find_root, refine
+from .sampling import Sizes, extents, restrict, violation
+
+Values = Mapping[Node, Any]
+
+_PROMISE_TOLERANCE = 1e-7
+
+
+class SolverFailed(LinAlgError):
+    """A `via` callable raised, or gave the wrong number or shapes of outputs."""
+
+
+def evaluate(nodes: Iterable[Node], values: Values, sizes: Sizes, arithmetic: Real = REAL) -> list[Array]:
+    """The nodes' values in their run-time shapes, with sparse ones dense. `LinAlgError` outside a matrix's domain."""
+    return Evaluator(sizes, arithmetic).run(nodes, values)
+
+
+def dense(value: Any) -> Any:
+    return value.toarray() if hasattr(value, "toarray") else value
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    """Inside, a value has the graph's shape, with 1 for an axis that does not exist at run time."""
+
+    sizes: Sizes
+    ar: Real = REAL
+    solvers: Mapping[str, Callable] = field(default_factory=dict)  # say which root a rule with no `via` means
+    watch: Callable[[Node, Array], Array] | None = None  # sees each value, and may change it
+
+    def run(self, nodes: Iterable[Node], values: Values) -> list[Array]:
+        nodes = list(nodes)
+        needed = frozenset().union(*(node.symbols for node in nodes))
+        known = {s: self.ar.cast(dense(values[s])).reshape(self._shape(s)) for s in needed}
+        with np.errstate(all="ignore"):
+            return [x.reshape(extents(node, self.sizes)) for node, x in zip(nodes, self._values(nodes, known))]
+
+    def _shape(self, node: Node) -> tuple[int, ...]:
+        return tuple(size.evaluate(self.sizes) for size in node.shape)
+
+    def _values(self, nodes: Sequence[Node], given: Values) -> list[Array]:
+        known: dict[Any, Any] = dict(given)
+        for node in postorder(nodes, skip=lambda node: node in given or node.op in BINDERS):
+            self._compute(node, known)
+        return [self._compute(node, known) for node in nodes]
+
+    def _compute(self, node: Node, known: dict[Any, Any]) -> Array:
+        if node not in known:
+            if node.op in BINDERS:
+                value = self._bind(node, {s: known[s] for s in known if isinstance(s, Node) and s.op == "symbol"})
+            elif node.op == "call":
+                rule, index = node.attr
+                if (rule, node.args) not in known:
+                    known[rule, node.args] = self.call(rule, [self._compute(arg, known) for arg in node.args])
+                value = known[rule, node.args][index]
+            elif node.op == "frechet":
+                A, E = (self._compute(arg, known) for arg in (node.args[0].args[0], node.args[1]))
+                A = A.T if node.attr else A
+                value = self.call(node.args[0].attr[0], [np.block([[A, E], [0 * A, A]])])[0][: len(A), len(A) :]
+            else:
+                value = self._operate(node, *(self._compute(arg, known) for arg in node.args))
+            value = self.ar.cast(value).reshape(self._shape(node))
+            known[node] = self.watch(node, value) if self.watch else value
+        return known[node]
+
+    def _operate(self, node: Node, *x: Array) -> Any:
+        ar, attr, shape = self.ar, node.attr, self._shape(node)
+        match node.op:
+            case "zeros" | "ones":
+                return np.full(shape, float(node.op == "ones"))
+            case "eye":
+                return np.eye(shape[0])
+            case "pi":
+                return ar.pi()
+            case "size":
+                return attr.evaluate(self.sizes)
+            case "select":
+                return np.eye(shape[0])[:, attr[0].evaluate(self.sizes) + attr[1] * np.arange(shape[1])]
+            case "add":
+                return sum(term * ar.number(c) for term, c in zip(x, attr))
+            case "mul":
+                return reduce(np.multiply, (ar.power(factor, ar.number(p)) for factor, p in zip(x, attr)))
+            case "matmul":
+                return reduce(np.matmul, x)
+            case "transpose":
+                return x[0].T
+            case "trace":
+                return np.trace(x[0])
+            case "diagpart":
+                return np.diagonal(x[0])
+            case "diag":
+                return np.diagflat(x[0])
+            case "tri":
+                side = np.sign(np.arange(shape[1]) - np.arange(shape[0])[:, None] - attr[3])
+                return sum(np.where(side == s, x[0], 0) * ar.number(c) for s, c in zip((-1, 0, 1), attr))
+            case "apply":
+                return entrywise(ar, attr, *x)
+            case "softmax" | "logsumexp":
+                rows = x[0] if node.args[0].rank == 2 else x[0].reshape(1, -1)
+                top = ar.cast(floats(rows).max(axis=1, keepdims=True))
+                weights = ar.function("exp", rows - top)
+                total = weights.sum(axis=1, keepdims=True)
+                return weights / total if node.op == "softmax" else top + ar.function("log", total)
+            case "norm" | "direction":
+                size = largest(x[0]) or 1
+                length = ar.sqrt(np.sum((x[0] / size) * (x[0] / size))) * size
+                return length if node.op == "norm" else x[0] * entrywise(ar, "reciprocal", ar.cast(length))
+            case "inv":
+                return linear.inverse(ar, x[0])
+            case "det" | "logdet" | "logabsdet" | "detsign" | "adjugate" | "adjugate_slope":
+                return getattr(linear, node.op)(ar, *x)
+            case "kron":
+                return np.kron(*x)
+            case "einsum":
+                return np.einsum(attr, *(v.reshape(extents(arg, self.sizes)) for arg, v in zip(node.args, x)))
+            case "reshape" | "kink":
+                return x[0]
+            case "concat":
+                return np.concatenate(x, axis=attr)
+            case "promise":
+                return self._promise(x[0], *attr)
+            case "recurrence":
+                stack = [0 * x[1][0]]
+                for C in x[1] if attr else x[1][::-1]:
+                    stack.append(x[0] @ stack[-1] + C)
+                return np.stack(stack[1:] if attr else stack[:0:-1])
+            case "sample":
+                return np.where(x[1] != 0, x[0], 0)
+            case "complement":
+                return (linear.identity(ar, shape[0]) - x[0] @ x[0].T) * int(x[0].shape[0] != x[0].shape[1])
+            case "gap":
+                divisor = x[1].T + attr * x[1]
+                tied = np.abs(floats(divisor)) <= 10.0 ** (2 - ar.digits) * largest(x[1])
+                return np.where(tied, 0, x[0] / np.where(tied, 1, divisor))
+            case "sylvester":
+                return linear.matrix_equation(ar, x[0], x[1], x[2], attr)
+        raise NotImplementedError(f"no value for the operation {node.op}")
+
+    def _promise(self, X: Array, kind: str, name: str) -> Array:
+        """X itself, but with the derivative of its projection."""
+        if violation(kind, X) > _PROMISE_TOLERANCE:
+            raise LinAlgError(f"{name or 'a value'} is not {kind}")
+        if kind == "orthonormal":
+            return X @ (3 * linear.identity(self.ar, X.shape[1]) - X.T @ X) / 2
+        return X if kind == "positive" else (X + X.T) / 2
+
+    def _bind(self, node: Node, symbols: Values) -> Array:
+        (first,) = self._values(node.args[:1], symbols)
+        variable = node.args[-BINDERS[node.op]]
+        count = self._shape(variable)[0]
+
+        def at(body: Node, x: Array, ar: Real = self.ar) -> Array:
+            known = {s: floats(v) if ar is REAL else v for s, v in symbols.items()}
+            known[variable] = ar.cast(x).reshape(-1, 1)
+            return replace(self, ar=ar, watch=None)._values([body], known)[0].ravel()
+
+        body = node.args[1]
+        if node.op == "linear_solve":
+            matrix = np.stack([at(body, unit) for unit in np.eye(count)], axis=1)
+            return linear.pinv(self.ar, matrix) @ first
+        if node.op == "newton":
+            root = find_root(lambda x: at(body, x, REAL), floats(first).ravel())
+            return refine(self.ar, lambda x: at(body, x), lambda x: at(body, x, REAL), root)
+
+        def quotient(a: Any, b: Any) -> Any:
+            divisor = b + node.attr * a
+            if abs(divisor) <= 10.0 ** (-self.ar.digits / 3) * max(abs(a), abs(b)) + 1e-300:
+                return at(node.args[2], np.full(count, (b - node.attr * a) / 2))[0]
+            return (at(body, np.full(count, b))[0] + node.attr * at(body, np.full(count, a))[0]) / divisor
+
+        return np.array([[quotient(a, b) for b in first.ravel()] for a in first.ravel()])
+
+    def call(self, rule: Rule, args: Sequence[Array]) -> Sequence[Array]:
+        """A rule's outputs: by a textbook method if it is built in, else by its `via` and its identities."""
+        inside, given = self.enter(rule, args)
+        if rule.builtin and rule.name in linear.DIRECT:
+            outputs = linear.DIRECT[rule.name](self.ar, *given.values())
+            return outputs if isinstance(outputs, tuple) else [outputs]
+        rough, rough_given = replace(inside, ar=REAL), {s: floats(x) for s, x in given.items()}
+        if rule.via and self.ar is REAL:
+            return rough.black_box(rule, given)
+        if any(side.is_differential for identity in rule.identities for side in identity):
+            raise Unavailable("a rule that is given by its differential")
+
+        def residual(x: Array) -> Array:
+            return rough._residual(rule, rough_given, x)
+
+        if rule.via or (rule.name in self.solvers and not rule.builtin):
+            root = rough._pack(rule, rough.black_box(rule, rough_given))
+        else:
+            starts = [rule.start.get(output.symbol) for output in rule.outputs]
+            guess = [rough._values([start], rough_given)[0] if start else np.zeros(()) for start in starts]
+            root = find_root(residual, rough._pack(rule, guess))
+        return inside._unpack(rule, refine(self.ar, lambda x: inside._residual(rule, given, x), residual, root))
+
+    def enter(self, rule: Rule, args: Sequence[Array]) -> tuple["Evaluator", dict[Node, Array]]:
+        """An evaluator for a rule's own sizes, and the values of its arguments."""
+        sizes: dict[str, int] = {}
+        for param, x in zip(rule.params, args):
+            sizes |= {s.atom: n for s, n in zip(param.symbol.shape, x.shape) if isinstance(s.atom, str)}
+        given = {param.symbol: self.ar.cast(restrict(param, x)) for param, x in zip(rule.params, args)}
+        return replace(self, sizes=sizes, watch=None), given
+
+    def black_box(self, rule: Rule, given: Values) -> list[Array]:
+        """The outputs of a rule's `via`, or of its entry in `solvers`."""
+        solver = pkgutil.resolve_name(rule.via) if rule.via else self.solvers[rule.name]
+        args = [as_argument(s, x.reshape(extents(s, self.sizes)).copy()) for s, x in given.items()]
+        try:
+            result = solver(*args)
+            outputs = [np.asarray(dense(x)) for x in (result if len(rule.outputs) > 1 else [result])]
+        except Exception as error:
+            raise SolverFailed(f"{rule.via or rule.name} raised {type(error).__name__}: {error}") from error
+        shapes, declared = [x.shape for x in outputs], [extents(p.symbol, self.sizes) for p in rule.outputs]
+        if shapes != declared:
+            raise SolverFailed(f"{rule.via} gave outputs of shapes {shapes}, but {rule.name} declares {declared}")
+        if any(x.dtype.kind not in "biufc" or np.any(np.imag(x)) for x in outputs):
+            raise SolverFailed(f"{rule.via} gave outputs that are not real numbers")
+        return [floats(x).reshape(self._shape(p.symbol)) for p, x in zip(rule.outputs, outputs)]
+
+    def _free_entries(self, symbol: Node) -> Array:
+        free = np.ones(self._shape(symbol), dtype=bool)
+        return np.tril(restrict(symbol, free) != 0) if symbol.has("symmetric") else restrict(symbol, free)
+
+    def _pack(self, rule: Rule, outputs: Sequence[Array]) -> Array:
+        masks = [self._free_entries(output.symbol) for output in rule.outputs]
+        return np.concatenate([np.broadcast_to(x, mask.shape)[mask] for x, mask in zip(outputs, masks)])
+
+    def _unpack(self, rule: Rule, x: Array) -> list[Array]:
+        outputs = []
+        for output in rule.outputs:
+            free = self._free_entries(output.symbol)
+            X = self.ar.cast(np.zeros(free.shape))
+            X[free], x = np.split(x, [free.sum()])
+            outputs.append(X + np.tril(X, -1).T if output.symbol.has("symmetric") else X)
+        return outputs
+
+    def _residual(self, rule: Rule, given: Values, x: Array) -> Array:
+        outputs = self._unpack(rule, x)
+        known = {**given, **{output.symbol: X for output, X in zip(rule.outputs, outputs)}}
+        parts = [np.subtract(*self._values(identity, known)) for identity in rule.identities]
+        parts += [X.T @ X - np.eye(X.shape[1]) for p, X in zip(rule.outputs, outputs) if p.kind == "orthonormal"]
+        return np.concatenate([part.ravel() for part in parts])
+
+
+def as_argument(symbol: Node, value: Array) -> Any:
+    """A dense value as a caller passes it."""
+    return scipy.sparse.csr_array(value) if symbol.has("sparse") else value
