@@ -1,25 +1,47 @@
 """Expression nodes, their shapes and structure, and the named rewrites that keep them in normal form."""
 
 from . import rewrites
-from .build import (
+from .arithmetic import (
     add,
+    chain,
+    combine,
+    cotangent_of,
+    divide,
+    eye,
+    halves,
+    matmul,
+    mul,
+    neg,
+    number,
+    ones,
+    pi,
+    power,
+    product,
+    scale,
+    scaled,
+    size,
+    sub,
+    symbol,
+    tangent_of,
+    transpose,
+    zeros,
+)
+from .build import (
     adjugate,
     adjugate_slope,
     apply,
     broadcast,
-    combine,
+    column,
     complement,
     concat,
-    cotangent_of,
     det,
     detsign,
     diag,
     diagpart,
     direction,
-    divide,
     divided,
     einsum,
-    eye,
+    flatten,
     frechet,
     gap,
     inner,
@@ -30,43 +52,39 @@ from .build import (
     logabsdet,
     logdet,
     logsumexp,
-    matmul,
-    mul,
-    neg,
     newton,
     norm,
-    number,
-    ones,
-    pi,
-    power,
-    product,
     promise,
-    rebuild,
     recurrence,
     reshape,
     sample,
-    scale,
     select,
-    size,
     skew,
     softmax,
-    sub,
     sylvester,
     sym,
-    symbol,
-    tangent_of,
     total,
     trace,
-    transpose,
     tri,
-    zeros,
 )
-from .calls import NATIVE, call, invertibility_checks, siblings
+from .calls import ENTRYWISE, NATIVE, bind_sizes, call, instantiate, invertibility_checks, product_facts, siblings
 from .definitions import KINDS, Assignment, Bound, Check, Function, Param, Program, Rule
 from .node import BINDERS, Node, Symbol, postorder, raw
-from .parts import factors_of, halves, split, terms_of
+from .parts import (
+    ONE,
+    factors_of,
+    is_applied,
+    is_multiple,
+    is_ones,
+    is_sum,
+    junction,
+    powers_of,
+    split,
+    terms_of,
+    untransposed,
+)
 from .rewriting import REWRITES, Fired, assuming, recording, verbatim
 from .simplify import simplify
 from .sizes import SCALAR, UNIT, Atom, Shape, Size, shape_of
 from .structure import mirrors
-from .substitute import substitute
+from .substitute import rebuild, substitute, transform

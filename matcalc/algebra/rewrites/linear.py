@@ -1,0 +1,250 @@
+"""Rewrites of transposes, traces, diagonals, triangles and the other linear operations."""
+
+from fractions import Fraction
+
+from ..arithmetic import combine, eye, halves, matmul, mul, neg, ones, power, product, scaled, size, transpose, zeros
+from ..build import diag, diagpart, kron, total, trace, tri
+from ..node import Node
+from ..parts import factors_of, is_sum, powers_of, split, terms_of, untransposed
+from ..rewriting import rewrite
+from ..sizes import UNIT
+from ..substitute import rebuild
+
+_LINEAR_IN = {"frechet": 1, "sylvester": 2, "adjugate_slope": 1}
+
+
+@rewrite("trace diag diagpart tri reshape gap frechet sylvester adjugate_slope", "a scalar moves out of a linear map")
+def pull_scalars(node: Node) -> Node | None:
+    at = _LINEAR_IN.get(node.op, 0)
+    if node.args[at].is_zero:
+        return zeros(node.shape)
+    c, scalars, core = split(node.args[at])
+    if core is node.args[at] or node.args[at].is_scalar:
+        return None
+    return scaled(c, scalars, rebuild(node, [*node.args[:at], core, *node.args[at + 1 :]]))
+
+
+@rewrite("kron einsum", "a scalar moves out of a product")
+def pull_scalars_from_factors(node: Node) -> Node | None:
+    for at, arg in enumerate(node.args):
+        c, scalars, core = split(arg)
+        if core is not arg and arg.key[0] < 200:
+            return scaled(c, scalars, rebuild(node, [*node.args[:at], core, *node.args[at + 1 :]]))
+    return None
+
+
+@rewrite("transpose", "the matrix is symmetric")
+def transpose_symmetric(node: Node) -> Node | None:
+    return node.args[0] if node.args[0].has("symmetric") else None
+
+
+@rewrite("transpose", "the matrix is skew-symmetric")
+def transpose_skew(node: Node) -> Node | None:
+    return neg(node.args[0]) if node.args[0].has("skew") else None
+
+
+@rewrite("transpose", "a Kronecker product is transposed factor by factor")
+def transpose_kronecker(node: Node) -> Node | None:
+    (x,) = node.args
+    return kron(*map(transpose, x.args)) if x.op == "kron" and x.rank == 2 else None
+
+
+def _flipped_triangle(node: Node, x: Node) -> Node:
+    below, on, above, k = node.attr
+    return tri(x, above, on, below, -k)
+
+
+@rewrite("transpose", "the triangles of a symmetric matrix mirror each other")
+def transpose_triangle(node: Node) -> Node | None:
+    (x,) = node.args
+    return _flipped_triangle(x, x.args[0]) if x.op == "tri" and x.args[0].has("symmetric") else None
+
+
+@rewrite("trace diagpart", "transposing keeps the diagonal")
+def diagonal_of_transpose(node: Node) -> Node | None:
+    return rebuild(node, node.args[0].args) if node.args[0].op == "transpose" else None
+
+
+@rewrite("trace diagpart", "the diagonal of a skew-symmetric matrix is zero")
+def diagonal_of_skew(node: Node) -> Node | None:
+    return zeros(node.shape) if node.args[0].has("skew") else None
+
+
+@rewrite("trace diagpart", "the diagonal of a sum is the sum of the diagonals")
+def diagonal_of_sum(node: Node) -> Node | None:
+    (x,) = node.args
+    if not is_sum(x) or any(is_sum(untransposed(split(term)[2])) for term in x.args):
+        return None
+    return combine((c, rebuild(node, [term])) for c, term in zip(x.attr, x.args))
+
+
+@rewrite("trace diagpart", "only the diagonal is read")
+def read_diagonal(node: Node) -> Node | None:
+    (x,) = node.args
+    if x.op == "eye":
+        return size(x.shape[0]) if node.op == "trace" else ones(node.shape)
+    if x.op == "tri" and x.attr[3] == 0:
+        return combine([(x.attr[1], rebuild(node, x.args))])
+    if x.op == "kron" and all(arg.is_square for arg in x.args):
+        return kron(*(rebuild(node, [arg]) for arg in x.args))
+    if x.op == "diag":
+        entries = x.args[0]
+    elif x.op == "mul" and x.key[0] < 200:
+        entries = product((diagpart(factor), p) for factor, p in powers_of(x))
+    elif (pair := halves(x)) is not None:
+        return matmul(transpose(pair[1]), pair[0]) if node.op == "trace" else mul(*pair)
+    else:
+        return None
+    return total(entries) if node.op == "trace" else entries
+
+
+@rewrite("trace diagpart", "the diagonals of triangular matrices multiply")
+def diagonal_of_triangular(node: Node) -> Node | None:
+    (x,) = node.args
+    if not (x.has("lower") or x.has("upper")) or x.key[0] > 200:
+        return None
+    if x.op == "inv":
+        entries = power(diagpart(x.args[0]), -1)
+    elif x.op == "matmul" and all(factor.is_square for factor in x.args):
+        entries = mul(*map(diagpart, x.args))
+    else:
+        return None
+    return total(entries) if node.op == "trace" else entries
+
+
+@rewrite("diagpart", "a diagonal factor scales the diagonal")
+def diagonal_of_scaled(node: Node) -> Node | None:
+    factors = factors_of(node.args[0])
+    if len(factors) > 1 and factors[0].has("diagonal"):
+        return mul(diagpart(factors[0]), diagpart(matmul(*factors[1:])))
+    if len(factors) > 1 and factors[-1].has("diagonal"):
+        return mul(diagpart(factors[-1]), diagpart(matmul(*factors[:-1])))
+    return None
+
+
+@rewrite("trace", "the trace is cyclic")
+def cycle_trace(node: Node) -> Node | None:
+    """Turns the chain when factors then cancel, or to bring a differential to its end."""
+    factors = factors_of(node.args[0])
+    if len(factors) == 1:
+        return None
+    for at in dict.fromkeys((len(factors) // 2, 1, len(factors) - 1)):
+        turned = matmul(*factors[at:], *factors[:at])
+        if len(factors_of(split(turned)[2])) < len(factors):
+            return trace(turned)
+    moving = [i for i, factor in enumerate(factors, 1) if factor.is_differential]
+    if len(moving) == 1 and moving[0] < len(factors):
+        return trace(matmul(*factors[moving[0] :], *factors[: moving[0]]))
+    return None
+
+
+@rewrite("trace", "transposing keeps the trace")
+def transpose_trace(node: Node) -> Node | None:
+    moving = [factor for factor in factors_of(node.args[0]) if factor.is_differential]
+    return trace(transpose(node.args[0])) if len(moving) == 1 and moving[0].op == "transpose" else None
+
+
+@rewrite("diag", "the matrix is diagonal")
+def rebuild_diagonal(node: Node) -> Node | None:
+    (x,) = node.args
+    if x.op == "ones":
+        return eye(x.shape[0])
+    return x.args[0] if x.op == "diagpart" and x.args[0].has("diagonal") else None
+
+
+@rewrite("tri", "a triangle of a triangle")
+def join_triangles(node: Node) -> Node | None:
+    (x,) = node.args
+    if x.op == "transpose":
+        return transpose(_flipped_triangle(node, x.args[0]))
+    if x.op == "tri" and x.attr[3] == node.attr[3]:
+        below, on, above = (a * b for a, b in zip(node.attr[:3], x.attr))
+        return tri(x.args[0], below, on, above, node.attr[3])
+    return None
+
+
+def _masked(x: Node, below: Fraction, on: Fraction, above: Fraction) -> Node | None:
+    """The mask's result, if the structure of `x` leaves it no triangle to cut."""
+    live = {c for c, empty in ((below, "upper"), (above, "lower")) if not x.has(empty)}
+    if live <= {on} or (x.has("skew") and len(live) == 1):
+        return combine([(live.pop() if live else on, x)])
+    return combine([(on, diag(diagpart(x)))]) if live == {0} and x.is_square else None
+
+
+@rewrite("tri", "the matrix is triangular")
+def triangle_of_triangular(node: Node) -> Node | None:
+    (x,), (below, on, above, k) = node.args, node.attr
+    if k != 0:
+        return None
+    if (whole := _masked(x, below, on, above)) is not None or not is_sum(x) or below == above:
+        return whole
+    masked = [(c, term, _masked(term, below, on, above)) for c, term in terms_of(x)]
+    if all(done is None for _, _, done in masked):
+        return None
+    rest = tri(combine([(c, term) for c, term, done in masked if done is None], x.shape), below, on, above)
+    return combine([(1, rest), *((c, done) for c, _, done in masked if done is not None)])
+
+
+@rewrite("add", "triangles of one matrix add up")
+def add_triangles(node: Node) -> Node | None:
+    for seed in node.args:
+        mask = untransposed(seed)
+        if mask.op != "tri":
+            continue
+        flipped, x, k = seed is not mask, mask.args[0], mask.attr[3]
+        group, weights = [], [Fraction(0)] * 3
+        for c, term in zip(node.attr, node.args):
+            turned = transpose(term) if flipped else term
+            if turned is x or (turned.op == "tri" and turned.args[0] is x and turned.attr[3] == k):
+                group.append(term)
+                weights = [w + c * (1 if turned is x else turned.attr[i]) for i, w in enumerate(weights)]
+        if len(group) > 1:
+            joined = tri(x, weights[0], weights[1], weights[2], k)
+            rest = [(c, term) for c, term in zip(node.attr, node.args) if term not in group]
+            return combine([(1, transpose(joined) if flipped else joined), *rest])
+    return None
+
+
+@rewrite("add", "diagonal matrices add entry by entry")
+def add_diagonals(node: Node) -> Node | None:
+    group = [term for term in node.args if split(term)[2].op in ("diag", "eye")]
+    if len(group) < 2 or all(split(term)[2].op == "eye" for term in group):
+        return None
+    pairs = list(zip(node.attr, node.args))
+    entries = combine((c, diagpart(term)) for c, term in pairs if term in group)
+    return combine([(1, diag(entries)), *(pair for pair in pairs if pair[1] not in group)])
+
+
+@rewrite("einsum", "the sum over indices is a matrix product")
+def einsum_to_matrices(node: Node) -> Node | None:
+    given, output = node.attr.split("->")
+    pairs = list(zip(given.split(","), node.args))
+    if len(output) > 2 or any(len(indices) > 2 for indices, _ in pairs):
+        return None
+    while summed := sorted({index for indices, _ in pairs for index in indices} - set(output)):
+        index = min(summed, key=lambda index: len(_partners(pairs, index)))
+        partners = _partners(pairs, index)
+        if len(partners) > 2:
+            return None
+        n = next(x.axes[indices.index(index)] for indices, x in pairs if index in indices)
+        weights = mul(ones((n, UNIT)), *_gather(pairs, index))
+        sides = [mul(*_gather(pairs, other + index)) for other in partners]
+        if len(sides) == 2:
+            result = matmul(sides[0], diag(weights), transpose(sides[1]))
+        else:
+            result = matmul(sides[0], weights) if sides else total(weights)
+        pairs = [pair for pair in pairs if index not in pair[0]] + [("".join(partners), result)]
+    result = mul(ones(node.shape), *_gather(pairs, output), *(_gather(pairs, "") if output else []))
+    if len(output) == 2:
+        rows, columns = (diag(mul(ones((n, UNIT)), *_gather(pairs, i))) for i, n in zip(output, node.shape))
+        return matmul(rows, result, columns)
+    return result
+
+
+def _partners(pairs: list[tuple[str, Node]], index: str) -> list[str]:
+    return sorted({other for indices, _ in pairs if index in indices for other in indices} - {index})
+
+
+def _gather(pairs: list[tuple[str, Node]], wanted: str) -> list[Node]:
+    """The operands that have just these indices, turned to have them in this order."""
+    return [x if indices == wanted else transpose(x) for indices, x in pairs if sorted(indices) == sorted(wanted)]
