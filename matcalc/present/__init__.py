@@ -1,0 +1,3 @@
+"""Formulas as a textbook prints them: as text, LaTeX, MathML, or source in the language itself."""
+
+from .equations import summary, text

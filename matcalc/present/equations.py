@@ -1,0 +1,99 @@
+"""Formulas and the definitions of their helper names, as lines of mathematics."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..algebra import Node, Program, Symbol, postorder, raw
+from . import plain
+from .layout import ATOM, POWER, PRODUCT, Layout
+from .notation import Fence, Name, Number, Ratio, Script, Sentence, Sign, Tree, joined, row, subscripted
+from .sheet import Definition, Sheet, is_jacobian_solve
+from .tidy import chain, transposed
+
+_SUMMARY_LINES = 8
+_SUMMARY_WIDTH = 100
+
+
+@dataclass(frozen=True)
+class Equation:
+    """One line. With no left side it continues the line above."""
+
+    left: Tree | None
+    right: Tree
+    reason: Sentence = ()
+
+    def text(self, ascii: bool = False) -> str:
+        return plain.write(row(self.left or row(), Sign("="), self.right), ascii).strip()
+
+
+def defined(definition: Definition, layout: Layout, solves: bool = False) -> Equation:
+    """What a helper is: a formula, a rule for its entries, or the equation that it solves."""
+    body, symbol = definition.body, definition.symbols[0]
+    name, args = layout.tree(symbol), body.args
+    solved: Sentence = ("solve for ", name)
+    match body.op:
+        case "gaps" | "divided":
+            return _entries(name, body, layout)
+        case "sylvester":
+            terms = [chain([*[args[0]] * a, symbol, *[args[1]] * b]) for _, a, b in body.attr]
+            operator = raw("add", terms, tuple(c for c, _, _ in body.attr), body.shape)
+            return Equation(layout.tree(operator), layout.tree(args[2]), solved)
+        case "linear_solve":
+            layout.bound[args[2]] = name
+            return Equation(layout.tree(args[1]), layout.tree(args[0]), solved)
+        case "newton":
+            layout.bound[args[1]] = name
+            return Equation(layout.tree(args[0]), Number("0"), (*solved, " by Newton's method"))
+        case "recurrence":
+            neighbour = Script(name, lower=row(Name("k"), Sign("-" if body.attr else "+"), Number("1")))
+            step = row(layout.tree(args[0], POWER), Sign("times"), neighbour)
+            right = row(step, Sign("+"), Script(Fence(layout.tree(args[1])), lower=Name("k")))
+            return Equation(subscripted(name, "k"), right, ("a stack of matrices, zero past its ends",))
+        case "matmul" if solves and is_jacobian_solve(args):
+            flipped = args[0].op == "transpose"
+            jacobian = transposed(args[0].args[0].args[0]) if flipped else args[0].args[0]
+            return Equation(layout.tree(chain([jacobian, symbol])), layout.tree(args[1]), solved)
+    return Equation(joined(",", [layout.tree(symbol) for symbol in definition.symbols]), layout.tree(body))
+
+
+def _entries(name: Tree, body: Node, layout: Layout) -> Equation:
+    sign = "-" if body.attr < 0 else "+"
+    at = {index: subscripted(layout.tree(body.args[0], ATOM), index) for index in "ij"}
+    left, divisor = subscripted(name, "i", "j"), row(at["j"], Sign(sign), at["i"])
+    if body.op == "gaps":
+        return Equation(left, Ratio(Number("1"), divisor), ("0 where the divisor is 0",))
+
+    def value(function: Node, index: str, least: int = PRODUCT) -> Tree:
+        layout.bound[body.args[-1]] = at[index]
+        return layout.tree(function, least)
+
+    ratio = Ratio(row(value(body.args[1], "j"), Sign(sign), value(body.args[1], "i")), divisor)
+    return Equation(left, ratio, (value(body.args[2], "i", 0), " where the divisor is 0"))
+
+
+def text(node: Node, names: Mapping[Node, str] | None = None) -> str:
+    """One line of Unicode. A node that has one of `names` is written as that name."""
+    sheet, layout = Sheet([node], taken=(names or {}).values()), Layout()
+    for known, name in (names or {}).items():
+        sheet.know(known, raw("symbol", [], Symbol(name, "value", ()), known.shape))
+    definitions, (shown,) = sheet.add([node], share=False)
+    helpers = ", ".join(defined(definition, layout).text() for definition in definitions)
+    return plain.write(layout.tree(shown)) + (f", where {helpers}" if helpers else "")
+
+
+def summary(program: Program) -> list[str]:
+    """A few short lines with the formulas of a program's derivatives; none if they would not be few and short."""
+    if not program.derivatives or program.mode not in ("grad", "vjp", "jvp"):
+        return []
+    if sum(1 for _ in postorder(program.derivatives)) > 15 * _SUMMARY_LINES:
+        return []
+    lefts: list[Tree] = [Name(param.name, "cotangent") for param in program.active]
+    if program.mode == "jvp":
+        several = len(program.derivatives) > 1
+        lefts = [Name(f"out{at + 1}" if several else "out", "tangent") for at in range(len(program.derivatives))]
+    nodes, layout = program.derivatives, Layout()
+    definitions, shown = Sheet([*nodes, *(p.symbol for p in program.function.params)], program.names).add(nodes)
+    equations = [defined(definition, layout) for definition in definitions]
+    equations += [Equation(left, layout.tree(node)) for left, node in zip(lefts, shown)]
+    lines = [e.text() + (f"  ({plain.sentence(e.reason)})" if e.reason else "") for e in equations]
+    return lines if len(lines) <= _SUMMARY_LINES and max(map(len, lines)) <= _SUMMARY_WIDTH else []

@@ -1,0 +1,294 @@
+"""Printed nodes as notation trees: brackets, the order of terms, and the notation that needs a word of explanation."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+from ..algebra import Atom, Node, Size
+from .notation import Fence, Grid, Name, Number, Ratio, Root, Script, Sentence, Sign, Tree, Word, applied, joined, row
+from .terms import common_factor, cut_bounds, decimal, is_ones, ordered_terms
+
+# How tightly a piece holds together.
+SUM, ENTRYWISE, PRODUCT, POWER, ATOM = range(5)
+Piece = tuple[Tree, int]
+
+_X = Name("X")
+_T = Sign("T")
+_HALF = Fraction(1, 2)
+_MASKS: dict[tuple, tuple[Tree, str]] = {
+    (1, _HALF, 0): (Name("Φ"), "is the lower triangle with the diagonal halved"),
+    (0, _HALF, 1): (Name("Ψ"), "is the upper triangle with the diagonal halved"),
+    (1, 0, 1): (Word("offdiag"), "has its diagonal set to zero"),
+}
+_GLOSSARY: dict[str, Sentence] = {
+    "sym": (applied("sym", _X), " is ", row(Ratio(Number("1"), Number("2")), Sign("times"),
+                                             Fence(row(_X, Sign("+"), Script(_X, _T))))),
+    "skew": (applied("skew", _X), " is ", row(Ratio(Number("1"), Number("2")), Sign("times"),
+                                               Fence(row(_X, Sign("-"), Script(_X, _T))))),
+    "ones": (Sign("ones"), " is a column of ones"),
+    "rowsum": ("rowsum is the vector of the rows' sums",),
+    "colsum": ("colsum is the vector of the columns' sums",),
+    "⊙": (row(_X, Sign("⊙"), Name("Y")), " multiplies entry by entry"),
+    "⊘": (row(_X, Sign("⊘"), Name("Y")), " divides entry by entry"),
+    "∘": (Script(_X, row(Sign("∘"), Name("p"))), " is the power of each entry"),
+    "adj": ("adj is the adjugate, the transposed matrix of cofactors",),
+    "step": ("step is 1 above zero, and 0 elsewhere",),
+    "reciprocal": ("reciprocal is one over each entry, and 0 at 0",),
+    "sample": (applied("pattern", _X, Name("S")), " keeps the entries of ", _X, " that ", Name("S"), " stores"),
+    "frechet": (row(Word("D"), applied(Name("f"), _X), Fence(Name("E"), "[")), " is the derivative of ", Name("f"),
+                " at ", _X, " along ", Name("E")),
+    "pair": (Fence(joined(",", [_X, Name("Y")]), "⟨"), " is the sum of the products of matching entries"),
+}  # fmt: skip
+_FUNCTIONS = {"trace": "tr", "diagpart": "diag", "logdet": "log det", "adjugate": "adj", "sample": "pattern"}
+
+
+class Layout:
+    """Lays out nodes, and collects the notation that they use."""
+
+    def __init__(self) -> None:
+        self.bound: dict[Node, Tree] = {}
+        self._notes: dict[object, Sentence] = {}
+        self._told: set[object] = set()
+        self._masks: dict[tuple, Tree] = {}
+
+    def tree(self, node: Node, least: int = SUM) -> Tree:
+        """`node`, in brackets if it holds together less than `least`."""
+        return _within(self._piece(node), least)
+
+    def new_notes(self) -> list[Sentence]:
+        """What the notation means that was used for the first time since the last call."""
+        fresh = [note for key, note in self._notes.items() if key not in self._told]
+        self._told.update(self._notes)
+        return fresh
+
+    def note(self, key: str) -> None:
+        if key in _GLOSSARY:
+            self._notes[key] = _GLOSSARY[key]
+
+    def _piece(self, node: Node) -> Piece:
+        args = node.args
+        if node.op == "ones" and node.is_scalar:
+            return Number("1"), ATOM
+        self.note(node.op)
+        match node.op:
+            case "symbol":
+                return self.bound.get(node) or Name(node.attr.name, node.attr.role), ATOM
+            case "zeros" | "eye" | "pi":
+                return {"zeros": Number("0"), "eye": Name("I"), "pi": Name("π")}[node.op], ATOM
+            case "ones":
+                return Sign("ones"), ATOM
+            case "size":
+                return size_tree(node.attr), ATOM if node.attr.atom else SUM
+            case "select":
+                if node.is_column:
+                    return Script(Name("e"), lower=self._cut(node)), ATOM
+                return row(Name("I"), Fence(joined(",", [Sign(":"), self._cut(node)]), "[")), ATOM
+            case "add":
+                return self._sum(node)
+            case "mul":
+                return self._term(Fraction(1), node)
+            case "matmul":
+                return self._chain(args)
+            case "transpose" if args[0].op == "inv":
+                return Script(self.tree(args[0].args[0], ATOM), row(Sign("minus"), _T)), POWER
+            case "transpose":
+                return Script(self.tree(args[0], ATOM), _T), POWER
+            case "inv":
+                return Script(self.tree(args[0], ATOM), row(Sign("minus"), Number("1"))), POWER
+            case "slice":
+                return row(self.tree(args[0], ATOM), Fence(joined(",", [self._cut(c) for c in node.attr]), "[")), ATOM
+            case "tri":
+                return self._triangle(node)
+            case "apply":
+                return self._entrywise(node)
+            case "norm":
+                return Script(Fence(self.tree(args[0]), "‖"), lower=Word("F") if args[0].rank == 2 else None), ATOM
+            case "kron":
+                return joined("⊗", [self.tree(arg, POWER) for arg in args]), ENTRYWISE
+            case "concat":
+                cells = tuple(self.tree(arg) for arg in args)
+                if node.rank < 3:
+                    return Grid((cells,) if node.attr else tuple((cell,) for cell in cells)), ATOM
+                return applied(Script(Word("concat"), lower=Number(str(node.attr))), *cells), ATOM
+            case "d":
+                return row(Sign("d"), Fence(self.tree(args[0]))), ATOM
+            case "pair":
+                return Fence(joined(",", [self.tree(arg) for arg in args]), "⟨"), ATOM
+            case "frechet" | "adjugate_slope":
+                self.note("frechet")
+                at = applied(node.attr or "adj", self.tree(args[0]))
+                return row(Word("D"), at, Fence(self.tree(args[1]), "[")), ATOM
+        return self._function(node), ATOM
+
+    def _function(self, node: Node) -> Tree:
+        args = [self.tree(arg) for arg in node.args]
+        match node.op:
+            case "sum":
+                name = {None: "sum", 0: "colsum", 1: "rowsum"}[node.attr]
+            case "call":
+                name = node.attr[0].name
+            case "logabsdet":
+                return row(Word("log"), Sign("times"), Fence(applied("det", *args), "|"))
+            case "detsign":
+                return applied("sign", applied("det", *args))
+            case "einsum":
+                inputs, output = node.attr.split("->")
+                subscripts = row(joined("comma", [Name(s) for s in inputs.split(",")]), Sign("→"), Name(output))
+                return applied("einsum", subscripts, *args)
+            case "reshape":
+                return applied("vec", *args) if node.rank == 1 else applied("reshape", *args, shape_tree(node))
+            case "softmax" | "logsumexp" if node.args[0].rank == 2:
+                self._notes[node.op] = (f"{node.op} acts on each row",)
+                name = node.op
+            case _:
+                name = _FUNCTIONS.get(node.op, node.op)
+        self.note(name)
+        return applied(name, *args)
+
+    def _sum(self, node: Node) -> Piece:
+        factor, terms = common_factor(ordered_terms(node))
+        items: list[Tree] = []
+        for c, term in terms:
+            plain_number = is_ones(term) and (len(terms) > 1 or term.is_scalar)
+            tree, level = (number_tree(abs(c)), PRODUCT) if plain_number else self._term(abs(c), term)
+            sign = [Sign("-" if c < 0 else "+")] if items else [Sign("minus")] * (c < 0)
+            items += [*sign, _within((tree, level), ENTRYWISE)]
+        if factor != 1:
+            sign = [Sign("minus")] * (factor < 0)
+            scaled = row(*sign, number_tree(abs(factor)), Sign("times"), Fence(row(*items)))
+            return scaled, SUM if sign else PRODUCT
+        if len(items) > 1:
+            return row(*items), SUM
+        return items[0], ATOM if isinstance(items[0], Number) else max(min(level, PRODUCT), ENTRYWISE)
+
+    def _term(self, c: Fraction, node: Node) -> Piece:
+        """A positive multiple of a product: scalars first, then the arrays, then what divides them."""
+        factors = list(zip(node.args, node.attr)) if node.op == "mul" else [(node, Fraction(1))]
+        if c == 1 and node.op != "mul":
+            return self._piece(node)
+        factors.sort(key=lambda factor: factor[0].op not in ("size", "pi"))
+        scalars = [self._power(x, e) for x, e in factors if x.is_scalar and e > 0]
+        divisors = [self._power(x, -e) for x, e in factors if x.is_scalar and e < 0]
+        lead = Fraction(c.numerator) if divisors and c.denominator < 100 else c
+        if lead != c:
+            divisors.insert(0, (Number(str(c.denominator)), ATOM))
+        top = [(number_tree(lead), PRODUCT)] * (lead != 1) + scalars
+        if not node.is_scalar:
+            top.append(self._arrays([(x, e) for x, e in factors if not x.is_scalar]))
+        if not divisors:
+            return _juxtaposed(top)
+        if node.is_scalar:
+            return Ratio(_juxtaposed(top)[0], _juxtaposed(divisors)[0]), ENTRYWISE
+        return row(_within(_juxtaposed(top), PRODUCT), Sign("/"), _within(_juxtaposed(divisors), POWER)), ENTRYWISE
+
+    def _arrays(self, factors: list[tuple[Node, Fraction]]) -> Piece:
+        above = [self._power(x, e) for x, e in factors if e > 0] or [(Number("1"), ATOM)]
+        below = [self._power(x, -e) for x, e in factors if e < 0]
+        piece = self._hadamard(above)
+        if below:
+            self.note("⊘")
+            return row(_within(piece, POWER), Sign("⊘"), _within(self._hadamard(below), POWER)), ENTRYWISE
+        return piece
+
+    def _hadamard(self, pieces: list[Piece]) -> Piece:
+        if len(pieces) == 1:
+            return pieces[0]
+        self.note("⊙")
+        return joined("⊙", [_within(piece, POWER) for piece in pieces]), ENTRYWISE
+
+    def _power(self, base: Node, exponent: Fraction) -> Piece:
+        if exponent == 1:
+            return self._piece(base)
+        if exponent == _HALF and base.rank < 2:
+            return Root(self.tree(base)), POWER
+        written = number_tree(exponent) if exponent.denominator == 1 else Number(decimal(exponent) or str(exponent))
+        return self._raised(base, written)
+
+    def _raised(self, base: Node, exponent: Tree) -> Piece:
+        if base.rank >= 2:
+            self.note("∘")
+            exponent = row(Sign("∘"), exponent)
+        tree = self.tree(base, ATOM)
+        if isinstance(tree, Script) and tree.upper is None:
+            return Script(tree.base, exponent, tree.lower), POWER
+        return Script(tree, exponent), POWER
+
+    def _chain(self, factors: Sequence[Node]) -> Piece:
+        runs: list[tuple[Node, int]] = []
+        for factor in factors:
+            repeats = bool(runs) and runs[-1][0] is factor and factor.op == "symbol" and factor.attr.role == "value"
+            runs.append((factor, runs.pop()[1] + 1 if repeats else 1))
+        trees = [self.tree(x, POWER) if k == 1 else Script(self.tree(x), Number(str(k))) for x, k in runs]
+        return joined("times", trees), PRODUCT
+
+    def _triangle(self, node: Node) -> Piece:
+        *weights, k = node.attr
+        mask, inside = tuple(weights), self.tree(node.args[0])
+        if mask in ((1, 1, 0), (1, 0, 0), (0, 1, 1), (0, 0, 1)):
+            k += (1 - mask[1]) * (-1 if mask[0] else 1)
+            offset = [size_tree(Size.of(k))] * (k != 0)
+            return applied("tril" if mask[0] else "triu", inside, *offset), ATOM
+        if mask == (0, 1, 0) and k == 0 and node.is_square:
+            return self._hadamard([(Name("I"), ATOM), self._piece(node.args[0])])
+        if mask in _MASKS and k == 0:
+            name, meaning = _MASKS[mask]
+        else:
+            name = self._masks.setdefault(node.attr, Script(Name("Φ"), lower=Number(str(len(self._masks) + 1))))
+            line = f"diagonal {k}" if k else "the diagonal"
+            meaning = "scales the entries below, on and above {} by {}, {} and {}".format(line, *mask)
+        self._notes[node.attr] = (applied(name, _X), f" {meaning}")
+        return applied(name, inside), ATOM
+
+    def _entrywise(self, node: Node) -> Piece:
+        if node.attr == "power":
+            return self._raised(node.args[0], self.tree(node.args[1]))
+        if node.attr == "abs":
+            return Fence(self.tree(node.args[0]), "|"), ATOM
+        self.note(node.attr)
+        return applied(node.attr, *[self.tree(arg) for arg in node.args]), ATOM
+
+    def _cut(self, select: Node | None) -> Tree:
+        if select is None:
+            return Sign(":")
+        return joined(":", [row() if bound is None else size_tree(bound) for bound in cut_bounds(select)])
+
+
+def number_tree(value: Fraction) -> Tree:
+    """A number that is not negative."""
+    digits = decimal(value)
+    if digits is None or 1 < value.denominator <= 4 and value < 1:
+        return Ratio(Number(str(value.numerator)), Number(str(value.denominator)))
+    mantissa, _, exponent = digits.partition("e")
+    if not exponent:
+        return Number(digits)
+    scale = Script(Number("10"), size_tree(Size.of(int(exponent))))
+    return scale if mantissa == "1" else row(Number(mantissa), Sign("·"), scale)
+
+
+def size_tree(size: Size) -> Tree:
+    def atom_tree(atom: str | Atom) -> Tree:
+        if isinstance(atom, str):
+            return Name(atom)
+        left, right = size_tree(atom.left), size_tree(atom.right)
+        return applied("min", left, right) if atom.kind == "min" else applied("floor", Ratio(left, right))
+
+    items: list[Tree] = []
+    for monomial, c in sorted(size.terms, key=lambda term: term[1] < 0):
+        factors = [number_tree(abs(c))] * (abs(c) != 1 or not monomial) + [atom_tree(atom) for atom in monomial]
+        items += [Sign("-" if c < 0 else "+")] if items else [Sign("minus")] * (c < 0)
+        items.append(joined("times", factors))
+    return row(*items) if items else Number("0")
+
+
+def shape_tree(node: Node) -> Tree:
+    """The run-time axes of an array, as in `m × n`."""
+    return joined("by", [_within((size_tree(s), SUM if len(s.terms) > 1 else ATOM), PRODUCT) for s in node.axes])
+
+
+def _within(piece: Piece, least: int) -> Tree:
+    return piece[0] if piece[1] >= least else Fence(piece[0])
+
+
+def _juxtaposed(pieces: Sequence[Piece]) -> Piece:
+    if len(pieces) < 2:
+        return pieces[0] if pieces else (Number("1"), ATOM)
+    return joined("times", [_within(piece, PRODUCT) for piece in pieces]), PRODUCT

@@ -1,0 +1,188 @@
+"""A sheet of formulas, in which each shared part is written once and called by its name afterwards."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count
+
+from ..algebra import Node, Symbol, postorder, raw, siblings
+from .chains import Factors, Grouper, condensed
+from .tidy import Tidier, transposed
+
+# Operations that only an equation or a rule for their entries can describe, and the letters that suit them.
+DESCRIBED = {"gaps": "FE", "divided": "DE", "sylvester": "ZY", "recurrence": "HS", "linear_solve": "λμ", "newton": "zx"}
+_LETTERS = {  # by role, then rank
+    "value": ("αβγ", "auvrc", "MSCWZ"),
+    "tangent": ("τρ", "uv", "EC"),
+    "cotangent": ("γκ", "gh", "GHC"),
+}
+_WORTH_A_NAME = 3  # symbols and functions in a part that is used twice
+_TOO_LONG = 16  # the same, in a part that is used once
+
+
+@dataclass(frozen=True)
+class Definition:
+    """Names for a printed node. A call has one for each output."""
+
+    symbols: tuple[Node, ...]
+    body: Node
+
+
+class Sheet:
+    def __init__(self, context: Iterable[Node], names: Mapping[Node, str] | None = None, taken: Iterable[str] = ()):
+        """No helper is called like a symbol or size in `context`. `names` are used for the nodes that turn up."""
+        self._tidier = Tidier()
+        self._grouper = Grouper(self._tidier)
+        self._symbols: dict[Node, Node] = {}
+        self._taken = {"I", "d", "e", *taken}
+        for node in postorder(context):
+            self._taken.update(name for size in node.shape for name in size.names)
+            self._taken.update([node.attr.name] if node.op == "symbol" and node.attr.role != "bound" else [])
+        self._wanted: dict[Node, str] = {}
+        for node, name in (names or {}).items():
+            if _is_compound(shown := self._tidier.tidy(node)) and name not in self._taken:
+                self._wanted.setdefault(shown, name)
+                self._grouper.know(shown)
+        self._reserved = set(self._wanted.values())
+
+    def know(self, node: Node, symbol: Node) -> None:
+        """The reader knows `node` as `symbol` from here on."""
+        self._taken.add(symbol.attr.name)
+        for fold in (True, False):
+            if _is_compound(shown := self._tidier.tidy(node, fold)):
+                self._symbols[shown] = symbol
+                self._grouper.know(shown)
+
+    def fresh(self, letters: Iterable[str]) -> str:
+        """The first of these names that is free, or else the first with a number."""
+        options = list(letters)
+        numbered = (f"{options[0]}{k}" for k in count(1))
+        name = next(n for ns in (options, numbered) for n in ns if n not in self._taken and n not in self._reserved)
+        self._taken.add(name)
+        return name
+
+    def add(
+        self, roots: Sequence[Node], *, fold: bool = True, share: bool = True, solves: bool = False
+    ) -> tuple[list[Definition], list[Node]]:
+        """The new names that these formulas need, in order, and the formulas in terms of all names.
+
+        Without `share`, only what is too long to read gets a name. With `solves`, so does each solve with a sum.
+        """
+        tops = [self._tidier.tidy(root, fold) for root in roots]
+        parts: dict[Node, Factors] = {}
+        for node in self._walk(tops, parts):
+            if solves and node in parts:
+                self._bracket_solve(node, parts)
+        if share:
+            self._grouper.share(parts, self._wanted)
+        order = list(self._walk(tops, parts))
+        uses = Counter(tops)
+        for node in order:
+            for operand in parts.get(node, node.args):
+                uses[operand.args[0] if operand.op == "transpose" else operand] += node.op != "transpose"
+        uses.update(top.args[0] for top in tops if top.op == "transpose")
+
+        definitions = []
+        shown: dict[Node, Node] = {}
+        weight: dict[Node, int] = {}
+        for node in order:
+            if node in self._symbols:  # another output of a call that was named just now
+                continue
+            operands = parts.get(node, node.args)
+            weight[node] = _own_weight(node) + sum(weight.get(operand, 1) for operand in operands)
+            shown[node] = self._rebuilt(node, parts, shown)
+            repeated = uses[node] > 1 and weight[node] >= (_WORTH_A_NAME if share else _TOO_LONG // 2)
+            too_long = weight[node] > _TOO_LONG and node not in tops and node.op not in ("d", "pair")
+            is_solve = solves and node in parts and is_jacobian_solve(operands)
+            if self._must_name(node) or (repeated or too_long or is_solve) and _can_name(node):
+                definitions.append(Definition(self._name(node, is_solve), shown[node]))
+                weight[node] = 1
+        return definitions, [self._symbols.get(top) or shown[top] for top in tops]
+
+    def _walk(self, roots: Sequence[Node], parts: dict[Node, Factors]) -> Iterator[Node]:
+        """The nodes that are still to be written, each after its operands. New chains are entered in `parts`."""
+        seen: set[Node] = set()
+        stack = [(root, False) for root in reversed(roots)]
+        while stack:
+            node, entered = stack.pop()
+            if entered:
+                yield node
+            elif node not in seen and node not in self._symbols:
+                seen.add(node)
+                if node.op == "matmul" and node not in parts:
+                    parts[node] = self._grouper.with_known(node)
+                stack += [(node, True), *((operand, False) for operand in reversed(parts.get(node, node.args)))]
+
+    def _bracket_solve(self, node: Node, parts: dict[Node, Factors]) -> None:
+        factors = parts[node]
+        for at in range(len(factors) - 1):
+            if len(factors) > 2 and is_jacobian_solve(factors[at : at + 2]):
+                pair = factors[at : at + 2]
+                group = raw("matmul", self._tidier.flat(pair), None, (pair[0].shape[0], pair[1].shape[1]))
+                parts[node] = (*factors[:at], group, *factors[at + 2 :])
+                parts.setdefault(group, pair)
+                return
+
+    def _rebuilt(self, node: Node, parts: dict[Node, Factors], shown: dict[Node, Node]) -> Node:
+        def printed(operand: Node) -> Node:
+            if operand.op == "transpose" and operand not in self._symbols:
+                return transposed(printed(operand.args[0]))
+            return self._symbols.get(operand) or shown[operand]
+
+        def unrolled(factor: Node) -> list[Node]:
+            flipped = factor.op == "transpose"
+            core = factor.args[0] if flipped else factor
+            if core in self._symbols or core not in parts:
+                return [factor]
+            inner = self._tidier.mirror(parts[core]) if flipped else parts[core]
+            return [part for each in inner for part in unrolled(each)]
+
+        if node in parts or node.op == "transpose" and node.args[0] in parts:
+            return condensed([printed(factor) for factor in unrolled(node)])
+        return raw(node.op, map(printed, node.args), node.attr, node.shape)
+
+    def _must_name(self, node: Node) -> bool:
+        return node in self._wanted or node.op in DESCRIBED or node.op == "call" and len(node.attr[0].outputs) > 1
+
+    def _name(self, node: Node, is_solve: bool) -> tuple[Node, ...]:
+        if node.op != "call":
+            role = next((r for r in ("cotangent", "tangent") if any(s.attr.role == r for s in node.symbols)), "value")
+            letters = _LETTERS[role][min(node.rank, 2)]
+            if is_solve or node.op == "linear_solve":
+                letters = letters if role == "tangent" else "λμν" if node.rank == 1 else "ΛG"
+            return (self._bind(node, DESCRIBED.get(node.op, letters) if role != "tangent" else letters),)
+        rule = node.attr[0]
+        outputs = [raw("call", node.args, other.attr, other.shape) for other in siblings(self._tidier.calls[node])]
+        return tuple(self._symbols.get(o) or self._bind(o, [param.name]) for o, param in zip(outputs, rule.outputs))
+
+    def _bind(self, node: Node, letters: Iterable[str]) -> Node:
+        name = self._wanted.get(node)
+        if name is None or name in self._taken:
+            name = self.fresh([name] if name else letters)
+        self._taken.add(name)
+        props = ("symmetric",) if node.rank == 2 and self._tidier.flip(node) is node else ()
+        symbol = self._symbols[node] = raw("symbol", [], Symbol(name, "value", props), node.shape)
+        self._grouper.know(node)
+        return symbol
+
+
+def is_jacobian_solve(factors: Sequence[Node]) -> bool:
+    """Whether a chain is the inverse of a sum, times something that holds a seed."""
+    first = factors[0].args[0] if factors[0].op == "transpose" else factors[0]
+    seeded = any(symbol.attr.role in ("tangent", "cotangent") for symbol in factors[-1].symbols)
+    return len(factors) == 2 and first.op == "inv" and first.args[0].op == "add" and seeded
+
+
+def _is_compound(node: Node) -> bool:
+    core = node.args[0] if node.op == "transpose" else node
+    return bool(core.args) and bool(node.symbols)
+
+
+def _can_name(node: Node) -> bool:
+    return not (node.op == "transpose" or node.is_row or any(s.attr.role == "bound" for s in node.symbols))
+
+
+def _own_weight(node: Node) -> int:
+    if node.op == "add":
+        return int(len(node.args) > 1)
+    return int(node.op not in ("matmul", "transpose", "mul", "ones"))

@@ -1,0 +1,115 @@
+"""The first step of printing: drop what only the compiler needs, and fold what a reader sees as one thing.
+
+The result is a graph of raw nodes that is fit only for printing. It has these operations of its own:
+`sym` and `skew` of a matrix, and `gaps`, the matrix by which `gap` multiplies. A `frechet` has the point and the
+direction as operands, and the function's name as its attribute.
+"""
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+
+from ..algebra import SCALAR, Node, mirrors, postorder, raw
+
+ONE = Fraction(1)
+# Printed operands, where they are fewer than the operation's own.
+_SHOWN = {"divided": (0, 1, 2, 4), "linear_solve": (0, 1, 3, 4), "newton": (1, 3, 4)}
+
+
+def chain(factors: Sequence[Node]) -> Node:
+    if len(factors) == 1:
+        return factors[0]
+    return raw("matmul", factors, None, (factors[0].shape[0], factors[-1].shape[1]))
+
+
+def transposed(node: Node) -> Node:
+    if node.op == "transpose":
+        return node.args[0]
+    return node if node.is_scalar else raw("transpose", [node], None, node.shape[::-1])
+
+
+class Tidier:
+    def __init__(self) -> None:
+        self.calls: dict[Node, Node] = {}  # each printed call's original
+        self._done: dict[tuple[Node, bool], Node] = {}
+        self._symmetric: set[Node] = set()
+
+    def tidy(self, root: Node, fold: bool = True) -> Node:
+        """With `fold`, a term and its transpose become one `sym` or `skew`."""
+        for node in postorder([root], skip=lambda node: (node, fold) in self._done):
+            made = self._done[node, fold] = self._rebuilt(node, [self._done[arg, fold] for arg in node.args], fold)
+            if node.op == "call":
+                self.calls[made] = node
+            if node.rank == 2 and node.op not in ("d", "pair") and node.has("symmetric"):
+                self._symmetric.add(made)
+        return self._done[root, fold]
+
+    def flip(self, node: Node) -> Node:
+        """The transpose of a factor."""
+        if node in self._symmetric or node.op == "matmul" and self.mirror(node.args) == node.args:
+            return node
+        return transposed(node)
+
+    def mirror(self, factors: Sequence[Node]) -> tuple[Node, ...]:
+        return tuple(self.flip(factor) for factor in reversed(factors))
+
+    def flat(self, factors: Iterable[Node]) -> tuple[Node, ...]:
+        """These factors, with those that are chains written out."""
+        found: list[Node] = []
+        for factor in factors:
+            if factor.op == "transpose" and factor.args[0].op == "matmul":
+                found += self.mirror(factor.args[0].args)
+            else:
+                found += factor.args if factor.op == "matmul" else [factor]
+        return tuple(found)
+
+    def _rebuilt(self, node: Node, args: list[Node], fold: bool) -> Node:
+        match node.op:
+            case "promise" | "kink":
+                return args[0]
+            case "matmul":
+                return chain(self.flat(args))
+            case "gap":
+                return raw("mul", [raw("gaps", args[1:], node.attr, node.shape), args[0]], (ONE, ONE), node.shape)
+            case "frechet":
+                point = self.flip(args[0].args[0]) if node.attr else args[0].args[0]
+                return raw("frechet", [point, args[1]], args[0].attr[0].name, node.shape)
+            case "direction":
+                return raw("mul", [args[0], raw("norm", args, None, SCALAR)], (ONE, -ONE), node.shape)
+            case "complement":
+                projector = chain(self.flat([args[0], transposed(args[0])]))
+                return raw("add", [raw("eye", [], None, node.shape), projector], (ONE, -ONE), node.shape)
+            case "add" if fold and node.rank == 2 and node.is_square:
+                return _folded(node, args)
+        return raw(node.op, [args[at] for at in _SHOWN.get(node.op, range(len(args)))], node.attr, node.shape)
+
+
+def _folded(node: Node, args: list[Node]) -> Node:
+    terms: list[tuple[Fraction, Node]] = []
+    halves: dict[tuple[str, Fraction], list[tuple[Fraction, Node]]] = {}
+    waiting = sorted(zip(node.attr, node.args, args), key=lambda term: (term[0] < 0, _transposes(term[2])))
+    while waiting:
+        c, term, shown = waiting.pop(0)
+        twin = next((other for other in waiting if abs(other[0]) == abs(c) and mirrors(term, other[1])), None)
+        # `A + Aᵀ` is shorter than `2 sym(A)`.
+        if twin is None or not shown.args and c.denominator == 1:
+            terms.append((c, shown))
+            continue
+        waiting.remove(twin)
+        halves.setdefault(("sym" if twin[0] == c else "skew", abs(2 * c)), []).append((c / abs(c), shown))
+    if not halves:
+        return raw("add", args, node.attr, node.shape)
+    for (op, size), parts in halves.items():
+        sign = parts[0][0]
+        terms.append((sign * size, raw(op, [_sum([(c * sign, part) for c, part in parts])], None, node.shape)))
+    return _sum(terms)
+
+
+def _sum(terms: list[tuple[Fraction, Node]]) -> Node:
+    coefficients, nodes = zip(*terms)
+    return nodes[0] if coefficients == (1,) else raw("add", nodes, coefficients, nodes[0].shape)
+
+
+def _transposes(node: Node) -> tuple[bool, int]:
+    """Of a term and its transpose, the one for which this is less reads better."""
+    flipped = [f.args[0] for f in (node.args if node.op == "matmul" else [node]) if f.op == "transpose"]
+    return any(f.op == "symbol" and f.attr.role != "value" and f.rank == 2 for f in flipped), len(flipped)
