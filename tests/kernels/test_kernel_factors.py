@@ -171,3 +171,29 @@ def test_reject(make):
     Q, X = k.qr(make.a(make.n + 2, make.n))[0], make.b(2, make.n + 2)
     make.close(k.reject(Q, X, right=True), X - X @ Q @ Q.mT)
     assert not k.reject_vector(k.qr(make.regular())[0], make.b(make.n)).any()
+
+
+@pytest.mark.parametrize("dtype", "df")
+def test_cholesky_refuses_singular_gram_matrices_but_not_ill_conditioned_ones(dtype):
+    rng = np.random.default_rng(0)
+    for n in rng.integers(2, 40, 200):
+        X = (rng.standard_normal((n - 1, n)) * 10.0 ** rng.integers(-5, 5, n)).astype(dtype)
+        S = k.gram(X)
+        with pytest.raises(LinAlgError):
+            k.cholesky(S, "S")
+        k.cholesky(k.add_diagonal(S, 300 * np.finfo(dtype).eps * S.diagonal()), "S")
+
+
+@pytest.mark.parametrize(("digits", "stays_single"), [(0, True), (2, True), (7, False), (11, False)])
+def test_refinement_loses_no_digits(digits, stays_single):
+    rng, n = np.random.default_rng(0), 1000
+    U, V = (np.linalg.qr(rng.standard_normal((n, n)))[0] for _ in range(2))
+    A, y = U * np.logspace(0, -digits, n) @ V, 1e-60 * rng.standard_normal(n)
+    F = k.refined_lu(A, "A")
+    for transposed, M in (False, A), (True, A.T):
+        x = k.refined_solve_vector(F, y, transposed)
+        assert np.linalg.norm(M @ x - y) < 2 * np.linalg.norm(M @ np.linalg.solve(M, y) - y)
+    assert (F.double is None) == stays_single
+    A[0] = A[1] + A[2]
+    with pytest.raises(LinAlgError, match="A is singular"):
+        k.refined_solve_vector(k.refined_lu(A, "A"), A @ y)

@@ -90,12 +90,13 @@ def test_expm_at_large_norms(A):
 
 def test_expm_action_with_a_batch_of_vectors():
     rng = np.random.default_rng(0)
-    A, x = rng.standard_normal((80, 80)) / 9 - 20 * np.eye(80), rng.standard_normal((2, 80))
+    A, x = rng.standard_normal((80, 80)) / 5 - 20 * np.eye(80), rng.standard_normal((2, 80))
     y, state = k.expm_action(A, x)
     assert len(state.bases) > 1
-    assert np.allclose(y * 1e9, mv(sl.expm(A), x) * 1e9, rtol=0, atol=1e-12)
-    want = frechet(A.T, x[0, :, None] * x[:, None])
-    assert np.allclose(k.expm_action_adjoint(state, x[0])[0] * 1e9, want * 1e9, rtol=0, atol=1e-11)
+    centred = A + 20 * np.eye(80)
+    assert np.allclose(y * np.exp(20), mv(sl.expm(centred), x), rtol=0, atol=1e-12)
+    want = frechet(centred.T, x[0, :, None] * x[:, None])
+    assert np.allclose(k.expm_action_adjoint(state, x[0])[0] * np.exp(20), want, rtol=0, atol=1e-11)
 
 
 @pytest.mark.parametrize(

@@ -49,6 +49,25 @@ def test_newton_on_hard_cases():
             scalar_newton(f, slope, 3.3)
 
 
+def test_newton_with_unknowns_of_very_different_sizes():
+    def residual(x):
+        return np.array([x[0] - 1e10, np.arctan(x[1] - 50)])
+
+    x = k.newton(residual, lambda x, r: r * [1, 1 + (x[1] - 50) ** 2], np.array([1e10, 0]), "g")
+    assert np.allclose(x, [1e10, 50], rtol=1e-15)
+    assert np.isclose(scalar_newton(lambda x: x * x - 1e-60, lambda x: 2 * x, 1e-33), 1e-30, rtol=1e-15, atol=0)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_newton_stops_at_the_level_of_rounding(seed):
+    rng = np.random.default_rng(seed)
+    Q, root = np.linalg.qr(rng.standard_normal((8, 8)))[0], rng.standard_normal(8) * (rng.random(8) < seed / 15)
+    A, c = Q * np.logspace(0, -(seed % 10), 8) @ Q.T, rng.standard_normal(8)
+    b = A @ np.sinh(root) + c
+    x = k.newton(lambda x: A @ np.sinh(x) + c - b, lambda x, r: np.linalg.solve(A * np.cosh(x), r), 0 * b, "g")
+    assert np.abs(x - root).max() < 1e-14 * np.linalg.cond(A)
+
+
 def test_newton_refuses_a_least_squares_point():
     with pytest.raises(LinAlgError, match="no solution"):
         k.newton(lambda x: x - [0, 1], lambda x, r: r.mean(keepdims=True), np.zeros(1), "g")
