@@ -1,0 +1,5 @@
+"""The language: from the text of a source to the functions and rules of `algebra`."""
+
+from .catalog import Library, library, other_functions
+from .loading import SYNTAXES, Module, formula, load
+from .values import ShapeError

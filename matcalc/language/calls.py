@@ -1,0 +1,208 @@
+"""Calls: finding what a name means, and matching the arguments to it."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from .. import algebra
+from ..algebra import Node, Size
+from ..errors import MatcalcError
+from . import intrinsics, joining, operators
+from .signatures import Signature, Type, bind, conform
+from .sizing import minima
+from .syntax import Block, Expr, nearest
+from .values import Operand, Unsized, Value
+
+if TYPE_CHECKING:
+    from .namespace import Namespace
+    from .scope import Scope
+
+_TAKE_SPARSE = ("inv", "solve", "logdet", "slogdet")
+INVERT_FIRST = ("inv", "solve", "logdet", "cho_solve", "cho_inv")
+_TAKE_VECTOR_LAST = ("solve", "cho_solve", "lstsq")
+_TAKE_LISTS = ("concat", "block", "permute", "reshape", "ones", "zeros")
+_ELSEWHERE = {
+    "transpose": "write `A.T`",
+    "ln": "write `log`",
+    "chol": "write `cholesky`",
+    "eig": "`eigh` takes a symmetric matrix",
+    "max": "`relu(x)` is the larger of x and 0, and `logsumexp` is a smooth maximum",
+    "d": "a differential belongs in the identities of a rule",
+    **dict.fromkeys(("norm1", "norm2", "vector", "matrix"), "it comes with `--syntax matlab`"),
+}
+
+
+def names(namespace: "Namespace") -> list[str]:
+    return [*namespace.blocks, *namespace.library.names(), *intrinsics.PUBLIC]
+
+
+def call(scope: "Scope", expr: Expr) -> Value:
+    name, namespace = expr.value, scope.namespace
+    if name == "d" and scope.differentials is not None:
+        return _differential(scope.differentials, expr)
+    own = name in namespace.blocks and not namespace.builtin
+    positional, keywords = [], {}
+    for arg in expr.args:
+        if arg.kind == "keyword" and arg.value in keywords:
+            raise arg.span.error(f"`{arg.value}` is given twice", "give it once")
+        if arg.kind == "keyword":
+            keywords[arg.value] = scope.operand(arg.args[0])
+            continue
+        if keywords:
+            raise arg.span.error("this argument follows a named one", "put the named arguments last")
+        operand = scope.operand(arg)
+        if isinstance(operand.value, list) and (own or name not in _TAKE_LISTS):
+            operand = Operand(joining.listed(scope.run, operand), operand.span)
+        positional.append(operand)
+
+    if not own and (function := _intrinsic(scope, expr)):
+        _require_arguments(name, inspect.signature(function), positional, keywords)
+        return function(*positional, **keywords)
+    library = namespace.library
+    if not (own or (name in library.blocks if namespace.builtin else library.is_public(name))):
+        hint = _ELSEWHERE.get(name) or nearest(name, names(namespace), "`matcalc rules` lists the built-in functions")
+        if name in scope.values:
+            raise MatcalcError(f"`{name}` is a value, not a function", hint="an operator is missing: `@` or `*`")
+        raise MatcalcError(f"there is no function `{name}`", hint=hint)
+    home = namespace if own else library
+    params = list(home.signature(name).params)
+    if len(positional) + len(keywords) != len(params) or keywords.keys() != set(params[len(positional) :]):
+        raise MatcalcError(f"wrong arguments for `{name}`", hint=f"write `{name}({', '.join(params)})`")
+    operands = [*positional, *(keywords[param] for param in params[len(positional) :])]
+    return call_block(scope, home, name, operands, expr) if own else call_builtin(scope, name, operands, expr)
+
+
+def usage(name: str, signature: inspect.Signature) -> str:
+    def shown(param: inspect.Parameter) -> str:
+        return param.name + ("..." if param.kind is param.VAR_POSITIONAL else "=" * (param.default is None))
+
+    return f"{name}({', '.join(shown(param) for param in signature.parameters.values() if param.name != 'run')})"
+
+
+def _require_arguments(name: str, signature: inspect.Signature, positional: list, keywords: dict) -> None:
+    try:
+        if "run" not in keywords and (positional or keywords):
+            signature.bind(*positional, **keywords)
+            return
+    except TypeError:
+        pass
+    raise MatcalcError(f"wrong arguments for `{name}`", hint=f"write `{usage(name, signature)}`")
+
+
+def _differential(symbols: dict[str, Node], expr: Expr) -> Node:
+    if len(expr.args) != 1 or expr.args[0].kind != "name" or expr.args[0].value not in symbols:
+        hint = f"it takes one of {', '.join(symbols)}; write `d(A @ B)` out as `d(A) @ B + A @ d(B)`"
+        raise MatcalcError("`d` takes the name of an argument or an output", hint=hint)
+    return algebra.tangent_of(symbols[expr.args[0].value])
+
+
+def _intrinsic(scope: "Scope", expr: Expr) -> Callable[..., Value] | None:
+    name, namespace = expr.value, scope.namespace
+    if name == "norm":
+        return partial(_norm, scope, expr)
+    if name in ("vector", "matrix") and namespace.matlab:
+        return partial(_filled, scope, expr)
+    only = intrinsics.LIBRARY_ONLY if namespace.builtin else intrinsics.MATLAB_ONLY if namespace.matlab else {}
+    function = intrinsics.PUBLIC.get(name) or intrinsics.ADAPTERS.get(name) or only.get(name)
+    return function and partial(function, scope.run)
+
+
+def _norm(scope: "Scope", expr: Expr, x: Operand, ord: Operand | None = None) -> Value:
+    order = None if ord is None else ord.value.number if isinstance(ord.value, Node) else ord.value
+    rank, plain = x.node.rank, ord is None or ord.value is None
+    if plain or (order == "fro" and rank == 2) or (order == 2 and rank < 2):
+        return algebra.norm(x.array)
+    if order == 1 and rank < 2:
+        return intrinsics.norm1(scope.run, x)
+    if order in (2, "nuc") and rank == 2:
+        return call_builtin(scope, "_spectral_norm" if order == 2 else "_nuclear_norm", [x], expr)
+    hint = 'the orders are 1 and 2 for a vector, and 2, "fro" and "nuc" for a matrix; `sum(abs(A))` adds all entries'
+    raise MatcalcError("this norm is not available", hint=f"{x}; {hint}")
+
+
+def _filled(scope: "Scope", expr: Expr, c: Operand) -> Node:
+    """`vector(c)` or `matrix(c)`, whose sizes come from where it is used."""
+    axes = [scope.run.sizing.unknown((*scope.path, expr, axis)) for axis in range(1 + (expr.value == "matrix"))]
+    return algebra.mul(c.of_rank(0), algebra.ones(algebra.shape_of(*axes)))
+
+
+def call_builtin(scope: "Scope", name: str, operands: Sequence[Operand], expr: Expr) -> Value:
+    library, first = scope.namespace.library, operands[0]
+    if name == "power":
+        return operators.binary(scope.run, "**", *operands)
+    if name in algebra.ENTRYWISE:
+        return operators.entrywise(scope.run, partial(algebra.apply, name), *operands)
+    if isinstance(first.value, Unsized) and len(operands) == 1 and name in ("inv", "expm", "sqrtm", "cholesky"):
+        return Unsized(lambda n: call_builtin(scope, name, [first.sized(n)], expr))
+    if name == "inv" and operators.is_scalar(first):
+        return operators.power(first.node, algebra.number(-1))
+    if name == "qr" and not scope.namespace.builtin:
+        name = "_qr_any"
+    if isinstance(first.value, Node):
+        name = next(filter(library.blocks.__contains__, (f"{name}__{p}" for p in sorted(first.node.props))), name)
+    try:
+        return call_block(scope, library, name, operands, expr)
+    except MatcalcError as error:
+        inside = error.place and error.place.file != expr.span.source.file and not scope.namespace.builtin
+        raise expr.span.claim(error) if inside else error from None
+
+
+def call_block(scope: "Scope", home: "Namespace", name: str, operands: Sequence[Operand], expr: Expr) -> Value:
+    """The value of the def or rule `name` of `home`."""
+    block, signature = home.blocks[name], home.signature(name)
+    args, sizes = _arguments(scope, block, signature, operands, expr.value if expr.kind == "call" else name)
+    if block.builtin and name.partition("__")[0] in INVERT_FIRST:
+        scope.run.require_invertible(args[0])
+    if block.kind == "def":
+        key = (block, *(arg.value for arg in args))
+        if key not in scope.run.calls:
+            scope.run.calls[key] = home.inline(block, scope.run, args, sizes, (*scope.path, expr))
+        return scope.run.calls[key]
+
+    # Where the caller assumes which side of a minimum is less, the rule's outputs must say so too.
+    sizing = scope.run.sizing
+    assumed = []
+    for atom in minima(size for output in signature.outputs.values() for size in output.axes):
+        less = Size.of(atom).substitute(sizes)
+        if sizing.resolve(less) != less:
+            is_left = sizing.resolve(less) == sizing.resolve(atom.left.substitute(sizes))
+            assumed.append((atom, atom.left if is_left else atom.right))
+    rule = home.declare(name, tuple(assumed))
+    for bound in home.bounds.get(rule, ()):
+        sizing.demand(sizing.resolve(bound.size.substitute(sizes)), f"in `{name}`, {bound.message}")
+    outputs = algebra.call(rule, [arg.node for arg in args])
+    return outputs[0] if len(outputs) == 1 else tuple(Operand(output, expr.span) for output in outputs)
+
+
+def _arguments(
+    scope: "Scope", block: Block, signature: Signature, operands: Sequence[Operand], called: str
+) -> tuple[list[Operand], dict[str, Size]]:
+    """The arguments with their promises, and the sizes that they give the callee."""
+    family = block.name.partition("__")[0] if block.builtin else None
+    last = len(operands) - 1
+    for i, ((name, expected), operand) in enumerate(zip(signature.params.items(), operands)):
+        rank = 2 if isinstance(operand.value, Unsized) else operand.node.rank
+        if rank != len(expected.axes) and not (rank == 1 and i == last and family in _TAKE_VECTOR_LAST):
+            raise operand.mismatch(f"argument `{name}` of `{called}` must be a {expected}")
+        is_dense_only = block.kind == "rule" and expected.kind != "sparse" and family not in _TAKE_SPARSE
+        if is_dense_only and isinstance(operand.value, Node) and operand.node.has("sparse"):
+            hint = f"{operand}; {', '.join(_TAKE_SPARSE)}, and rules with a `sparse` argument take one"
+            raise operand.span.error(f"`{called}` would need this as a dense matrix", hint)
+    sizes = bind(signature.params, operands)
+    operands = [_sized(operand, expected, sizes) for operand, expected in zip(operands, signature.params.values())]
+    sizes = bind(signature.params, operands)
+    args = []
+    for (name, expected), operand in zip(signature.params.items(), operands):
+        role, text = f"argument `{name}` of `{called}`", operand.span.text
+        if expected.kind in ("matrix", "symmetric", "spd") and len(set(expected.axes)) == 1:
+            scope.run.square(operand)
+        node = conform(scope.run, operand, expected.bound(sizes, scope.run.sizing), role, text)
+        args.append(Operand(node, operand.span))
+    return args, sizes
+
+
+def _sized(operand: Operand, expected: Type, sizes: dict[str, Size]) -> Operand:
+    told = [size.substitute(sizes) for size in expected.axes if size.names <= sizes.keys()]
+    sized = operand.sized(told[0]) if told else operand
+    return Operand(sized.node, operand.span)

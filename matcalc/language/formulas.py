@@ -1,0 +1,112 @@
+"""Bare formulas: a type for each name by its letter, and sizes by inference."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from itertools import chain, count
+
+from ..algebra import Function, Size
+from ..errors import MatcalcError
+from . import calls, parser, text
+from .namespace import Namespace
+from .scope import CONSTANTS
+from .signatures import Signature, Type
+from .sizing import Sizing
+from .syntax import Block, Expr, nearest
+
+_GREEK = (
+    "alpha beta gamma delta epsilon eps zeta eta theta iota kappa lambda lam mu nu xi omicron rho sigma tau upsilon "
+    "phi chi psi omega"
+)
+
+
+def elaborate(namespace: Namespace, lines: list[Expr], variables: Sequence[str]) -> tuple[Function, list[str]]:
+    """The formula as the function `f`, and the types that were assumed."""
+    items = [item for variable in variables for item in parser.declarations(text.read(variable, "--var"))]
+    block = Block("def", "f", lines[-1].span, tuple(items), None, _body(lines))
+    declared, sizing = namespace.read(block), Sizing()
+    known = {*declared.params, *declared.sizes, *CONSTANTS, *["eye"] * namespace.matlab}
+    free = _free_names(block, known)
+    counts = [name for name, (_, is_size) in free.items() if is_size]
+    assumed = {name: _by_letter(namespace, expr, sizing) for name, (expr, is_size) in free.items() if not is_size}
+    namespace.define(block, Signature(declared.params | assumed, (*declared.sizes, *counts)), sizing)
+
+    assumed = {name: guess.mapped(sizing.resolve) for name, guess in assumed.items()}
+    plain = dict.fromkeys(size.atom for guess in assumed.values() for size in guess.axes if isinstance(size.atom, str))
+    for name in counts:
+        if name not in plain:
+            hint = f'declare a name that has this size, as in --var "x: vector[{name}]"'
+            raise free[name][0].span.error(f"nothing tells the size `{name}`", hint)
+    unknown = [str(name) for name in plain if name not in declared.sizes and name not in counts]
+    taken = known | {part.value for part in block.walk() if part.kind == "name"}
+    letters = dict(zip(unknown, _size_names(len(unknown), taken)))
+    renamed = {name: Size.of(letter) for name, letter in letters.items()}
+    assumed = {name: guess.mapped(lambda size: size.substitute(renamed)) for name, guess in assumed.items()}
+    signature = Signature(declared.params | assumed, (*declared.sizes, *counts, *letters.values()))
+    for name, guess in assumed.items():
+        if any(not size.names <= set(signature.sizes) for size in guess.axes):
+            raise free[name][0].span.error(f"the size of `{name}` cannot be inferred", "declare it with --var")
+    return namespace.closed(block, signature), [f"{name}: {guess}" for name, guess in assumed.items()]
+
+
+def _body(lines: list[Expr]) -> tuple[Expr, ...]:
+    """The last line is the result, also where it is written `y = ...`."""
+    last = lines[-1]
+    if last.kind == "assign" and last.args[0].kind in ("name", "call"):
+        last = last.args[1]
+    elif last.kind in ("return", "assign", "annotate", "via", "start"):
+        return tuple(lines)
+    return (*lines[:-1], Expr("return", last.span, args=(last,)))
+
+
+def _free_names(block: Block, known: set[str]) -> dict[str, tuple[Expr, bool]]:
+    """The first use of each name that is read before it is assigned, and whether some use of it is as a size."""
+    free: dict[str, tuple[Expr, bool]] = {}
+    assigned = set(known)
+    for line in block.body:
+        targets, parts = (line.args[0], line.args[1:]) if line.kind in ("assign", "annotate") else (None, line.args)
+        for part, is_type in zip(parts, (False, True)):
+            for expr, is_size in _uses(part, is_type):
+                if expr.value not in assigned:
+                    first, was_size = free.get(expr.value, (expr, False))
+                    free[expr.value] = (first, was_size or is_size)
+        assigned.update(part.value for part in (targets.walk() if targets else ()) if part.kind == "name")
+    return free
+
+
+def _uses(root: Expr, is_type: bool) -> Iterator[tuple[Expr, bool]]:
+    stack = [(size, True) for size in root.args[:0:-1]] if is_type else [(root, False)]
+    while stack:
+        expr, is_size = stack.pop()
+        if expr.kind == "name":
+            yield expr, is_size
+        args = expr.args
+        if expr.kind == "caret" and (args[1].args[0] if args[1].kind == "unary" else args[1]).is_name("T"):
+            args = args[:1]
+        called = expr.value if expr.kind == "call" else None
+        first_size = 0 if called in ("eye", "ones", "zeros", "min") else 1 if called == "reshape" else len(args)
+        first_size = 1 if expr.kind == "index" else first_size
+        stack.extend((arg, is_size or i >= first_size) for i, arg in reversed(list(enumerate(args))))
+
+
+def _by_letter(namespace: Namespace, expr: Expr, sizing: Sizing) -> Type:
+    name = expr.value
+    stem = re.split(r"[_\d]", unicodedata.normalize("NFD", name))[0]
+    stem = "".join(c for c in stem if not unicodedata.combining(c))
+    functions = calls.names(namespace)
+    if name in functions:
+        raise expr.span.error(f"`{name}` is a function", f"write a formula with it, as in `{name}(X)`")
+    if stem[:1].isupper():
+        return Type("matrix", (sizing.unknown((name, 0)), sizing.unknown((name, 1))))
+    if re.fullmatch("[a-z]", stem):
+        return Type("vector", (sizing.unknown((name, 0)),))
+    if stem in _GREEK.split() or re.fullmatch("[α-ω]", stem):
+        return Type("scalar", ())
+    hint = f'declare it, as in --var "{name}: scalar"; a product is written `a * b` or `A @ x`'
+    guess = nearest(name, functions, "")
+    raise MatcalcError(f"the type of `{name}` cannot be told", expr.span.place, f"{guess} Or {hint}" if guess else hint)
+
+
+def _size_names(wanted: int, taken: set[str]) -> Iterator[str]:
+    letters = "nmkpqrs" if wanted == 1 else "mnkpqrs"
+    return (name for name in chain(letters, (f"n{i}" for i in count(1))) if name not in taken)

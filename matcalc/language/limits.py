@@ -1,0 +1,14 @@
+"""Limits on a source, far above real use. `docs/language.md` states them."""
+
+FILE_BYTES = 1_000_000
+TOKENS = 100_000
+BRACKETS = 100
+DEPTH = 1_000  # of operations inside one another, counted through calls
+OPERATIONS = 100_000  # in a file, once every call of a def is written out
+EXPONENT = 1_000_000
+DIGITS = 2_000  # of a constant's numerator or denominator
+SIZE = 10**12
+SIZE_DEGREE = 12
+SIZE_TERMS = 50
+AXES = 16
+INFERENCES = 200  # of sizes in one function

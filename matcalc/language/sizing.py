@@ -1,0 +1,157 @@
+"""What is known of sizes in one function: what was inferred, what was assumed, and what is checked at run time."""
+
+from collections.abc import Callable, Hashable, Iterable
+from math import prod
+from typing import TypeVar
+
+from ..algebra import Atom, Bound, Node, Size, postorder
+from ..errors import MatcalcError
+from . import limits
+
+Result = TypeVar("Result")
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+
+
+class _Learned(Exception):
+    """Something new is known of the sizes, so the nodes made so far have stale shapes."""
+
+
+class Sizing:
+    def __init__(self, assumed: Iterable[tuple[Atom, Size]] = ()) -> None:
+        self._known: dict[str | Atom, Size] = dict(assumed)
+        self._unknowns: dict[Hashable, str] = {}
+        self._bounds: dict[Size, str] = {}
+
+    def settle(self, build: Callable[[], Result]) -> Result:
+        """Run `build` again and again, until it teaches nothing new about the sizes."""
+        for _ in range(limits.INFERENCES):
+            self._bounds.clear()
+            try:
+                return build()
+            except _Learned:
+                continue
+        raise MatcalcError(f"more than {limits.INFERENCES} sizes had to be inferred", hint="declare the types")
+
+    def unknown(self, key: Hashable) -> Size:
+        """The size, to be inferred, that belongs to `key`. Its name cannot be written in a source."""
+        name = self._unknowns.setdefault(key, f"n{len(self._unknowns) + 1}".translate(_SUBSCRIPTS))
+        return self.resolve(Size.of(name))
+
+    def require_known(self, nodes: Iterable[Node]) -> None:
+        """Refuses nodes in which a size is still to be inferred."""
+        unknowns = set(self._unknowns.values())
+        for node in postorder(nodes if unknowns else ()):
+            if any(size.names & unknowns for size in (*node.shape, *[node.attr] * (node.op == "size"))):
+                message = "nothing tells the size of a `vector(c)` or `matrix(c)` here"
+                raise MatcalcError(message, hint="write `c * ones(n)` or `c * ones(m, n)`")
+
+    def resolve(self, size: Size) -> Size:
+        while self._known and (resolved := size.substitute(self._known)) != size:
+            size = resolved
+        return size
+
+    def infer(self, a: Size, b: Size) -> None:
+        """Make two sizes equal, if an unknown allows it."""
+        difference = a - b
+        for name in reversed(self._unknowns.values()):
+            for solved in (Size.of(name) - difference, Size.of(name) + difference):
+                if name in difference.names and name not in solved.names and not is_negative(solved):
+                    # An assumption about a minimum may mention the unknown. It is made again if it is still needed.
+                    self._known = {key: size for key, size in self._known.items() if isinstance(key, str)}
+                    self._known[name] = solved
+                    raise _Learned
+
+    def agree(self, a: Size, b: Size) -> bool:
+        """Whether two sizes are equal, inferring an unknown or assuming which side of a `min` is less if that helps."""
+        if a == b:
+            return True
+        self.infer(a, b)
+        for atom in minima([a, b]):
+            for side in (atom.left, atom.right):
+                if atom not in self._known and (a - b).substitute({atom: side}).constant == 0:
+                    self._known[atom] = side
+                    raise _Learned
+        return False
+
+    def demand(self, size: Size, message: str, hint: str | None = None) -> None:
+        """Require that `size` is not negative: now if that can be told, else at run time."""
+        if is_negative(size):
+            raise MatcalcError(message, hint=hint or "check it against the sizes in the types")
+        if not is_nonnegative(size):
+            self._bounds.setdefault(size, message)
+
+    def bounds(self) -> tuple[Bound, ...]:
+        bounds = {}
+        for atom, less in self._known.items():
+            if isinstance(atom, Atom):
+                more = self.resolve(atom.left + atom.right - less)
+                less = self.resolve(less)
+                bounds[more - less] = f"the shapes agree only if {more} >= {less}"
+        return tuple(Bound(size, message) for size, message in (self._bounds | bounds).items())
+
+
+def minima(sizes: Iterable[Size]) -> list[Atom]:
+    atoms = (atom for size in sizes for atom in size.atoms())
+    return list(dict.fromkeys(atom for atom in atoms if isinstance(atom, Atom) and atom.kind == "min"))
+
+
+def is_nonnegative(size: Size, effort: int = 4) -> bool:
+    """True only if no values of the names make `size` negative."""
+    if all(c >= 0 for _, c in size.terms):
+        return True
+    for monomial, c in size.terms if effort else ():
+        if len(monomial) == 1 and isinstance(atom := monomial[0], Atom):
+            rest = size - Size.of(atom) * c
+            if atom.kind == "min":
+                cases = (is_nonnegative(rest + side * c, effort - 1) for side in (atom.left, atom.right))
+                return any(cases) if c < 0 else all(cases)
+            if c < 0:
+                return is_nonnegative(rest * atom.right + atom.left * c, effort - 1)
+    return False
+
+
+def is_negative(size: Size) -> bool:
+    return is_nonnegative(-size - 1)
+
+
+def size_of(node: Node) -> Size | None:
+    """The size that a scalar stands for, if it is a whole polynomial in sizes."""
+    size = _polynomial(node) if node.is_scalar and not node.symbols else None
+    return size if size is not None and all(c.denominator == 1 for _, c in size.terms) else None
+
+
+def _polynomial(node: Node) -> Size | None:
+    if node.number is not None:
+        return Size.of(node.number)
+    if node.op == "size":
+        return node.attr
+    if node.op not in ("add", "mul"):
+        return None
+    parts = []
+    for arg, weight in zip(node.args, node.attr):
+        part = _polynomial(arg)
+        if part is None or (node.op == "mul" and (weight.denominator != 1 or weight < 0)):
+            return None
+        parts += [part * weight] if node.op == "add" else [part] * min(int(weight), limits.SIZE_DEGREE + 1)
+    size = Size.of(node.op == "mul")
+    for part in parts:
+        size = modest(size + part if node.op == "add" else size * part)
+    return size
+
+
+def modest(size: Size) -> Size:
+    """`size`, if it is within the limits."""
+    atoms = sum(1 for _ in zip(size.atoms(), range(limits.SIZE_TERMS * limits.SIZE_DEGREE)))
+    if (
+        len(size.terms) > limits.SIZE_TERMS
+        or atoms == limits.SIZE_TERMS * limits.SIZE_DEGREE
+        or any(len(monomial) > limits.SIZE_DEGREE or abs(c) > limits.SIZE for monomial, c in size.terms)
+    ):
+        hint = f"a size has at most {limits.SIZE_TERMS} terms of degree {limits.SIZE_DEGREE}, and numbers up to 1e12"
+        raise MatcalcError("this size is too large", hint=hint)
+    return size
+
+
+def count(axes: Iterable[Size]) -> Size:
+    """The number of entries of an array with these axes."""
+    return prod(axes, start=Size.of(1))
