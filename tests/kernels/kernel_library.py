@@ -6,10 +6,9 @@ from types import SimpleNamespace
 import jinja2
 import numpy as np
 
-FOLDER = Path(__file__).parents[2] / "templates" / "numpy" / "kernels"
-SOURCES = {
-    path: jinja2.Template(path.read_text("utf-8")).render(checks=True) for path in sorted(FOLDER.glob("*.jinja"))
-}
+FOLDER = Path(__file__).parents[2] / "templates" / "numpy"
+PATHS = sorted(FOLDER.glob("kernels/*.jinja")) + sorted(FOLDER.glob("glue/*.jinja"))
+SOURCES = {path: jinja2.Template(path.read_text("utf-8")).render(checks=True) for path in PATHS}
 
 
 def load():

@@ -80,13 +80,6 @@ def test_other_promises():
         k.check_orthonormal(1.001 * np.eye(3, 2), "Q")
 
 
-def test_results_are_fresh():
-    A, G = np.ones((2, 2)), np.ones((2, 2))
-    results = k.fresh((A.T, G, G.T, np.broadcast_to(1.0, (2,)), np.float64(1)), (A,))
-    assert results[1] is G and results[3].flags.writeable
-    assert not np.shares_memory(results[0], A) and not np.shares_memory(results[2], G)
-
-
 @pytest.mark.parametrize("shape", [(5, 3), (400, 300), (2, 90000), (30000, 2, 2)])
 @pytest.mark.parametrize("order", "CF")
 def test_blockwise(shape, order):
@@ -112,7 +105,6 @@ def test_elementwise(dtype):
         (k.polygamma(1, positive), scipy.special.zeta(2, positive)),
         (k.xlogy(0, np.abs(x[:-1])), np.zeros(6)),
         (k.softmax(x[:-1], -1), scipy.special.softmax(x[:-1])),
-        (k.log_softmax(x[:-1], -1), scipy.special.log_softmax(x[:-1])),
         (k.logsumexp(x[:-1].reshape(2, 3), -2), scipy.special.logsumexp(x[:-1].reshape(2, 3), 0)),
     ]:
         assert got.dtype == dtype

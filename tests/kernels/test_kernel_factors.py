@@ -147,14 +147,15 @@ def test_orthogonal_factorizations(make):
         make.close(k.svdvals(A, "A"), s)
         assert (leading(U) > 0).all()
         F, pinv, y, z = k.least_squares(A, "A"), np.linalg.pinv(A), make.b(A.shape[-2]), make.b(2, A.shape[-1])
-        make.close(k.pinv(A, "A"), pinv)
+        make.close(k.pinv_matrix(F), pinv)
         make.close(k.pinv_solve_vector(F, y), mv(pinv, y))
         make.close(k.pinv_solve(F, z, right=True), z @ pinv)
 
 
 def test_rank_deficiency():
     A = scipy.linalg.hilbert(6)[:, :3]
-    assert np.allclose(k.pinv(A * [1, 1e-30, 1e30], "A") * [[1], [1e-30], [1e30]], np.linalg.pinv(A))
+    scales = np.array([1, 1e-30, 1e30])
+    assert np.allclose(k.pinv_matrix(k.least_squares(A * scales, "A")) * scales[:, None], np.linalg.pinv(A))
     A[:, 2] = 0.3 * A[:, 0] - 0.7 * A[:, 1]
     for M in A, A.T, 0 * A:
         pair = np.stack([M, np.eye(*M.shape)])

@@ -80,15 +80,8 @@ def test_sums_over_a_batch(own, first, second):
 
 def test_kronecker(make):
     n = min(make.n, 4)
-    A, B, X = make.a(2, 3), make.b(n + 1, n), make.b(3 * n, 2)
-    K = k.kron(A, B)
-    if K.ndim == 2:
-        make.close(K, np.kron(A, B))
-    make.close(k.kron_matmul(A, B, X), K @ X)
-    make.close(k.kron_matvec(A, B, X[..., 0]), mv(K, X[..., 0]))
-    G = make.a(*K.shape[-2:])
-    make.close(k.inner(k.kron_contract(G, B, True, A.shape), A), k.inner(G, K))
-    make.close(k.inner(k.kron_contract(G, A, False), B), k.inner(G, K))
+    A, B = make.a(2, 3), make.b(n + 1, n)
+    make.close(k.kron(A, B), np.block([[A[..., i, j, None, None] * B for j in range(3)] for i in range(2)]))
     make.close(k.einsum("ij,jk->ki", B.mT, B), B.mT @ B)
 
 
