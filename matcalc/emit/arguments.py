@@ -1,0 +1,82 @@
+"""The helper that converts, checks and masks a function's arguments."""
+
+from collections.abc import Mapping, Sequence
+
+from ..algebra import Function, Param, Size
+from ..planning import PROMISES, quoted
+from .layout import Statement
+from .names import Names
+from .printer import tuple_text
+
+_MASKS = {"lower": "_tril", "upper": "_triu", "diagonal": "_diagonal_part"}
+
+
+class Signature:
+    """The Python names of a function's arguments and sizes, which all of its modes share."""
+
+    def __init__(self, function: Function, reserved: set[str]) -> None:
+        self.function, self.names = function, Names(reserved)
+        self.params = [self.names.exact(param.name) for param in function.params]
+        self.axes: dict[str, str] = {}
+        for param, name in zip(function.params, self.params):
+            for axis, size in enumerate(param.symbol.axes, -param.symbol.rank):
+                if isinstance(size.atom, str):
+                    self.axes.setdefault(size.atom, f"{name}.shape[{axis}]")
+        self.sizes = {size: self.names.exact(size) for size in self.axes}
+        self.batch = self.names.exact("batch")
+
+    def read_sizes(self, wanted: set[str]) -> list[Statement]:
+        found = [size for size in self.axes if size in wanted]
+        groups = [found[start : start + 4] for start in range(0, len(found), 4)]
+        sides = [(", ".join(self.sizes[s] for s in group), ", ".join(self.axes[s] for s in group)) for group in groups]
+        return [Statement(f"{left} = {right}") for left, right in sides]
+
+    def size_text(self, size: Size) -> str:
+        renamed: Mapping[str, Size] = {name: Size.of(self.sizes[name]) for name in size.names}
+        return str(size.substitute(renamed))
+
+
+def helper(signature: Signature, name: str, checks: bool, symmetric: str) -> Statement:
+    pairs = list(zip(signature.function.params, signature.params))
+    body = _conversions(pairs, Names(signature.names.taken).exact("dtype"))
+    if checks:
+        shapes = (
+            f"({quoted(param.name)}, {x}, {tuple_text(map(_dimension, param.symbol.axes))})" for param, x in pairs
+        )
+        body.append(Statement(f"{signature.batch} = _check_shapes({', '.join(shapes)})"))
+    else:
+        ranks = (f"({x}, {param.symbol.rank})" for param, x in pairs if param.kind != "sparse")
+        body.append(Statement(f"{signature.batch} = _batch_shape({', '.join(ranks)})"))
+    bounds = list(dict.fromkeys(signature.function.bounds))
+    body += signature.read_sizes({size for bound in bounds for size in bound.size.names})
+    for bound in bounds:
+        above = Size(tuple(term for term in bound.size.terms if term[1] > 0))
+        condition = f"if {signature.size_text(above)} < {signature.size_text(above - bound.size)}:"
+        body.append(Statement(condition, (Statement(f"raise ValueError({quoted(bound.message)})"),)))
+    results = [_structured(param, x, checks, symmetric) for param, x in pairs]
+    body.append(Statement(f"return {', '.join(results)}, {signature.batch}"))
+    return Statement(f"def {name}({', '.join(signature.params)}):", tuple(body))
+
+
+def _dimension(size: Size) -> str:
+    return str(size) if size.constant is not None else quoted(str(size))
+
+
+def _conversions(pairs: Sequence[tuple[Param, str]], dtype: str) -> list[Statement]:
+    variables = ", ".join(x for _, x in pairs)
+    if all(param.kind != "sparse" for param, _ in pairs):
+        labels = tuple_text(quoted(param.name) for param, _ in pairs)
+        return [Statement(f"{variables if len(pairs) > 1 else f'({variables},)'} = _arrays({labels}, {variables})")]
+    body = [Statement(f"{dtype} = _dtype({variables})")]
+    for param, x in pairs:
+        kernel = "_csr" if param.kind == "sparse" else "_array"
+        body.append(Statement(f"{x} = {kernel}({x}, {dtype}, {quoted(param.name)})"))
+    return body
+
+
+def _structured(param: Param, x: str, checks: bool, symmetric: str) -> str:
+    if param.kind in _MASKS:
+        return f"{_MASKS[param.kind]}({x})"
+    if param.kind in ("symmetric", "spd") and symmetric == "lower":
+        return f"_from_lower({x})"
+    return f"{PROMISES[param.kind]}({x}, {quoted(param.name)})" if checks and param.kind in PROMISES else x

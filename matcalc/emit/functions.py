@@ -1,0 +1,138 @@
+"""The generated functions of each mode: their signatures, docstrings and bodies."""
+
+from collections.abc import Sequence
+
+from .. import planning
+from ..algebra import Param, Program
+from ..planning import Value, Variant, quoted
+from .arguments import Signature
+from .layout import Statement, docstring, merged
+from .names import Names
+from .printer import Printer, tuple_text, unpacking
+from .targets import Target
+
+MODES = ("value", "grad", "jvp", "vjp", "hvp", "hessian", "jacobian")
+DEFAULT_MODES = MODES[:4]
+
+_PURPOSES = {
+    "grad": "The value of {f}, and its gradient with respect to {active}.",
+    "jvp": "The value of {f} at the tuple `args`, and its derivative along the tuple of `tangents` of {active}.",
+    "vjp": "The value of {f}, and a pullback from its cotangent to the gradient with respect to {active}.",
+    "hvp": "The Hessian of {f} at the tuple `args`, applied to the tuple of `tangents` of {active}.",
+    "hessian": "The Hessian of {f} with respect to {active}, as rows of blocks.",
+    "jacobian": "The Jacobian of {f}, a block for each of {active}.",
+}
+
+
+def _declared(param: Param) -> str:
+    sizes = ", ".join(map(str, param.symbol.axes))
+    kind = f"{param.kind}[{sizes}]" if sizes else param.kind
+    return f"{param.name}: " + (f"const[{kind}]" if param.const else kind)
+
+
+def _purpose(program: Program) -> str:
+    active = tuple_text(param.name for param in program.active)
+    return _PURPOSES[program.mode].format(f=program.function.name, active=active)
+
+
+def _documentation(program: Program, variants: Sequence[Variant]) -> Statement:
+    from ..present import summary
+
+    function, flops = program.function, planning.describe_cost(variants)
+    cost = f"About {flops} flops." if flops != "0" and program.derivatives is not None else ""
+    if program.mode == "value":
+        declaration = f"{function.name}({', '.join(map(_declared, function.params))})"
+        return Statement(docstring([function.doc, declaration, cost]))
+    formulas = "\n".join(summary(program)) if program.derivatives is not None else ""
+    return Statement(docstring([_purpose(program), formulas, cost]))
+
+
+def gradient_alone(name: str, both: str, signature: Signature, program: Program) -> Statement:
+    params = ", ".join(signature.params)
+    purpose = _purpose(program).replace("The value of", "The gradient of").replace(", and its gradient", "")
+    return Statement(
+        f"def {name}({params}):", (Statement(docstring([purpose])), Statement(f"return {both}({params})[1]"))
+    )
+
+
+class Writer:
+    """Writes one mode of one function."""
+
+    def __init__(self, signature: Signature, program: Program, variants: Sequence[Variant], target: Target) -> None:
+        self.signature, self.program, self.variants = signature, program, variants
+        names = Names(signature.names.taken)
+        self.takes_tuples = program.mode in ("jvp", "hvp")
+        self.tuples = [names.exact(name) for name in ("args", "tangents") if self.takes_tuples]
+        self.seeds = [names.exact(seed.name) for seed in self._seeds(variants[0])]
+        self.cotangents = names.exact("cotangents") if program.mode == "vjp" and program.function.is_tuple else ""
+        self.printers = []
+        for variant in variants:
+            given = dict(zip([*variant.arguments, *self._seeds(variant)], [*signature.params, *self.seeds]))
+            given[variant.batch] = signature.batch
+            self.printers.append(Printer(variant, target, Names(names.taken), given, signature.sizes))
+        self.conditions = [self._condition(i) for i in range(len(variants) - 1)]
+
+    @staticmethod
+    def _seeds(variant: Variant) -> Sequence[Value]:
+        return variant.pullback.params if variant.pullback else variant.tangents
+
+    def _condition(self, index: int) -> str:
+        pairs = (planning.inequality(self.variants[index].price, other.price) for other in self.variants[index + 1 :])
+        return " and ".join(" <= ".join(map(self.signature.size_text, pair)) for pair in pairs)
+
+    def function(self, name: str, helper: str) -> Statement:
+        params = ", ".join(self.tuples or self.signature.params)
+        body = [_documentation(self.program, self.variants), *self._prologue(helper), *self._steps()]
+        return Statement(f"def {name}({params}):", tuple(body))
+
+    def _prologue(self, helper: str) -> list[Statement]:
+        signature, found = self.signature, []
+        roots = [root for variant in self.variants for root in (*variant.block.statements, variant.block.result)]
+        values = set(planning.walk(roots))
+        batch = signature.batch if any(variant.batch in values for variant in self.variants) else "_"
+        if signature.params:
+            labels = tuple_text(quoted(param.name) for param in signature.function.params)
+            given = f'*_sequence({self.tuples[0]}, {labels}, "args")' if self.tuples else ", ".join(signature.params)
+            found.append(Statement(f"{', '.join(signature.params)}, {batch} = {helper}({given})"))
+        elif batch != "_":
+            found.append(Statement(f"{batch} = ()"))
+        if self.tuples and self.seeds:
+            found.append(self._unpack_seeds(self.tuples[1], "tangents"))
+        sizes = {value.form for value in values if value.op == "size"}
+        for i, variant in enumerate(self.variants):
+            sides = (
+                side for other in self.variants[i + 1 :] for side in planning.inequality(variant.price, other.price)
+            )
+            sizes.update(*(side.names for side in sides if self._branches()))
+        return found + signature.read_sizes(sizes)
+
+    def _branches(self) -> bool:
+        return any(statement.text.startswith("if ") for top in self._steps() for statement in (top, *top.body))
+
+    def _unpack_seeds(self, variable: str, label: str) -> Statement:
+        labels = tuple_text(map(quoted, self.seeds))
+        return Statement(f'{unpacking(self.seeds)} = _sequence({variable}, {labels}, "{label}")')
+
+    def _steps(self) -> list[Statement]:
+        if not hasattr(self, "_written"):
+            self._written = self._write_steps()
+        return self._written
+
+    def _write_steps(self) -> list[Statement]:
+        pairs = list(zip(self.printers, self.variants))
+        if self.program.mode != "vjp":
+            return merged([printer.body(variant.block) for printer, variant in pairs], self.conditions)
+        for printer, variant in pairs:
+            printer.name_statements(variant.block)
+        forward = [printer.statements(variant.block, variant.block.statements[:-1]) for printer, variant in pairs]
+        # A name that any branch gives outside the pullback must not be a local one inside it.
+        taken = set().union(*(printer.names.taken for printer in self.printers))
+        for printer in self.printers:
+            printer.names = Names(taken)
+        inside = [printer.body(variant.block.bodies[variant.block.statements[-1]]) for printer, variant in pairs]
+        opening = [self._unpack_seeds(self.cotangents, "the cotangent")] if self.cotangents else []
+        name = self.printers[0].variables[self.variants[0].block.statements[-1]]
+        header = f"def {name}({self.cotangents or self.seeds[0]}):"
+        pullback = Statement(header, (*opening, *merged(inside, self.conditions)))
+        endings = [[printer.returned(variant.block)] for printer, variant in pairs]
+        return [*merged(forward, self.conditions), pullback, *merged(endings, self.conditions)]

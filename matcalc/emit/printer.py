@@ -1,0 +1,142 @@
+"""A plan's steps as Python statements."""
+
+from collections.abc import Iterable, Mapping
+
+from ..planning import NATIVE, Block, Value, Variant, fallback, quoted, walk
+from .layout import Statement
+from .names import Names
+from .targets import Target
+
+_SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(5)
+_PRECEDENCE = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "**": _POWER}
+
+
+class Printer:
+    """Prints one variant. `given` has the names of its inputs, and `sizes` those of the sizes."""
+
+    def __init__(
+        self, variant: Variant, target: Target, names: Names, given: Mapping[Value, str], sizes: Mapping[str, str]
+    ) -> None:
+        self.target, self.names, self.sizes = target, names, sizes
+        self.variables = dict(given)
+        self.items: dict[Value, dict[int, list[Value]]] = {}
+        for value in walk([*variant.block.statements, variant.block.result]):
+            if value.op == "item":
+                self.items.setdefault(value.args[0], {}).setdefault(int(value.form), []).append(value)
+
+    def name_statements(self, block: Block) -> None:
+        """Give out the names of a block's variables, the best-founded first."""
+        read = set(walk([*(arg for step in block.statements for arg in step.args), block.result]))
+        values = []
+        for step in block.statements:
+            values += [same[0] for _, same in sorted(self.items.get(step, {}).items())]
+            values += [step] * (step in read and not step.arity and step.op != "size")
+        for value in sorted(values, key=lambda value: -value.standing):
+            self._name(value)
+        for step in block.statements:
+            for first, *others in self.items.get(step, {}).values():
+                self.variables.update(dict.fromkeys(others, self.variables[first]))
+
+    def _name(self, value: Value) -> None:
+        if value not in self.variables:
+            borrowed = value.twin and self.variables.get(value.twin)
+            self.variables[value] = borrowed or self.names.numbered(value.name or fallback(value))
+
+    def _parameters(self, closure: Value) -> list[str]:
+        """A fused group's parameters take the names of its operands."""
+        found: list[str] = []
+        for param in closure.params:
+            twin = param.twin
+            while twin and twin.op == "view" and twin not in self.variables:
+                twin = twin.args[0]
+            borrowed = twin and self.variables.get(twin)
+            if borrowed and borrowed not in found:
+                self.variables[param] = borrowed
+            elif param not in self.variables:
+                self.variables[param] = self.names.numbered(borrowed or param.name or fallback(param))
+            found.append(self.variables[param])
+        return found
+
+    def statements(self, block: Block, steps: Iterable[Value]) -> list[Statement]:
+        return [self._statement(step, block) for step in steps if step.op != "size"]
+
+    def body(self, block: Block) -> list[Statement]:
+        self.name_statements(block)
+        return [*self.statements(block, block.statements), self.returned(block)]
+
+    def returned(self, block: Block) -> Statement:
+        text = self.text(block.result, block)
+        return Statement(f"return {text[1:-1] if block.result.op == 'tuple' and len(block.result.args) > 1 else text}")
+
+    def _statement(self, step: Value, block: Block) -> Statement:
+        if step.op == "closure":
+            header = f"def {self.variables[step]}({', '.join(self._parameters(step))}):"
+            return Statement(header, tuple(self.body(block.bodies[step])))
+        text = self._computed(step, block)[0]
+        if step.arity:
+            found = self.items.get(step, {})
+            targets = [self.variables[found[i][0]] if i in found else "_" for i in range(step.arity)]
+            return Statement(f"{unpacking(targets)} = {text}")
+        return Statement(f"{self.variables[step]} = {text}" if step in self.variables else text)
+
+    def text(self, value: Value, block: Block, level: int = _SUM) -> str:
+        """An expression that binds at least as tightly as `level`."""
+        is_variable = value in self.variables and (value.op != "closure" or value in block.statements)
+        text, own = (self.variables[value], _ATOM) if is_variable else self._computed(value, block)
+        return text if own >= level else f"({text})"
+
+    def _computed(self, value: Value, block: Block) -> tuple[str, int]:
+        op, form, args = value.op, value.form, value.args
+        if op == "literal":
+            return (
+                form,
+                _ATOM if value.number is None else _PRODUCT if "/" in form else _SIGN if value.number < 0 else _ATOM,
+            )
+        if op == "size":
+            return self.sizes[form], _ATOM
+        if op == "via":
+            return f"_imported({quoted(form)})", _ATOM
+        if op == "tuple":
+            return f"({', '.join(self.text(arg, block) for arg in args)}{',' * (len(args) == 1)})", _ATOM
+        if op in ("view", "text"):
+            fields = [
+                self.text(arg, block, _SUM if i or form.startswith("slice") else _ATOM) for i, arg in enumerate(args)
+            ]
+            return form.format(*fields), _SUM if op == "text" and (" " in form or "-" in form) else _ATOM
+        if op == "closure":
+            params, body = ", ".join(self._parameters(value)), block.bodies[value]
+            return f"lambda {params}: {self.text(body.result, body)}", _SUM
+        return self._entrywise(value, block) if op == "entrywise" else (self._call(value, block), _ATOM)
+
+    def _entrywise(self, value: Value, block: Block) -> tuple[str, int]:
+        form, args = value.form, value.args
+        if form == "neg":
+            return f"-{self.text(args[0], block, _POWER)}", _SIGN
+        if form == "**":
+            base, exponent = (self.text(arg, block, _ATOM) for arg in args)
+            is_simple = all(part.replace(".", "").isalnum() or part.isidentifier() for part in (base, exponent))
+            return f"{base}**{exponent}" if is_simple else f"{base} ** {exponent}", _POWER
+        if form in _PRECEDENCE:
+            level = _PRECEDENCE[form]
+            return f"{self.text(args[0], block, level)} {form} {self.text(args[1], block, level + 1)}", level
+        if form in NATIVE or form == "pow":
+            form = ("abs" if form == "abs" else f"math.{form}") if value.static else f"{self.target.namespace}.{form}"
+        return f"{form}({', '.join(self.text(arg, block) for arg in args)})", _ATOM
+
+    def _call(self, value: Value, block: Block) -> str:
+        parts = [self.text(operand, block) for operand in value.operands]
+        parts += [f"{key}={self.text(option, block)}" for key, option in value.options.items()]
+        if value in block.reused:
+            parts.append(
+                f"out={self.text(block.reused[value], block)}" if value.form == "_blockwise" else "overwrite=True"
+            )
+        return f"{value.form}({', '.join(parts)})"
+
+
+def unpacking(targets: list[str]) -> str:
+    return ", ".join(targets) if len(targets) > 1 else f"({targets[0]},)"
+
+
+def tuple_text(items: Iterable[str]) -> str:
+    items = list(items)
+    return f"({', '.join(items)}{',' * (len(items) == 1)})"

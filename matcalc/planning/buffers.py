@@ -1,0 +1,96 @@
+"""Which values share memory: so that dead temporaries are reused, and results never alias anything."""
+
+from collections.abc import Iterable
+
+from .drafts import Draft
+from .values import RESULT, SAME, TRANSPOSED, Graph, Value, walk
+
+# Kernels that may give their first operand, whole.
+_PASSING = ("_check_", "_require_", "_sum_to", "_expand")
+# Kernels that may give a part of their first operand, or something read-only.
+_VIEWING = ("_tangent", "_diagonal", "_reshape", "_entries", "_support", "_sparse_tangent", "_sparse_cotangent")
+# Kernels whose result may keep any operand.
+_KEEPING = ("_lu", "_least_squares", "_expm_action", "_schur_transposed", "_linear_operator", "_newton")
+_READ_ONLY = ("_diagonal", "_tangent")
+
+# The operand that `overwrite=True` gives away: a position or a keyword.
+_OVERWRITTEN: dict[str, int | str] = {
+    **dict.fromkeys(("_cholesky", "_cho_inverse", "_tri_inverse", "_add_diagonal"), 0),
+    **dict.fromkeys(("_cho_solve", "_lu_solve", "_tri_solve", "_tri_matmul"), 1),
+    **dict.fromkeys(("_matmul", "_outer", "_gram", "_symmetric_outer", "_symmetric_product"), "C"),
+    **dict.fromkeys(("_matmul_to", "_outer_to", "_symmetric_outer_to"), "C"),
+}
+
+
+def passes_on(value: Value) -> bool:
+    """Whether the value may be all of its first operand's buffer."""
+    if value.op == "view":
+        return value.form in (SAME, TRANSPOSED)
+    return value.op == "kernel" and value.form.startswith(_PASSING)
+
+
+def aliased(value: Value) -> tuple[Value, ...]:
+    """The operands whose memory this value may share or keep."""
+    if value.op in ("view", "item") or passes_on(value) or value.calls(*_VIEWING):
+        return value.args[:1]
+    return value.args if value.op in ("tuple", "closure") or value.calls(*_KEEPING) else ()
+
+
+def owners(values: Iterable[Value]) -> set[Value]:
+    """All that these values may share memory with. The items of one call are separate arrays."""
+    found: set[Value] = set()
+    pending = list(values)
+    while pending:
+        value = pending.pop()
+        if value not in found and not value.static:
+            found.add(value)
+            pending.extend(aliased(value.args[0] if value.op == "item" else value))
+    return found
+
+
+def candidates(step: Value) -> list[Value]:
+    """The operands whose buffers a step could take over."""
+    if step.calls("_blockwise"):
+        shape = step.args[0].args[0].shape or step.args[0].args[0].args[0].shape
+        return [operand for operand in step.args[1:] if operand.shape == shape]
+    place = _OVERWRITTEN.get(step.form) if step.op == "kernel" else None
+    operand = step.args[place] if isinstance(place, int) else step.options.get(place or "")
+    return [operand] if operand else []
+
+
+def buffer_of(value: Value) -> Value | None:
+    """The step that made this value's array, if it is all of a new one."""
+    while passes_on(value):
+        value = value.args[0]
+    maker = value.args[0] if value.op == "item" else value
+    return value if maker.op in ("kernel", "entrywise") and not aliased(maker) else None
+
+
+def separate_results(draft: Draft) -> None:
+    """Copy each result that could share memory with an argument, another result, or what a pullback keeps."""
+    g, pullback = draft.graph, draft.pullback
+    held: set[Value] = set()
+    if pullback:
+        forward = draft.forward()
+        inside = walk([pullback], skip=lambda value: value in forward or value.static)
+        held = owners(arg for step in inside for arg in step.args if arg in forward)
+        pullback.args = (_separated(g, pullback.args[0], forward), *pullback.args[1:])
+    draft.result = _separated(g, draft.result, held)
+
+
+def _separated(g: Graph, result: Value, taken: set[Value]) -> Value:
+    if result.op == "closure":
+        return result
+    if result.op == "tuple":
+        return g.lift(tuple(_separated(g, item, taken) for item in result.args))
+    shared = owners([result])
+    # Sparse temporaries share index arrays freely.
+    is_sparse = result.sparse and not result.calls("_on_pattern")
+    if not is_sparse and not any(x in taken or x.op == "input" or x.calls(*_READ_ONLY) for x in shared):
+        taken.update(shared)
+        return result
+    copy = g.kernel("_sparse_copy" if result.sparse else "_copy", result, shape=result.shape)
+    if result.standing == RESULT and result.calls("_sum_to", "_expand"):
+        copy.called(result.name, RESULT)
+        result.standing = 1
+    return copy

@@ -1,0 +1,181 @@
+"""The order of a product, by dynamic programming over its subchains. What is computed anyway is free."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+from ..algebra import Node
+from . import operators
+from .costs import IMPOSSIBLE, flops
+from .factors import Chain, axes_of, is_diagonal, is_palindrome, mirrored, triangle_of
+from .naming import product_name
+from .values import Value
+
+if TYPE_CHECKING:
+    from .planner import Planner
+
+# A longer chain is first shortened from one end, which keeps planning time in proportion to the program.
+LONGEST = 10
+
+# The share of a general product's flops that one triangle takes, when it is computed in panels.
+_PANELS = 0.7
+
+
+class Way(NamedTuple):
+    cost: float
+    take: Callable[[], Value]
+
+
+class Chains:
+    def __init__(self, planner: "Planner") -> None:
+        self.p = planner
+        self.depth = 0  # of sums that are being distributed
+        self._done: dict[Chain, Value] = {}
+        self._ways: dict[Chain, Way] = {}
+
+    def product(self, chain: Chain, node: Node | None = None) -> Value:
+        """The chain's value, which may be loose. An error names the node."""
+        value = self.computed(chain)
+        if value is None:
+            self.forget()
+            short = self.shortened(chain)
+            way = self._cheapest(short)
+            if way.cost == IMPOSSIBLE and node is not None:
+                raise self.p.refusal(node)
+            value = self._keep(chain, way.take())
+        return value
+
+    def array(self, chain: Chain) -> Value:
+        return self.p.filled(self.product(chain), axes_of(chain))
+
+    def computed(self, chain: Chain) -> Value | None:
+        if len(chain) == 1:
+            node, flipped = chain[0]
+            return self.p.graph.transposed(self.p.loose(node), flipped)
+        return self._done.get(chain)
+
+    def _keep(self, chain: Chain, value: Value) -> Value:
+        value.symmetric |= value.rank == 2 and not value.stretched and is_palindrome(chain)
+        self._done[mirrored(chain)] = self.p.graph.transposed(value)
+        self._done[chain] = value.called(product_name(chain, self.p.names))
+        return value
+
+    def forget(self) -> None:
+        """Drop the estimates: steps that were taken since have made some subchains free."""
+        self._ways.clear()
+
+    def is_free(self, chain: Chain) -> bool:
+        return chain in self._done or chain in self.p.survey.products
+
+    def cost(self, chain: Chain) -> float:
+        if len(chain) == 1:
+            return operators.forming(self.p, chain[0].node)
+        return 0.0 if self.is_free(chain) else self._cheapest(chain).cost
+
+    def shortened(self, chain: Chain) -> Chain:
+        """The same product with at most `LONGEST` factors."""
+        if len(chain) <= LONGEST:
+            return chain
+        length = self.p.trial
+        cut = min(range(LONGEST // 2, len(chain) - 1), key=lambda i: length(chain[i].rows))
+        if length(chain[cut].rows) < min(length(chain[0].rows), length(chain[-1].columns)):
+            return self._sealed(chain[:cut]) + self._sealed(chain[cut:])
+        tail = next((i for i in range(1, len(chain) - 1) if self.is_free(chain[i:])), len(chain))
+        head = next((i for i in range(1, len(chain) - 1) if self.is_free(chain[:-i])), len(chain))
+        thin = length(chain[-1].columns) - length(chain[0].rows)
+        if thin > 0 or (thin == 0 and head < tail):
+            return mirrored(self._from_the_right(mirrored(chain), head))
+        return self._from_the_right(chain, tail)
+
+    def _from_the_right(self, chain: Chain, free: int) -> Chain:
+        start = min(free, len(chain) - 1)
+        done = self._sealed(chain[start:])
+        while start >= LONGEST:
+            start -= 1
+            if not self.is_free(chain[start:]):
+                self._keep(chain[start:], self.product(chain[start : start + 1] + done))
+            done = self._sealed(chain[start:])
+        return chain[:start] + done
+
+    def _sealed(self, chain: Chain) -> Chain:
+        return chain if len(chain) == 1 else self.p.given(self.array(chain), (chain[0].rows, chain[-1].columns))
+
+    def _cheapest(self, chain: Chain) -> Way:
+        if chain not in self._ways:
+            ways = list(self._choices(chain))
+            if len(chain) > 2:
+                self.p.trial.contested.update(*(size.names for factor in chain for size in factor.node.shape))
+            self._ways[chain] = min(ways, key=lambda way: way.cost)
+        return self._ways[chain]
+
+    def _choices(self, chain: Chain) -> Iterator[Way]:
+        symmetric = is_palindrome(chain)
+        if symmetric:
+            yield from self._squares(chain)
+        for factor, rest, right in (chain[0], chain[1:], False), (chain[-1], chain[:-1], True):
+            cost = operators.applying(self.p, factor, rest, right)
+            if cost < IMPOSSIBLE:
+                yield Way(cost + self.cost(rest), partial(operators.apply, self.p, factor, rest, right))
+        for cut in range(1, len(chain)):
+            left, rest = chain[:cut], chain[cut:]
+            if operators.may_multiply(self.p, left, rest) and operators.may_multiply(self.p, rest, left):
+                cost = self.cost(left) + self.cost(rest) + self._multiplying(left, rest, symmetric)
+                yield Way(cost, partial(self._multiply, left, rest, symmetric))
+        yield Way(IMPOSSIBLE, partial(self._multiply, chain[:1], chain[1:], symmetric))
+
+    def _multiplying(self, left: Chain, right: Chain, symmetric: bool) -> float:
+        triangular = triangle_of(left) is not None or triangle_of(right) is not None
+        share = 0.5 if triangular else _PANELS if symmetric else 1.0
+        return self.p.trial.product(left[0].rows, right[0].rows, right[-1].columns, share)
+
+    def _multiply(self, left: Chain, right: Chain, symmetric: bool) -> Value:
+        g, shape = self.p.graph, axes_of(left + right)
+        m, k, n = left[0].rows, right[0].rows, right[-1].columns
+        A, B = self.array(left), self.array(right)
+        full, half = flops(2, m, k, n), flops(1, m, k, n)
+        if not A.rank or not B.rank:
+            return g.entrywise("*", A, B)
+        if k.unit:
+            return g.kernel("_outer", A, B, shape=shape, flops=full)
+        if not shape:
+            return g.kernel("_dot", A, B, flops=full)
+        if len(shape) == 1:
+            chain, M, x = (left, A, B) if n.unit else (mirrored(right), g.transposed(B), A)
+            if triangle_of(chain) is None:
+                return g.kernel("_matvec", M, x, shape=shape, flops=full)
+            return g.kernel("_tri_matvec", M, x, lower=g.lift(triangle_of(chain)), shape=shape, flops=half)
+        for chain, T, X, on_right in (left, A, B, False), (right, B, A, True):
+            if triangle_of(chain) is not None:
+                lower = g.lift(triangle_of(chain))
+                return g.kernel("_tri_matmul", T, X, lower=lower, right=on_right, shape=shape, flops=half)
+        if symmetric:
+            return g.kernel("_symmetric_product", A, B, shape=shape, flops=flops("5/4", m, k, n))
+        return g.kernel("_matmul", A, B, shape=shape, flops=full)
+
+    def _squares(self, chain: Chain) -> Iterator[Way]:
+        """Xᵀ X and Xᵀ C X, from one half."""
+        p, middle = self.p, len(chain) // 2
+        half = chain[len(chain) - middle :]
+        k, n = half[0].rows, half[-1].columns
+        cost = p.trial.product(n, k, n, 0.5) - p.trial.sweep(k, n)
+        if half[-1].node.op == "ones" and len(half) == 1:
+            return
+        if len(chain) % 2 == 0:
+            inverse = operators.inverse_gram(p, half)
+            if inverse is not None:
+                yield Way(p.trial(n) ** 3 * 2 / 3, inverse)
+            yield Way(self.cost(half) + cost, partial(self._gram, half))
+        elif is_diagonal(chain[middle].node):
+            if not n.unit:
+                yield Way(self.cost(half) + cost + p.trial.sweep(k, n), partial(self._gram, half, chain[middle].node))
+        elif (root := operators.root(p, chain[middle].node)) is not None:
+            yield Way(self.cost((root, *half)) + cost, partial(self._gram, (root, *half)))
+
+    def _gram(self, half: Chain, weights: Node | None = None) -> Value:
+        g, k, n = self.p.graph, half[0].rows, half[-1].columns
+        X = self.array(half)
+        if weights is not None:
+            return g.kernel("_weighted_gram", X, self.p.diagonal(weights), shape=(n, n), flops=flops(1, k, n, n))
+        if n.unit:
+            return g.kernel("_dot", X, X, flops=flops(2, k)) if X.rank else g.entrywise("**", X, 2)
+        return g.kernel("_symmetric_outer" if k.unit else "_gram", X, shape=(n, n), flops=flops(1, k, n, n))

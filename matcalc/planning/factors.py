@@ -1,0 +1,114 @@
+"""The planner's view of a product: a tuple of factors, each a node that may be transposed."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import NamedTuple
+
+from ..algebra import Node, Shape, Size, raw, split
+
+Scalars = tuple[tuple[Node, Fraction], ...]
+
+
+class Factor(NamedTuple):
+    node: Node
+    flipped: bool = False
+
+    @property
+    def rows(self) -> Size:
+        return self.node.shape[self.flipped]
+
+    @property
+    def columns(self) -> Size:
+        return self.node.shape[not self.flipped]
+
+    @property
+    def T(self) -> "Factor":
+        return self if self.node.is_scalar or self.node.has("symmetric") else Factor(self.node, not self.flipped)
+
+    def is_triangle(self, lower: bool) -> bool:
+        return self.node.has("lower" if lower != self.flipped else "upper")
+
+
+Chain = tuple[Factor, ...]
+
+
+class Summand(NamedTuple):
+    """`weight * scalars * core`, where the core has no scalar factor."""
+
+    weight: Fraction
+    scalars: Scalars
+    core: Node
+
+
+def chain_of(node: Node) -> Chain:
+    if "chain" not in node.memo:
+        if node.op == "transpose":
+            node.memo["chain"] = mirrored(chain_of(node.args[0]))
+        elif node.op == "matmul":
+            node.memo["chain"] = tuple(factor for arg in node.args for factor in chain_of(arg))
+        else:
+            return (Factor(node),)
+    return node.memo["chain"]
+
+
+def mirrored(chain: Chain, flip: bool = True) -> Chain:
+    """The chain's transpose."""
+    return tuple(factor.T for factor in reversed(chain)) if flip else chain
+
+
+def is_palindrome(chain: Chain) -> bool:
+    return all(chain[i] == chain[-1 - i].T for i in range((len(chain) + 1) // 2))
+
+
+def axes_of(chain: Chain) -> Shape:
+    return tuple(size for size in (chain[0].rows, chain[-1].columns) if not size.unit)
+
+
+def triangle_of(chain: Chain) -> bool | None:
+    """True for a square lower triangular product, False for an upper one."""
+    for lower in (True, False):
+        if all(factor.node.is_square and factor.is_triangle(lower) for factor in chain):
+            return lower
+    return None
+
+
+def peeled(node: Node) -> Summand:
+    """An array as a multiple of a core."""
+    if node.op not in ("add", "mul") or node.is_scalar:
+        return Summand(Fraction(1), (), node)
+    weight, scalars, core = split(node)
+    return Summand(weight, tuple(scalars), core)
+
+
+def summands(node: Node) -> list[Summand]:
+    parts = zip(node.attr, node.args) if node.op == "add" else [(Fraction(1), node)]
+    return [Summand(c * weight, scalars, core) for c, term in parts for weight, scalars, core in [peeled(term)]]
+
+
+def is_matrix(node: Node) -> bool:
+    return len(node.shape) == 2 == node.rank
+
+
+def is_diagonal(node: Node) -> bool:
+    return is_matrix(node) and node.is_square and node.has("diagonal")
+
+
+def is_sparse(node: Node) -> bool:
+    """Whether the value is held as a sparse matrix. A diagonal matrix is held as a vector."""
+    return node.has("sparse") and is_matrix(node) and not is_diagonal(node) and node.op not in ("select", "zeros")
+
+
+def is_builtin(node: Node, *names: str) -> bool:
+    return node.op == "call" and node.attr[0].builtin and node.attr[0].name in names
+
+
+def is_broadcast(chain: Chain) -> bool:
+    """Whether this is a vector repeated along the other axis."""
+    return len(axes_of(chain)) == 2 and "ones" in (chain[0].node.op, chain[-1].node.op)
+
+
+def private(op: str, args: Iterable[Node], attr: object, shape: Shape, props: Iterable[str] = ()) -> Node:
+    """A node that only the planner makes, with its structure given."""
+    node = raw(op, args, attr, shape)
+    node.memo.setdefault("props", frozenset(props))
+    return node

@@ -1,0 +1,75 @@
+"""Entry-wise steps of one shape become one `_blockwise` step, whose temporaries stay in the cache."""
+
+from dataclasses import replace
+
+from .drafts import Draft
+from .folding import Usage
+from .values import Graph, Value
+
+# Fewer operations than this, on vectors and on larger arrays, stay a plain expression.
+_WORTHWHILE = {1: 6, 2: 3}
+
+
+def fuse(draft: Draft) -> None:
+    usage = Usage(draft)
+    readers: dict[Value, list[Value]] = {}
+    for value in usage.values:
+        for arg in value.args:
+            readers.setdefault(arg, []).append(value)
+    for group in _groups(usage, readers):
+        if len(group) >= _WORTHWHILE[min(group[0].rank, 2)]:
+            members = set(group)
+            outputs = [v for v in group if usage.counts[v] > sum(reader in members for reader in readers.get(v, ()))]
+            _merge(draft.graph, group, outputs)
+
+
+def _groups(usage: Usage, readers: dict[Value, list[Value]]) -> list[list[Value]]:
+    """Steps join when no other kind of step lies between them. A step with one reader goes where that reader goes."""
+
+    def fusable(value: Value) -> bool:
+        return value.op == "entrywise" and value.rank > 0 and not value.stretched
+
+    def joins(arg: Value, value: Value) -> bool:
+        return fusable(arg) and fusable(value) and arg.shape == value.shape and usage.region(arg) == usage.region(value)
+
+    stage: dict[Value, int] = {}
+    for value in usage.values:
+        stage[value] = max((stage[arg] + (fusable(value) and not joins(arg, value)) for arg in value.args), default=0)
+    leader = {value: value for value in usage.values if fusable(value)}
+
+    def find(value: Value) -> Value:
+        while leader[value] is not value:
+            leader[value] = leader[leader[value]]
+            value = leader[value]
+        return value
+
+    for value in reversed(list(leader)):
+        joined = [reader for reader in readers.get(value, ()) if joins(value, reader)]
+        if joined and usage.counts[value] == 1:
+            stage[value] = stage[joined[0]]
+        for reader in joined:
+            if stage[reader] == stage[value]:
+                leader[find(value)] = find(reader)
+    groups: dict[Value, list[Value]] = {}
+    for value in leader:
+        groups.setdefault(find(value), []).append(value)
+    return list(groups.values())
+
+
+def _merge(g: Graph, group: list[Value], outputs: list[Value]) -> None:
+    inside: dict[Value, Value] = {}
+    operands: list[Value] = []
+    for value in group:
+        for arg in value.args:
+            if arg not in inside and not arg.static:
+                inside[arg] = g.input(arg.name, arg.shape, 1)
+                inside[arg].twin = arg
+                operands.append(arg)
+        args = tuple(inside.get(arg, arg) for arg in value.args)
+        sources = frozenset().union(*(arg.sources for arg in args if not arg.static))
+        inside[value] = replace(value, args=args, sources=sources, twin=value, standing=min(value.standing, 1))
+    results = tuple(inside[value] for value in outputs)
+    body = g.closure([inside[x] for x in operands], results if len(results) > 1 else results[0], name="entrywise")
+    call = g.kernel("_blockwise", body, *operands, shape=outputs[0].shape if len(outputs) == 1 else ())
+    for value, result in zip(outputs, g.items(call, *(v.shape for v in outputs)) if len(outputs) > 1 else [call]):
+        value.become(result)

@@ -1,0 +1,61 @@
+"""Names for values, from the author's names and the mathematics."""
+
+from collections.abc import Mapping
+
+from ..algebra import Node
+from .factors import Chain
+from .values import Value
+
+_SUFFIXES = {"inv": "inv", "tri": "tri", "adjugate": "adj", "direction": "unit", "diagpart": "diag"}
+_PREFIXES = {"trace": "tr", "logabsdet": "logdet", "detsign": "sign", "logsumexp": "lse"}
+_SELF_NAMED = ("det", "logdet", "norm", "softmax", "diag")
+_LONGEST = 14
+
+
+def name_of(node: Node, names: Mapping[Node, str]) -> str:
+    """The author's name for a node, if there is one."""
+    if node.op == "promise":
+        return names.get(node) or node.attr[1] or name_of(node.args[0], names)
+    if node.op == "symbol":
+        return {"tangent": "d{}", "cotangent": "{}_bar"}.get(node.attr.role, "{}").format(node.attr.name)
+    return names.get(node, "")
+
+
+def suggest(node: Node, names: Mapping[Node, str]) -> str:
+    if node.op == "call":
+        return node.attr[0].outputs[node.attr[1]].name
+    operand = name_of(node.args[0], names) if node.args else ""
+    if node.op in _SUFFIXES:
+        return operand and f"{operand}_{_SUFFIXES[node.op]}"
+    prefix = node.attr if node.op == "apply" else node.op if node.op in _SELF_NAMED else _PREFIXES.get(node.op)
+    return f"{prefix}_{operand}" if prefix and operand else name_of(node, names)
+
+
+def product_name(chain: Chain, names: Mapping[Node, str]) -> str:
+    """`XtX` for Xᵀ X, or `Kinv_y` for K⁻¹ y; nothing where that would be long."""
+    parts = []
+    for node, flipped in chain[:5]:
+        base = name_of(node.args[0] if node.op == "inv" else node, names) or suggest(node, names)
+        parts.append(base and base + "inv" * (node.op == "inv") + "t" * (flipped and node.rank == 2))
+    name = ("" if all(len(part.removesuffix("t")) == 1 for part in parts) else "_").join(parts)
+    return name if all(parts) and len(chain) < 5 and len(name) <= _LONGEST else ""
+
+
+def fallback(value: Value) -> str:
+    """The customary letter for a value of this kind."""
+    if value.static:
+        return "c"
+    return ("s", "v", "M")[value.rank] if value.rank < 3 else "T"
+
+
+def describe(node: Node, names: Mapping[Node, str], width: int) -> str:
+    """A node in the author's terms, for a message."""
+    name = name_of(node, names)
+    if name:
+        return name
+    if node.key[0] > 400:
+        return "an intermediate value"
+    from ..present import text
+
+    line = text(node, dict(names))
+    return line if len(line) <= width else line[: width - 1] + "…"

@@ -1,0 +1,158 @@
+"""The operations that are neither entry-wise nor products."""
+
+from collections.abc import Callable
+from math import prod
+from typing import TYPE_CHECKING
+
+from ..algebra import Check, Node, Size
+from . import binders, primitives, reads, solvers
+from .costs import flops
+from .factors import is_builtin
+from .operators import reshaped
+from .values import Value
+
+if TYPE_CHECKING:
+    from .planner import Planner
+
+Lowering = Callable[["Planner", Node], Value]
+
+PROMISES = {
+    "symmetric": "_check_symmetric",
+    "spd": "_check_symmetric",
+    "positive": "_check_positive",
+    "orthonormal": "_check_orthonormal",
+}
+
+
+def _kernel(name: str, extra: Callable[[Node], tuple] = lambda node: ()) -> Lowering:
+    """An operation that is one kernel on its operands."""
+
+    def lower(p: "Planner", node: Node) -> Value:
+        cost = flops(1, *node.args[0].shape)
+        return p.graph.kernel(name, *map(p.array, node.args), *extra(node), shape=node.axes, flops=cost)
+
+    return lower
+
+
+def _tri(p: "Planner", node: Node) -> Value:
+    g, X, (below, on, above, k) = p.graph, p.array(node.args[0]), node.attr
+    masks = {(1, 1, 0): ("_tril", k), (1, 0, 0): ("_tril", k - 1), (0, 1, 1): ("_triu", k), (0, 0, 1): ("_triu", k + 1)}
+    if (below, on, above) in masks:
+        name, k = masks[below, on, above]
+        return g.kernel(name, X, k=k or None, shape=node.axes)
+    return g.kernel("_tri", X, below, on, above, k=k or None, shape=node.axes)
+
+
+def _kron(p: "Planner", node: Node) -> Value:
+    g, (A, B) = p.graph, map(p.array, node.args)
+    if node.rank == 2:
+        return g.kernel("_kron", A, B, shape=node.axes, flops=flops(1, *node.axes))
+    return reshaped(g, g.entrywise("*", g.as_column(A), g.as_row(B)), node.axes)
+
+
+def _einsum(p: "Planner", node: Node) -> Value:
+    sizes: dict[str, Size] = {}
+    for indices, operand in zip(node.attr.split("->")[0].split(","), node.args):
+        sizes.update(zip(indices, operand.axes))
+    largest = max((arg.axes for arg in node.args), key=len)
+    cost = flops(2, *(sizes.values() if len(node.args) == 2 else largest))
+    return p.graph.kernel("_einsum", node.attr, *map(p.array, node.args), shape=node.axes, flops=cost)
+
+
+def _concat(p: "Planner", node: Node) -> Value:
+    g, rank, parts = p.graph, node.rank, []
+    for part in node.args:
+        value = p.array(part)
+        if value.rank < rank:
+            value = g.spread(value, rank) if not value.rank else g.as_row(value) if part.is_row else g.as_column(value)
+        parts.append(value)
+    axis = node.attr - rank if rank > 1 else -1
+    return g.kernel("_concat", tuple(parts), axis=axis, rank=rank, shape=node.axes)
+
+
+def _promise(p: "Planner", node: Node) -> Value:
+    kind, X = node.attr[0], p.array(node.args[0])
+    if kind == "spd" and node.args[0].has("symmetric") and X.rank:
+        return X
+    name = PROMISES["positive" if kind == "spd" and not X.rank else kind]
+    if kind == "orthonormal" and X.rank < 2:
+        column = p.graph.as_column(p.graph.spread(X, 1))
+        return reshaped(p.graph, p.graph.kernel(name, column, p.subject(node), shape=column.shape), X.shape)
+    return p.graph.kernel(name, X, p.subject(node), shape=X.shape)
+
+
+def _recurrence(p: "Planner", node: Node) -> Value:
+    A, C = node.args
+    cost = flops(2, A.shape[0], *node.shape)
+    return p.graph.kernel("_recurrence", p.array(A), p.array(C), reverse=node.attr, shape=node.axes, flops=cost)
+
+
+def _complement(p: "Planner", node: Node) -> Value:
+    identity = p.graph.kernel("_eye", node.shape[0], p.like, shape=node.shape)
+    Q = p.array(node.args[0])
+    return p.graph.kernel("_reject", Q, identity, shape=node.shape, flops=flops(4, *node.shape, Q.shape[1]))
+
+
+def _norm(p: "Planner", node: Node) -> Value:
+    X = p.array(node.args[0])
+    return p.graph.kernel(f"_{node.op}", X, X.rank, shape=node.axes, flops=flops(2, *X.shape))
+
+
+def _reshape(p: "Planner", node: Node) -> Value:
+    X = p.array(node.args[0])
+    if node.rank == 2 and X.rank == 1 and X.shape[0] in node.axes and prod(node.axes) == X.shape[0]:
+        form = "{0}[..., None]" if node.axes[0] == X.shape[0] else "{0}[..., None, :]"
+        return p.graph.view(form, node.axes, X)
+    return reshaped(p.graph, X, node.axes)
+
+
+LOWERINGS: dict[str, Lowering] = {
+    "select": lambda p, node: primitives.selection(p, node),
+    "trace": lambda p, node: reads.trace(p, node.args[0]),
+    "diagpart": lambda p, node: p.loose_diagonal(node.args[0]),
+    "tri": _tri,
+    "softmax": _kernel("_softmax", lambda node: (-1,)),
+    "logsumexp": _kernel("_logsumexp", lambda node: (-1,)),
+    "norm": _norm,
+    "direction": _norm,
+    "inv": lambda p, node: p.solver(node.args[0]).inverse(),
+    "det": lambda p, node: p.solver(node.args[0]).det(),
+    "logdet": lambda p, node: p.solver(node.args[0]).logdet(),
+    "detsign": lambda p, node: p.solver(node.args[0]).slogdet()[0],
+    "logabsdet": lambda p, node: p.solver(node.args[0]).slogdet()[1],
+    "adjugate": lambda p, node: p.solver(node.args[0]).adjugate(),
+    "adjugate_slope": _kernel("_adjugate_slope"),
+    "cholesky": lambda p, node: p.solver(node.args[0]).factor,
+    "kron": _kron,
+    "einsum": _einsum,
+    "reshape": _reshape,
+    "concat": _concat,
+    "promise": _promise,
+    "recurrence": _recurrence,
+    "kink": lambda p, node: p.loose(node.args[0]),
+    "complement": _complement,
+    "gap": _kernel("_gap_divide", lambda node: (node.attr,)),
+    "call": lambda p, node: (
+        solvers.cholesky(p, node.args[0]) if is_builtin(node, "cholesky") else primitives.output(p, node)
+    ),
+    "frechet": lambda p, node: primitives.frechet(p, node),
+    "sylvester": lambda p, node: primitives.sylvester(p, node),
+    "divided": binders.divided,
+    "linear_solve": binders.linear_solve,
+    "newton": binders.newton,
+}
+
+
+def guards(p: "Planner", check: Check) -> list[Value]:
+    """The steps that raise when a check fails."""
+    g, subject, first = p.graph, check.subject, check.args[0]
+    if check.kind == "invertible" and not first.is_scalar:
+        return p.solver(first).guards()
+    if check.kind == "differentiated":
+        is_pinv = is_builtin(first, "pinv")
+        return [g.kernel("_require_pinv_rank", primitives.least_squares(p, first))] if is_pinv else []
+    operands = list(map(p.array, check.args))
+    if check.kind == "equal_at_ties":
+        operands.reverse()
+    name = {"invertible": "pivots", "full_rank": "qr_rank"}.get(check.kind, check.kind)
+    return [g.kernel(f"_require_{name}", *operands, subject, margin=check.margin or None, shape=operands[0].shape)]

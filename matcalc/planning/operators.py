@@ -1,0 +1,279 @@
+"""Factors that act on the rest of a product without being formed: inverses, scalings, slices, sums and others."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from ..algebra import UNIT, Node, Size
+from . import primitives
+from .costs import IMPOSSIBLE, flops
+from .factors import (
+    Chain,
+    Factor,
+    axes_of,
+    chain_of,
+    is_builtin,
+    is_diagonal,
+    is_sparse,
+    mirrored,
+    private,
+    summands,
+)
+from .survey import is_distributable
+from .values import Graph, Term, Value
+
+if TYPE_CHECKING:
+    from .planner import Planner
+
+# Sums inside sums are distributed only this deep, so that the work cannot grow exponentially.
+DEEPEST = 3
+
+_ENTRIES_PER_ROW = 10
+
+
+def kind_of(p: "Planner", node: Node) -> str:
+    """How a factor can act, or nothing for a plain array."""
+    if node.op in ("ones", "select"):
+        return node.op
+    if is_diagonal(node):
+        return "diagonal"
+    if is_sparse(node):
+        return "sparse"
+    if node.op in ("inv", "complement") or (node.op == "kron" and node.rank == 2):
+        return node.op
+    if is_builtin(node, "pinv", "expm"):
+        return node.attr[0].name
+    return "sum" if is_distributable(node) and not is_formed(p, node) and p.chains.depth < DEEPEST else ""
+
+
+def is_formed(p: "Planner", node: Node) -> bool:
+    return node in p.values or node in p.survey.formed
+
+
+def forming(p: "Planner", node: Node) -> float:
+    """The cost of a factor as a dense array."""
+    kind, (m, n), trial = kind_of(p, node), node.shape, p.trial
+    if kind == "sparse" or (kind == "inv" and p.solver(node.args[0]).is_sparse):
+        return 1e3 * trial.product(m, n, n) if p.has_room(node.shape) else IMPOSSIBLE
+    if not kind or is_formed(p, node):
+        return 0.0
+    if kind == "sum":
+        p.chains.depth += 1
+        cost = sum(estimate(p, chain_of(term.core)) + trial.sweep(m, n) for term in summands(node))
+        p.chains.depth -= 1
+        return cost
+    if kind == "inv":
+        return p.solver(node.args[0]).inverting()
+    return {"pinv": 1, "complement": 1, "expm": 8}.get(kind, 0) * trial.product(m, m, n) + trial.sweep(m, n)
+
+
+def estimate(p: "Planner", chain: Chain) -> float:
+    """A chain's cost, or a bound on it where finding it would be slow."""
+    if len(chain) <= 8 or p.chains.is_free(chain):
+        return p.chains.cost(chain)
+    return sum(p.trial.product(factor.rows, factor.columns, chain[-1].columns) for factor in chain)
+
+
+def may_multiply(p: "Planner", chain: Chain, other: Chain) -> bool:
+    """Whether a chain may be formed in order to multiply another. An inverse is as a rule solved with instead."""
+    node = chain[0].node
+    kind = kind_of(p, node) if len(chain) == 1 else ""
+    if kind not in ("inv", "pinv", "complement"):
+        return True
+    if len(other) == 1 and kind_of(p, other[0].node) in ("inv", "pinv", "complement"):
+        return False
+    return kind == "inv" and is_formed(p, node) and p.solver(node.args[0]).has_exact_inverse and len(axes_of(other)) > 1
+
+
+def applying(p: "Planner", factor: Factor, rest: Chain, right: bool) -> float:
+    """The cost of the factor's action on the rest of a product, which stands to its left if `right`."""
+    if not kind_of(p, factor.node):
+        return IMPOSSIBLE
+    return _acting(p, factor.T if right else factor, rest[0].rows if right else rest[-1].columns)
+
+
+def _acting(p: "Planner", factor: Factor, k: Size) -> float:
+    """The cost of the factor times k columns."""
+    node, m, n, trial = factor.node, factor.rows, factor.columns, p.trial
+    match kind_of(p, node):
+        case "ones":
+            return trial.sweep(n, k)
+        case "select":
+            return 1.0 if factor.flipped else trial.sweep(m, k)
+        case "diagonal":
+            return trial.sweep(m, k)
+        case "sparse":
+            return _ENTRIES_PER_ROW * (trial.sweep(m, k) + trial.sweep(n, k))
+        case "inv":
+            return p.solver(node.args[0]).solving(k)
+        case "pinv" | "complement":
+            return 1.5 * trial.product(m, n, k)
+        case "expm":
+            return 30 * trial.product(m, n, k) if k.unit and not is_formed(p, node) else IMPOSSIBLE
+        case "kron":
+            A, B = (mirrored(chain_of(arg), factor.flipped) for arg in node.args)
+            return _acting_chain(p, A, B[-1].columns * k) + _acting_chain(p, B, A[0].rows * k)
+        case "sum":
+            p.chains.depth += 1
+            terms = [mirrored(chain_of(term.core), factor.flipped) for term in summands(node)]
+            cost = sum(_acting_chain(p, chain, k) + trial.sweep(m, k) for chain in terms)
+            p.chains.depth -= 1
+            trial.contested.update(k.names, *(f.rows.names for chain in terms for f in chain))
+            return cost
+    return trial.product(m, n, k)
+
+
+def _acting_chain(p: "Planner", chain: Chain, k: Size) -> float:
+    plain = p.trial.product(chain[0].rows, chain[-1].columns, k)
+    in_turn = sum(min(_acting(p, factor, k), 1e3 * plain) for factor in chain)
+    return min(in_turn, plain) if p.chains.is_free(chain) else in_turn
+
+
+def apply(p: "Planner", factor: Factor, rest: Chain, right: bool) -> Value:
+    """The factor times the rest, or the rest times the factor."""
+    g, kind = p.graph, kind_of(p, factor.node)
+    if kind == "ones":
+        return _with_ones(p, factor, rest, right)
+    X = p.chains.array(rest)
+    shape = axes_of((*rest, factor) if right else (factor, *rest))
+    if right and (rest[0].rows.unit or kind == "kron"):
+        return g.transposed(apply(p, factor.T, mirrored(rest), False))
+    node, flipped = factor
+    vector = not right and rest[-1].columns.unit
+    match kind:
+        case "diagonal":
+            d = p.diagonal(node)
+            return g.entrywise("*", d, X) if vector else g.entrywise("*", X, g.as_row(d) if right else g.as_column(d))
+        case "select":
+            return _selected(p, factor, X, right, vector)
+        case "inv":
+            return p.solver(node.args[0]).solve(X, flipped, right)
+        case "sparse":
+            name = "_sparse_matvec" if vector else "_sparse_matmul"
+            return g.kernel(name, p.sparse(node), X, transposed=flipped, right=right, shape=shape)
+        case "pinv":
+            name, record = "_pinv_solve_vector" if vector else "_pinv_solve", primitives.least_squares(p, node)
+            cost = flops(2, *node.shape, UNIT if vector else X.shape[not right])
+            return g.kernel(name, record, X, transposed=flipped, right=right, shape=shape, flops=cost)
+        case "complement":
+            Q = p.array(node.args[0])
+            cost = flops(4, Q.shape[1], *shape)
+            return g.kernel("_reject_vector" if vector else "_reject", Q, X, right=right, shape=shape, flops=cost)
+        case "expm":
+            return primitives.exponential_action(p, node, X, flipped)
+        case "kron":
+            return _kronecker(p, factor, X, rest[-1].columns)
+    return _distributed(p, factor, p.given(X, (rest[0].rows, rest[-1].columns)), right)
+
+
+def _with_ones(p: "Planner", factor: Factor, rest: Chain, right: bool) -> Value:
+    """A sum over an axis, or a repetition along one."""
+    g = p.graph
+    inner = factor.rows if right else factor.columns
+    if inner.unit:
+        x = p.chains.product(rest)
+        return x if not x.rank else g.as_column(x) if right else g.as_row(x)
+    far, between = (rest[0], rest[1:]) if right else (rest[-1], rest[:-1])
+    if len(between) == 1 and far.node.op == "ones" and len(axes_of(rest)) == 1 and not kind_of(p, between[0].node):
+        X = p.array(between[0].node)
+        return g.kernel("_sum", X, tuple(range(-X.rank, 0)) if X.rank > 1 else -1, flops=flops(1, *X.shape))
+    X = p.chains.array(rest)
+    if X.rank == 1:
+        return g.kernel("_sum", X, -1, flops=flops(1, inner))
+    if X.op == "view" and X is not g.transposed(X) and g.transposed(X).op != "view":
+        X, right = g.transposed(X), not right
+    name = "_row_sums" if right or X.symmetric else "_column_sums"
+    return g.kernel(name, X, shape=(X.shape[not right],), flops=flops(1, *X.shape))
+
+
+def slice_of(g: Graph, node: Node) -> tuple[list[Value | None], bool]:
+    """The ascending start, stop and step of a selection, or its one index; and whether to reverse it."""
+    (n, k), (start, step) = node.shape, node.attr
+
+    def position(index: Size) -> Value:
+        from_end = (index - n).constant
+        return g.size(index) if index.constant is not None or from_end is None or from_end >= 0 else g.lift(from_end)
+
+    if k.unit:
+        return [position(start)], False
+    first = start if step > 0 else start + (k - 1) * step
+    stop = first + k * abs(step) if step > 0 else start + 1
+    ends = [None if first.constant == 0 else position(first), None if stop == n else position(stop)]
+    return [*ends, *[g.lift(abs(step))] * (abs(step) != 1)], step < 0
+
+
+def _selected(p: "Planner", factor: Factor, X: Value, right: bool, vector: bool) -> Value:
+    g, (n, k) = p.graph, factor.node.shape
+    parts, reverse = slice_of(g, factor.node)
+    after = ", :" * (not right and not vector)
+    is_slice = factor.flipped != right
+    length = (k if is_slice else n,) if not (is_slice and k.unit) else ()
+    other = () if vector else X.shape[:1] if right else X.shape[-1:]
+    shape = other + length if right else length + other
+    if is_slice:
+        fields = [part for part in parts if part is not None]
+        index = ":".join("" if part is None else f"{{{fields.index(part) + 1}}}" for part in parts)
+        X = g.view(f"{{0}}[..., {index}{after}]", shape, X, *fields)
+    if reverse:
+        X = g.view(f"{{0}}[..., ::-1{after}]", X.shape, X)
+    if is_slice:
+        return X
+    place = parts[0] if k.unit else g.make("text", f"slice({', '.join(f'{{{i}}}' for i in range(len(parts)))})", parts)
+    return g.kernel("_embed", X, shape, (g.make("text", "slice(None)"), place) if right else (place,), shape=shape)
+
+
+def _distributed(p: "Planner", factor: Factor, operand: Chain, right: bool) -> Value:
+    terms = []
+    p.chains.depth += 1
+    for weight, scalars, core in summands(factor.node):
+        chain = () if core.op == "eye" else mirrored(chain_of(core), factor.flipped)
+        value = p.chains.product(operand + chain if right else chain + operand, factor.node)
+        terms.append(Term(weight, p.scalar(scalars), value))
+    p.chains.depth -= 1
+    return p.graph.sum(terms)
+
+
+def _kronecker(p: "Planner", factor: Factor, X: Value, k: Size) -> Value:
+    """(A ⊗ B) X: each of A and B acts on its own axis of X's rows."""
+    g = p.graph
+    A, B = (mirrored(chain_of(arg), factor.flipped) for arg in factor.node.args)
+    (m, n), (r, q) = (A[0].rows, A[-1].columns), (B[0].rows, B[-1].columns)
+
+    def act(chain: Chain, Y: Value) -> Value:
+        return Y if chain[0].node.op == "eye" and len(chain) == 1 else p.chains.array(chain + p.given(Y, Y.shape))
+
+    def swapped(Y: Value, a: Size, b: Size) -> Value:
+        return g.view("{0}.swapaxes(-3, -2)", (b, a, k), reshaped(g, Y, (a, b, k)))
+
+    if k.unit:
+        Y = g.transposed(act(B, g.transposed(act(A, reshaped(g, X, (n, q))))))
+        return reshaped(g, Y, (m * r,))
+    Y = swapped(act(A, reshaped(g, X, (n, q * k))), m, q)
+    return reshaped(g, swapped(act(B, reshaped(g, Y, (q, m * k))), r, m), (m * r, k))
+
+
+def reshaped(g: Graph, X: Value, shape: tuple[Size, ...]) -> Value:
+    return X if X.shape == shape else g.kernel("_reshape", X, X.rank, shape, shape=shape)
+
+
+def root(p: "Planner", node: Node) -> Factor | None:
+    """A triangular R with Rᵀ R = node, if a Cholesky factorization that is needed anyway gives one."""
+    matrix = node.args[0] if node.op == "inv" else node
+    if matrix not in p.survey.factored or not p.solver(matrix).has_exact_inverse:
+        return None
+    triangle = ("lower",)
+    L = p.survey.cholesky.get(matrix) or private("cholesky", [matrix], None, matrix.shape, triangle)
+    return Factor(private("inv", [L], None, L.shape, triangle)) if node.op == "inv" else Factor(L, True)
+
+
+def inverse_gram(p: "Planner", half: Chain) -> Callable[[], Value] | None:
+    """How to get L⁻ᵀ L⁻¹ in one step, if `half` is the inverse of a lower triangular L."""
+    node, flipped = half[0]
+    if len(half) > 1 or node.op != "inv" or is_diagonal(node) or not half[0].is_triangle(lower=True):
+        return None
+
+    def take() -> Value:
+        g, T = p.graph, node.args[0]
+        L = g.transposed(g.kernel("_require_diagonal", p.array(T), p.subject(T), shape=T.shape), flipped)
+        return g.kernel("_cho_inverse", L, shape=T.shape, flops=flops("2/3", *T.shape, T.shape[0]))
+
+    return None if is_sparse(node.args[0]) else take

@@ -1,0 +1,115 @@
+"""A program's plan: its steps, and other orders of them for the sizes at which those are much cheaper."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+
+from ..algebra import Program, Size
+from . import buffers
+from .costs import TYPICAL, Trial, as_text, leading
+from .drafts import Draft, draft
+from .folding import fold
+from .fusion import fuse
+from .schedule import Block, Scheduler
+from .values import Value, walk
+
+# Another order earns a branch if, at some sizes, it is this many times as fast as all the others.
+_GAIN = 1.4
+_MOST_VARIANTS = 3
+_SMALL, _LARGE = TYPICAL // 30, TYPICAL * 10
+
+# How many steps may be drafted in search of other orders.
+_EFFORT = 2500
+
+
+@dataclass(frozen=True)
+class Style:
+    """What a target's arrays allow."""
+
+    in_place: bool = True
+    fused: bool = True
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One straight-line body. The one with the least `price` runs."""
+
+    arguments: list[Value]
+    tangents: list[Value]
+    batch: Value
+    block: Block
+    pullback: Value | None
+    flops: Size
+    price: Size
+
+
+def plan(program: Program, products: Sequence[Program] = (), style: Style | None = None) -> list[Variant]:
+    """`products` are the modes from which a Hessian or Jacobian with no closed form may be assembled."""
+    style = style or Style()
+    if products:
+        counts = [sum((prod(seed.axes, start=Size.of(1)) for seed in mode.seeds), Size.of(0)) for mode in products]
+        useful = [(mode, count) for mode, count in zip(products, counts) if count.constant == 1][:1]
+        useful = useful or [
+            (mode, count) for i, (mode, count) in enumerate(zip(products, counts)) if count not in counts[:i]
+        ]
+        if all(count.constant is not None for _, count in useful):
+            useful = [min(useful, key=lambda pair: pair[1].constant or 0)]
+        return [_finish(draft(program, Trial(), products=mode), style, count) for mode, count in useful]
+    variants = [_finish(found, style) for found in _drafts(program)]
+    return list({variant.price: variant for variant in reversed(variants)}.values())[::-1]
+
+
+def cost(program: Program) -> str:
+    """The leading flop count."""
+    return describe_cost(plan(program, style=Style(fused=False))) if program.derivatives is not None else ""
+
+
+def describe_cost(variants: Sequence[Variant]) -> str:
+    counts = list(dict.fromkeys(as_text(variant.flops) for variant in variants))
+    return counts[0] if len(counts) == 1 else f"min({', '.join(counts)})"
+
+
+def _drafts(program: Program) -> list[Draft]:
+    """Few drafts, such that at all trial sizes one of them is about the best."""
+    typical = Trial()
+    first = draft(program, typical)
+    budget = _EFFORT // len(list(walk(first.roots)))
+    if not typical.contested or not budget:
+        return [first]
+    guesses = [{}, *_guesses(sorted(typical.contested), budget)]
+    found = [first]
+    for guess in guesses:
+        orders = [False] * bool(guess) + [True] * (program.mode != "value" and (not guess or len(guesses) < 4))
+        found += [draft(program, Trial(guess), values_first) for values_first in orders]
+    costs = [[trial.total(values) for trial in map(Trial, guesses)] for values in (list(walk(d.roots)) for d in found)]
+    best = [max(min(column), 1.0) for column in zip(*costs)]
+
+    def regrets(chosen: list[int]) -> list[float]:
+        return [min(costs[i][j] for i in chosen) / least for j, least in enumerate(best)]
+
+    chosen: list[int] = []
+    while not chosen or (max(regrets(chosen)) > _GAIN and len(chosen) < _MOST_VARIANTS):
+        chosen.append(min(range(len(found)), key=lambda i: round(prod(regrets([*chosen, i])), 2)))
+    return [found[i] for i in dict.fromkeys(chosen)]
+
+
+def _guesses(names: list[str], budget: int) -> list[dict[str, int]]:
+    def mixtures() -> Iterator[dict[str, int]]:
+        for special, usual in (_SMALL, _LARGE), (_LARGE, _SMALL):
+            yield from ({name: special if name == one else usual for name in names} for one in names)
+        if len(names) == 4:
+            yield from (dict(zip(names, sizes)) for sizes in product((_SMALL, _LARGE), repeat=4))
+
+    mixed = {tuple(guess.values()): guess for guess in mixtures() if len(set(guess.values())) > 1}
+    return list(mixed.values())[:budget]
+
+
+def _finish(found: Draft, style: Style, price: Size | None = None) -> Variant:
+    fold(found)
+    flops = leading(walk(found.roots))
+    if style.fused:
+        fuse(found)
+    buffers.separate_results(found)
+    block = Scheduler(style.in_place, found.pullback).block((), found.guards, found.result, set())
+    return Variant(found.arguments, found.tangents, found.batch, block, found.pullback, flops, price or flops)

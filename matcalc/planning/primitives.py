@@ -1,0 +1,149 @@
+"""Calls of rules: the built-in ones that have kernels, and those with a `via`."""
+
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+from ..algebra import Node, mirrors, siblings
+from ..errors import MatcalcError
+from .costs import flops
+from .factors import chain_of, is_builtin, mirrored, peeled
+from .survey import rank_one
+from .values import CUSTOMARY, Term, Value
+
+if TYPE_CHECKING:
+    from .planner import Planner
+
+
+def output(p: "Planner", node: Node) -> Value:
+    rule, index = node.attr
+    g, nodes = p.graph, siblings(node)
+    shapes = [sibling.axes for sibling in nodes]
+    kind = rule.name if rule.builtin else ""
+    if kind in ("sqrtm", "sqrtm__spd"):
+        return _square_root(p, node)[0]
+    if kind == "expm":
+        return _exponential(p, node)[0]
+    if kind == "pinv":
+        cost = flops(1, *node.shape, node.shape[0].minimum(node.shape[1]))
+        return g.kernel("_pinv_matrix", least_squares(p, node), shape=node.axes, flops=cost)
+    if kind not in ("qr", "lu", "eigh", "svd"):
+        return g.items(_via(p, node), *shapes)[index]
+    A, name, (m, n) = p.array(node.args[0]), p.subject(node.args[0]), node.args[0].shape
+    sizes = m, n, m.minimum(n)
+    if kind in ("eigh", "svd") and all(x is node or x not in p.survey.present for x in nodes) and node.rank == 1:
+        routine, share = ("_eigvalsh", "4/3") if kind == "eigh" else ("_svdvals", "4")
+        return g.kernel(routine, A, name, shape=node.axes, flops=flops(share, *sizes))
+    routine, share = {"qr": ("_qr", "4"), "lu": ("_plu", "2/3"), "eigh": ("_eigh", "9"), "svd": ("_svd", "14")}[kind]
+    names = [name] if kind in ("eigh", "svd") else []
+    return g.items(g.kernel(routine, A, *names, flops=flops(share, *sizes)), *shapes)[index]
+
+
+def _via(p: "Planner", node: Node) -> Value:
+    g, rule = p.graph, node.attr[0]
+    if rule.via is None:
+        raise MatcalcError(f"nothing computes the rule {rule.name}", rule.place, "give it a `via` line")
+    function = g.make("via", rule.via, static=True)
+    ranks, shapes = tuple(arg.rank for arg in node.args), tuple(sibling.axes for sibling in siblings(node))
+    return g.kernel("_via", function, tuple(map(p.stored, node.args)), ranks=ranks, shapes=shapes, name=rule.name)
+
+
+def selection(p: "Planner", node: Node) -> Value:
+    """Columns of the identity, as an array."""
+    k = node.shape[1]
+    identity = p.graph.lift(1) if k.unit else p.graph.kernel("_eye", k, p.like, shape=(k, k))
+    from .operators import apply
+
+    return apply(p, chain_of(node)[0], p.given(identity, (k, k)), False)
+
+
+def least_squares(p: "Planner", node: Node) -> Value:
+    A = node.args[0]
+    cost = flops(4, *A.shape, A.shape[0].minimum(A.shape[1]))
+    return p.graph.kernel("_least_squares", p.array(A), p.subject(A), flops=cost).called("qr", CUSTOMARY)
+
+
+def _cubic(node: Node, share: int) -> tuple:
+    return flops(share, *node.shape, node.shape[0])
+
+
+def _exponential(p: "Planner", node: Node) -> list[Value]:
+    """The value, and what its derivative reuses if there is one."""
+    g, A = p.graph, p.array(node.args[0])
+    if node not in p.survey.differentiated:
+        return [g.kernel("_expm", A, shape=node.axes, flops=_cubic(node, 16))]
+    value, state = g.items(g.kernel("_expm_saved", A, flops=_cubic(node, 16)), node.axes, ())
+    return [value, state.called("pade")]
+
+
+def _action(p: "Planner", node: Node, x: Value, transposed: bool) -> list[Value]:
+    g = p.graph
+    call = g.kernel("_expm_action", g.transposed(p.array(node.args[0]), transposed), x, flops=flops(60, *node.shape))
+    value, state = g.items(call, x.shape, ())
+    return [value, state.called("krylov")]
+
+
+def _action_adjoint(p: "Planner", node: Node, x: Value, u: Value, transposed: bool) -> list[Value]:
+    """The derivative along u xᵀ at the other transpose, and that exponential's action on u."""
+    state = _action(p, node, x, transposed)[1]
+    call = p.graph.kernel("_expm_action_adjoint", state, u, flops=flops(120, *node.shape))
+    both = p.graph.items(call, node.axes, u.shape)
+    p.once(("action", node, u, not transposed), lambda: both[1])
+    return both
+
+
+def exponential_action(p: "Planner", node: Node, x: Value, transposed: bool) -> Value:
+    return p.once(("action", node, x, transposed), lambda: _action(p, node, x, transposed)[0])
+
+
+def frechet(p: "Planner", node: Node) -> Value:
+    g, (Y, E) = p.graph, node.args
+    halves = rank_one(E)
+    if halves is None or Y in p.survey.formed:
+        state = _exponential(p, Y)[1]
+        return g.kernel("_expm_frechet", state, p.array(E), transposed=node.attr, shape=node.axes, flops=_cubic(Y, 32))
+    u, x = p.chains.array(halves[0]), p.chains.array(mirrored(halves[1]))
+    weight, scalars, _ = peeled(E)
+    return g.sum([Term(weight, p.scalar(scalars), _action_adjoint(p, Y, x, u, not node.attr)[0])])
+
+
+def _square_root(p: "Planner", node: Node) -> list[Value]:
+    A = node.args[0]
+    call = p.graph.kernel("_sqrtm", p.array(A), p.subject(A), symmetric=A.has("symmetric"), flops=_cubic(A, 28))
+    root, record = p.graph.items(call, node.axes, ())
+    return [root, record.called("schur")]
+
+
+def _schur(p: "Planner", node: Node) -> Value:
+    """A Schur record. A matrix and its transpose share one factorization."""
+    g, done = p.graph, p.once(("schur",), dict)
+    if node not in done:
+        twin = node.args[0] if node.op == "transpose" else next((x for x in done if mirrors(x, node)), None)
+        if twin is not None:
+            done[node] = g.kernel("_schur_transposed", _schur(p, twin))
+        elif is_builtin(node, "sqrtm", "sqrtm__spd"):
+            done[node] = _square_root(p, node)[1]
+        else:
+            symmetric = node.has("symmetric")
+            cost = _cubic(node, 9 if symmetric else 25)
+            record = g.kernel("_schur", _as_matrix(p, node), p.subject(node), symmetric=symmetric, flops=cost)
+            done[node] = record.called("schur", CUSTOMARY)
+    return done[node]
+
+
+def _as_matrix(p: "Planner", node: Node) -> Value:
+    g, X = p.graph, p.array(node)
+    return X if X.rank == 2 else g.spread(X, 2) if not X.rank else g.as_row(X) if node.is_row else g.as_column(X)
+
+
+def sylvester(p: "Planner", node: Node) -> Value:
+    """Scalars move from the matrices into the equation's coefficients, so that multiples share a Schur form."""
+    g, (m, n) = p.graph, node.shape
+    P, Q = map(peeled, node.args[:2])
+    terms = []
+    for c, a, b in node.attr:
+        scalars = [(x, k * power) for side, power in ((P, a), (Q, b)) if power for x, k in side.scalars]
+        terms.append((g.times(Fraction(c) * P.weight**a * Q.weight**b, p.scalar(tuple(scalars))), a, b))
+    C, cost = _as_matrix(p, node.args[2]), flops(5, m, m, n) + flops(5, m, n, n)
+    records = _schur(p, P.core), _schur(p, Q.core)
+    X = g.kernel("_matrix_equation", *records, C, tuple(terms), p.names.get(node, "X"), shape=C.shape, flops=cost)
+    return X if node.rank == 2 else g.kernel("_reshape", X, 2, node.axes, shape=node.axes)

@@ -1,0 +1,212 @@
+"""Sparse values, and any matrix's entries on a sparse pattern. Nothing here forms a large dense array."""
+
+from collections.abc import Iterator
+from functools import partial, reduce
+from typing import TYPE_CHECKING
+
+from ..algebra import Node, Size
+from . import reads
+from .chains import Way
+from .costs import flops
+from .entrywise import combination, function, powers
+from .factors import Chain, Factor, chain_of, is_diagonal, is_palindrome, is_sparse, mirrored, peeled, summands
+from .values import Value
+
+if TYPE_CHECKING:
+    from .planner import Planner
+
+# The length of a vector of stored entries. It only ever appears in flop counts.
+STORED = Size.of("nnz")
+
+
+def matrix(p: "Planner", node: Node) -> Value:
+    """A node as a sparse matrix."""
+    g, shape = p.graph, node.shape
+    if node.op == "zeros":
+        return g.kernel("_sparse_zeros", shape, p.like, shape=shape)
+    if is_diagonal(node):
+        return g.kernel("_sparse_diag", p.diagonal(node), shape=shape)
+    if node.op == "select":
+        return g.kernel("_sparse_select", shape[0], *node.attr, shape[1], p.like, shape=shape)
+    if node.op == "sample":
+        S = pattern_of(p, p.sparse(node.args[1]))
+        return g.kernel("_on_pattern", S, entries(p, S, node.args[0]), shape=shape)
+    if node.op == "add" or peeled(node).core is not node:
+        return _sum(p, node)
+    if node.op in ("matmul", "transpose"):
+        return _product(p, chain_of(node))
+    if node.op == "kron":
+        return g.kernel("_sparse_kron", *map(p.sparse, node.args), shape=shape)
+    if node.op == "concat":
+        return g.kernel("_sparse_concat", tuple(map(p.sparse, node.args)), node.attr, shape=shape)
+    if node.op == "promise" and node.attr[0] in ("symmetric", "spd"):
+        S = p.sparse(node.args[0])
+        return (
+            S if node.args[0].has("symmetric") else g.kernel("_check_sparse_symmetric", S, p.subject(node), shape=shape)
+        )
+    carriers = [arg for i, arg in enumerate(node.args) if is_sparse(arg) and (node.op != "mul" or node.attr[i] > 0)]
+    if carriers and node.op in ("mul", "apply", "tri"):
+        return _entrywise(p, node, carriers[0])
+    raise p.refusal(node)
+
+
+def _sum(p: "Planner", node: Node) -> Value:
+    g = p.graph
+    (total, alpha), *others = [(p.sparse(core), g.times(c, p.scalar(scalars))) for c, scalars, core in summands(node)]
+    if not others:
+        return g.kernel("_sparse_scale", total, alpha, shape=node.shape)
+    for S, beta in others:
+        scales = {key: c for key, c in (("alpha", alpha), ("beta", beta)) if c.number != 1}
+        total, alpha = g.kernel("_sparse_add", total, S, shape=node.shape, **scales), g.lift(1)
+    return total
+
+
+def _product(p: "Planner", chain: Chain) -> Value:
+    g, shape = p.graph, (chain[0].rows, chain[-1].columns)
+    if len(chain) == 1:
+        S = p.sparse(chain[0].node)
+        return g.kernel("_sparse_transpose", S, shape=shape) if chain[0].flipped else S
+    middle = len(chain) // 2
+    if is_palindrome(chain) and (len(chain) % 2 == 0 or is_diagonal(chain[middle].node)):
+        weights = [p.diagonal(chain[middle].node)] if len(chain) % 2 else []
+        return g.kernel("_sparse_gram", _product(p, chain[-middle:]), *weights, shape=shape)
+    if is_diagonal(chain[0].node):
+        return g.kernel("_sparse_scale", _product(p, chain[1:]), rows=p.diagonal(chain[0].node), shape=shape)
+    if is_diagonal(chain[-1].node):
+        return g.kernel("_sparse_scale", _product(p, chain[:-1]), columns=p.diagonal(chain[-1].node), shape=shape)
+    return g.kernel("_sparse_product", _product(p, chain[:1]), _product(p, chain[1:]), shape=shape)
+
+
+def _entrywise(p: "Planner", node: Node, carrier: Node) -> Value:
+    """A function of a sparse matrix that keeps its zeros."""
+    S = pattern_of(p, p.sparse(carrier))
+    return p.graph.kernel("_on_pattern", S, p.filled(_computed(p, S, node), (STORED,)), shape=node.shape)
+
+
+def pattern_of(p: "Planner", S: Value) -> Value:
+    """One matrix with an entry wherever S has one. A dense operand can make S a whole batch."""
+    return S if S.op == "input" or S.calls("_sparse_tangent") else p.graph.kernel("_support", S, shape=S.shape)
+
+
+def entries(p: "Planner", S: Value, node: Node) -> Value:
+    """The node's entries on the pattern of S, as a vector."""
+    value = _loose_entries(p, S, node)
+    if value.static or value.shape != (STORED,):
+        return p.graph.entrywise("*", value, p.graph.kernel("_pattern_ones", S, shape=(STORED,)))
+    return value
+
+
+def _loose_entries(p: "Planner", S: Value, node: Node) -> Value:
+    def find() -> Value:
+        if node.is_scalar or node.op == "zeros":
+            return p.loose(node)
+        if node.op == "sample" and p.sparse(node.args[1]) is S:
+            return _loose_entries(p, S, node.args[0])
+        if node.op in ("add", "mul", "apply", "tri") and node not in p.values:
+            return _computed(p, S, node)
+        if node.op == "adjugate" and is_sparse(node.args[0]):
+            return _adjugate(p, S, Factor(node))
+        return reads.cheapest(p, chain_of(node), partial(_entry_ways, S), node)
+
+    return p.once(("entries", S, node), find)
+
+
+def _computed(p: "Planner", S: Value, node: Node) -> Value:
+    """Entry-wise work on the stored entries alone."""
+    g, part = p.graph, partial(_loose_entries, p, S)
+    if node.op == "add":
+        return combination(p, summands(node), part)
+    if node.op == "mul":
+        return powers(p, [(part(arg), k) for arg, k in zip(node.args, node.attr)])
+    if node.op == "apply":
+        return function(p, node.attr, *map(part, node.args))
+    return g.multiply(g.kernel("_pattern_tri", S, *node.attr, shape=(STORED,)), part(node.args[0]))
+
+
+def _adjugate(p: "Planner", S: Value, factor: Factor) -> Value:
+    solver = p.solver(factor.node.args[0])
+    return p.graph.entrywise("*", solver.det(), _inverse(p, S, factor))
+
+
+def _inverse(p: "Planner", S: Value, factor: Factor) -> Value:
+    """Entries of a sparse matrix's inverse."""
+    weight, scalars, core = peeled(factor.node.args[0])
+    (inner, *more), g = chain_of(core), p.graph
+    inner = Factor(core) if more else inner
+    record = p.solver(inner.node).factor
+    found = g.kernel("_sample_inverse", S, record, transposed=factor.flipped != inner.flipped, shape=(STORED,))
+    return g.multiply(g.times(1 / weight, p.scalar(tuple((x, -k) for x, k in scalars))), found)
+
+
+def _entry_ways(S: Value, p: "Planner", chain: Chain) -> Iterator[Way]:
+    g, chains, node = p.graph, p.chains, chain[0].node
+    sample = partial(g.kernel, shape=(STORED,))
+
+    def outer(left: Chain, right: Chain) -> Value:
+        U, V = chains.array(left), chains.array(mirrored(right))
+        name = "_sample_outer" if U.rank == 1 else "_sample_product"
+        return sample(name, S, U, V, flops=flops(2, STORED, right[0].rows))
+
+    def scaled(way: Way, d: Node, rows: bool) -> Value:
+        vectors = [p.diagonal(d), p.filled(g.lift(1), (S.shape[rows],))]
+        return g.multiply(sample("_sample_outer", S, *(vectors if rows else vectors[::-1])), way.take())
+
+    def stored() -> Value:
+        X = _product(p, chain)
+        return g.kernel("_entries", S, shape=(STORED,)) if X is S else sample("_sample", S, X)
+
+    if _is_sparse_chain(chain) or (len(chain) == 1 and is_diagonal(node)):
+        yield Way(1.0, stored)
+    elif len(chain) == 1 and node.op in ("inv", "adjugate") and is_sparse(node.args[0]):
+        yield Way(1.0, partial(_inverse if node.op == "inv" else _adjugate, p, S, chain[0]))
+    elif len(chain) == 1 or chains.is_free(chain):
+        yield Way(chains.cost(chain), lambda: sample("_sample", S, chains.array(chain)))
+    else:
+        for end, rest, rows in (chain[0], chain[1:], True), (chain[-1], chain[:-1], False):
+            if is_diagonal(end.node):
+                yield from (Way(way.cost, partial(scaled, way, end.node, rows)) for way in _entry_ways(S, p, rest))
+        for left, right in reads.splits(chain):
+            yield Way(reads.split_cost(p, left, right), partial(outer, left, right))
+
+
+def _is_sparse_chain(chain: Chain) -> bool:
+    nodes = [factor.node for factor in chain]
+    return any(map(is_sparse, nodes)) and all(is_sparse(x) or is_diagonal(x) or x.op == "select" for x in nodes)
+
+
+def trace_ways(p: "Planner", chain: Chain) -> Iterator[Way]:
+    """tr(S X) for a sparse S reads X on the pattern of Sᵀ."""
+    g = p.graph
+
+    def dot(S: Value, own: Chain, way: Way) -> Value:
+        return g.kernel("_dot", next(_entry_ways(S, p, own)).take(), way.take(), flops=flops(2, STORED))
+
+    if _is_sparse_chain(chain):
+        yield Way(2.0, lambda: g.kernel("_sum", g.kernel("_sparse_diagonal", _product(p, chain)), -1))
+    for left, right in reads.splits(chain):
+        if _is_sparse_chain(left):
+            S = pattern_of(p, _product(p, left))
+            yield from (Way(way.cost, partial(dot, S, left, way)) for way in _entry_ways(S, p, mirrored(right)))
+
+
+def diagonal_ways(p: "Planner", chain: Chain) -> Iterator[Way]:
+    """The diagonal of S X R, for sparse S and R, reads X only where Sᵀ Rᵀ can have an entry."""
+    g, shape = p.graph, (chain[0].rows,)
+
+    def take(left: Value | None, pattern: Value, way: Way, right: Value | None) -> Value:
+        middle = g.kernel("_on_pattern", pattern, way.take())
+        parts = [part for part in (left, middle, right) if part is not None]
+        return g.kernel("_sparse_diagonal", reduce(partial(g.kernel, "_sparse_product"), parts), shape=shape)
+
+    if _is_sparse_chain(chain):
+        yield Way(1.0, lambda: g.kernel("_sparse_diagonal", _product(p, chain), shape=shape))
+        return
+    start = max((i for i in range(1, len(chain)) if _is_sparse_chain(chain[:i])), default=0)
+    stop = min((i for i in range(start + 1, len(chain)) if _is_sparse_chain(chain[i:])), default=len(chain))
+    ends = [_product(p, part) if part else None for part in (chain[:start], chain[stop:])]
+    if any(ends):
+        middle = chain[start:stop]
+        supports = [end for end in reversed(ends) if end is not None]
+        pattern = g.kernel("_transposed_support", *supports, shape=(middle[0].rows, middle[-1].columns))
+        for way in _entry_ways(pattern.called("pattern"), p, middle):
+            yield Way(way.cost + 100 * p.trial.sweep(*shape), partial(take, ends[0], pattern, way, ends[1]))
