@@ -14,7 +14,7 @@ from ..algebra import BINDERS, Node, Rule, postorder
 from . import linear
 from .arithmetic import REAL, Array, Real, Unavailable, entrywise, floats, largest
 from .roots import find_root, refine
-from .sampling import Sizes, extents, restrict, violation
+from .sampling import Sizes, extents, lengths, restrict, violation
 
 Values = Mapping[Node, Any]
 
@@ -51,7 +51,7 @@ class Evaluator:
             return [x.reshape(extents(node, self.sizes)) for node, x in zip(nodes, self._values(nodes, known))]
 
     def _shape(self, node: Node) -> tuple[int, ...]:
-        return tuple(size.evaluate(self.sizes) for size in node.shape)
+        return lengths(node.shape, self.sizes)
 
     def _values(self, nodes: Sequence[Node], given: Values) -> list[Array]:
         known: dict[Any, Any] = dict(given)

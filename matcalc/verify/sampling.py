@@ -1,10 +1,11 @@
 """Random sizes, well-conditioned values and tangent directions for each structure."""
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 import numpy as np
 
-from ..algebra import Function, Node, Param, postorder
+from ..algebra import Function, Node, Param, Shape, postorder
 from ..errors import MatcalcError
 from .arithmetic import Array, floats, largest
 
@@ -15,9 +16,18 @@ def _symbol(subject: Param | Node) -> Node:
     return subject.symbol if isinstance(subject, Param) else subject
 
 
+@lru_cache(maxsize=4096)
+def _lengths(shape: Shape, sizes: tuple[tuple[str, int], ...]) -> tuple[int, ...]:
+    return tuple(size.evaluate(dict(sizes)) for size in shape)
+
+
+def lengths(shape: Shape, sizes: Sizes) -> tuple[int, ...]:
+    return _lengths(shape, tuple(sizes.items()))
+
+
 def extents(node: Node, sizes: Sizes) -> tuple[int, ...]:
     """The run-time shape."""
-    return tuple(size.evaluate(sizes) for size in node.axes)
+    return lengths(node.axes, sizes)
 
 
 def sample_sizes(subject: Function | Iterable[Node], rng: np.random.Generator, smallest: int = 2) -> dict[str, int]:
