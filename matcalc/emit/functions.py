@@ -70,15 +70,13 @@ class Writer:
             given = dict(zip([*variant.arguments, *self._seeds(variant)], [*signature.params, *self.seeds]))
             given[variant.batch] = signature.batch
             self.printers.append(Printer(variant, target, Names(names.taken), given, signature.sizes))
-        self.conditions = [self._condition(i) for i in range(len(variants) - 1)]
+        self.tests = [[planning.inequality(x.price, y.price) for y in variants[i:]] for i, x in enumerate(variants, 1)]
+        texts = [[" <= ".join(map(signature.size_text, sides)) for sides in test] for test in self.tests[:-1]]
+        self.conditions = [" and ".join(test) for test in texts]
 
     @staticmethod
     def _seeds(variant: Variant) -> Sequence[Value]:
         return variant.pullback.params if variant.pullback else variant.tangents
-
-    def _condition(self, index: int) -> str:
-        pairs = (planning.inequality(self.variants[index].price, other.price) for other in self.variants[index + 1 :])
-        return " and ".join(" <= ".join(map(self.signature.size_text, pair)) for pair in pairs)
 
     def function(self, name: str, helper: str) -> Statement:
         params = ", ".join(self.tuples or self.signature.params)
@@ -99,26 +97,14 @@ class Writer:
         if self.tuples and self.seeds:
             found.append(self._unpack_seeds(self.tuples[1], "tangents"))
         sizes = {value.form for value in values if value.op == "size"}
-        for i, variant in enumerate(self.variants):
-            sides = (
-                side for other in self.variants[i + 1 :] for side in planning.inequality(variant.price, other.price)
-            )
-            sizes.update(*(side.names for side in sides if self._branches()))
+        sizes.update(*(side.names for test in self.tests for sides in test for side in sides))
         return found + signature.read_sizes(sizes)
-
-    def _branches(self) -> bool:
-        return any(statement.text.startswith("if ") for top in self._steps() for statement in (top, *top.body))
 
     def _unpack_seeds(self, variable: str, label: str) -> Statement:
         labels = tuple_text(map(quoted, self.seeds))
         return Statement(f'{unpacking(self.seeds)} = _sequence({variable}, {labels}, "{label}")')
 
     def _steps(self) -> list[Statement]:
-        if not hasattr(self, "_written"):
-            self._written = self._write_steps()
-        return self._written
-
-    def _write_steps(self) -> list[Statement]:
         pairs = list(zip(self.printers, self.variants))
         if self.program.mode != "vjp":
             return merged([printer.body(variant.block) for printer, variant in pairs], self.conditions)

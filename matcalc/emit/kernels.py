@@ -45,7 +45,8 @@ def environment() -> "jinja2.Environment":
 
 def global_names(tree: ast.AST) -> frozenset[str]:
     """The names that a top-level statement reads and does not bind itself."""
-    read, bound = set(), set()
+    read: set[str] = set()
+    bound: set[str] = set()
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
             (read if isinstance(node.ctx, ast.Load) else bound).add(node.id)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 COLUMNS = 120
 _INDENT = "    "
-_TOKEN = re.compile(r'"(?:\\.|[^"\\])*"|\blambda\b[^:]*:|[][()]|, | [-+*/] ')
+_TOKEN = re.compile(r'"(?:\\.|[^"\\])*"|\blambda\b[^:]*:|[][()]|, | [-+*/] | (?:if|else|and|<=) ')
 
 
 class Statement(NamedTuple):
@@ -95,7 +95,7 @@ def _inside(text: str, indent: str) -> list[str]:
     if commas:
         items = [text[a:b].rstrip(", ") + "," for a, b in zip([0, *commas], [*commas, len(text)])]
         return [line for item in items for line in _inside(item, indent)]
-    for operators in (" + ", " - "), (" * ", " / "):
+    for operators in (" if ", " else "), (" and ",), (" <= ",), (" + ", " - "), (" * ", " / "):
         cuts = [start + 1 for token, start, _ in parts if token in operators]
         if cuts:
             terms = [text[a:b].rstrip() for a, b in zip([0, *cuts], [*cuts, len(text)])]
@@ -111,6 +111,11 @@ def merged(bodies: Sequence[Sequence[Statement]], conditions: Sequence[str]) -> 
     arms = [tuple(body[start : len(body) - end]) for body in bodies]
     while arms and not arms[-1]:
         arms.pop()
+    sides = [arm[0].text.partition(" = ") for arm in arms if len(arm) == 1 and not arm[0].body]
+    if len(sides) == 2 == len(bodies) and sides[0][:2] == sides[1][:2] and sides[0][1]:
+        choice = Statement(f"{sides[0][0]} = {sides[0][2]} if {conditions[0]} else {sides[1][2]}")
+        if width(choice.text) <= COLUMNS - len(_INDENT):
+            return [*bodies[0][:start], choice, *bodies[0][start + 1 :]]
     heads = [f"{'el' * (i > 0)}if {condition}:" for i, condition in enumerate(conditions)] + ["else:"]
     branches = [Statement(head, arm or (Statement("pass"),)) for head, arm in zip(heads, arms)]
     return [*bodies[0][:start], *branches, *bodies[0][len(bodies[0]) - end :]]

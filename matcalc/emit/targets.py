@@ -16,6 +16,10 @@ class Target:
 
 TARGETS = {
     "numpy": Target(
-        "numpy", "np", ("numpy/glue", "numpy/kernels"), "numpy/module.py.jinja", Style(in_place=True, fused=True)
+        "numpy",
+        "np",
+        ("numpy/glue", "numpy/kernels"),
+        "numpy/module.py.jinja",
+        Style(in_place=True, fused=True, refined=True),
     ),
 }

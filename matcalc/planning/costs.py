@@ -63,7 +63,10 @@ def as_text(count: Size) -> str:
     """A flop count as it is printed in a book: `n³/3 + 2 m n²`."""
     text = ""
     for monomial, c in sorted(count.terms, key=lambda term: term[1] < 0):
-        runs = [(_atom_text(atom), len(list(run))) for atom, run in groupby(monomial)]
+        runs = [
+            (_atom_text(atom), len(list(run)))
+            for atom, run in groupby(sorted(monomial, key=lambda x: isinstance(x, Atom)))
+        ]
         factors = [name + str(power).translate(_SUPERSCRIPTS) * (power > 1) for name, power in runs]
         factors = [str(abs(c.numerator))] * (abs(c.numerator) != 1 or not factors) + factors
         text += (" − " if c < 0 else " + ") + " ".join(factors) + f"/{c.denominator}" * (c.denominator > 1)

@@ -2,28 +2,22 @@
 
 from dataclasses import replace
 
-from .drafts import Draft
-from .folding import Usage
+from .usage import Usage
 from .values import Graph, Value
 
 # Fewer operations than this, on vectors and on larger arrays, stay a plain expression.
 _WORTHWHILE = {1: 6, 2: 3}
 
 
-def fuse(draft: Draft) -> None:
-    usage = Usage(draft)
-    readers: dict[Value, list[Value]] = {}
-    for value in usage.values:
-        for arg in value.args:
-            readers.setdefault(arg, []).append(value)
-    for group in _groups(usage, readers):
+def fuse(usage: Usage) -> None:
+    for group in _groups(usage):
         if len(group) >= _WORTHWHILE[min(group[0].rank, 2)]:
             members = set(group)
-            outputs = [v for v in group if usage.counts[v] > sum(reader in members for reader in readers.get(v, ()))]
-            _merge(draft.graph, group, outputs)
+            outputs = [v for v in group if usage.counts[v] > sum(reader in members for reader in usage.readers[v])]
+            _merge(usage.graph, group, outputs)
 
 
-def _groups(usage: Usage, readers: dict[Value, list[Value]]) -> list[list[Value]]:
+def _groups(usage: Usage) -> list[list[Value]]:
     """Steps join when no other kind of step lies between them. A step with one reader goes where that reader goes."""
 
     def fusable(value: Value) -> bool:
@@ -44,7 +38,7 @@ def _groups(usage: Usage, readers: dict[Value, list[Value]]) -> list[list[Value]
         return value
 
     for value in reversed(list(leader)):
-        joined = [reader for reader in readers.get(value, ()) if joins(value, reader)]
+        joined = [reader for reader in usage.readers[value] if joins(value, reader)]
         if joined and usage.counts[value] == 1:
             stage[value] = stage[joined[0]]
         for reader in joined:

@@ -19,7 +19,8 @@ from .values import AUTHORS, CUSTOMARY, HINT, Graph, Value
 
 class Planner:
     def __init__(self, graph: Graph, survey: Survey, trial: Trial, names: Mapping[Node, str]) -> None:
-        self.graph, self.survey, self.trial, self.names = graph, survey, trial, names
+        self.graph: Graph = graph
+        self.survey, self.trial, self.names = survey, trial, names
         self.chains = Chains(self)
         self.like = graph.lift(None)  # lends its dtype to constant arrays
         self.batch = graph.lift(())

@@ -6,12 +6,13 @@ from itertools import product
 from math import prod
 
 from ..algebra import Program, Size
-from . import buffers
+from . import buffers, peepholes
 from .costs import TYPICAL, Trial, as_text, leading
 from .drafts import Draft, draft
-from .folding import fold
+from .folding import fold_batch_sum, fold_sum
 from .fusion import fuse
 from .schedule import Block, Scheduler
+from .usage import Usage
 from .values import Value, walk
 
 # Another order earns a branch if, at some sizes, it is this many times as fast as all the others.
@@ -27,8 +28,9 @@ _EFFORT = 2500
 class Style:
     """What a target's arrays allow."""
 
-    in_place: bool = True
-    fused: bool = True
+    in_place: bool = False  # dead temporaries are overwritten
+    fused: bool = False  # entry-wise chains go through `_blockwise`
+    refined: bool = False  # there is a `_refined_lu`
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def plan(program: Program, products: Sequence[Program] = (), style: Style | None
 
 def cost(program: Program) -> str:
     """The leading flop count."""
-    return describe_cost(plan(program, style=Style(fused=False))) if program.derivatives is not None else ""
+    return describe_cost(plan(program)) if program.derivatives is not None else ""
 
 
 def describe_cost(variants: Sequence[Variant]) -> str:
@@ -106,10 +108,13 @@ def _guesses(names: list[str], budget: int) -> list[dict[str, int]]:
 
 
 def _finish(found: Draft, style: Style, price: Size | None = None) -> Variant:
-    fold(found)
+    found.graph.sharing = False
+    peepholes.drop_idle_guards(found)
+    for rule in fold_sum, fold_batch_sum, peepholes.merge_with_operand, *[peepholes.refine_solves] * style.refined:
+        Usage(found).rewrite(rule)
     flops = leading(walk(found.roots))
     if style.fused:
-        fuse(found)
+        fuse(Usage(found))
     buffers.separate_results(found)
     block = Scheduler(style.in_place, found.pullback).block((), found.guards, found.result, set())
     return Variant(found.arguments, found.tangents, found.batch, block, found.pullback, flops, price or flops)

@@ -26,12 +26,13 @@ class Block:
 
 def _is_phrase(value: Value) -> bool:
     """Whether the value costs nothing, and so is written out wherever it is read."""
-    if value.op == "entrywise" and value.static and value.standing < CUSTOMARY:
-        return all(
-            not arg.args or arg.op == "size" or all(not x.args or x.op == "size" for x in arg.args)
-            for arg in value.args
-        )
-    return value.op in ("literal", "text", "view", "tuple", "via") and (value.op != "view" or value.standing < RESULT)
+    if value.op == "entrywise":
+        return value.static and value.standing < CUSTOMARY and _is_shallow(value, 3)
+    return value.op in ("literal", "text", "tuple", "via") or (value.op == "view" and value.standing < RESULT)
+
+
+def _is_shallow(value: Value, depth: int) -> bool:
+    return value.op != "entrywise" or (depth > 0 and all(_is_shallow(arg, depth - 1) for arg in value.args))
 
 
 def _reads(values: Iterable[Value]) -> Iterator[Value]:

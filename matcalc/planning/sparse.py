@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial, reduce
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..algebra import Node, Size
 from . import reads
@@ -56,7 +56,7 @@ def _sum(p: "Planner", node: Node) -> Value:
     if not others:
         return g.kernel("_sparse_scale", total, alpha, shape=node.shape)
     for S, beta in others:
-        scales = {key: c for key, c in (("alpha", alpha), ("beta", beta)) if c.number != 1}
+        scales: dict[str, Any] = {key: c for key, c in (("alpha", alpha), ("beta", beta)) if c.number != 1}
         total, alpha = g.kernel("_sparse_add", total, S, shape=node.shape, **scales), g.lift(1)
     return total
 

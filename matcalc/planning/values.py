@@ -1,5 +1,6 @@
 """The steps of a plan, as a data-flow graph of run-time values. Nothing here knows a target."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -170,6 +171,7 @@ class Graph:
             return self.sizes[size.atom]
         names = sorted(size.names)
         form = str(size.substitute({name: Size.of(f"{{{i}}}") for i, name in enumerate(names)}))
+        form = re.sub(r"\((\{\d+\})\)", r"\1", form[1:-1] if form.startswith("((") and size.atom else form)
         return self.make("text", form.replace(" / ", " // "), [self.sizes[name] for name in names], static=True)
 
     def kernel(self, name: str, /, *args: Any, shape: Shape = (), flops: Iterable[Flops] = (), **options: Any) -> Value:

@@ -1,0 +1,68 @@
+"""Small rewrites of steps that depend on who else reads a value."""
+
+from collections.abc import Iterable
+
+from .drafts import Draft
+from .usage import Usage
+from .values import TRANSPOSED, Value, walk
+
+# A guard is idle where one of these steps, which refuse the same matrices, is taken anyway.
+_IMPLYING = {
+    "_require_regular": ("_lu_solve", "_lu_solve_vector", "_lu_inverse", "_lu_logdet"),
+    "_require_diagonal": ("_tri_solve", "_tri_solve_vector", "_tri_inverse"),
+    "_require_pivots": ("_diagonal_logdet",),
+}
+
+# Each refined solve costs a few passes over the matrix, so more of them eat up the cheaper factorization.
+_MOST_REFINED = 4
+
+
+def drop_idle_guards(draft: Draft) -> None:
+    forward = draft.forward()
+    draft.guards = _needed(draft.guards, forward)
+    if draft.pullback:
+        result, *guards = draft.pullback.args
+        draft.pullback.args = (result, *_needed(guards, [*forward, *walk([result])]))
+
+
+def _needed(guards: list[Value], steps: Iterable[Value]) -> list[Value]:
+    def subject(step: Value) -> Value:
+        return step.args[0].args[0] if step.args[0].form == TRANSPOSED else step.args[0]
+
+    taken = {(step.form, subject(step)) for step in steps if step.op == "kernel" and step.args}
+    return [x for x in dict.fromkeys(guards) if not any((k, subject(x)) in taken for k in _IMPLYING.get(x.form, ()))]
+
+
+def merge_with_operand(usage: Usage, value: Value) -> None:
+    g = usage.graph
+    own = [arg for arg in value.args if usage.only_for(arg, value) and not arg.keywords]
+    if value.op == "entrywise":
+        for outer in own:
+            if outer.calls("_outer"):
+                outer.become(g.entrywise("*", g.as_column(outer.args[0]), g.as_row(outer.args[1])))
+    elif own and own[0] is value.args[0]:
+        if value.calls("_sym") and own[0].calls("_matmul", "_outer"):
+            A, B = own[0].args
+            A, B = (g.as_column(A), g.as_column(B)) if A.rank == 1 else (A, g.transposed(B))
+            value.become(usage.again(own[0], "_symmetrized_product", A, B, alpha=value.args[1]))
+        elif value.calls("_sum", "_row_sums", "_column_sums") and own[0].op == "entrywise":
+            _sum_of_products(usage, value, own[0])
+
+
+def _sum_of_products(usage: Usage, total: Value, product: Value) -> None:
+    g = usage.graph
+    is_square = product.form == "**" and product.args[1].number == 2
+    pair = [product.args[0]] * 2 if is_square else list(product.args)
+    if (is_square or product.form == "*") and all(x.shape == product.shape for x in pair):
+        pair = [g.transposed(x, total.form == "_column_sums") for x in pair]
+        name = "_inner" if product.rank - total.rank == 2 else "_dot"
+        total.become(g.kernel(name, *pair, shape=total.shape, flops=total.flops * 2))
+
+
+def refine_solves(usage: Usage, record: Value) -> None:
+    """A matrix that meets only a few vectors is factored in single precision, and the solutions are refined."""
+    solves = usage.readers[record]
+    if record.calls("_lu") and len(solves) <= _MOST_REFINED and all(x.calls("_lu_solve_vector") for x in solves):
+        record.form = "_refined_lu"
+        for solve in solves:
+            solve.form = "_refined_solve_vector"

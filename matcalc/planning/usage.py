@@ -1,0 +1,47 @@
+"""Who reads each value. The passes that merge steps all start from this."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from .drafts import Draft
+from .values import Value, walk
+
+
+class Usage:
+    def __init__(self, draft: Draft) -> None:
+        self.graph, self.roots = draft.graph, draft.roots
+        self.values = list(walk(draft.roots))
+        self.readers: dict[Value, list[Value]] = {value: [] for value in self.values}
+        for value in self.values:
+            for arg in value.args:
+                self.readers[arg].append(value)
+        self.counts = Counter({value: len(readers) for value, readers in self.readers.items()}) + Counter(draft.roots)
+        self.forward = draft.forward()
+        self._bound = {param for value in self.values if value is not draft.pullback for param in value.params}
+
+    def region(self, value: Value) -> Hashable:
+        """Values of one region are computed in the same function's body."""
+        return value in self.forward, value.sources & self._bound if self._bound else None
+
+    def only_for(self, value: Value, reader: Value) -> bool:
+        return self.counts[value] == 1 and self.region(value) == self.region(reader)
+
+    def rewrite(self, rule: Callable[["Usage", Value], None]) -> None:
+        """Offer each step to a rule, readers first. A step that has been merged into its reader is passed over."""
+        live = set(self.roots)
+        for value in reversed(self.values):
+            if value in live:
+                rule(self, value)
+                for step in value, *walk(value.args, skip=self.readers.__contains__):
+                    live.update(step.args)
+
+    def again(self, call: Value, name: str = "", /, *operands: Any, **options: Any) -> Value:
+        """A call like this one, with another kernel, other operands or more options."""
+        options = {key: x for key, x in (call.options | options).items() if key not in _SCALES or x.number != 1}
+        other = self.graph.kernel(name or call.form, *(operands or call.operands), shape=call.shape, **options)
+        other.flops, other.symmetric = call.flops, call.symmetric and "C" not in options
+        return other
+
+
+_SCALES = ("alpha", "beta")
