@@ -1,0 +1,29 @@
+# Reductions that are not linear. Other axes and ranks are reshaped to these forms.
+
+rule norm(X: matrix[m, n]) -> (y: scalar):
+    """The 2-norm of a vector, or the Frobenius norm. norm(x, 1), norm(A, 2) and norm(A, "nuc") are the others.
+
+    Domain: any array.
+    Singular points: at a kink the result is a subgradient, and zero at zero. norm(x)**2 is smooth there, to any
+    order.
+    Stability: scaled, so that the squares neither overflow nor underflow.
+    """
+    y**2 = sum(X**2)
+
+rule logsumexp(Z: matrix[m, n]) -> (y: vector[m]):
+    """log(sum(exp(Z))), along an axis or over all entries.
+
+    Domain: any array.
+    Singular points: none.
+    Stability: the largest entry is subtracted first.
+    """
+    d(y) = sum(softmax(Z, axis=1) * d(Z), axis=1)
+
+rule softmax(Z: matrix[m, n]) -> (Y: matrix[m, n]):
+    """exp(Z) over its sum, along an axis or over all entries.
+
+    Domain: any array.
+    Singular points: none.
+    Stability: the largest entry is subtracted first. log(softmax(Z)) is computed as Z - logsumexp(Z).
+    """
+    Y = exp(Z - outer(logsumexp(Z, axis=1), ones(n)))
