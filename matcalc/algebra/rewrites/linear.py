@@ -138,10 +138,10 @@ def cycle_trace(node: Node) -> Node | None:
     return None
 
 
-@rewrite("trace", "transposing keeps the trace")
-def transpose_trace(node: Node) -> Node | None:
+@rewrite("trace diagpart", "transposing keeps the diagonal")
+def untranspose_differential(node: Node) -> Node | None:
     moving = [factor for factor in factors_of(node.args[0]) if factor.is_differential]
-    return trace(transpose(node.args[0])) if len(moving) == 1 and moving[0].op == "transpose" else None
+    return rebuild(node, [transpose(node.args[0])]) if len(moving) == 1 and moving[0].op == "transpose" else None
 
 
 @rewrite("diag", "the matrix is diagonal")

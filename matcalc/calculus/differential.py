@@ -1,0 +1,142 @@
+"""Differentials. The axioms are linearity and the product rule; every primitive's comes from its rule."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from .. import algebra as al
+from ..algebra import Check, Node, Rule
+from ..errors import MatcalcError
+from ..language import library
+from . import derived_ops, segments
+from .adjoint import onto_tangents
+
+_LINEAR = ("add", "transpose", "diag", "diagpart", "tri", "reshape", "concat", "kink")
+_RULE_OF = {"detsign": ("slogdet", 0), "logabsdet": ("slogdet", 1)}
+
+
+def differential(nodes: Iterable[Node], tangents: Mapping[Node, Node]) -> list[Node]:
+    """The differentials of `nodes`, given those of some symbols. Other symbols are constant."""
+    return list(map(Differential(tangents), nodes))
+
+
+class Differential:
+    """The map from a node to its differential. It gathers the conditions under which the rules it used hold."""
+
+    def __init__(self, tangents: Mapping[Node, Node], extra: Mapping[Node, Node] | None = None) -> None:
+        """`extra` holds terms to add to the differentials of some nodes."""
+        self.guards: list[Check] = []
+        self._known, self._moving, self._extra = dict(tangents), frozenset(tangents), extra or {}
+
+    def __call__(self, root: Node) -> Node:
+        for node in al.postorder([root], skip=lambda node: node in self._known or not node.symbols & self._moving):
+            found = self._of(node)
+            self._known[node] = al.add(found, self._extra[node]) if node in self._extra else found
+        return self._known.get(root) or al.zeros(root.shape)
+
+    def _of(self, node: Node) -> Node:
+        steps = [self._known.get(arg) or al.zeros(arg.shape) for arg in node.args]
+        if all(step.is_zero for step in steps):
+            return al.zeros(node.shape)
+        if (pieces := segments.regrouped(node)) is not None:
+            return self._of_pieces(node, pieces)
+        if node.op in (*_LINEAR, "trace"):
+            return al.rebuild(node, steps)
+        if node.op in ("matmul", "kron", "einsum"):
+            return _product_rule(node, node.args, steps, lambda args: al.rebuild(node, args))
+        if node.op == "mul":
+            return _power_rule(node, steps)
+        if node.op == "promise":
+            return onto_tangents(node.attr[0], node, steps[0])
+        if node.op in derived_ops.DIFFERENTIALS:
+            return derived_ops.DIFFERENTIALS[node.op](node, self)
+        if node.op == "call":
+            return self._of_call(node, steps)
+        return _of_native(node, steps)
+
+    def _of_pieces(self, node: Node, pieces: Sequence[Node | segments.Segment]) -> Node:
+        values = [piece if isinstance(piece, Node) else piece.value for piece in pieces]
+        steps = [self(piece) if isinstance(piece, Node) else piece.differential(self) for piece in pieces]
+        finish = al.trace if node.op == "trace" else lambda x: x
+        return _product_rule(node, values, steps, lambda args: finish(al.matmul(*args)))
+
+    def _of_call(self, node: Node, steps: Sequence[Node]) -> Node:
+        from .derivation import derive
+
+        rule, index = node.attr
+        if rule.outputs[index].const:
+            return al.zeros(node.shape)
+        derivation = derive(rule, [param for param, step in zip(rule.params, steps) if not step.is_zero])
+        for guard in derivation.guards:
+            self.guards.append(Check(guard.kind, tuple(self.at_call(node, guard.args)), guard.subject, guard.margin))
+        if rule.builtin:
+            self.guards.append(Check("differentiated", (node,), f"the argument of {rule.name}"))
+        return self.at_call(node, [derivation.tangents[index]])[0]
+
+    def at_call(self, node: Node, formulas: Iterable[Node]) -> list[Node]:
+        """Formulas in a rule's symbols and their differentials, written for one call of it."""
+        rule = node.attr[0]
+        steps = {al.tangent_of(param.symbol): self(arg) for param, arg in zip(rule.params, node.args)}
+        return al.instantiate(formulas, rule, node.args, al.siblings(node), steps)
+
+
+def _product_rule(
+    node: Node, factors: Sequence[Node], steps: Sequence[Node], multiply: Callable[[Sequence[Node]], Node]
+) -> Node:
+    terms = [multiply([*factors[:i], step, *factors[i + 1 :]]) for i, step in enumerate(steps) if not step.is_zero]
+    return al.combine(((1, term) for term in terms), node.shape)
+
+
+def _power_rule(node: Node, steps: Sequence[Node]) -> Node:
+    pairs = al.powers_of(node)
+    terms = [
+        (p, al.product([*pairs[:i], (x, p - 1), *pairs[i + 1 :], (step, 1)]))
+        for i, ((x, p), step) in enumerate(zip(pairs, steps))
+        if not step.is_zero
+    ]
+    return al.combine(terms, node.shape)
+
+
+def _of_native(node: Node, steps: Sequence[Node]) -> Node:
+    name, index = _RULE_OF.get(node.op, (node.attr if node.op == "apply" else node.op, 0))
+    rule = library().rule(name)
+    if rule is None or not rule.identities:
+        raise MatcalcError(f"{name} cannot be differentiated: no identity in rules/ defines it")
+    template = _native_templates(rule)[index]
+    tangents = [al.tangent_of(param.symbol) for param in rule.params]
+    if node.op == "apply":
+        # The rule is about numbers, so its slopes apply to an array entry by entry.
+        values = {param.symbol: arg for param, arg in zip(rule.params, node.args)} | {rule.outputs[0].symbol: node}
+        slopes = (
+            (al.substitute([template], values | {t: al.number(t is moving) for t in tangents})[0], step)
+            for moving, step in zip(tangents, steps)
+            if not step.is_zero
+        )
+        return al.combine(((1, al.mul(slope, step)) for slope, step in slopes), node.shape)
+    # The rules of these two act along rows.
+    turn = al.transpose if node.op in ("softmax", "logsumexp") and node.args[0].is_column else lambda x: x
+    args = [turn(arg) for arg in node.args]
+    outputs = al.call(rule, args) if len(rule.outputs) > 1 else [turn(node)]
+    return turn(al.instantiate([template], rule, args, outputs, dict(zip(tangents, map(turn, steps))))[0])
+
+
+def _native_templates(rule: Rule) -> list[Node]:
+    from .derivation import derive
+
+    if "native" not in rule.memo:
+        with al.verbatim(False):
+            symbols = [output.symbol for output in rule.outputs]
+            own = al.call(rule, [param.symbol for param in rule.params])
+            templates = al.substitute(derive(rule).tangents, dict(zip(symbols, own)))
+            rule.memo["native"] = al.substitute(map(_absorbed, templates), dict(zip(own, symbols)))
+    return rule.memo["native"]
+
+
+def _absorbed(template: Node) -> Node:
+    """A scalar joined with the factor whose singularity it cancels: det(A) A⁻¹, and X / ‖X‖."""
+    for scalar, p in al.powers_of(template):
+        if (scalar.op, p) in (("det", 1), ("norm", -1)):
+            (x,) = scalar.args
+            old, new = (al.inv(x), al.adjugate(x)) if scalar.op == "det" else (x, al.direction(x))
+            rest = al.product(pair for pair in al.powers_of(template) if pair[0] is not scalar)
+            if rest.op == "trace" and [al.untransposed(f) for f in al.factors_of(rest.args[0])].count(old) == 1:
+                return al.substitute([rest], {old: new})[0]
+    return template

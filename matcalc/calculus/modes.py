@@ -1,0 +1,189 @@
+"""A function's derivatives in each mode: as programs to plan, and as formulas to print."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+from .. import algebra as al
+from ..algebra import Check, Function, Node, Param, Program
+from ..errors import MatcalcError
+from .adjoint import onto_tangents, project, pull_back
+from .derivation import derive
+from .differential import Differential
+from .linear_forms import matrix_of
+from .ties import Uses
+from .values import lowered, resolve
+
+MODES = ("value", "grad", "jvp", "vjp", "hvp", "hessian", "jacobian")
+
+Derivatives = tuple[Sequence[Node], Sequence[Node] | None, Sequence[Check]]  # seeds, results, guards
+
+
+@dataclass(frozen=True, eq=False)
+class Formulas:
+    """A function's forward and adjoint derivatives. For a scalar `def`, the adjoint is the gradient."""
+
+    function: Function
+    active: tuple[Param, ...]
+    outputs: tuple[Node, ...]  # a symbol for each result
+    values: tuple[Node, ...]
+    forward: tuple[Node, ...]  # one for each result, in the arguments' differentials
+    adjoint: tuple[Node, ...]  # one for each active argument, in the outputs' cotangents
+    is_gradient: bool
+    names: dict[Node, str]
+
+
+def active_params(function: Function, wrt: Collection[str] | None = None) -> tuple[Param, ...]:
+    return tuple(param for param in function.params if (not param.const if wrt is None else param.name in wrt))
+
+
+def program(function: Function, mode: str, wrt: Collection[str] | None = None, symmetric: str = "full") -> Program | None:
+    """None if the mode does not apply to the function."""
+    calculus = _calculus(function, active_params(function, wrt), symmetric)
+    if mode != "value" and (not calculus.active or (mode in ("grad", "hvp", "hessian") and not function.is_scalar)):
+        return None
+    try:
+        seeds, derivatives, guards = getattr(calculus, mode)
+        groups = [calculus.values, derivatives or (), list(calculus.names), *(c.args for c in (*calculus.checks, *guards))]
+        flat = iter(lowered((node for group in groups for node in group), newton=True))
+    except MatcalcError as error:
+        raise error.at(function.place) from None
+    values, results, named, *args = (tuple(next(flat) for _ in group) for group in groups)
+    checks = [replace(check, args=own) for check, own in zip((*calculus.checks, *guards), args)]
+    before, after = (tuple(dict.fromkeys(part)) for part in (checks[: len(calculus.checks)], checks[len(calculus.checks) :]))
+    names = dict(zip(named, calculus.names.values()))
+    found = None if derivatives is None else results
+    return Program(function, mode, calculus.active, values, tuple(seeds), found, before, after, names)
+
+
+def formulas(function: Function, wrt: Collection[str] | None = None, symmetric: str = "full") -> Formulas:
+    calculus = _calculus(function, active_params(function, wrt), symmetric)
+    active, outputs, rule = calculus.active, calculus.outputs, function.rule
+    try:
+        if rule is None:
+            values, forward = calculus.values, al.simplify(calculus.forward, calculus.values)
+            adjoint = (calculus.grad if function.is_scalar else calculus.vjp)[1] or ()
+        else:
+            still = [al.tangent_of(param.symbol) for param in rule.params if param not in active]
+            values = list(outputs)
+            forward = al.substitute(derive(rule, active).tangents, {x: al.zeros(x.shape) for x in still})
+            adjoint = calculus.projected(pull_back(zip(map(al.cotangent_of, outputs), forward), calculus.tangents))
+    except MatcalcError as error:
+        raise error.at(function.place) from None
+    shown = (tuple(lowered(nodes, newton=False)) for nodes in (values, forward, adjoint))
+    names = dict(zip(lowered(calculus.names, newton=False), calculus.names.values()))
+    return Formulas(function, active, outputs, *shown, rule is None and function.is_scalar, names)  # type: ignore[call-arg,arg-type]
+
+
+class _Calculus:
+    """The derivatives of one function, each found once. There is a property for each mode."""
+
+    def __init__(self, function: Function, active: tuple[Param, ...], symmetric: str) -> None:
+        self.function, self.active, self.symmetric = function, active, symmetric
+        self.moving = [param.symbol for param in active]
+        self.tangents = [al.tangent_of(x) for x in self.moving]
+        self.checks: list[Check] = []
+        named = {step.value: step.symbol.attr.name for step in function.assignments if step.value.op != "symbol"}
+        if function.rule is not None:
+            named = {value: output.name for value, output in zip(function.results, function.rule.outputs)}
+        groups = [function.results, list(named), *(check.args for check in function.checks)]
+        flat = iter(resolve((node for group in groups for node in group), self.checks))
+        self.values, keys, *args = ([next(flat) for _ in group] for group in groups)
+        self.checks += [replace(check, args=tuple(own)) for check, own in zip(function.checks, args)]
+        self.names = dict(zip(keys, named.values()))
+
+    @cached_property
+    def outputs(self) -> tuple[Node, ...]:
+        function = self.function
+        if function.rule is not None:
+            return tuple(output.symbol for output in function.rule.outputs)
+        own = {step.symbol for step in function.assignments}
+        taken = {x.attr.name for x in (*own, *(param.symbol for param in function.params))}
+        symbols: list[Node] = []
+        for i, (value, written) in enumerate(zip(self.values, function.returned or self.values), 1):
+            letters = "fφℓ" if function.is_scalar else "yzu" if value.rank < 2 else "YZW"
+            names = (f"{letter}{i if function.is_tuple else ''}{'_' * k}" for k in range(len(taken) + 1) for letter in letters)
+            name = written.attr.name if written in own else None
+            if name is None or any(name == x.attr.name for x in symbols):
+                name = next(candidate for candidate in names if candidate not in taken)
+            symbols.append(al.symbol(name, value.shape))
+        return tuple(symbols)
+
+    @cached_property
+    def forward(self) -> list[Node]:
+        return list(map(Differential(dict(zip(self.moving, self.tangents))), self.values))
+
+    def projected(self, gradients: Iterable[Node]) -> list[Node]:
+        short = al.simplify(gradients, self.values)
+        return al.simplify([project(*pair, self.symmetric) for pair in zip(self.active, short)], self.values)
+
+    def _reverse(self, cotangents: Sequence[Node]) -> Derivatives:
+        uses = Uses(self.values, self.moving, cotangents)
+        # A probe is a differential that is zero; what multiplies it is the cotangent of the node that carries it.
+        probes = {w: al.symbol(f"probe {i}", w.shape, role="tangent") for i, w in enumerate(uses.told_apart)}
+        d = Differential(dict(zip(self.moving, self.tangents)), probes)
+        found = pull_back(zip(cotangents, list(map(d, self.values))), [*self.tangents, *probes.values()])
+        guards = [*d.guards, *uses.reverse_guards(found[len(self.tangents) :])]
+        return [x for x in cotangents if x.op == "symbol"], self.projected(found[: len(self.tangents)]), guards
+
+    def _along_seeds(self, nodes: Sequence[Node]) -> Derivatives:
+        seeds = [al.symbol(x.attr.name, x.shape, x.props & {"sparse"}, "tangent") for x in self.moving]
+        d = Differential({param.symbol: self._direction(param, seed) for param, seed in zip(self.active, seeds)})
+        found = list(map(d, nodes))
+        return seeds, found, [*d.guards, *Uses(nodes, self.moving).forward_guards()]
+
+    def _direction(self, param: Param, seed: Node) -> Node:
+        if self.symmetric == "lower" and param.kind in ("symmetric", "spd"):
+            return al.sym(al.tri(seed, 2, 1, 0))
+        return seed if param.kind == "sparse" else onto_tangents(param.kind, param.symbol, seed)
+
+    def _blocks(self, nodes: Sequence[Node], guards: Sequence[Check] = ()) -> Derivatives:
+        """The Jacobian of each node with respect to each argument, if they all have closed forms."""
+        sparse = any(param.kind == "sparse" for param in self.function.params)
+        if sparse or any(x.rank > 1 for x in (*nodes, *self.moving)):
+            return (), None, ()
+        seeds, steps, more = self._along_seeds(nodes)
+        blocks = []
+        for step in steps or ():
+            for seed in seeds:
+                (alone,) = al.substitute([step], {other: al.zeros(other.shape) for other in seeds if other is not seed})
+                if (block := matrix_of(alone, seed)) is None:
+                    return (), None, ()
+                blocks.append(al.column(block))
+        return (), al.simplify(blocks, [*self.values, *nodes]), [*guards, *more]
+
+    @cached_property
+    def value(self) -> Derivatives:
+        return (), (), ()
+
+    @cached_property
+    def grad(self) -> Derivatives:
+        return self._reverse([al.ONE])
+
+    @cached_property
+    def vjp(self) -> Derivatives:
+        return self._reverse([al.cotangent_of(x) for x in self.outputs])
+
+    @cached_property
+    def jvp(self) -> Derivatives:
+        seeds, steps, guards = self._along_seeds(self.values)
+        return seeds, al.simplify(steps or (), self.values), guards
+
+    @cached_property
+    def hvp(self) -> Derivatives:
+        gradients = lowered(self.grad[1] or (), newton=False)
+        seeds, steps, guards = self._along_seeds(gradients)
+        # The tangent space of an orthonormal argument turns, so the change of its gradient leaves it.
+        steps = [project(p, x) if p.kind == "orthonormal" else x for p, x in zip(self.active, steps or ())]
+        return seeds, al.simplify(steps, [*self.values, *gradients]), [*self.grad[2], *guards]
+
+    @cached_property
+    def hessian(self) -> Derivatives:
+        return self._blocks(lowered(self.grad[1] or (), newton=False), self.grad[2])
+
+    @cached_property
+    def jacobian(self) -> Derivatives:
+        return self._blocks(self.values)
+
+
+_calculus = lru_cache(maxsize=8)(_Calculus)

@@ -1,0 +1,179 @@
+"""Products such as V diag(f(w)) Vᵀ, which do not depend on the choice of basis at a repeated value.
+
+Their differential is taken whole. The basis turns by N_ij / (w_j - w_i) and the diagonal then contributes
+f(w_j) - f(w_i), so the two meet as a divided difference, which has a limit where the gap closes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from .. import algebra as al
+from ..algebra import UNIT, Check, Node
+from .spectra import Entrywise, basis_call, entrywise_in, spectrum_at, values_at
+
+if TYPE_CHECKING:
+    from .differential import Differential
+
+
+@dataclass(frozen=True)
+class Segment:
+    """F₁ E diag(g) Eᵀ F₂ᵀ, where E is the window of `function`."""
+
+    first: Node
+    second: Node
+    function: Entrywise
+    value: Node
+
+    @property
+    def call(self) -> Node:
+        return al.untransposed(self.first)
+
+    def differential(self, d: "Differential") -> Node:
+        spectrum, w = spectrum_at(self.call), values_at(self.call)
+        assert spectrum and spectrum.bases and spectrum.minus
+        window, f, t = self.function.window, self.function.f, self.function.t
+        part = al.matmul(al.transpose(window), w)
+        slope = slope_of(self.function)
+        g, slopes, explicit = al.substitute([f, slope, d(f)], {t: part})
+        bases = [spectrum.bases[al.untransposed(x).attr[1]] for x in (self.first, self.second)]
+        minus, plus = d.at_call(self.call, [spectrum.minus, spectrum.plus or al.zeros(spectrum.minus.shape)])
+
+        def divided(sign: int) -> Node:
+            return al.divided(part, f, slope, _magnitude(f, t), t, sign)
+
+        def windowed(x: Node) -> Node:
+            return al.matmul(al.transpose(window), x, window)
+
+        inner = al.add(al.mul(divided(-1), windowed(minus)), al.diag(explicit))
+        over_values = al.mul(g, al.apply("reciprocal", part))
+        if spectrum.signed and bases[0].plus == -bases[1].plus:
+            inner = al.add(inner, al.scale(bases[0].plus, al.mul(divided(1), windowed(plus))))
+            over_values = al.diagpart(divided(1))
+        elif spectrum.signed:
+            turn = al.gap(windowed(plus), part, 1)
+            sides = [(bases[0].plus, al.matmul(turn, al.diag(g))), (-bases[1].plus, al.matmul(al.diag(g), turn))]
+            inner = al.combine([(1, inner), *sides], inner.shape)
+            for used in (slopes, al.mul(missing_rows(self.first), g)):
+                d.guards.append(Check("nonzero", (w, al.matmul(window, used)), subject_of(self.call)))
+        across = al.sub(al.eye(w.shape[0]), al.matmul(window, al.transpose(window)))
+        halves = []
+        for vectors, basis in zip((self.first, self.second), bases):
+            rest, outside = d.at_call(self.call, [basis.rest, basis.outside])
+            turn = al.combine([(1, al.gap(minus, w, -1)), (basis.plus, al.gap(plus, w, 1))], minus.shape)
+            moved = al.matmul(al.add(rest, al.matmul(vectors, across, turn)), window, al.diag(g))
+            halves.append(al.add(moved, al.matmul(outside, window, al.diag(over_values))))
+        left, right = (al.matmul(vectors, window) for vectors in (self.first, self.second))
+        return al.add(
+            al.matmul(left, inner, al.transpose(right)),
+            al.matmul(halves[0], al.transpose(right)),
+            al.matmul(left, al.transpose(halves[1])),
+        )
+
+
+def subject_of(call: Node) -> str:
+    (first, *_), rule = call.args, call.attr[0]
+    name = first.attr.name if first.op == "symbol" else first.attr[1] if first.op == "promise" else ""
+    return name or f"the argument of {rule.name}"
+
+
+def missing_rows(basis: Node) -> Node:
+    """A number that is zero just when the basis is square at run time."""
+    return al.size(basis.shape[0] - basis.shape[1])
+
+
+def slope_of(function: Entrywise) -> Node:
+    from .differential import differential
+
+    return differential([function.f], {function.t: al.ones(function.t.shape)})[0]
+
+
+def _magnitude(f: Node, t: Node) -> Node:
+    """A bound on the terms of `f`, whose rounding errors its value carries."""
+    if t not in f.symbols or f.op not in ("add", "mul") or f.key[0] > 200:
+        return f if f.has("nonnegative") else al.apply("abs", f)
+    if f.op == "add":
+        return al.combine((abs(c), _magnitude(term, t)) for c, term in zip(f.attr, f.args))
+    return al.product((_magnitude(x, t) if p > 0 else al.apply("abs", x), p) for x, p in al.powers_of(f))
+
+
+def regrouped(node: Node) -> list[Node | Segment] | None:
+    """The factors of a chain, or of the chain in a trace, with segments made one piece. None if it has none."""
+    if node.op not in ("matmul", "trace"):
+        return None
+    if "pieces" not in node.memo:
+        factors = list(al.factors_of(node.args[0]) if node.op == "trace" else node.args)
+        options = [_opened(factors)] if node.op == "matmul" else [factors[i:] + factors[:i] for i in range(len(factors))]
+        best = min(map(_grouped, options), key=len)
+        node.memo["pieces"] = best if any(isinstance(piece, Segment) for piece in best) else None
+    return node.memo["pieces"]
+
+
+def _coordinates(x: Node) -> Node | None:
+    """The call, if `x` is a vector's coordinates in one of its bases."""
+    if x.op != "matmul":
+        return None
+    head = x.args[1] if al.transpose(x.args[0]).op == "select" else x.args[0]
+    return basis_call(al.transpose(head))
+
+
+def _opened(factors: list[Node]) -> list[Node]:
+    """The same chain, with entry-wise products such as g ∘ (Vᵀ x) at its ends written as diag(g) Vᵀ x."""
+
+    def parts(x: Node) -> tuple[list[Node], Node]:
+        pairs = al.powers_of(x)
+        vectors = [y for y, p in pairs if p in (1, 2) and _coordinates(y) for _ in range(int(p))]
+        return vectors, al.product([(al.ones(x.shape), 1), *(pair for pair in pairs if pair[0] not in vectors)])
+
+    if len(factors) == 2 and factors[0].is_row and factors[1].is_column:
+        vectors, weights = parts(al.mul(al.transpose(factors[0]), factors[1]))
+        if len(vectors) == 2:
+            return [*al.transpose(vectors[0]).args, al.diag(weights), *vectors[1].args]
+    opened = []
+    for factor in factors:
+        vectors, weights = parts(al.column(factor)) if factor.rank == 1 and al.column(factor).op == "mul" else ([], factor)
+        if len(vectors) != 1:
+            opened.append(factor)
+        elif factor.is_column:
+            opened += [al.diag(weights), *vectors[0].args]
+        else:
+            opened += [*al.transpose(vectors[0]).args, al.diag(weights)]
+    return opened
+
+
+def _grouped(factors: Sequence[Node]) -> list[Node | Segment]:
+    pieces: list[Node | Segment] = []
+    at = 0
+    while at < len(factors):
+        segment, length = _segment_at(factors[at:])
+        pieces.append(segment or factors[at])
+        at += length
+    return pieces
+
+
+def _segment_at(factors: Sequence[Node]) -> tuple[Segment | None, int]:
+    call = basis_call(factors[0])
+    spectrum = call and spectrum_at(call)
+    if call is None or not spectrum or spectrum.bases is None:
+        return None, 1
+    for stop, last in enumerate(factors[1:6], 1):
+        other = basis_call(al.transpose(last))
+        if other is not None and other in al.siblings(call):
+            function = _middle(list(factors[1:stop]), values_at(call))
+            if function is None:
+                break
+            return Segment(factors[0], al.transpose(last), function, al.matmul(*factors[: stop + 1])), stop + 1
+    return None, 1
+
+
+def _middle(factors: list[Node], w: Node) -> Entrywise | None:
+    """The function, if the factors are E diag(f(Eᵀ w)) Eᵀ for a slice E, or the same with no slice."""
+    window = al.eye(w.shape[0])
+    if len(factors) > 1 and factors[0].op == "select" and al.mirrors(factors[0], factors[-1]):
+        window, factors = factors[0], factors[1:-1]
+    if window.is_column or not all(x.has("diagonal") for x in factors):
+        return None
+    found = entrywise_in(al.mul(al.ones((window.shape[1], UNIT)), *map(al.diagpart, factors)), w)
+    if found is None or (found.t in found.f.symbols and found.window is not window):
+        return None
+    return Entrywise(window, found.f, found.t)

@@ -1,0 +1,168 @@
+"""Which ties in a spectrum a formula can bear, judged from how it uses the values and the vectors.
+
+Where a gap closes, the generated code divides by nothing and writes zero. That is right only if no result depends
+on the entry, so every other case gets a guard here.
+"""
+
+from collections.abc import Iterable, Sequence
+
+from .. import algebra as al
+from ..algebra import UNIT, Check, Node
+from .segments import Segment, missing_rows, regrouped, slope_of, subject_of
+from .spectra import Entrywise, Spectrum, basis_call, entrywise_in, spectrum_at, values_at
+
+# A second derivative by gaps loses the digits of a first one's divided differences, over the gap.
+_SECOND_ORDER_MARGIN = 1e-5
+
+
+def _marks(window: Node) -> Node:
+    return al.matmul(window, al.ones((window.shape[1], UNIT)))
+
+
+def _spectrum(call: Node) -> Spectrum:
+    spectrum = spectrum_at(call)
+    assert spectrum is not None
+    return spectrum
+
+
+class Uses:
+    """A walk from the results down to the spectra that move, which stops at each use that it understands."""
+
+    def __init__(self, roots: Sequence[Node], moving: Iterable[Node], cotangents: Sequence[Node] = ()) -> None:
+        self._moving = frozenset(moving)
+        self._guards: list[Check] = []
+        self._singled: list[tuple[Node, Node]] = []  # a call, and marks on the values that are told apart
+        self._picked: dict[Node, list[tuple[Node, Node]]] = {}  # by spectrum: a basis, and marks on the used vectors
+        inside = al.postorder(roots, skip=lambda node: not node.symbols & self._moving)
+        calls = [node for node in inside if spectrum_at(node)]
+        self._spectra = {values_at(call): call for call in calls}
+        self._pending, seen = [], set()
+        for root, cotangent in zip(roots if calls else (), cotangents or [None] * len(roots)):  # type: ignore[list-item]
+            turn = al.transpose if basis_call(al.transpose(root)) else lambda x: x
+            if cotangent is not None and basis_call(turn(root)):
+                # The caller's cotangent shows which vectors it goes on to use.
+                used = al.transpose(al.apply("abs", turn(cotangent)))
+                self._use_vectors(turn(root), _marks(used))
+            else:
+                self._pending.append(root)
+        while self._pending:
+            node = self._pending.pop()
+            if node not in seen and node.symbols & self._moving:
+                seen.add(node)
+                self._visit(node)
+
+    @property
+    def told_apart(self) -> list[Node]:
+        """The calls whose values are used one by one."""
+        return list(dict.fromkeys(al.siblings(call)[_spectrum(call).values] for call, _ in self._singled))
+
+    def forward_guards(self) -> list[Check]:
+        guards = self._shared_guards()
+        for call, marks in self._singled:
+            guards += self._checks(call, "simple", marks, marks)
+        return guards
+
+    def reverse_guards(self, cotangents: Sequence[Node]) -> list[Check]:
+        """Given the cotangent of each output in `told_apart`: ties are harmless where it treats them alike."""
+        guards = self._shared_guards()
+        for call, g in zip(self.told_apart, cotangents):
+            g = g if g.is_column else al.diagpart(g)
+            guards += self._checks(call, "equal_at_ties", g, g)
+        return guards
+
+    def _shared_guards(self) -> list[Check]:
+        guards = list(self._guards)
+        for w, uses in self._picked.items():
+            both_sides = len({basis for basis, _ in uses}) > 1
+            for basis, marks in uses:
+                at_zero = marks if both_sides else al.mul(missing_rows(basis), marks)
+                guards += self._checks(self._spectra[w], "simple", marks, at_zero)
+        return guards
+
+    def _checks(self, call: Node, kind: str | None, marks: Node, at_zero: Node) -> list[Check]:
+        w, subject = values_at(call), subject_of(call)
+        checks = [Check(kind, (w, marks), subject)] if kind and not marks.is_zero else []
+        signed = _spectrum(call).signed and not at_zero.is_zero
+        return checks + ([Check("nonzero", (w, at_zero), subject)] if signed else [])
+
+    def _use_vectors(self, basis: Node, marks: Node) -> None:
+        call = al.untransposed(basis)
+        self._picked.setdefault(values_at(call), []).append((basis, marks))
+        self._pending += call.args
+
+    def _function(self, node: Node) -> tuple[Node, Entrywise] | None:
+        for w, call in self._spectra.items():
+            if w.symbols <= node.symbols and (found := entrywise_in(node, w)) and found.t in found.f.symbols:
+                return call, found
+        return None
+
+    def _use_alike(self, call: Node, function: Entrywise, slope: Node | None) -> None:
+        """A use that treats all values of a window alike."""
+        w, window = values_at(call), function.window
+        at_zero = al.zeros(w.shape)
+        if slope is not None:
+            at_zero = al.matmul(window, al.substitute([slope], {function.t: al.matmul(al.transpose(window), w)})[0])
+        self._guards += self._checks(call, None if window.op == "eye" else "equal_at_ties", _marks(window), at_zero)
+        self._pending += [*function.scalars, *call.args]
+
+    def _visit(self, node: Node) -> None:
+        if node.op == "kink":
+            self._pending += node.args[0].args
+        elif (reduced := _reduced(node)) is not None and (found := self._function(reduced)):
+            self._use_alike(*found, slope_of(found[1]))
+        elif found := self._function(node):
+            self._singled.append((found[0], _marks(found[1].window)))
+            self._pending += [*found[1].scalars, *found[0].args]
+        elif node.op in ("matmul", "trace"):
+            self._visit_chain(regrouped(node) or node.args)
+        elif spectrum_at(node) and node.attr[1] in _spectrum(node).by_rows:
+            basis = node if basis_call(node) else al.transpose(node)
+            self._use_vectors(basis, al.ones((basis.shape[1], UNIT)))
+        else:
+            if spectrum_at(node) and node.attr[1] == _spectrum(node).values:
+                self._singled.append((node, al.ones(values_at(node).shape)))
+            if node.op == "divided" and (found := self._function(node.args[0])):
+                marks = _marks(found[1].window)
+                self._guards.append(Check("simple", (values_at(found[0]), marks), subject_of(found[0]), _SECOND_ORDER_MARGIN))
+            self._pending += node.args
+
+    def _visit_chain(self, pieces: Sequence[Node | Segment]) -> None:
+        for at, piece in enumerate(pieces):
+            if isinstance(piece, Segment):
+                self._use_alike(piece.call, piece.function, None)
+                continue
+            # A slice picks from what stands on its left, and its transpose from what stands on its right.
+            options = [(piece, pieces[at + 1])] if at + 1 < len(pieces) else []
+            if at and isinstance(before := pieces[at - 1], Node):
+                options.append((al.transpose(piece), al.transpose(before)))
+            if not any(isinstance(window, Node) and self._visit_slice(x, window) for x, window in options):
+                self._pending.append(piece)
+
+    def _visit_slice(self, x: Node, window: Node) -> bool:
+        if window.op != "select" or not x.symbols & self._moving:
+            return False
+        if basis_call(x):
+            self._use_vectors(x, _marks(window))
+        elif x.is_row and (found := self._function(al.transpose(x))):
+            self._singled.append((found[0], _marks(al.matmul(found[1].window, window))))
+            self._pending += [*found[1].scalars, *found[0].args]
+        else:
+            return False
+        return True
+
+
+def _reduced(node: Node) -> Node | None:
+    """A column, if the scalar `node` is a smooth function of its entries that ignores their order."""
+    if node.op == "norm":
+        return al.power(node.args[0], 2)
+    if node.op == "logsumexp" and node.is_scalar:
+        return node.args[0]
+    if node.op in ("det", "logdet", "logabsdet") and node.args[0].op == "diag":
+        return node.args[0].args[0]
+    if node.op != "matmul" or not node.is_scalar:
+        return None
+    for cut in range(1, len(node.args)):
+        left, right = al.transpose(al.matmul(*node.args[:cut])), al.matmul(*node.args[cut:])
+        if all(x.op != "matmul" or (len(x.args) == 2 and al.transpose(x.args[0]).op == "select") for x in (left, right)):
+            return al.mul(left, right)
+    return None
