@@ -3,12 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from ..algebra import Function, Param, Size
-from ..planning import PROMISES, quoted
+from ..planning import MASKS, PROMISES, quoted
 from .layout import Statement
 from .names import Names
 from .printer import tuple_text
-
-_MASKS = {"lower": "_tril", "upper": "_triu", "diagonal": "_diagonal_part"}
 
 
 class Signature:
@@ -75,8 +73,8 @@ def _conversions(pairs: Sequence[tuple[Param, str]], dtype: str) -> list[Stateme
 
 
 def _structured(param: Param, x: str, checks: bool, symmetric: str) -> str:
-    if param.kind in _MASKS:
-        return f"{_MASKS[param.kind]}({x})"
+    if param.kind in MASKS:
+        return f"{MASKS[param.kind]}({x})"
     if param.kind in ("symmetric", "spd") and symmetric == "lower":
         return f"_from_lower({x})"
     return f"{PROMISES[param.kind]}({x}, {quoted(param.name)})" if checks and param.kind in PROMISES else x

@@ -5,5 +5,6 @@ from .entrywise import NATIVE
 from .naming import fallback
 from .operations import PROMISES
 from .plans import Style, Variant, cost, describe_cost, plan
+from .primitives import MASKS
 from .schedule import Block
 from .values import Value, quoted, walk

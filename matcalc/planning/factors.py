@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
-from ..algebra import Node, Shape, Size, raw, split
+from ..algebra import Node, Shape, Size, factors_of, raw, split
 
 Scalars = tuple[tuple[Node, Fraction], ...]
 
@@ -41,14 +41,12 @@ class Summand(NamedTuple):
 
 
 def chain_of(node: Node) -> Chain:
-    if "chain" not in node.memo:
-        if node.op == "transpose":
-            node.memo["chain"] = mirrored(chain_of(node.args[0]))
-        elif node.op == "matmul":
-            node.memo["chain"] = tuple(factor for arg in node.args for factor in chain_of(arg))
-        else:
-            return (Factor(node),)
-    return node.memo["chain"]
+    """A chain inside a chain stays one factor: the algebra nests those that would be too long."""
+    return tuple(map(_factor, factors_of(node)))
+
+
+def _factor(node: Node) -> Factor:
+    return Factor(node.args[0]).T if node.op == "transpose" else Factor(node)
 
 
 def mirrored(chain: Chain, flip: bool = True) -> Chain:

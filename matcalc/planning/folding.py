@@ -68,7 +68,11 @@ def _accumulated(usage: Usage, terms: list[Term], total: Value) -> list[Term]:
         elif value.calls("_sym", *_SCALED) and usage.only_for(value, total):
             alpha = g.times(term.weight, term.scalar)
             is_sym = value.form == "_sym"
-            scaled = usage.again(value, "", value.args[0], alpha) if is_sym else usage.again(value, alpha=alpha)
+            scaled = (
+                usage.again(value, "", value.args[0], g.multiply(value.args[1], alpha))
+                if is_sym
+                else usage.again(value, alpha=alpha)
+            )
             stored.append(Term(ONE, None, scaled))
         else:
             stored.append(term)

@@ -13,6 +13,8 @@ from .values import CUSTOMARY, Term, Value
 if TYPE_CHECKING:
     from .planner import Planner
 
+MASKS = {"diagonal": "_diagonal_part", "lower": "_tril", "upper": "_triu"}
+
 
 def output(p: "Planner", node: Node) -> Value:
     rule, index = node.attr
@@ -27,7 +29,7 @@ def output(p: "Planner", node: Node) -> Value:
         cost = flops(1, *node.shape, node.shape[0].minimum(node.shape[1]))
         return g.kernel("_pinv_matrix", least_squares(p, node), shape=node.axes, flops=cost)
     if kind not in ("qr", "lu", "eigh", "svd"):
-        return g.items(_via(p, node), *shapes)[index]
+        return _structured(p, node, g.items(_via(p, node), *shapes)[index])
     A, name, (m, n) = p.array(node.args[0]), p.subject(node.args[0]), node.args[0].shape
     sizes = m, n, m.minimum(n)
     if kind in ("eigh", "svd") and all(x is node or x not in p.survey.present for x in nodes) and node.rank == 1:
@@ -45,6 +47,15 @@ def _via(p: "Planner", node: Node) -> Value:
     function = g.make("via", rule.via, static=True)
     ranks, shapes = tuple(arg.rank for arg in node.args), tuple(sibling.axes for sibling in siblings(node))
     return g.kernel("_via", function, tuple(map(p.stored, node.args)), ranks=ranks, shapes=shapes, name=rule.name)
+
+
+def _structured(p: "Planner", node: Node, output: Value) -> Value:
+    """A solver's output with the structure that is declared for it: the formulas rely on that."""
+    kind = next((kind for kind in MASKS if node.has(kind)), "symmetric" if node.has("symmetric") else None)
+    if kind is None or node.rank != 2:
+        return output
+    output.called(f"{node.attr[0].outputs[node.attr[1]].name}_raw")
+    return p.graph.kernel(MASKS.get(kind, "_sym"), output, *[Fraction(1, 2)] * (kind not in MASKS), shape=node.axes)
 
 
 def selection(p: "Planner", node: Node) -> Value:
