@@ -32,7 +32,7 @@ def define(scope: Scope, block: Block, signature: Signature) -> Function:
     written = replace(scope, run=Run(sizing), sizes=dict(scope.sizes), values=dict(scope.values))
     taken = {*scope.values, *scope.sizes}
     reserved = {part.value for part in block.walk() if part.kind == "name"}
-    assignments = []
+    assignments: list[Assignment] = []
     for statement in _assignments(block):
         for (name, value), (_, expression) in zip(assign(scope, statement), assign(written, statement)):
             if not isinstance(value, Node) or (value.is_scalar and not value.symbols):
@@ -43,16 +43,16 @@ def define(scope: Scope, block: Block, signature: Signature) -> Function:
             unique = next(n for n in numbered if n not in taken and n not in reserved) if name in taken else name
             taken.add(unique)
             column = algebra.column(value)
-            symbol = algebra.symbol(unique, column.shape, column.props if column.rank == 2 else _signs(column))
+            symbol = algebra.symbol(unique, column.shape, column.props)
             assignments.append(Assignment(symbol, algebra.column(expression), column))
             written.values[name] = like(value, symbol)
     span = block.body[-1].args[0].span
-    value, as_written = (Operand(_returned(each, block), span) for each in (scope, written))
+    result, as_written = (Operand(_returned(each, block), span) for each in (scope, written))
     return Function(
         block.name,
         params,
-        _results(value),
-        is_tuple=isinstance(value.value, tuple),
+        _results(result),
+        is_tuple=isinstance(result.value, tuple),
         doc=block.doc,
         assignments=tuple(assignments),
         returned=_results(as_written),
@@ -60,10 +60,6 @@ def define(scope: Scope, block: Block, signature: Signature) -> Function:
         bounds=sizing.bounds(),
         place=block.span.place,
     )
-
-
-def _signs(node: Node) -> frozenset[str]:
-    return node.props & {"positive", "nonnegative"}
 
 
 def _results(value: Operand) -> tuple[Node, ...]:

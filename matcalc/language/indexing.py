@@ -20,8 +20,8 @@ class Slice(NamedTuple):
 Subscript = Operand | Slice | None
 
 
-def index(run: Run, operand: Operand, subscripts: list[Subscript], text: str) -> Value:
-    """`operand[subscripts]`; `text` names it in the message for a size that is too small."""
+def index(run: Run, operand: Operand, subscripts: list[Subscript], fault: str) -> Value:
+    """`operand[subscripts]`; `fault` starts the message for an axis that is too short."""
     if isinstance(operand.value, tuple | list):
         return _item(operand, subscripts)
     node = operand.array
@@ -39,7 +39,7 @@ def index(run: Run, operand: Operand, subscripts: list[Subscript], text: str) ->
             axes.append(Size.of(1))
             continue
         n = next(lengths)
-        count, start, step = _range(run, subscript, n, f"`{text}` is out of range for an axis of length {n}")
+        count, start, step = _range(run, subscript, n, f"{fault} for an axis of length {n}")
         is_whole = count == n and start.constant == 0 and step == 1
         selections.append(None if is_whole else algebra.select(n, count, start, step))
         axes += [] if count.unit else [count]

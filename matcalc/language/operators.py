@@ -48,7 +48,7 @@ def entrywise(run: Run, operation: Callable[..., Node], *operands: Operand) -> V
 
 
 def _common_axes(run: Run, shapes: Sequence[tuple[Size, ...]], operands: Sequence[Operand]) -> list[Size]:
-    common = list(max(shapes, key=len))
+    common = [*max(shapes, key=len)]
     for axes in shapes:
         for i in range(-len(axes), 0):
             if common[i].constant == 1:

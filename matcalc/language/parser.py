@@ -63,7 +63,7 @@ def blocks(found: list[Line], builtin: bool = False) -> Iterator[Block]:
     for group in groups:
         header, *body = statements(group)
         doc = _docstring(body.pop(0).value) if body and body[0].kind == "string" else ""
-        if not body:
+        if not body and not builtin:
             raise header.span.error(f"`{header.value}` has no body", "indent its lines under this one")
         params, outputs = header.args
         given = None if outputs.kind == "blank" else outputs
@@ -76,7 +76,7 @@ def _docstring(text: str) -> str:
 
 def _parse(words: list[Word]) -> Any:
     try:
-        return _parser().parse(words)  # type: ignore[arg-type]
+        return _parser().parse(words)
     except UnexpectedToken as error:
         raise _syntax_error(words, error.token) from None
 
@@ -86,7 +86,7 @@ def _syntax_error(words: list[Word], token: Token) -> MatcalcError:
     if first.kind == "NAME" and keyword.iskeyword(first.value) and first.value != "lambda":
         hint = "a file has only defs and rules, and a def has only assignments and a `return`"
         return first.span.error(f"`{first.value}` is not part of the language", hint)
-    hint = _HEADERS.get(first.kind)
+    hint = _HEADERS.get(first.kind, "")
     if token.type == "$END":
         end = Span(last.span.source, last.span.end, last.span.end + 1)
         return end.error("the line ends too early", hint or "finish it; to go on in the next line, use brackets")
@@ -94,7 +94,7 @@ def _syntax_error(words: list[Word], token: Token) -> MatcalcError:
     before = words[words.index(word) - 1] if word is not first else None
     if before is first and first.kind == "NAME" and last.kind == "COLON":
         hint = nearest(first.value, ["def", "rule"], _HEADERS["DEF"])
-    elif hint is None and before and before.kind in ENDS_VALUE and word.kind in ("NAME", "NUMBER", "OPEN"):
+    elif not hint and before and before.kind in ENDS_VALUE and word.kind in ("NAME", "NUMBER", "OPEN"):
         hint = "an operator is missing before it: `@` is the matrix product and `*` multiplies entries"
     hint = _STRAY.get(word.kind) or hint or "look for a missing value, operator or comma before it"
     return word.span.error(f"unexpected `{word.span.text}`", hint)

@@ -143,7 +143,10 @@ class Scope:
 
     def _index(self, expr: Expr) -> Value:
         operand = self.operand(expr.args[0])
-        return indexing.index(self.run, operand, [self._subscript(part) for part in expr.args[1:]], expr.span.text)
+        fault = f"`{expr.span.text}` is out of range"
+        if self.namespace.builtin and self.path:
+            fault = f"`{self.path[-1].span.text}` has no value"
+        return indexing.index(self.run, operand, [self._subscript(part) for part in expr.args[1:]], fault)
 
     def _subscript(self, expr: Expr) -> indexing.Subscript:
         if expr.kind == "slice":

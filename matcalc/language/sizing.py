@@ -1,6 +1,7 @@
 """What is known of sizes in one function: what was inferred, what was assumed, and what is checked at run time."""
 
 from collections.abc import Callable, Hashable, Iterable
+from functools import lru_cache
 from math import prod
 from typing import TypeVar
 
@@ -68,8 +69,9 @@ class Sizing:
         self.infer(a, b)
         for atom in minima([a, b]):
             for side in (atom.left, atom.right):
-                if atom not in self._known and (a - b).substitute({atom: side}).constant == 0:
-                    self._known[atom] = side
+                assumption: dict[str | Atom, Size] = {atom: side}
+                if atom not in self._known and (a - b).substitute(assumption).constant == 0:
+                    self._known |= assumption
                     raise _Learned
         return False
 
@@ -120,6 +122,7 @@ def size_of(node: Node) -> Size | None:
     return size if size is not None and all(c.denominator == 1 for _, c in size.terms) else None
 
 
+@lru_cache(maxsize=1000)
 def _polynomial(node: Node) -> Size | None:
     if node.number is not None:
         return Size.of(node.number)

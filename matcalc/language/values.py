@@ -53,8 +53,8 @@ class Operand(NamedTuple):
             return self.value
         if isinstance(self.value, Unsized):
             raise self.span.error("nothing here gives `I` its size", "write `eye(n)`")
-        hints = {tuple: "unpack it first, as in `Q, R = qr(A)`", list: "`concat` or `block` makes an array of it"}
-        raise self.refuse("a number or an array", hints.get(type(self.value)))
+        hint = "unpack it first, as in `Q, R = qr(A)`" if isinstance(self.value, tuple) else "`concat` joins parts"
+        raise self.refuse("a number or an array", hint)
 
     @property
     def array(self) -> Node:
