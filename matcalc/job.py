@@ -1,0 +1,105 @@
+"""One source with its options, and what can be made of it. The Python interface and the commands share this."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from difflib import get_close_matches
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from . import calculus, language
+from .algebra import Function
+from .errors import MatcalcError
+
+if TYPE_CHECKING:
+    from .present.report import Report
+    from .teach import Explanation
+
+
+def names_in(given: str | Iterable[str] | None, option: str) -> list[str] | None:
+    """Names given one by one, or in texts that commas or spaces divide."""
+    if given is None:
+        return None
+    texts = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    if not all(isinstance(text, str) for text in texts):
+        raise MatcalcError(f"{option} takes names as text", hint='for example "x" or ["x", "y"]')
+    names = [unicodedata.normalize("NFKC", name) for text in texts for name in re.findall(r"[^\s,]+", text)]
+    if not names:
+        raise MatcalcError(f"{option} names nothing", hint="leave it out to get the default")
+    return names
+
+
+def require_among(name: object, known: Sequence[str], what: str) -> None:
+    if name not in known:
+        near = get_close_matches(str(name), known, n=1)
+        hint = f"did you mean `{near[0]}`?" if near else f"choose from {', '.join(known)}" if known else None
+        raise MatcalcError(f"there is no {what} `{name}`", hint=hint)
+
+
+@contextmanager
+def _within_limits() -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise MatcalcError("the program is too deep to compile", hint="split it into several functions") from None
+
+
+class Job:
+    def __init__(
+        self,
+        source: Any,
+        *,
+        file: str | None = None,
+        wrt: str | Iterable[str] | None = None,
+        symmetric: str = "full",
+        variables: Iterable[str] = (),
+        syntax: str = "python",
+    ) -> None:
+        require_among(symmetric, ("full", "lower"), "symmetric convention")
+        self.symmetric, self.wrt = symmetric, names_in(wrt, "wrt")
+        self.origin = source.name if isinstance(source, Path) else ""
+        declared = [variables] if isinstance(variables, str) else list(variables)
+        with _within_limits():
+            self.module = language.load(source, file=file, variables=declared, syntax=syntax)
+        self.functions = list(self.module.functions.values())
+        arguments = list(dict.fromkeys(param.name for function in self.functions for param in function.params))
+        for name in self.wrt or ():
+            require_among(name, arguments, "argument")
+
+    def generate(self, target: str = "numpy", modes: str | Iterable[str] | None = None, checks: bool = True) -> str:
+        from . import emit
+
+        chosen = names_in(modes, "modes") or emit.DEFAULT_MODES
+        require_among(target, list(emit.TARGETS), "target")
+        for mode in chosen:
+            require_among(mode, calculus.MODES, "mode")
+        options = {"wrt": self.wrt, "checks": checks, "symmetric": self.symmetric, "origin": self.origin}
+        with _within_limits():
+            return emit.module(self.functions, target=target, modes=chosen, **options)  # type: ignore[arg-type]
+
+    def derive(self, costs: bool = True) -> Report:
+        from .present.report import Report
+
+        with _within_limits():
+            formulas = [calculus.formulas(function, self.wrt, self.symmetric) for function in self.functions]
+            flops = {function.name: self._cost(function) for function in self.functions if costs}
+        return Report(formulas, self.module.assumptions, flops, getattr(self.module, "sources", None))
+
+    def explain(self, notation: str = "matrix") -> Explanation:
+        from . import teach
+
+        require_among(notation, ("matrix", "index"), "notation")
+        with _within_limits():
+            return teach.explain(self.functions, self.wrt, notation, self.symmetric, self.module.assumptions)
+
+    def _cost(self, function: Function) -> str:
+        from . import planning
+
+        # A formula that cannot be planned, such as a dense function of a sparse matrix, is still worth printing.
+        with suppress(MatcalcError):
+            program = calculus.program(function, "grad" if function.is_scalar else "vjp", self.wrt, self.symmetric)
+            return planning.cost(program) if program else ""
+        return ""
