@@ -42,15 +42,24 @@ def check(
     module = language.load(source, file=file, variables=variables, syntax=syntax)
     if not module.functions:
         raise MatcalcError("there is no function to check")
-    modes = ("value", "grad", "jvp", "vjp")
-    code = emit.module(list(module.functions.values()), modes=modes, wrt=wrt, symmetric=symmetric)
+    known = {param.name for function in module.functions.values() for param in function.params}
+    if unknown := [name for name in wrt or () if name not in known]:
+        raise MatcalcError(f"{unknown[0]} is not an argument", hint=f"the arguments are {', '.join(sorted(known))}")
     written = list(load_verbatim(source, file=file, variables=variables, syntax=syntax).functions.values())
     rules = rules_of([result for function in written for result in function.results])
     with via_modules(rules, source if isinstance(source, Path) else file):
-        generated: dict[str, Any] = {"__name__": "matcalc_checked"}
-        exec(compile(code, "<generated module>", "exec"), generated)
+        generated = {name: _generated(function, wrt, symmetric) for name, function in module.functions.items()}
         reports = [_Checker(f, generated, wrt, symmetric, np.random.default_rng(seed)).run() for f in written]
     return Report(tuple(reports), tuple(module.assumptions))
+
+
+def _generated(function: Function, wrt: Sequence[str] | None, symmetric: str) -> dict[str, Callable]:
+    """A function's generated modes, by the suffixes of their names."""
+    code = emit.module([function], wrt=wrt, symmetric=symmetric)
+    namespace: dict[str, Any] = {"__name__": "matcalc_checked"}
+    exec(compile(code, "<generated module>", "exec"), namespace)
+    stem = min(namespace["__all__"], key=len)
+    return {name.removeprefix(stem): namespace[name] for name in namespace["__all__"]}
 
 
 class _Refused(LinAlgError):
@@ -70,21 +79,18 @@ def _dot(left: Sequence[Array], right: Sequence[Array]) -> tuple[float, float]:
 @dataclass
 class _Checker:
     function: Function
-    generated: dict[str, Any]
+    generated: dict[str, dict[str, Callable]]
     wrt: Sequence[str] | None
     symmetric: str
     rng: np.random.Generator
 
     def __post_init__(self) -> None:
         params = self.function.params
-        self.active = [p for p in params if (p.name in self.wrt if self.wrt else not p.const)]
+        self.active = [p for p in params if (p.name in self.wrt if self.wrt is not None else not p.const)]
         own = [rule for rule in rules_of(self.function.results) if not rule.builtin]
         self.tolerance = _SOLVER_TOLERANCE if own else _TOLERANCE
         # An equation may have many roots. The generated solver picks one, and the identities then correct it.
-        self.solvers = {r.name: self._solver(r) for r in own if not r.via and r.name in self.generated}
-
-    def _solver(self, rule: Rule) -> Callable:
-        return lambda *args: self.generated[rule.name](*args)
+        self.solvers = {r.name: self.generated[r.name][""] for r in own if not r.via and r.name in self.generated}
 
     def run(self) -> FunctionReport:
         worst: dict[str, Test] = {}
@@ -210,7 +216,7 @@ class _Checker:
         return max(map(relative_error, found, expected, magnitudes)) if len(found) == len(expected) else np.inf
 
     def _call(self, suffix: str, *args: Any) -> Any:
-        return self._guarded(self.generated[self.function.name + suffix], *args)
+        return self._guarded(self.generated[self.function.name][suffix], *args)
 
     def _guarded(self, function: Callable, *args: Any) -> Any:
         try:

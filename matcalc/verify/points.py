@@ -108,12 +108,11 @@ def _definite(param: Param, X: Array, rng: np.random.Generator) -> Array:
 
 
 def _commuting(param: Param, X: Array, rng: np.random.Generator) -> Array:
-    """Positive definite, with the same eigenvectors for every argument, so that products are symmetric."""
-    if not (_is_square(param) or param.kind == "spd"):
+    """With singular vectors that depend on the sizes alone, so that square products are positive definite."""
+    if param.kind not in ("matrix", "symmetric", "spd"):
         return X
-    Q = np.linalg.qr(np.random.default_rng(0).standard_normal(X.shape))[0]
-    root = Q * np.linalg.svd(X)[1] ** 0.5
-    return root @ root.T
+    U, V = (np.linalg.qr(np.random.default_rng(0).standard_normal((n, n)))[0][:, : min(X.shape)] for n in X.shape)
+    return restrict(param, U * np.linalg.svd(X)[1] @ V.T)
 
 
 def _orthonormal(param: Param, X: Array, rng: np.random.Generator) -> Array:

@@ -103,11 +103,12 @@ def slopes(nodes: Sequence[Node], point: Point, tangents: Mapping[Node, Array]) 
     except Unavailable as obstacle:
         method = f"extrapolated differences in floats, because of {obstacle}"
     levels = zip(*(central(point.evaluator.ar, h) for h in (2e-3, 1e-3, 5e-4)))
-    return Slopes([_extrapolate(*level, size) for level, size in zip(levels, point.magnitudes(nodes))], method, False)
+    return Slopes([_extrapolate(level, size) for level, size in zip(levels, point.magnitudes(nodes))], method, False)
 
 
-def _extrapolate(coarse: Array, middle: Array, fine: Array, magnitude: float) -> Array:
+def _extrapolate(level: Sequence[Array], magnitude: float) -> Array:
     """Richardson's sixth-order estimate from central differences at steps that halve."""
+    coarse, middle, fine = level
     rough, better = (4 * middle - coarse) / 3, (4 * fine - middle) / 3
     if not (np.isfinite(rough).all() and largest(better - rough) <= 1e-6 * largest(better) + 1e-10 * magnitude):
         raise LinAlgError("differences do not settle: the function is not smooth at the point")

@@ -1,6 +1,7 @@
 """Names the slip in a wrong gradient, by testing which small repair would make it right."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import combinations, islice, permutations, product
@@ -174,7 +175,7 @@ class Diagnosis:
     def _weights(self) -> Iterator[Slip]:
         """A wrong coefficient of one term, in any of the claim's sums."""
         sums = [node for node in postorder([self.claim]) if node.op == "add" and len(node.args) > 1]
-        for node, i in ((node, i) for node in sums for i in range(len(node.args))):
+        for node, i in [(total, at) for total in sums for at in range(len(total.args))]:
             others = [(c, term) for j, (c, term) in enumerate(zip(node.attr, node.args)) if j != i]
             without = self._repairs(node, algebra.combine(others, node.shape))
             if without is None:
@@ -217,15 +218,13 @@ class Diagnosis:
         symbols = sorted(self.claim.symbols | self.truth.symbols, key=lambda symbol: symbol.key)
         square = [s for s in symbols if s.rank == 2 and s.is_square and not s.props]
         for chosen in [*([symbol] for symbol in square), square] if square else []:
-            cases = []
-            try:
-                for point in (case.point for case in self.cases[:1] + self.cases[-1:]):
-                    made = {s: (point.values[s] + point.values[s].T) / 2 for s in chosen}
-                    cases.append(Case.at(replace(point, values=point.values | made), self.truth))
-                holds = all(case.agrees(case.point.evaluate([self.claim])[0]) for case in cases)
-            except LinAlgError:
-                continue
-            if holds:
+            agreed = []
+            for point in (case.point for case in self.cases):
+                made = {s: (point.values[s] + point.values[s].T) / 2 for s in chosen}
+                with suppress(LinAlgError):
+                    case = Case.at(replace(point, values=point.values | made), self.truth)
+                    agreed.append(case.agrees(case.point.evaluate([self.claim])[0]))
+            if len(agreed) > 1 and all(agreed):
                 names = " and ".join(symbol.attr.name + "_bar" * (symbol.attr.role != "value") for symbol in chosen)
                 verb = "is" if len(chosen) == 1 else "are"
                 yield Slip(

@@ -1,0 +1,185 @@
+"""One program's generated code against the oracle."""
+
+import re
+
+import numpy as np
+import sample_programs
+import scipy.sparse
+from numpy_oracle import WORLDS, Oracle, Unfit, slope
+
+import matcalc
+
+TINY_WORLDS = ({"m": 1, "n": 2, "k": 1}, {"m": 2, "n": 1, "k": 3}, {"m": 1, "n": 1, "k": 1}, {"m": 3, "n": 3, "k": 3})
+EXTRAS = ("batch", "float32", "second", "jacobian")
+
+
+class Mismatch(AssertionError):
+    pass
+
+
+def arrays(value):
+    parts = value if isinstance(value, tuple | list) else [value]
+    return [np.asarray(x.toarray() if scipy.sparse.issparse(x) else x) for x in parts]
+
+
+def expect(what, found, expected, tolerance=2e-6):
+    found, expected = arrays(found), arrays(expected)
+    if [x.shape for x in found] != [x.shape for x in expected]:
+        raise Mismatch(f"{what}: shapes {[x.shape for x in found]}, not {[x.shape for x in expected]}")
+    size = 1 + max(np.abs(x).max() for x in expected)
+    for i, (a, b) in enumerate(zip(found, expected)):
+        if not np.abs(a - b).max() <= tolerance * size:
+            raise Mismatch(f"{what}: item {i} is off by {np.abs(a - b).max():.1e}")
+
+
+def dot(left, right):
+    return sum(np.vdot(a, b) for a, b in zip(arrays(left), arrays(right), strict=True))
+
+
+def with_rules(text):
+    used = [pair for pair in sample_programs.functions("own_rules", "implicit") if re.search(rf"\b{pair[1]}\(", text)]
+    return "\n".join([*(sample_programs.source(*pair) for pair in used), text])
+
+
+class Comparison:
+    def __init__(self, text, seed, extras):
+        self.oracle, self.seed, self.rng = Oracle(text), seed, np.random.default_rng(seed)
+        self.arguments = self.oracle.arguments
+        self.active = [i for i, argument in enumerate(self.arguments) if not argument.const]
+        for sizes in WORLDS:
+            self.oracle.at(sizes)(*(argument.value(sizes, seed) for argument in self.arguments))
+        kinds = {argument.kind for argument in self.arguments}
+        # Sparse arguments take no batch, and a second derivative on a manifold needs a choice of connection.
+        self.extras = set(extras) - ({"batch"} if "sparse" in kinds else set())
+        self.extras -= {"second"} if "orthonormal" in kinds else set()
+        modes = ["value", "grad", "jvp", "vjp"]
+        modes += ["hvp"] * ("second" in self.extras)
+        if "sparse" not in kinds:
+            modes += ["hessian"] * ("second" in self.extras) + ["jacobian"] * ("jacobian" in self.extras)
+        # NumPy cuts a slice short at the end of an axis, where matcalc refuses it.
+        self.worlds = [*WORLDS[:2], *[TINY_WORLDS[seed % len(TINY_WORLDS)]] * (":2]" not in text)]
+        self.module = matcalc.compile(with_rules(text), modes=modes)
+
+    def generated(self, suffix=""):
+        return getattr(self.module, self.oracle.name + suffix, None)
+
+    def passed(self, values, indices=None, dtype=float):
+        """Values as a caller might pass them: sparse, in either layout, with numbers where none are read."""
+        found = []
+        for i, x in zip(indices or range(len(values)), values):
+            argument, x = self.arguments[i], np.asarray(x, dtype=dtype)
+            if argument.kind == "sparse":
+                found.append(scipy.sparse.csr_array(x))
+                continue
+            x = (x + 7 * (1 - argument.pattern(x))).astype(dtype)
+            found.append(np.array(x, order="CF"[(self.seed + i) % 2]))
+            found[-1].flags.writeable = self.seed % 3 > 0
+        return tuple(found)
+
+    def run(self):
+        """How many worlds the program was smooth enough in."""
+        compared = 0
+        for sizes in self.worlds:
+            if any(a.kind == "orthonormal" and sizes.get(a.dims[0]) < sizes.get(a.dims[1], 2) for a in self.arguments):
+                continue
+            try:
+                self.compare(sizes)
+                compared += 1
+            except Unfit:
+                continue
+        return compared
+
+    def compare(self, sizes):
+        self.function = self.oracle.at(sizes)
+        self.args = args = [argument.value(sizes, self.seed) for argument in self.arguments]
+        self.steps = [
+            a.projected(self.rng.uniform(-1, 1, x.shape), x) * (not a.const) for a, x in zip(self.arguments, args)
+        ]
+        value, self.forward = self.function(*args), slope(self.function, args, self.steps)
+        self.moving = [self.steps[i] for i in self.active]
+        given, tangents = self.passed(args), self.passed(self.moving, self.active)
+        plain = self.generated()(*given)
+        self.pack = tuple if isinstance(plain, tuple) else lambda parts: parts[0]
+        expect("value", plain, value, 1e-9)
+        same, forward = self.generated("_jvp")(given, tangents)
+        expect("jvp's value", same, value, 1e-9)
+        expect("jvp", forward, self.forward)
+        same, pullback = self.generated("_vjp")(*given)
+        for _ in range(2):
+            self.seeds = [self.rng.uniform(-1, 1, x.shape) for x in value]
+            self.gradients = pullback(self.pack(self.seeds))
+            self.expect_adjoint("vjp", self.seeds, self.gradients)
+        expect("vjp's value", same, value, 1e-9)
+        if self.generated("_grad"):
+            same, gradients = self.generated("_value_and_grad")(*given)
+            expect("grad's value", same, value, 1e-9)
+            self.expect_adjoint("grad", [1.0], gradients)
+            expect("grad alone", self.generated("_grad")(*given), gradients, 1e-9)
+        expect(
+            "arguments after the calls", given + tangents, self.passed(args) + self.passed(self.moving, self.active), 0
+        )
+        for extra in sorted(self.extras):
+            getattr(self, extra)(given, tangents)
+
+    def expect_adjoint(self, what, seeds, gradients):
+        projected = [self.arguments[i].projected(g, self.args[i]) for i, g in zip(self.active, arrays(gradients))]
+        expect(f"{what}'s structure", gradients, projected, 1e-9)
+        size = 1 + sum(np.abs(x).sum() for x in self.forward)
+        expect(what, dot(gradients, self.moving) / size, dot(seeds, self.forward) / size)
+
+    def float32(self, given, tangents):
+        given = self.passed(self.args, dtype=np.float32)
+        value, pullback = self.generated("_vjp")(*given)
+        gradients = pullback(self.pack([np.float32(seed) for seed in self.seeds]))
+        forward = self.generated("_jvp")(given, self.passed(self.moving, self.active, np.float32))[1]
+        found = arrays(value) + arrays(gradients) + arrays(forward)
+        if any(x.dtype != np.float32 for x in found):
+            raise Mismatch(f"float32: results of types {[str(x.dtype) for x in found]}")
+        expect("float32", found, self.function(*self.args) + arrays(self.gradients) + self.forward, 2e-2)
+
+    def batch(self, given, tangents):
+        """Some arguments get a batch of two. Each item must be what it is alone."""
+        count = len(self.args)
+        stacked = [i for i in range(count) if self.rng.random() < 0.5] or [int(self.rng.integers(count))]
+        moved = [x + 1e-3 * t * (a.kind != "orthonormal") for a, x, t in zip(self.arguments, self.args, self.steps)]
+        items = [self.args, [moved[i] if i in stacked else x for i, x in enumerate(self.args)]]
+        values = [np.stack(pair) for pair in zip(*(self.function(*item) for item in items))]
+
+        def together(pairs, indices):
+            return [np.stack(pair) if i in stacked else pair[0] for i, pair in zip(indices, pairs)]
+
+        def summed(results):
+            pairs = zip(self.active, zip(*map(arrays, results)))
+            return [np.stack(pair) if i in stacked else sum(pair) for i, pair in pairs]
+
+        batch = together(zip(*items), range(count))
+        value, pullback = self.generated("_vjp")(*batch)
+        expect("batch value", value, values, 1e-9)
+        seeds = [self.rng.uniform(-1, 1, x.shape) for x in values]
+        alone = [self.generated("_vjp")(*item)[1](self.pack([x[j] for x in seeds])) for j, item in enumerate(items)]
+        expect("batch vjp", pullback(self.pack(seeds)), summed(alone), 1e-8)
+        forward = self.generated("_jvp")(tuple(batch), tuple(together(zip(self.moving, self.moving), self.active)))[1]
+        alone = [arrays(self.generated("_jvp")(tuple(item), tangents)[1]) for item in items]
+        expect("batch jvp", forward, [np.stack(pair) for pair in zip(*alone)], 1e-8)
+        if gradient := self.generated("_grad"):
+            expect("batch grad", gradient(*batch), summed([gradient(*item) for item in items]), 1e-8)
+
+    def contracted(self, blocks):
+        return sum(np.tensordot(block, t, t.ndim) for block, t in zip(arrays(blocks), self.moving))
+
+    def second(self, given, tangents):
+        if self.generated("_grad"):
+            expected = slope(lambda *args: arrays(self.generated("_grad")(*self.passed(args))), self.args, self.steps)
+            expect("hvp", self.generated("_hvp")(given, tangents), expected)
+            if hessian := self.generated("_hessian"):
+                expect("hessian", [self.contracted(row) for row in hessian(*given)], expected)
+
+    def jacobian(self, given, tangents):
+        if jacobian := self.generated("_jacobian"):
+            rows = jacobian(*given) if self.pack is tuple else [jacobian(*given)]
+            expect("jacobian", [self.contracted(row) for row in rows], self.forward)
+
+
+def compare(text, seed, extras=None):
+    """Raises at a fault of the compiler, or `Unfit` if the oracle refuses the program."""
+    return Comparison(text, seed, EXTRAS[seed % 5 : seed % 5 + 1] if extras is None else extras).run()

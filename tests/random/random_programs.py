@@ -1,0 +1,157 @@
+"""Seeded random programs. A template is filled at random, and kept if NumPy accepts it in every world."""
+
+import random
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy_oracle import FUNCTIONS, WORLDS, Argument, Unfit, definite, moderate
+
+TYPES = [
+    *["scalar", "positive", "positive[{a}]", "vector[2]", "matrix[{a}, 1]", "tensor[{a}, {b}, {c}]"],
+    *["vector[{a}]", "matrix[{a}, {b}]", "matrix[{a}, {a}]", "spd[{a}, {a}]"] * 3,
+    *[f"{kind}[{{a}}, {{a}}]" for kind in ("symmetric", "lower", "upper", "diagonal", "orthonormal", "sparse")],
+    "orthonormal[n, 2]",
+]
+
+# Slots: x any value, a any array, s scalar, v vector, M matrix, Q square, B vector or matrix, T tensor, Z sparse,
+# w a vector argument, d a size, c a number. A digit makes another draw; the same slot twice is the same operand.
+GROUPS = {
+    "arithmetic": "x + x1; x - x1; x * x1; x / x1; -x; c * x; x + c; c - x; x / d; x**2; x**3; x**-1; c / x; x * x; "
+    "sqrt(x)**3; exp(x)**x1; s * a; a / s; a - s; M + v; M * v; x / (1 + x1**2); 2**x; s * a + s1 * a",
+    "products": "M @ M1; M @ M1; M.T @ M1; M @ M1.T; M @ v; M.T @ v; v @ M; M.T; M @ M.T; M.T @ M; M.T @ Q @ M; "
+    "w @ M @ v; w.T @ Q @ w; dot(v, v1); outer(v, v1); outer(v, v); M @ diag(v) @ M.T; M @ M1 @ v; M @ M1 + M @ M2; "
+    "M @ M1 @ M2; diag(v) @ M; tr(M @ M1); tr(M.T @ M1); diag(M @ M1); Q + Q.T; Q - Q.T; Q @ Q",
+    "entry-wise": "exp(x); log(x); log1p(x); sqrt(x); sin(x); cos(x); tanh(x); sigmoid(x); softplus(x); relu(x); "
+    "abs(x); erf(x); gammaln(x); log(1 + exp(x)); 1 / (1 + exp(-x)); log(sigmoid(x)); x * log(x); log(x**2 + 1)",
+    "reductions": "sum(a); sum(a, axis=0); sum(a, axis=-1); sum(T, axis=1); mean(a); mean(a, axis=0); mean(M, axis=1); "
+    "logsumexp(a); logsumexp(a, axis=0); logsumexp(a, axis=-1); softmax(a); softmax(a, axis=0); softmax(a, axis=-1); "
+    "softmax(T, axis=1); log(softmax(B, axis=0)); log(sum(exp(a))); exp(v) / sum(exp(v)); tr(Q); norm(B); norm(B)**2; "
+    "norm(v, 1); sum(a * a1); sqrt(sum(a**2)); B / norm(B)",
+    "shapes": "diag(v); diag(Q); tril(M); triu(M); tril(M, -1); triu(M, 1); tril(M, 1); sym(Q); eye(d); ones(d); "
+    "ones(d, d1); zeros(d); concat([v, v1]); block([[Q, M], [M.T, Q1]]); block([[M, M1], [M2, M3]]); a[0]; a[-1]; "
+    "a[1:]; a[:-1]; a[:2]; M[:, 0]; M[1, -1]; M[:, 1:]; M[1:, 1:]; T[:, 0, :]; T[0, :, 1:]; kron(M, M1); kron(v, v1); "
+    "kron(Q, Q1); Q + s * I; I - Q",
+    "tensors": "permute(T, (2, 0, 1)); permute(T, (1, 0, 2)); T * a; T + a; einsum('ijk,k->ij', T, v); "
+    "einsum('ijk,jl->ilk', T, M); einsum('ij,k->ikj', M, v); einsum('ij,ik->ijk', M, M1); einsum('ii->i', Q); "
+    "einsum('ij,ij->i', M, M1); einsum('ij,j,kj->ik', M, v, M1); einsum('ijk,ijl->kl', T, T1); einsum('iij->j', T); "
+    "einsum('ij,jk,ki->', M, M1, M2); einsum('ij->ji', M); einsum('i,j->ij', v, v1)",
+    "inverses": "inv(Q); inv(Q); solve(Q, B); solve(Q.T, B); inv(Q) @ B; M @ inv(Q); w @ inv(Q) @ w; tr(inv(Q) @ Q1); "
+    "cho_solve(Q, B); cho_inv(Q); det(Q); logdet(Q); log(det(Q)); slogdet(Q); cholesky(Q); M @ M.T + exp(s) * I; "
+    "M.T @ M + I; M @ M.T + diag(exp(v)); inv(M @ M.T + I); logdet(M.T @ M + I); solve(cholesky(Q), B); "
+    "M.T @ inv(Q) @ M; sum(log(diag(cholesky(Q)))); solve(kron(Q, Q1), kron(v, v1)); logdet(kron(Q, Q1))",
+    "factorizations": "qr(M); lu(Q); eigh(Q); eigh(sym(Q)); eigvalsh(Q); svd(M); svdvals(M); norm(M, 2); "
+    "norm(M, 'nuc'); pinv(M); lstsq(M, B); M @ diag(v) @ M.T; M @ diag(tanh(v)) @ M1; M @ M.T + I; M @ M1",
+    "matrix functions": "expm(Q / 2); expm(-Q) @ v; sqrtm(Q); logm(Q); matrix_power(Q, 2); matrix_power(Q, 5); "
+    "matrix_power(Q, -2); matrix_power(Q, 0); polyvalm(v, Q / 2); sylvester(Q, Q1, M); lyapunov(Q, Q1); M @ M.T + I",
+    "sparse": "Z @ B; Z.T @ v; solve(Z, B); solve(Z.T, v); solve(Z + diag(exp(v)), v1); w @ Z @ v; "
+    "solve(Z.T @ diag(exp(v)) @ Z, v1); (Z + Z.T) @ v; (s * Z) @ v",
+    "rules": "gram_factor(Q); cube_root(Q); divide_right(M, Q); rotation_and_stretch(Q); steady_state(Q, v); "
+    "lambert(exp(s))",
+}
+SLOT = re.compile(r"(?<![\w.'])([xasvMQBTZwdc])\d?(?![\w'])")
+SUMMARIES = ["sum({})", "sum({}**2)", "sum(sin({}))", "mean({} * cos({}))"]
+
+
+@dataclass
+class Operand:
+    text: str
+    values: list  # one for each world
+    kind: str = ""  # an argument's
+
+    def fits(self, slot):
+        rank = np.ndim(self.values[0])
+        if "sparse" in (self.kind, {"Z": "sparse"}.get(slot)):
+            return self.kind == "sparse" and slot == "Z"
+        if slot == "Q":
+            return rank == 2 and all(len(x) == len(x.T) for x in self.values)
+        if slot == "w":
+            return rank == 1 and bool(self.kind)
+        return rank in {"x": range(4), "a": (1, 2, 3), "s": [0], "v": [1], "M": [2], "B": (1, 2), "T": [3]}[slot]
+
+
+class Builder:
+    def __init__(self, seed):
+        self.random = random.Random(seed)
+        self.scopes = [FUNCTIONS | sizes for sizes in WORLDS]
+        self.pool, self.lines, self.header, self.count = [], [], [], 0
+        names = self.random.sample("mnk", self.random.choice([1, 2, 2, 3]))
+        self.sizes = set()
+        for i in range(self.random.randint(1, 5)):
+            annotation = self.random.choice(TYPES).format(**{key: self.random.choice(names) for key in "abc"})
+            annotation = f"const[{annotation}]" if i and self.random.random() < 0.15 else annotation
+            argument = Argument.read("ABCDE"[i] if "," in annotation else "xyzuv"[i], annotation)
+            self.header.append(f"{argument.name}: {annotation}")
+            self.sizes |= {d for d in argument.dims if isinstance(d, str)}
+            self.bind(argument.name, [argument.value(sizes, seed) for sizes in WORLDS], argument.kind)
+        groups = ["arithmetic", "products", *self.random.sample(list(GROUPS), 3)]
+        groups += ["sparse"] * any("sparse" in entry for entry in self.header)
+        self.templates = [GROUPS[group].split("; ") for group in groups]
+
+    def bind(self, name, values, kind=""):
+        self.pool = [operand for operand in self.pool if not re.search(rf"\b{name}\b", operand.text)]
+        self.pool.append(Operand(name, values, kind))
+        for scope, value in zip(self.scopes, values):
+            scope[name] = value
+
+    def draw(self, slot):
+        if slot == "c":
+            return self.random.choice(["2", "3", "0.5", "1", "1.5", "0.1"])
+        found = sorted(self.sizes) if slot == "d" else [x.text for x in self.pool if x.fits(slot)]
+        if not found:
+            raise Unfit
+        return found[-1] if self.random.random() < 0.45 else self.random.choice(found)
+
+    def fresh_name(self):
+        self.count += 1
+        return f"t{self.count}"
+
+    def grow(self):
+        drawn = {}
+        template = self.random.choice(self.random.choice(self.templates))
+        try:
+            text = SLOT.sub(lambda slot: drawn.setdefault(slot[0], self.draw(slot[1])), template)
+            with np.errstate(all="raise", under="ignore"):
+                values = [moderate(eval(text, scope)) for scope in self.scopes]
+        except (Unfit, ArithmeticError, LookupError, ValueError, TypeError, AttributeError):
+            return False
+        if isinstance(values[0], tuple):
+            names = [self.fresh_name() for _ in values[0]]
+            self.lines.append(f"{', '.join(names)} = {text}")
+            for name, *parts in self.random.sample(list(zip(names, *values)), len(names)):
+                self.bind(name, parts)
+        elif np.ndim(values[0]) > 3:
+            return False
+        elif len(text) < 50 and self.random.random() < 0.5:
+            self.pool.append(Operand(f"({text})", values))
+        else:
+            name = f"t{self.count}" if self.count and self.random.random() < 0.15 else self.fresh_name()
+            self.lines.append(f"{name}{self.promise(values)} = {text}")
+            self.bind(name, values)
+        return True
+
+    def promise(self, values):
+        try:
+            lengths = [len(definite(x)) for x in values]
+        except Unfit:
+            return ""
+        sizes = [d for d in sorted(self.sizes) if lengths == [world[d] for world in WORLDS]]
+        return f": spd[{sizes[0]}, {sizes[0]}]" if sizes and self.random.random() < 0.4 else ""
+
+    def text(self):
+        wanted = self.random.randint(2, 9)
+        for _ in range(30 * wanted):
+            wanted -= self.grow()
+            if not wanted:
+                break
+        dense = [x.text for x in self.pool if x.kind != "sparse"] or ["1"]
+        unused = [x for x in dense[:-1] if not any(x in other for other in [*dense, *self.lines] if other is not x)]
+        results = [dense[-1], *self.random.sample(unused or dense, min(len(unused or dense), self.random.randrange(3)))]
+        if self.random.random() < 0.6:
+            results = [" + ".join(self.random.choice(SUMMARIES).replace("{}", x) for x in results)]
+        body = "".join(f"    {line}\n" for line in [*self.lines, f"return {', '.join(results)}"])
+        return f"def f({', '.join(self.header)}):\n{body}"
+
+
+def program(seed):
+    return Builder(seed).text()

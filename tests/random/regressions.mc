@@ -1,0 +1,1 @@
+# Programs that once failed, shrunk by fuzz.py. Each is compared with the oracle in every mode.
