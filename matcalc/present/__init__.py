@@ -1,3 +1,4 @@
 """Formulas as a textbook prints them: as text, LaTeX, MathML, or source in the language itself."""
 
 from .equations import summary, text
+from .report import Report

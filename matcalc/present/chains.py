@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Container, Sequence
 
 from ..algebra import SCALAR, UNIT, Node, raw
-from .tidy import Tidier, chain, transposed
+from ..algebra.parts import untransposed
+from .tidy import Tidier, chain, transposed, transposes
 
 Factors = tuple[Node, ...]
 
@@ -76,24 +77,19 @@ class Grouper:
         straight, mirror = chain(factors), chain(self._tidier.mirror(factors))
 
         def awkwardness(node: Node) -> tuple:
-            flips = sum(f.op == "transpose" and f.args[0].op != "inv" for f in node.args)
-            return node not in named, node.is_row, _core(node.args[0]).op != "inv", flips, node.key
+            return node not in named, node.is_row, transposes(node), untransposed(node.args[0]).op != "inv", node.key
 
         best = min(straight, mirror, key=awkwardness)
         return best, best is not straight
 
 
-def _core(node: Node) -> Node:
-    return node.args[0] if node.op == "transpose" else node
-
-
 def condensed(factors: Sequence[Node]) -> Node:
     """A chain, with `ones` as a `sum` (attr: the axis or None) and `select` as a `slice` (attr: one for each axis)."""
     if len(factors) > 1 and factors[0].shape[0].unit and factors[-1].shape[1].unit:
-        first, last = _core(factors[0]).op == "ones", factors[-1].op == "ones"
+        first, last = untransposed(factors[0]).op == "ones", factors[-1].op == "ones"
         inside = factors[first : len(factors) - last]
         if (first or last) and inside and (first or len(inside) == 1):
-            return raw("sum", [_core(condensed(inside))], None, SCALAR)
+            return raw("sum", [untransposed(condensed(inside))], None, SCALAR)
     found = list(factors)
     at = 0
     while at + 1 < len(found):
@@ -110,7 +106,7 @@ def condensed(factors: Sequence[Node]) -> Node:
 
 
 def _absorbed(left: Node, right: Node) -> Node | None:
-    core, axis = _core(left), int(left.op != "transpose")
+    core, axis = untransposed(left), int(left.op != "transpose")
     if core.op in ("ones", "select") or right.op not in ("ones", "select"):
         return None
     if right.op == "ones":

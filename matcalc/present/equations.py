@@ -61,7 +61,7 @@ def _entries(name: Tree, body: Node, layout: Layout) -> Equation:
     at = {index: subscripted(layout.tree(body.args[0], ATOM), index) for index in "ij"}
     left, divisor = subscripted(name, "i", "j"), row(at["j"], Sign(sign), at["i"])
     if body.op == "gaps":
-        return Equation(left, Ratio(Number("1"), divisor), ("0 where the divisor is 0",))
+        return Equation(left, Ratio(Number("1"), divisor), ("for ", row(Name("i"), Sign("≠"), Name("j")), "; the diagonal is 0") * (body.attr < 0))
 
     def value(function: Node, index: str, least: int = PRODUCT) -> Tree:
         layout.bound[body.args[-1]] = at[index]

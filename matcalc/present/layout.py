@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from ..algebra import Atom, Node, Size
-from .notation import Fence, Grid, Name, Number, Ratio, Root, Script, Sentence, Sign, Tree, Word, applied, joined, row
-from .terms import common_factor, cut_bounds, decimal, is_ones, ordered_terms
+from ..algebra.parts import is_ones
+from .notation import Fence, Grid, Name, Number, Ratio, Root, Script, Sentence, Sign, Tree, Word, applied, joined, row, subscripted
+from .terms import common_factor, cut_bounds, decimal, ordered_terms
 
 # How tightly a piece holds together.
 SUM, ENTRYWISE, PRODUCT, POWER, ATOM = range(5)
@@ -29,7 +30,11 @@ _GLOSSARY: dict[str, Sentence] = {
     "colsum": ("colsum is the vector of the columns' sums",),
     "⊙": (row(_X, Sign("⊙"), Name("Y")), " multiplies entry by entry"),
     "⊘": (row(_X, Sign("⊘"), Name("Y")), " divides entry by entry"),
-    "∘": (Script(_X, row(Sign("∘"), Name("p"))), " is the power of each entry"),
+    "∘": (Script(_X, row(Sign("∘"), Number("2"))), " squares each entry, and likewise for other powers"),
+    "unit": (subscripted(Name("e"), "i"), " is column ", Name("i"), " of ", Name("I"), ", counted from 0"),
+    "slice": ("square brackets index as in Python",),
+    "einsum": ("einsum multiplies entries and sums over the indices that are not after the arrow",),
+    "delta": (subscripted(Name("δ"), "i", "j"), " is 1 if ", row(Name("i"), Sign("="), Name("j")), ", and 0 otherwise"),
     "adj": ("adj is the adjugate, the transposed matrix of cofactors",),
     "step": ("step is 1 above zero, and 0 elsewhere",),
     "reciprocal": ("reciprocal is one over each entry, and 0 at 0",),
@@ -79,6 +84,7 @@ class Layout:
             case "size":
                 return size_tree(node.attr), ATOM if node.attr.atom else SUM
             case "select":
+                self.note("unit" if node.is_column else "slice")
                 if node.is_column:
                     return Script(Name("e"), lower=self._cut(node)), ATOM
                 return row(Name("I"), Fence(joined(",", [Sign(":"), self._cut(node)]), "[")), ATOM
@@ -107,10 +113,14 @@ class Layout:
             case "concat":
                 cells = tuple(self.tree(arg) for arg in args)
                 if node.rank < 3:
-                    return Grid((cells,) if node.attr else tuple((cell,) for cell in cells)), ATOM
+                    strips = [c.rows[0] if isinstance(c, Grid) and len(c.rows) == 1 else (c,) for c in cells]
+                    is_regular = len(set(map(len, strips))) == 1
+                    return Grid((cells,) if node.attr else tuple(strips if is_regular else zip(cells))), ATOM
                 return applied(Script(Word("concat"), lower=Number(str(node.attr))), *cells), ATOM
             case "d":
                 return row(Sign("d"), Fence(self.tree(args[0]))), ATOM
+            case "entry":
+                return subscripted(self._indexable(args[0]), *node.attr), ATOM
             case "pair":
                 return Fence(joined(",", [self.tree(arg) for arg in args]), "⟨"), ATOM
             case "frechet" | "adjugate_slope":
@@ -118,6 +128,11 @@ class Layout:
                 at = applied(node.attr or "adj", self.tree(args[0]))
                 return row(Word("D"), at, Fence(self.tree(args[1]), "[")), ATOM
         return self._function(node), ATOM
+
+    def _indexable(self, node: Node) -> Tree:
+        tree = self.tree(node)
+        is_plain = isinstance(tree, Name) or isinstance(tree, Fence)
+        return tree if is_plain else Fence(tree)
 
     def _function(self, node: Node) -> Tree:
         args = [self.tree(arg) for arg in node.args]
@@ -162,10 +177,9 @@ class Layout:
 
     def _term(self, c: Fraction, node: Node) -> Piece:
         """A positive multiple of a product: scalars first, then the arrays, then what divides them."""
-        factors = list(zip(node.args, node.attr)) if node.op == "mul" else [(node, Fraction(1))]
-        if c == 1 and node.op != "mul":
-            return self._piece(node)
-        factors.sort(key=lambda factor: factor[0].op not in ("size", "pi"))
+        if node.op != "mul":
+            return _juxtaposed([(number_tree(c), PRODUCT)] * (c != 1) + [self._piece(node)])
+        factors = sorted(zip(node.args, node.attr), key=lambda factor: factor[0].op not in ("size", "pi"))
         scalars = [self._power(x, e) for x, e in factors if x.is_scalar and e > 0]
         divisors = [self._power(x, -e) for x, e in factors if x.is_scalar and e < 0]
         lead = Fraction(c.numerator) if divisors and c.denominator < 100 else c
@@ -197,10 +211,11 @@ class Layout:
 
     def _power(self, base: Node, exponent: Fraction) -> Piece:
         if exponent == 1:
-            return self._piece(base)
+            # A scalar such as `xᵀ y` must not run into the factors beside it.
+            return (self.tree(base), ENTRYWISE) if base.is_scalar and base.op == "matmul" else self._piece(base)
         if exponent == _HALF and base.rank < 2:
             return Root(self.tree(base)), POWER
-        written = number_tree(exponent) if exponent.denominator == 1 else Number(decimal(exponent) or str(exponent))
+        written = number_tree(exponent) if exponent.denominator == 1 else Number(_short(exponent))
         return self._raised(base, written)
 
     def _raised(self, base: Node, exponent: Tree) -> Piece:
@@ -262,6 +277,10 @@ def number_tree(value: Fraction) -> Tree:
         return Number(digits)
     scale = Script(Number("10"), size_tree(Size.of(int(exponent))))
     return scale if mantissa == "1" else row(Number(mantissa), Sign("·"), scale)
+
+
+def _short(value: Fraction) -> str:
+    return str(value) if value.denominator <= 4 else decimal(value) or str(value)
 
 
 def size_tree(size: Size) -> Tree:

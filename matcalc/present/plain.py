@@ -39,9 +39,20 @@ def write(tree: Tree, ascii: bool = False) -> str:
             return "[" + "; ".join(", ".join(write(cell, ascii) for cell in cells) for cells in rows) + "]"
 
 
-def sentence(parts: Sentence, ascii: bool = False) -> str:
-    text = "".join(printable(part) if isinstance(part, str) else write(part, ascii) for part in parts)
+def sentence(parts: Sentence, ascii: bool = False, space: str = " ") -> str:
+    """`space` stands for the spaces inside short formulas."""
+
+    def formula(tree: Tree) -> str:
+        text = write(tree, ascii)
+        return text.replace(" ", space) if len(text) < 24 else text
+
+    text = "".join(printable(part) if isinstance(part, str) else formula(part) for part in parts)
     return to_ascii(text) if ascii else text
+
+
+def paragraph(parts: Sentence, width: int, ascii: bool) -> list[str]:
+    """A sentence in lines, which do not end inside a short formula."""
+    return [line.replace("\0", " ") for line in wrap(sentence(parts, ascii, "\0"), width)]
 
 
 def wrap(text: str, width: int, formula: bool = False) -> list[str]:

@@ -6,15 +6,21 @@ from dataclasses import dataclass
 from itertools import count
 
 from ..algebra import Node, Symbol, postorder, raw, siblings
+from ..algebra.parts import untransposed
 from .chains import Factors, Grouper, condensed
-from .tidy import Tidier, transposed
+from .letters import GREEK_NAMES
+from .polish import polished
+from .tidy import Tidier, chain, transposed
 
 # Operations that only an equation or a rule for their entries can describe, and the letters that suit them.
-DESCRIBED = {"gaps": "FE", "divided": "DE", "sylvester": "ZY", "recurrence": "HS", "linear_solve": "λμ", "newton": "zx"}
+DESCRIBED = {
+    **{"gaps": "FKJ", "divided": "DKJ", "sylvester": "ZWY"},
+    **{"recurrence": "HS", "linear_solve": "λμ", "newton": "zx"},
+}
 _LETTERS = {  # by role, then rank
-    "value": ("αβγ", "auvrc", "MSCWZ"),
-    "tangent": ("τρ", "uv", "EC"),
-    "cotangent": ("γκ", "gh", "GHC"),
+    "value": ("αβγ", "auvrczw", "MSWZTB"),
+    "tangent": ("τρσ", "uvzw", "ECNT"),
+    "cotangent": ("γκη", "ghq", "GHCN"),
 }
 _WORTH_A_NAME = 3  # symbols and functions in a part that is used twice
 _TOO_LONG = 16  # the same, in a part that is used once
@@ -29,8 +35,15 @@ class Definition:
 
 
 class Sheet:
-    def __init__(self, context: Iterable[Node], names: Mapping[Node, str] | None = None, taken: Iterable[str] = ()):
+    def __init__(
+        self,
+        context: Iterable[Node],
+        names: Mapping[Node, str] | None = None,
+        taken: Iterable[str] = (),
+        ascii: bool = False,
+    ) -> None:
         """No helper is called like a symbol or size in `context`. `names` are used for the nodes that turn up."""
+        self._ascii = ascii
         self._tidier = Tidier()
         self._grouper = Grouper(self._tidier)
         self._symbols: dict[Node, Node] = {}
@@ -50,12 +63,12 @@ class Sheet:
         self._taken.add(symbol.attr.name)
         for fold in (True, False):
             if _is_compound(shown := self._tidier.tidy(node, fold)):
-                self._symbols[shown] = symbol
+                self._symbols.setdefault(shown, symbol)
                 self._grouper.know(shown)
 
     def fresh(self, letters: Iterable[str]) -> str:
         """The first of these names that is free, or else the first with a number."""
-        options = list(letters)
+        options = [GREEK_NAMES.get(letter, letter).replace("lambda", "lam") if self._ascii else letter for letter in letters]
         numbered = (f"{options[0]}{k}" for k in count(1))
         name = next(n for ns in (options, numbered) for n in ns if n not in self._taken and n not in self._reserved)
         self._taken.add(name)
@@ -70,17 +83,17 @@ class Sheet:
         """
         tops = [self._tidier.tidy(root, fold) for root in roots]
         parts: dict[Node, Factors] = {}
-        for node in self._walk(tops, parts):
-            if solves and node in parts:
-                self._bracket_solve(node, parts)
+        chains = [node for node in self._walk(tops, parts) if node in parts]
+        apart = {solve for node in chains if share for solve in self._bracket(node, parts, solves)}
         if share:
             self._grouper.share(parts, self._wanted)
         order = list(self._walk(tops, parts))
         uses = Counter(tops)
         for node in order:
             for operand in parts.get(node, node.args):
-                uses[operand.args[0] if operand.op == "transpose" else operand] += node.op != "transpose"
+                uses[untransposed(operand)] += node.op != "transpose"
         uses.update(top.args[0] for top in tops if top.op == "transpose")
+        outermost = {node for top in tops for node in _spine(top)}
 
         definitions = []
         shown: dict[Node, Node] = {}
@@ -92,9 +105,9 @@ class Sheet:
             weight[node] = _own_weight(node) + sum(weight.get(operand, 1) for operand in operands)
             shown[node] = self._rebuilt(node, parts, shown)
             repeated = uses[node] > 1 and weight[node] >= (_WORTH_A_NAME if share else _TOO_LONG // 2)
-            too_long = weight[node] > _TOO_LONG and node not in tops and node.op not in ("d", "pair")
+            too_long = weight[node] > _TOO_LONG and node not in outermost and node.op not in ("d", "pair")
             is_solve = solves and node in parts and is_jacobian_solve(operands)
-            if self._must_name(node) or (repeated or too_long or is_solve) and _can_name(node):
+            if self._must_name(node) or (repeated or too_long or node in apart) and _can_name(node):
                 definitions.append(Definition(self._name(node, is_solve), shown[node]))
                 weight[node] = 1
         return definitions, [self._symbols.get(top) or shown[top] for top in tops]
@@ -113,15 +126,28 @@ class Sheet:
                     parts[node] = self._grouper.with_known(node)
                 stack += [(node, True), *((operand, False) for operand in reversed(parts.get(node, node.args)))]
 
-    def _bracket_solve(self, node: Node, parts: dict[Node, Factors]) -> None:
-        factors = parts[node]
-        for at in range(len(factors) - 1):
-            if len(factors) > 2 and is_jacobian_solve(factors[at : at + 2]):
-                pair = factors[at : at + 2]
-                group = raw("matmul", self._tidier.flat(pair), None, (pair[0].shape[0], pair[1].shape[1]))
-                parts[node] = (*factors[:at], group, *factors[at + 2 :])
-                parts.setdefault(group, pair)
-                return
+    def _bracket(self, node: Node, parts: dict[Node, Factors], solves: bool) -> list[Node]:
+        """Sets apart the solves in a chain that a textbook would name, and gives them."""
+        factors, found = list(parts[node]), []
+
+        def bracket(start: int, stop: int) -> None:
+            flip = factors[start].shape[0].unit
+            inner = self._tidier.mirror(factors[start:stop]) if flip else tuple(factors[start:stop])
+            found.append(chain(self._tidier.flat(inner)))
+            parts.setdefault(found[-1], inner)
+            factors[start:stop] = [transposed(found[-1]) if flip else found[-1]]
+
+        for at in reversed(range(len(factors) - 1)):
+            if solves and is_jacobian_solve(factors[at : at + 2]):
+                if len(factors) == 2:
+                    return [node]
+                bracket(at, at + 2)
+        at = next((at for at, factor in enumerate(factors[:-1], 1) if factor.shape[1].unit), 0)
+        for start, stop in ((at, len(factors)), (0, at)) if at and not node.is_differential else ():
+            if stop - start > 1 and any(untransposed(factor).op == "inv" for factor in factors[start:stop]):
+                bracket(start, stop)
+        parts[node] = tuple(factors)
+        return found
 
     def _rebuilt(self, node: Node, parts: dict[Node, Factors], shown: dict[Node, Node]) -> Node:
         def printed(operand: Node) -> Node:
@@ -139,7 +165,7 @@ class Sheet:
 
         if node in parts or node.op == "transpose" and node.args[0] in parts:
             return condensed([printed(factor) for factor in unrolled(node)])
-        return raw(node.op, map(printed, node.args), node.attr, node.shape)
+        return polished(raw(node.op, map(printed, node.args), node.attr, node.shape))
 
     def _must_name(self, node: Node) -> bool:
         return node in self._wanted or node.op in DESCRIBED or node.op == "call" and len(node.attr[0].outputs) > 1
@@ -152,7 +178,8 @@ class Sheet:
                 letters = letters if role == "tangent" else "λμν" if node.rank == 1 else "ΛG"
             return (self._bind(node, DESCRIBED.get(node.op, letters) if role != "tangent" else letters),)
         rule = node.attr[0]
-        outputs = [raw("call", node.args, other.attr, other.shape) for other in siblings(self._tidier.calls[node])]
+        shapes = [other.shape for other in siblings(self._tidier.calls[node])]
+        outputs = [raw("call", node.args, (rule, at), shape) for at, shape in enumerate(shapes)]
         return tuple(self._symbols.get(o) or self._bind(o, [param.name]) for o, param in zip(outputs, rule.outputs))
 
     def _bind(self, node: Node, letters: Iterable[str]) -> Node:
@@ -168,14 +195,19 @@ class Sheet:
 
 def is_jacobian_solve(factors: Sequence[Node]) -> bool:
     """Whether a chain is the inverse of a sum, times something that holds a seed."""
-    first = factors[0].args[0] if factors[0].op == "transpose" else factors[0]
+    first = untransposed(factors[0])
     seeded = any(symbol.attr.role in ("tangent", "cotangent") for symbol in factors[-1].symbols)
     return len(factors) == 2 and first.op == "inv" and first.args[0].op == "add" and seeded
 
 
+def _spine(node: Node) -> list[Node]:
+    """A formula, and the parts that are nearly all of it."""
+    inner = [arg for arg in node.args if untransposed(arg).args]
+    return [node, *(_spine(inner[0]) if len(inner) == 1 and node.key[0] < 400 else ())]
+
+
 def _is_compound(node: Node) -> bool:
-    core = node.args[0] if node.op == "transpose" else node
-    return bool(core.args) and bool(node.symbols)
+    return bool(untransposed(node).args) and bool(node.symbols)
 
 
 def _can_name(node: Node) -> bool:

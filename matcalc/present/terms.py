@@ -4,6 +4,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from ..algebra import Node, Size
+from ..algebra.parts import is_ones
 
 Terms = list[tuple[Fraction, Node]]
 
@@ -19,10 +20,6 @@ def common_factor(terms: Terms) -> tuple[Fraction, Terms]:
     if len(terms) < 2 or len(sizes) > 1 or sizes == {1}:
         return Fraction(1), terms
     return terms[0][0], [(c / terms[0][0], term) for c, term in terms]
-
-
-def is_ones(node: Node) -> bool:
-    return node.op == "ones" or node.op in ("matmul", "transpose") and all(map(is_ones, node.args))
 
 
 def decimal(value: Fraction) -> str | None:

@@ -8,9 +8,11 @@ direction as operands, and the function's name as its attribute.
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
-from ..algebra import SCALAR, Node, mirrors, postorder, raw
+from ..algebra import SCALAR, Node, mirrors, postorder, raw, terms_of
+from ..algebra.parts import is_multiple
 
 ONE = Fraction(1)
+_LONGEST_CHAIN = 24  # past this, inner chains keep their brackets, so that repeated squaring stays short
 # Printed operands, where they are fewer than the operation's own.
 _SHOWN = {"divided": (0, 1, 2, 4), "linear_solve": (0, 1, 3, 4), "newton": (1, 3, 4)}
 
@@ -32,6 +34,7 @@ class Tidier:
         self.calls: dict[Node, Node] = {}  # each printed call's original
         self._done: dict[tuple[Node, bool], Node] = {}
         self._symmetric: set[Node] = set()
+        self._flips: dict[Node, Node] = {}
 
     def tidy(self, root: Node, fold: bool = True) -> Node:
         """With `fold`, a term and its transpose become one `sym` or `skew`."""
@@ -39,15 +42,16 @@ class Tidier:
             made = self._done[node, fold] = self._rebuilt(node, [self._done[arg, fold] for arg in node.args], fold)
             if node.op == "call":
                 self.calls[made] = node
-            if node.rank == 2 and node.op not in ("d", "pair") and node.has("symmetric"):
+            if node.rank == 2 and node.has("symmetric"):
                 self._symmetric.add(made)
         return self._done[root, fold]
 
     def flip(self, node: Node) -> Node:
         """The transpose of a factor."""
-        if node in self._symmetric or node.op == "matmul" and self.mirror(node.args) == node.args:
-            return node
-        return transposed(node)
+        if node not in self._flips:
+            is_own_mirror = node.op == "matmul" and self.mirror(node.args) == node.args
+            self._flips[node] = node if is_own_mirror else transposed(node)
+        return node if node in self._symmetric else self._flips[node]
 
     def mirror(self, factors: Sequence[Node]) -> tuple[Node, ...]:
         return tuple(self.flip(factor) for factor in reversed(factors))
@@ -67,7 +71,9 @@ class Tidier:
             case "promise" | "kink":
                 return args[0]
             case "matmul":
-                return chain(self.flat(args))
+                c, args = _numbers_out(node.args, args)
+                factors = self.flat(args)
+                return sum_of([(c, chain(factors if len(factors) <= _LONGEST_CHAIN else args))])
             case "gap":
                 return raw("mul", [raw("gaps", args[1:], node.attr, node.shape), args[0]], (ONE, ONE), node.shape)
             case "frechet":
@@ -78,15 +84,28 @@ class Tidier:
             case "complement":
                 projector = chain(self.flat([args[0], transposed(args[0])]))
                 return raw("add", [raw("eye", [], None, node.shape), projector], (ONE, -ONE), node.shape)
-            case "add" if fold and node.rank == 2 and node.is_square:
-                return _folded(node, args)
+            case "add":
+                terms = [(c, term, self._done[term, fold]) for c, term in terms_of(node)]
+                folded = _folded(terms) if fold and node.rank == 2 and node.is_square else None
+                return folded or sum_of(list(zip(node.attr, args)))
         return raw(node.op, [args[at] for at in _SHOWN.get(node.op, range(len(args)))], node.attr, node.shape)
 
 
-def _folded(node: Node, args: list[Node]) -> Node:
+def _numbers_out(originals: Sequence[Node], factors: Sequence[Node]) -> tuple[Fraction, list[Node]]:
+    """Folding leaves multiples such as `2 sym(X)` inside a chain."""
+    c, cores = ONE, []
+    for original, factor in zip(originals, factors):
+        if is_multiple(factor) and not is_multiple(original):
+            c, factor = c * factor.attr[0], factor.args[0]
+        cores.append(factor)
+    return c, cores
+
+
+def _folded(given: list[tuple[Fraction, Node, Node]]) -> Node | None:
+    """The sum of these coefficients, terms and printed terms, if any two are each other's transpose."""
     terms: list[tuple[Fraction, Node]] = []
     halves: dict[tuple[str, Fraction], list[tuple[Fraction, Node]]] = {}
-    waiting = sorted(zip(node.attr, node.args, args), key=lambda term: (term[0] < 0, _transposes(term[2])))
+    waiting = sorted(given, key=lambda term: (term[0] < 0, transposes(term[2])))
     while waiting:
         c, term, shown = waiting.pop(0)
         twin = next((other for other in waiting if abs(other[0]) == abs(c) and mirrors(term, other[1])), None)
@@ -97,19 +116,20 @@ def _folded(node: Node, args: list[Node]) -> Node:
         waiting.remove(twin)
         halves.setdefault(("sym" if twin[0] == c else "skew", abs(2 * c)), []).append((c / abs(c), shown))
     if not halves:
-        return raw("add", args, node.attr, node.shape)
+        return None
     for (op, size), parts in halves.items():
         sign = parts[0][0]
-        terms.append((sign * size, raw(op, [_sum([(c * sign, part) for c, part in parts])], None, node.shape)))
-    return _sum(terms)
+        terms.append((sign * size, raw(op, [sum_of([(c * sign, part) for c, part in parts])], None, term.shape)))
+    return sum_of(terms)
 
 
-def _sum(terms: list[tuple[Fraction, Node]]) -> Node:
-    coefficients, nodes = zip(*terms)
+def sum_of(terms: list[tuple[Fraction, Node]]) -> Node:
+    coefficients, nodes = zip(*((c * x.attr[0], x.args[0]) if is_multiple(x) else (c, x) for c, x in terms))
     return nodes[0] if coefficients == (1,) else raw("add", nodes, coefficients, nodes[0].shape)
 
 
-def _transposes(node: Node) -> tuple[bool, int]:
+def transposes(node: Node) -> tuple[bool, int]:
     """Of a term and its transpose, the one for which this is less reads better."""
     flipped = [f.args[0] for f in (node.args if node.op == "matmul" else [node]) if f.op == "transpose"]
-    return any(f.op == "symbol" and f.attr.role != "value" and f.rank == 2 for f in flipped), len(flipped)
+    seeded = any(f.op == "d" or f.op == "symbol" and f.attr.role != "value" for f in flipped if f.rank == 2)
+    return seeded, sum(f.op != "inv" for f in flipped)

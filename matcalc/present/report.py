@@ -1,0 +1,104 @@
+"""What `derive` prints: each function's definition, and its forward and adjoint formulas."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+
+from ..algebra import Node, postorder
+from ..calculus import Formulas
+from . import describe, plain, source
+from .display import Printable
+from .document import Block, Equations, Heading, Paragraph, as_latex, as_one_formula, equation_as_json
+from .equations import Equation, defined
+from .layout import Layout
+from .notation import Name, Sentence
+
+
+class Report(Printable):
+    """The derivatives of some functions. Formats: text, latex, source and json."""
+
+    def __init__(
+        self,
+        formulas: Sequence[Formulas],
+        assumptions: Sequence[str] = (),
+        costs: Mapping[str, str] | None = None,
+        sources: Mapping[str, str] | None = None,
+    ) -> None:
+        self.formulas = tuple(formulas)
+        self._assumptions, self._costs, self._sources = tuple(assumptions), costs or {}, sources or {}
+
+    @cached_property
+    def _entries(self) -> list["_Entry"]:
+        return [_Entry(each, self._costs.get(each.function.name)) for each in self.formulas]
+
+    def _blocks(self) -> list[Block]:
+        blocks = [block for entry in self._entries for block in entry.blocks()]
+        return blocks[:2] + describe.assumed(self._assumptions) + blocks[2:]
+
+    def _writers(self, ascii: bool) -> dict[str, Callable[[], str]]:
+        return {
+            "latex": lambda: as_latex(self._blocks()),
+            "source": self._source,
+            "json": lambda: json.dumps(self._data(), indent=2, ensure_ascii=ascii) + "\n",
+        }
+
+    def _source(self) -> str:
+        comments = "".join(f"# Assumed: {plain.sentence((assumption,))}\n" for assumption in self._assumptions)
+        return comments + source.module(self.formulas, self._sources)
+
+    def _data(self) -> dict[str, object]:
+        return {"assumptions": list(self._assumptions), "functions": [entry.data() for entry in self._entries]}
+
+    def _repr_latex_(self) -> str:
+        return as_one_formula(self._blocks())
+
+
+class _Entry:
+    """One function of a report."""
+
+    def __init__(self, formulas: Formulas, cost: str | None) -> None:
+        self.formulas, self.function, self.cost = formulas, formulas.function, cost
+        function, layout = self.function, Layout()
+        sheet = describe.sheet_for(formulas)
+        self.sections = {"definition": describe.definition(function, formulas.outputs, sheet, layout)}
+        describe.introduce(formulas, sheet)
+
+        def section(lefts: list[Name], nodes: Sequence[Node]) -> list[Equation]:
+            definitions, shown = sheet.add(nodes, solves=solves)
+            helpers = [defined(definition, layout, solves) for definition in definitions]
+            return helpers + [Equation(left, layout.tree(node)) for left, node in zip(lefts, shown)]
+
+        solves = describe.has_own_rules(postorder(function.results))
+        todo = {
+            "forward": ([Name(output.attr.name, "tangent") for output in formulas.outputs], formulas.forward),
+            "adjoint": ([Name(param.name, "cotangent") for param in formulas.active], formulas.adjoint),
+        }
+        for key in reversed(todo) if formulas.is_gradient else todo:
+            self.sections[key] = section(*todo[key])
+        self.notes = layout.new_notes()
+
+    def blocks(self) -> list[Block]:
+        rule = self.function.rule
+        blocks: list[Block] = [
+            Heading(1, (describe.title(self.function),)),
+            Paragraph(describe.declared([*self.function.params, *(rule.outputs if rule else ())])),
+        ]
+        titles = {"forward": "Forward", "adjoint": "Adjoint"}
+        if self.formulas.is_gradient:
+            titles = {"forward": "Differential", "adjoint": "Gradient"}
+        for key, lines in self.sections.items():
+            if lines:
+                blocks += [Heading(2, (titles[key],))] if key in titles else []
+                blocks.append(Equations(tuple(lines)))
+        closing: list[Sentence] = [("Here ", *describe.listed(self.notes))] if self.notes else []
+        closing += [(f"Cost: about {self.cost} flops.",)] if self.cost else []
+        return blocks + [Paragraph(words, apart=at == 0) for at, words in enumerate(closing)]
+
+    def data(self) -> dict[str, object]:
+        return {
+            **describe.function_as_json(self.function, self.formulas.active),
+            "is_gradient": self.formulas.is_gradient,
+            **{key: [equation_as_json(line) for line in lines] for key, lines in self.sections.items()},
+            "notation": [plain.sentence(note) for note in self.notes],
+            "cost": self.cost,
+        }

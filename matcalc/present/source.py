@@ -1,0 +1,80 @@
+"""Derivatives as functions of the language itself, so that they can be compiled or differentiated again."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from .. import algebra as al
+from ..algebra import Node, Param
+from ..calculus import Formulas, resolve
+from ..errors import MatcalcError
+from ..language import library
+from .code import expression, name_of
+from .expand import expand
+from .sheet import Sheet
+
+# What printed code calls, apart from the built-in rules.
+_CALLED = "sum tr outer kron einsum diag tril triu sym eye ones zeros concat block reshape sqrt min pi sylvester"
+
+
+def module(formulas: Sequence[Formulas], sources: Mapping[str, str]) -> str:
+    """A scalar function's gradient is `f_grad`. Any other's adjoint is `f_adjoint`, which also takes cotangents."""
+    reserved = {*_CALLED.split(), *library().names()}
+    functions, called = [], set[str]()
+    for each in formulas:
+        try:
+            functions.append(_function(each, reserved, set(sources), called))
+        except MatcalcError as error:
+            raise MatcalcError(f"{each.function.name}: {error.message}", each.function.place, error.hint) from None
+    needed = [name for name in sources if name in called]
+    for user in needed:
+        needed += [name for name in sources if name not in needed and _call_of(name).search(sources[user])]
+    own = [sources[name].strip("\n") + "\n" for name in sources if name in needed]
+    for name in reserved.intersection(needed):
+        own = [_call_of(name).sub(f"{name}_", text) for text in own]
+    return "\n".join(own + functions)
+
+
+def _call_of(name: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![\w.]){re.escape(name)}(?=\s*\()")
+
+
+def _function(formulas: Formulas, reserved: set[str], own: set[str], called: set[str]) -> str:
+    function = formulas.function
+    seeds = [al.cotangent_of(output) for output in formulas.outputs]
+    known = dict(zip(formulas.outputs, resolve(function.results))) if function.rule else {}
+    names = {value: symbol.attr.name for symbol, value in known.items()} | dict(formulas.names)
+    params = list(function.params)
+    if function.is_scalar:
+        known[seeds[0]] = al.number(1)
+    else:
+        params += [Param(seed, ("scalar", "vector", "matrix", "tensor")[min(seed.rank, 3)]) for seed in seeds]
+
+    # An argument must not hide a function that the body calls, nor another argument.
+    taken, spelled = reserved | own, {}
+    for param in params:
+        name = name_of(param.symbol)
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        spelled[param.symbol] = al.symbol(name, param.symbol.shape, param.symbol.attr.props)
+
+    with al.verbatim():
+        adjoints = al.substitute(formulas.adjoint, known)
+    done, caveats = expand(adjoints, spelled, reserved)
+    called.update(node.attr[0].name for node in done if node.op == "call" and not node.attr[0].builtin)
+    roots = [done[adjoint] for adjoint in adjoints]
+    wanted = {done[node]: name for node, name in names.items() if node in done and name.isidentifier()}
+    definitions, shown = Sheet([*roots, *spelled.values()], wanted, taken, ascii=True).add(roots)
+
+    arguments = ", ".join(f"{name_of(spelled[param.symbol])}: {_type(param)}" for param in params)
+    lines = [f"# {caveat}" for caveat in caveats]
+    lines += [f"{', '.join(map(name_of, each.symbols))} = {expression(each.body)}" for each in definitions]
+    lines.append(f"return {', '.join(map(expression, shown))}")
+    header = f"def {function.name}_{'grad' if function.is_scalar else 'adjoint'}({arguments}):\n"
+    return header + "".join(f"    {line}\n" for line in lines)
+
+
+def _type(param: Param) -> str:
+    symbol: Node = param.symbol
+    written = f"{param.kind}[{', '.join(map(str, symbol.axes))}]" if symbol.axes else param.kind
+    return f"const[{written}]" if param.const else written
