@@ -127,6 +127,14 @@ def test_woodbury_is_as_accurate_as_the_condition_number_allows(d):
     assert error < 1e-15 * np.linalg.cond(U @ U.T + np.diag(d))
 
 
+@pytest.mark.parametrize("noise", [1e-2, 1e-5, 1e-9, 1e-11])
+def test_woodbury_is_backward_stable(noise):
+    U = np.random.default_rng(0).standard_normal((40, 3))
+    y, S = U.sum(1), U @ U.T + noise * np.eye(40)
+    x = k.woodbury_solve_vector(k.woodbury(np.full(40, noise), U, "S"), y)
+    assert np.linalg.norm(S @ x - y) < 1e-15 * np.linalg.norm(S) * np.linalg.norm(x)
+
+
 def leading(V):
     return np.take_along_axis(V, np.abs(V).argmax(-2)[..., None, :], -2) if V.size else V
 
