@@ -143,24 +143,16 @@ rule digamma(x: scalar) -> (y: scalar):
     Singular points: not finite at the poles.
     Stability: that of the array library.
     """
-    d(y) = trigamma(x) * d(x)
+    d(y) = polygamma(1, x) * d(x)
 
-rule trigamma(x: scalar) -> (y: scalar):
-    """The derivative of digamma.
+rule polygamma(k: const[scalar], x: scalar) -> (y: scalar):
+    """The k-th derivative of digamma.
 
-    Domain: x is not 0 or a negative integer.
+    Domain: k is a whole number, not negative; x is not 0 or a negative integer.
     Singular points: not finite at the poles.
     Stability: that of the array library.
     """
-    d(y) = tetragamma(x) * d(x)
-
-rule tetragamma(x: scalar) -> (y: scalar):
-    """The derivative of trigamma. It has no identity, so it cannot be differentiated.
-
-    Domain: x is not 0 or a negative integer.
-    Singular points: not finite at the poles.
-    Stability: that of the array library.
-    """
+    d(y) = polygamma(k + 1, x) * d(x)
 
 rule power(x: scalar, p: scalar) -> (y: scalar):
     """x**p, where the exponent is not a literal number.

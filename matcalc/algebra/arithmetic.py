@@ -118,7 +118,7 @@ def _flattened(totals: dict[Node, Fraction]) -> dict[Node, Fraction]:
     totals = _collected(pairs)
     for x in flipped:
         terms = [(totals.get(x, 0) * c, transpose(term)) for c, term in zip(x.args[0].attr, x.args[0].args)]
-        if any(term in totals for _, term in terms):
+        if any(term in totals for _, term in terms) or (len(terms) < 4 and all(t.op == "matmul" for _, t in terms)):
             totals = _collected([(c, y) for y, c in totals.items() if y is not x] + terms)
     return totals
 

@@ -13,7 +13,7 @@ from .substitute import substitute
 
 ENTRYWISE = (
     *("exp", "log", "log1p", "sin", "cos", "tanh", "sigmoid", "softplus", "relu", "abs", "erf", "gammaln"),
-    *("sign", "step", "digamma", "trigamma", "tetragamma", "reciprocal", "power", "xlogy"),
+    *("sign", "step", "digamma", "polygamma", "reciprocal", "power", "xlogy"),
 )
 
 # Built-in rules whose outputs the rewrites must see into. Their derivatives still come from `rules/`.

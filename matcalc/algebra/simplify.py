@@ -1,41 +1,33 @@
 """Shortening a whole derivative: cancelling across sums, and taking common factors out of them."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
-from .arithmetic import chain, combine, matmul, mul, product, scaled, transpose
+from .arithmetic import combine, matmul, product, scaled, transpose
 from .node import Node, postorder
 from .parts import factors_of, is_sum, junction, powers_of, split, terms_of, untransposed
 from .rewriting import rewrite_as
+from .structure import mirrors
 from .substitute import rebuild
 
 Terms = list[tuple[Fraction, Node]]
-# One way to read a term: a key for the part that it may share, the rest of it, and how to put the two together.
-Reading = tuple[object, Node, Callable[[Node], Node]]
+# What several terms may have in common: the "left" or "right" factors of a chain, or an entry-wise "power".
+Shared = tuple[str, tuple]
 
 
 def simplify(roots: Iterable[Node], keep: Iterable[Node] = ()) -> list[Node]:
     """Equal, shorter formulas. What the nodes in `keep` are made of stays as it is, since it is computed anyway."""
-    roots, kept, done = list(roots), set(postorder(keep)), dict[Node, Node]()
-    for node in postorder(roots, skip=kept.__contains__):
+    roots = list(roots)
+    shortener, done = _Shortener(roots, set(postorder(keep))), dict[Node, Node]()
+    for node in postorder(roots, skip=shortener.kept.__contains__):
         args = tuple(done.get(arg, arg) for arg in node.args)
-        done[node] = _shortened(node if args == node.args else rebuild(node, args), kept)
+        done[node] = shortener.shortened(node if args == node.args else rebuild(node, args))
     return [done.get(root, root) for root in roots]
 
 
-def _shortened(node: Node, kept: set[Node]) -> Node:
-    c, scalars, core = split(node)
-    if node.is_scalar:
-        c, scalars, core = Fraction(1), [], node
-    if core in kept:
-        return node
-    if core.op == "matmul":
-        better = rewrite_as("multiply_out", "multiplied out, factors cancel", core, _multiplied_out(core, kept))
-    elif is_sum(core):
-        better = rewrite_as("common_factor", "the terms share a factor", core, _factored(terms_of(core), kept))
-    else:
-        return node
-    return node if better is core else scaled(c, scalars, better)
+def _link(a: Node, b: Node) -> frozenset[Node]:
+    """Two neighbours in a chain, the same when the chain is transposed."""
+    return frozenset(map(untransposed, (a, b)))
 
 
 def _length(x: Node) -> int:
@@ -43,65 +35,92 @@ def _length(x: Node) -> int:
     return 0 if core.op == "eye" else len(factors_of(core))
 
 
-def _multiplied_out(node: Node, kept: set[Node]) -> Node:
-    """A product spread over a sum, if factors then cancel in one of its terms."""
-    for i, factor in enumerate(node.args):
-        inner = untransposed(factor)
-        if not is_sum(inner) or inner in kept or len(inner.args) > 4:
-            continue
-        terms = [(c, term if inner is factor else transpose(term)) for c, term in terms_of(inner)]
-        spread = [(c, matmul(*node.args[:i], term, *node.args[i + 1 :])) for c, term in terms]
-        saved = [len(node.args) - 1 + _length(old) - _length(new) for (_, old), (_, new) in zip(terms, spread)]
-        if max(saved) > 0 and _cancels(node, i, terms, saved):
-            return combine([(c, _shortened(term, kept)) for c, term in spread], node.shape)
-    return node
+class _Shortener:
+    def __init__(self, roots: list[Node], kept: set[Node]) -> None:
+        self.kept = kept
+        self.chains_with: dict[frozenset[Node], set[frozenset[Node]]] = {}
+        for node in postorder([*roots, *kept]):
+            for a, b in zip(node.args, node.args[1:]) if node.op == "matmul" else ():
+                self.chains_with.setdefault(_link(a, b), set()).add(frozenset(map(untransposed, node.args)))
 
+    def shortened(self, node: Node) -> Node:
+        c, scalars, core = (Fraction(1), [], node) if node.is_scalar else split(node)
+        if core in self.kept:
+            return node
+        if core.op == "matmul":
+            better = rewrite_as("multiply_out", "multiplied out, factors cancel", core, self._multiplied_out(core))
+        elif is_sum(core):
+            better = rewrite_as("common_factor", "the terms share a factor", core, self._factored(terms_of(core)))
+        else:
+            return node
+        return node if better is core else scaled(c, scalars, better)
 
-def _cancels(node: Node, at: int, terms: Terms, saved: Sequence[int]) -> bool:
-    """Whether a saving is a cancellation, and not a scalar or a scaling that only moved."""
-    if any(x.op in ("diag", "ones") or untransposed(x).op == "ones" for x in node.args[max(at - 1, 0) : at + 2]):
-        return False
-    return any(
-        gain > 0 and junction(split(term)[2]) is None and term.rank == 2 for (_, term), gain in zip(terms, saved)
-    ) or (node.args[at].rank == 1 and not node.is_scalar and max(saved) > 1)
+    def _multiplied_out(self, node: Node) -> Node:
+        """A product spread over a sum of matrices, if factors then cancel in one of its terms."""
+        for i, factor in enumerate(node.args):
+            inner = untransposed(factor)
+            if not is_sum(inner) or inner in self.kept or len(inner.args) > 4:
+                continue
+            if any(untransposed(x).op in ("diag", "ones") for x in node.args[max(i - 1, 0) : i + 2]):
+                continue
+            terms = [(c, term if inner is factor else transpose(term)) for c, term in terms_of(inner)]
+            spread = [(c, matmul(*node.args[:i], term, *node.args[i + 1 :])) for c, term in terms]
+            for (_, old), (_, new) in zip(terms, spread):
+                # A shorter chain may only mean that a scalar has split off.
+                if _length(new) < len(node.args) - 1 + _length(old) and split(new)[1] == split(old)[1]:
+                    return combine([(c, self.shortened(term)) for c, term in spread], node.shape)
+        return node
 
-
-def _readings(term: Node) -> list[Reading]:
-    c, scalars, core = split(term)
-    if term.is_scalar:
-        return []
-    found: list[Reading] = []
-    factors = factors_of(core)
-    if len(factors) > 1:
-        # An outer product only shares a whole side: otherwise it would have to be formed.
-        at = junction(core)
-        for side, cut in (("left", at or 1), ("right", at or len(factors) - 1)):
+    def _ways_to_share(self, term: Node) -> Iterator[tuple[Shared, tuple]]:
+        """Each part that `term` could share, with the rest of it."""
+        core = split(term)[2]
+        factors, at = factors_of(core), junction(core)
+        # An outer product shares only a whole side: otherwise it would have to be formed.
+        for cut in [at] if at else range(1, len(factors)):
             head, tail = factors[:cut], factors[cut:]
-            shared, rest = (head, tail) if side == "left" else (tail, head)
-            join = (lambda x, f=shared: matmul(*f, x)) if side == "left" else (lambda x, f=shared: matmul(x, *f))
-            found.append(((side, shared), scaled(c, scalars, chain(rest, core.shape[0])), join))
-    elif core.op == "mul" and len(core.args) > 1:
-        for pair in powers_of(core):
-            rest_of = product(other for other in powers_of(core) if other != pair)
-            found.append((pair, scaled(c, scalars, rest_of), lambda x, pair=pair: product([pair, (x, 1)])))  # type: ignore[misc]
-    found.append((core, scaled(c, scalars, product([])), lambda x: mul(x, core)))
-    return found
+            for side, shared, rest in (("left", head, tail), ("right", tail, head)):
+                if at or self._may_cut(shared, rest, _link(head[-1], tail[0])):
+                    yield (side, shared), rest
+        pairs = powers_of(core)
+        for pair in pairs if core.op == "mul" and len(pairs) > 1 else ():
+            yield ("power", (pair,)), tuple(other for other in pairs if other != pair)
+        yield ("power", tuple(pairs)), ()
 
+    def _may_cut(self, shared: tuple[Node, ...], rest: tuple[Node, ...], link: frozenset[Node]) -> bool:
+        """Not where that leaves an inverse or a larger product to be formed, or breaks one that is used elsewhere."""
+        if len(rest) == 1:
+            return untransposed(rest[0]).op != "inv"
+        leaves_matrices = any(x.rank == 1 for x in shared)
+        is_seed = any(symbol.attr.role == "cotangent" for x in shared for symbol in x.symbols)
+        return not (leaves_matrices or is_seed or len(self.chains_with.get(link, ())) > 1)
 
-def _factored(terms: Terms, kept: set[Node]) -> Node:
-    shape = terms[0][1].shape
-    while len(terms) > 1:
-        groups: dict[object, list[tuple[int, Reading]]] = {}
-        for i, (_, term) in enumerate(terms):
-            for reading in _readings(term):
-                groups.setdefault(reading[0], []).append((i, reading))
-        group = max(groups.values(), key=len, default=[])
-        if len(group) < 2:
-            break
-        inner = _shortened(combine((terms[i][0], reading[1]) for i, reading in group), kept)
-        used = {i for i, _ in group}
-        terms = [term for i, term in enumerate(terms) if i not in used] + [(Fraction(1), group[0][1][2](inner))]
-    return _with_scalars_out(combine(terms, shape))
+    def _factored(self, terms: Terms) -> Node:
+        shape = terms[0][1].shape
+        # A term beside its own transpose is computed once.
+        paired = {a for _, a in terms for _, b in terms if a is not b and a.rank == 2 and mirrors(a, b)}
+        while len(terms) > 1 and not terms[0][1].is_scalar:
+            groups: dict[Shared, list[tuple[int, tuple]]] = {}
+            for i, (_, term) in enumerate(terms):
+                for shared, rest in self._ways_to_share(term) if term not in paired else ():
+                    groups.setdefault(shared, []).append((i, rest))
+            best = max(groups, key=lambda shared: (len(groups[shared]), len(shared[1])), default=None)
+            if best is None or len(groups[best]) < 2:
+                break
+            terms = self._joined(terms, best, dict(groups[best]))
+        return _with_scalars_out(combine(terms, shape))
+
+    def _joined(self, terms: Terms, shared: Shared, rests: dict[int, tuple]) -> Terms:
+        side, common = shared
+        inner = []
+        for i, rest in rests.items():
+            c, scalars, _ = split(terms[i][1])
+            inner.append((terms[i][0], scaled(c, scalars, product(rest) if side == "power" else matmul(*rest))))
+        whole = self.shortened(combine(inner))
+        if side == "power":
+            joined = product([*common, (whole, 1)])
+        else:
+            joined = matmul(*common, whole) if side == "left" else matmul(whole, *common)
+        return [term for i, term in enumerate(terms) if i not in rests] + [(Fraction(1), joined)]
 
 
 def _with_scalars_out(node: Node) -> Node:
@@ -112,7 +131,5 @@ def _with_scalars_out(node: Node) -> Node:
     shared = [pair for pair in parts[0][1][1] if all(pair in scalars for _, (_, scalars, _) in parts)]
     if not shared:
         return node
-    rest = [
-        (c * k, scaled(1, [pair for pair in scalars if pair not in shared], core)) for c, (k, scalars, core) in parts
-    ]
+    rest = [(c * k, scaled(1, [pair for pair in own if pair not in shared], core)) for c, (k, own, core) in parts]
     return scaled(1, shared, combine(rest, node.shape))

@@ -141,7 +141,7 @@ def _entrywise(node: Node) -> set[str]:
 
 
 def _triangle(node: Node) -> set[str]:
-    (x,), (below, on, above, k) = node.args, node.attr
+    (x,), (below, _, above, k) = node.args, node.attr
     found = set(x.props & {"lower", "upper", "sparse"})
     if above == 0 and k <= 0:
         found.add("lower")

@@ -14,7 +14,8 @@ _BY_OP: dict[str, Callable[..., Node]] = {
     "matmul": arithmetic.matmul,
     "transpose": arithmetic.transpose,
 }
-_WITH_ATTR = {op: getattr(build, op) for op in ["recurrence", "gap", "divided", "frechet", "sylvester", "linear_solve", "newton"]}
+_ATTR_LAST = ("recurrence", "gap", "divided", "frechet", "sylvester", "linear_solve", "newton")
+_WITH_ATTR = {op: getattr(build, op) for op in _ATTR_LAST}
 
 
 def rebuild(node: Node, args: Sequence[Node], sizes: Sizes | None = None) -> Node:

@@ -112,6 +112,8 @@ def _require_linear(residual: Node) -> None:
 def _shortened(rule: Rule, value: Node) -> Node:
     """`value`, with what the identities give a name to replaced by that name."""
     outputs = [output.symbol for output in rule.outputs]
+    if rule.builtin and rule.name in al.NATIVE:
+        (value,) = al.substitute([value], dict(zip(al.call(rule, [param.symbol for param in rule.params]), outputs)))
     for sides in rule.identities:
         for a, b in (resolve(sides), resolve(sides)[::-1]):
             if a.is_differential or b.is_differential or not a.symbols:

@@ -9,7 +9,7 @@ from ..language import library
 from . import derived_ops, segments
 from .adjoint import onto_tangents
 
-_LINEAR = ("add", "transpose", "diag", "diagpart", "tri", "reshape", "concat", "kink")
+_LINEAR = ("add", "transpose", "diag", "diagpart", "tri", "reshape", "concat")
 _RULE_OF = {"detsign": ("slogdet", 0), "logabsdet": ("slogdet", 1)}
 
 
@@ -44,6 +44,8 @@ class Differential:
             return _product_rule(node, node.args, steps, lambda args: al.rebuild(node, args))
         if node.op == "mul":
             return _power_rule(node, steps)
+        if node.op == "kink":
+            return steps[0]
         if node.op == "promise":
             return onto_tangents(node.attr[0], node, steps[0])
         if node.op in derived_ops.DIFFERENTIALS:
@@ -98,8 +100,11 @@ def _power_rule(node: Node, steps: Sequence[Node]) -> Node:
 def _of_native(node: Node, steps: Sequence[Node]) -> Node:
     name, index = _RULE_OF.get(node.op, (node.attr if node.op == "apply" else node.op, 0))
     rule = library().rule(name)
-    if rule is None or not rule.identities:
+    if rule is None:
         raise MatcalcError(f"{name} cannot be differentiated: no identity in rules/ defines it")
+    for param, step in zip(rule.params, steps):
+        if param.const and not step.is_zero:
+            raise MatcalcError(f"{name} has no derivative with respect to {param.name}", hint="pass it a const value")
     template = _native_templates(rule)[index]
     tangents = [al.tangent_of(param.symbol) for param in rule.params]
     if node.op == "apply":

@@ -47,7 +47,9 @@ class _Entries:
         return self.symbols[x][second]
 
     def swapped(self, c: Coefficient) -> Coefficient:
-        return c if isinstance(c, Fraction) else c.xreplace({a: b for p in self.symbols.values() for a, b in (p, p[::-1])})
+        return (
+            c if isinstance(c, Fraction) else c.xreplace({a: b for p in self.symbols.values() for a, b in (p, p[::-1])})
+        )
 
     def on_diagonal(self, c: Coefficient) -> Coefficient:
         return c if isinstance(c, Fraction) else _tidy(c.xreplace({j: i for i, j in self.symbols.values()}))
@@ -219,7 +221,9 @@ def _matrix(unknown: Node, pairs: dict[Entry, Row], on: Row, entries: _Entries, 
             low, mid, high = (region.get(sides, 0) for region in regions)
             whole = _scaled(known, *sides, trail)
             # Masking before transposing lets both triangles come from one product.
-            parts.append(al.transpose(al.tri(al.transpose(whole), high, mid, low)) if turned else al.tri(whole, low, mid, high))
+            parts.append(
+                al.transpose(al.tri(al.transpose(whole), high, mid, low)) if turned else al.tri(whole, low, mid, high)
+            )
     for (w, sign), terms in numerators.items():
         quotient = al.gap(al.add(*terms), w, sign)
         parts.append(quotient if sign < 0 or al.add(*terms).has("skew") else al.tri(quotient, 1, 0, 1))

@@ -66,7 +66,9 @@ def _applied(matrix: Node, v: Node, unknown: Node) -> Node:
     if matrix.op == "diag":
         return al.mul(matrix.args[0], v)
     if core.op == "add" and core.rank == 2:
-        return al.combine((c, al.matmul(t if core is matrix else al.transpose(t), v)) for c, t in zip(core.attr, core.args))
+        return al.combine(
+            (c, al.matmul(t if core is matrix else al.transpose(t), v)) for c, t in zip(core.attr, core.args)
+        )
     if core.op == "mul" and core.args[at := _moving(core, [unknown])].is_scalar:
         rest = _others(core, at)
         return al.mul(core.args[at], al.matmul(rest if core is matrix else al.transpose(rest), v))

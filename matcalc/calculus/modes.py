@@ -37,20 +37,29 @@ def active_params(function: Function, wrt: Collection[str] | None = None) -> tup
     return tuple(param for param in function.params if (not param.const if wrt is None else param.name in wrt))
 
 
-def program(function: Function, mode: str, wrt: Collection[str] | None = None, symmetric: str = "full") -> Program | None:
+def program(
+    function: Function, mode: str, wrt: Collection[str] | None = None, symmetric: str = "full"
+) -> Program | None:
     """None if the mode does not apply to the function."""
     calculus = _calculus(function, active_params(function, wrt), symmetric)
     if mode != "value" and (not calculus.active or (mode in ("grad", "hvp", "hessian") and not function.is_scalar)):
         return None
     try:
         seeds, derivatives, guards = getattr(calculus, mode)
-        groups = [calculus.values, derivatives or (), list(calculus.names), *(c.args for c in (*calculus.checks, *guards))]
+        groups = [
+            calculus.values,
+            derivatives or (),
+            list(calculus.names),
+            *(c.args for c in (*calculus.checks, *guards)),
+        ]
         flat = iter(lowered((node for group in groups for node in group), newton=True))
     except MatcalcError as error:
         raise error.at(function.place) from None
     values, results, named, *args = (tuple(next(flat) for _ in group) for group in groups)
     checks = [replace(check, args=own) for check, own in zip((*calculus.checks, *guards), args)]
-    before, after = (tuple(dict.fromkeys(part)) for part in (checks[: len(calculus.checks)], checks[len(calculus.checks) :]))
+    before, after = (
+        tuple(dict.fromkeys(part)) for part in (checks[: len(calculus.checks)], checks[len(calculus.checks) :])
+    )
     names = dict(zip(named, calculus.names.values()))
     found = None if derivatives is None else results
     return Program(function, mode, calculus.active, values, tuple(seeds), found, before, after, names)
@@ -102,7 +111,11 @@ class _Calculus:
         symbols: list[Node] = []
         for i, (value, written) in enumerate(zip(self.values, function.returned or self.values), 1):
             letters = "fφℓ" if function.is_scalar else "yzu" if value.rank < 2 else "YZW"
-            names = (f"{letter}{i if function.is_tuple else ''}{'_' * k}" for k in range(len(taken) + 1) for letter in letters)
+            names = (
+                f"{letter}{i if function.is_tuple else ''}{'_' * k}"
+                for k in range(len(taken) + 1)
+                for letter in letters
+            )
             name = written.attr.name if written in own else None
             if name is None or any(name == x.attr.name for x in symbols):
                 name = next(candidate for candidate in names if candidate not in taken)

@@ -103,7 +103,9 @@ def regrouped(node: Node) -> list[Node | Segment] | None:
         return None
     if "pieces" not in node.memo:
         factors = list(al.factors_of(node.args[0]) if node.op == "trace" else node.args)
-        options = [_opened(factors)] if node.op == "matmul" else [factors[i:] + factors[:i] for i in range(len(factors))]
+        options = (
+            [_opened(factors)] if node.op == "matmul" else [factors[i:] + factors[:i] for i in range(len(factors))]
+        )
         best = min(map(_grouped, options), key=len)
         node.memo["pieces"] = best if any(isinstance(piece, Segment) for piece in best) else None
     return node.memo["pieces"]
@@ -131,7 +133,9 @@ def _opened(factors: list[Node]) -> list[Node]:
             return [*al.transpose(vectors[0]).args, al.diag(weights), *vectors[1].args]
     opened = []
     for factor in factors:
-        vectors, weights = parts(al.column(factor)) if factor.rank == 1 and al.column(factor).op == "mul" else ([], factor)
+        vectors, weights = (
+            parts(al.column(factor)) if factor.rank == 1 and al.column(factor).op == "mul" else ([], factor)
+        )
         if len(vectors) != 1:
             opened.append(factor)
         elif factor.is_column:

@@ -27,8 +27,12 @@ class Equation:
         given = [x for x in residual.symbols if x.attr.role == "tangent" and x not in unknowns]
         linear, rest = (al.substitute([residual], {x: al.zeros(x.shape) for x in xs})[0] for xs in (given, unknowns))
         if all(c < 0 for c, _ in al.terms_of(linear)):
-            return Equation(al.neg(linear), rest)
-        return Equation(linear, al.neg(rest))
+            return Equation(_negated(linear), rest)
+        return Equation(linear, _negated(rest))
+
+
+def _negated(x: Node) -> Node:
+    return al.combine(((-c, term) for c, term in al.terms_of(x)), x.shape)
 
 
 def solve_in_turn(equations: Sequence[Equation], unknowns: Sequence[Node], trail: Trail) -> Solution | None:
@@ -91,7 +95,9 @@ def _isolated(term: Term, known: Node, trail: Trail) -> Node:
     for side in (term.left, term.right):
         trail.guards += al.invertibility_checks(side, _jacobian(trail))
     value = al.matmul(al.inv(term.left), known, al.inv(term.right))
-    sides = [name for name, x in (("left", term.left), ("right", term.right)) if al.split(x)[2].op not in ("eye", "ones")]
+    sides = [
+        name for name, x in (("left", term.left), ("right", term.right)) if al.split(x)[2].op not in ("eye", "ones")
+    ]
     return _noted(trail, f"multiply by the inverse on the {' and on the '.join(sides) or 'left'}", term.unknown, value)
 
 

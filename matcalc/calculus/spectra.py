@@ -36,7 +36,9 @@ def spectrum_of(rule: Rule) -> Spectrum | None:
         symbols = [output.symbol for output in rule.outputs]
         if len(symbols) > 1 and any(x.is_column or x.has("diagonal") for x in symbols):
             with al.verbatim(False), al.assuming(()):
-                derivation = derive(rule, rule.params if not any(x.is_differential for xs in rule.identities for x in xs) else ())
+                derivation = derive(
+                    rule, rule.params if not any(x.is_differential for xs in rule.identities for x in xs) else ()
+                )
                 rule.memo["spectrum"] = _read(symbols, derivation.tangents, derivation.bases)
     return rule.memo["spectrum"]
 
@@ -59,7 +61,9 @@ def _read(outputs: list[Node], tangents: tuple[Node, ...], bases: dict[Node, boo
         if not first or second is None:
             return plain
         (regular,) = al.substitute([tangent], {gap: al.zeros(gap.shape) for gap in gaps})
-        rest, both = (al.substitute([regular], {al.apply("reciprocal", w): fill(w.shape)})[0] for fill in (al.zeros, al.ones))
+        rest, both = (
+            al.substitute([regular], {al.apply("reciprocal", w): fill(w.shape)})[0] for fill in (al.zeros, al.ones)
+        )
         found[index] = Basis(second, rest, al.sub(both, rest))
         weights.add(first)
     numerator = al.scale(weights.pop(), minus[0].args[0])

@@ -123,7 +123,9 @@ class Uses:
                 self._singled.append((node, al.ones(values_at(node).shape)))
             if node.op == "divided" and (found := self._function(node.args[0])):
                 marks = _marks(found[1].window)
-                self._guards.append(Check("simple", (values_at(found[0]), marks), subject_of(found[0]), _SECOND_ORDER_MARGIN))
+                self._guards.append(
+                    Check("simple", (values_at(found[0]), marks), subject_of(found[0]), _SECOND_ORDER_MARGIN)
+                )
             self._pending += node.args
 
     def _visit_chain(self, pieces: Sequence[Node | Segment]) -> None:
@@ -163,6 +165,8 @@ def _reduced(node: Node) -> Node | None:
         return None
     for cut in range(1, len(node.args)):
         left, right = al.transpose(al.matmul(*node.args[:cut])), al.matmul(*node.args[cut:])
-        if all(x.op != "matmul" or (len(x.args) == 2 and al.transpose(x.args[0]).op == "select") for x in (left, right)):
+        if all(
+            x.op != "matmul" or (len(x.args) == 2 and al.transpose(x.args[0]).op == "select") for x in (left, right)
+        ):
             return al.mul(left, right)
     return None

@@ -94,8 +94,12 @@ def _solved(rule: Rule) -> _Values:
 
 
 def _solve(rule: Rule) -> _Values:
-    if any(node.op == "call" and node.attr[0] is rule for node in al.postorder(x for xs in rule.identities for x in xs)):
-        raise MatcalcError(f"{rule.name} calls itself, so its outputs cannot be computed", hint="name a callable with via")
+    if any(
+        node.op == "call" and node.attr[0] is rule for node in al.postorder(x for xs in rule.identities for x in xs)
+    ):
+        raise MatcalcError(
+            f"{rule.name} calls itself, so its outputs cannot be computed", hint="name a callable with via"
+        )
     # On the way to the solution an output has only the linear part of its structure.
     declared = [output.symbol for output in rule.outputs]
     unknowns = [al.tangent_of(x) for x in declared]
@@ -117,7 +121,10 @@ def _solve(rule: Rule) -> _Values:
         at_zero = al.substitute(residuals, {x: al.zeros(x.shape) for x in iterates})
         values = al.substitute(step, dict(zip(sides, map(al.neg, at_zero))))
         return _Values(list(map(_typed, rule.outputs, values)), trail.guards)
-    x, r = (al.symbol(f"{name}_{rule.name}", stacked(xs).shape, role="bound") for name, xs in (("z", iterates), ("r", sides)))
+    x, r = (
+        al.symbol(f"{name}_{rule.name}", stacked(xs).shape, role="bound")
+        for name, xs in (("z", iterates), ("r", sides))
+    )
     bound = {
         part: with_structure_of(part, entries)
         for flat, parts in ((x, iterates), (r, sides))

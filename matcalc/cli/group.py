@@ -74,7 +74,10 @@ def takes_source(command: Callable[..., None]) -> Callable[..., None]:
     @click.option("--wrt", multiple=True, metavar="NAMES", help="Differentiate with respect to these arguments only.")
     @click.option("--var", multiple=True, metavar="DECLARATION", help='Declare a name of a formula: "K: spd[n, n]".')
     @click.option(
-        "--syntax", type=click.Choice(["python", "matlab"]), default="python", help="With matlab, * is the matrix product."
+        "--syntax",
+        type=click.Choice(["python", "matlab"]),
+        default="python",
+        help="With matlab, * is the matrix product.",
     )
     @click.option(
         "--symmetric",

@@ -16,7 +16,6 @@ HALF = Fraction(1, 2)
 
 # The array namespace has these. The other functions are kernels.
 NATIVE = frozenset({"exp", "log", "log1p", "sin", "cos", "tanh", "abs", "sign", "sqrt"})
-_POLYGAMMA = {"trigamma": 1, "tetragamma": 2}
 
 
 def function(p: "Planner", name: str, *args: Value) -> Value:
@@ -25,8 +24,6 @@ def function(p: "Planner", name: str, *args: Value) -> Value:
         return g.entrywise("pow" if is_static else "**", *args)
     if is_static and name not in NATIVE - {"sign"}:
         args = tuple(p.filled(arg, ()) for arg in args)
-    if name in _POLYGAMMA:
-        return g.entrywise("_polygamma", _POLYGAMMA[name], *args)
     return g.entrywise(name if name in NATIVE else f"_{name}", *args)
 
 

@@ -44,9 +44,10 @@ class Real:
         return self.cast(np.pi)
 
     def function(self, name: str, x: Array) -> Array:
-        if name in _POLYGAMMA:
-            return scipy.special.polygamma(_POLYGAMMA[name], x)
-        return getattr(scipy.special if name in ("erf", "gammaln") else np, name)(x)
+        return getattr(scipy.special if name in ("erf", "gammaln", "digamma") else np, name)(x)
+
+    def polygamma(self, k: Array, x: Array) -> Array:
+        return scipy.special.polygamma(k, x)
 
     def power(self, x: Array, exponent: Array) -> Array:
         return x**exponent
@@ -72,6 +73,9 @@ class Complex(Real):
             return getattr(np, name)(x)
         # SciPy's special functions do not promise the digits of a tiny imaginary part.
         return self.cast(Precise(60).function(name, x))
+
+    def polygamma(self, k: Array, x: Array) -> Array:
+        return self.cast(Precise(60).polygamma(k, x))
 
     def power(self, x: Array, exponent: Array) -> Array:
         side = np.where(x.real < 0, -1.0, 1.0)
@@ -103,11 +107,12 @@ class Precise(Real):
 
     def function(self, name: str, x: Array) -> Array:
         context = self.context
-        if name in _POLYGAMMA:
-            return _each(partial(context.psi, _POLYGAMMA[name]), x)
         if name == "gammaln":
             return _each(lambda g: context.log(g * context.sign(g.real)), _each(context.gamma, x))
         return _each(getattr(context, name), x)
+
+    def polygamma(self, k: Array, x: Array) -> Array:
+        return np.asarray(np.frompyfunc(lambda order, at: self.context.psi(int(order.real), at), 2, 1)(k, x), object)
 
     def eigh(self, S: Array) -> tuple[Array, Array]:
         w, V = map(_array, self.context.eigsy(self.context.matrix(S.tolist())))
@@ -123,8 +128,6 @@ class Precise(Real):
 
 REAL = Real()
 COMPLEX = Complex()
-
-_POLYGAMMA = {"digamma": 0, "trigamma": 1, "tetragamma": 2}
 
 
 def _each(f: Callable, x: Any) -> Array:
@@ -152,6 +155,8 @@ def entrywise(ar: Real, name: str, x: Array, y: Any = None) -> Array:
             return np.abs(sign) / np.where(sign == 0, 1, x)
         case "power":
             return ar.power(x, y)
+        case "polygamma":
+            return ar.polygamma(x, y)
         case "xlogy":
             return x * ar.function("log", np.where(x == 0, 1, y))
     return ar.function(name, x)

@@ -3,11 +3,10 @@
 from fractions import Fraction
 
 from ..arithmetic import combine, eye, halves, matmul, mul, neg, ones, power, product, scaled, size, transpose, zeros
-from ..build import diag, diagpart, kron, total, trace, tri
+from ..build import diag, diagpart, gap, kron, total, trace, tri
 from ..node import Node
-from ..parts import factors_of, is_sum, powers_of, split, terms_of, untransposed
+from ..parts import factors_of, is_ones, is_sum, powers_of, split, terms_of, untransposed
 from ..rewriting import rewrite
-from ..sizes import UNIT
 from ..substitute import rebuild
 
 _LINEAR_IN = {"frechet": 1, "sylvester": 2, "adjugate_slope": 1}
@@ -205,6 +204,32 @@ def add_triangles(node: Node) -> Node | None:
     return None
 
 
+@rewrite("add", "quotients by the same gaps add up")
+def add_gaps(node: Node) -> Node | None:
+    groups: dict[tuple[Node, int], list[tuple[Fraction, Node]]] = {}
+    for c, term in terms_of(node):
+        if untransposed(term).op == "gap":
+            groups.setdefault((untransposed(term).args[1], untransposed(term).attr), []).append((c, term))
+    for (w, sign), group in groups.items():
+        if len(group) > 1:
+            over = [(c, x.args[0]) if x.op == "gap" else (c * sign, transpose(x.args[0].args[0])) for c, x in group]
+            return combine([(1, gap(combine(over), w, sign)), *(pair for pair in terms_of(node) if pair not in group)])
+    return None
+
+
+@rewrite("diag", "a vector that is zero outside a slice")
+def diagonal_of_slice(node: Node) -> Node | None:
+    picked, *rest = factors_of(node.args[0])
+    if picked.op != "select":
+        return None
+    return matmul(picked, diag(matmul(*rest)), transpose(picked))
+
+
+@rewrite("reshape", "all entries are equal")
+def reshape_ones(node: Node) -> Node | None:
+    return ones(node.shape) if is_ones(node.args[0]) else None
+
+
 @rewrite("add", "diagonal matrices add entry by entry")
 def add_diagonals(node: Node) -> Node | None:
     group = [term for term in node.args if split(term)[2].op in ("diag", "eye")]
@@ -213,38 +238,3 @@ def add_diagonals(node: Node) -> Node | None:
     pairs = list(zip(node.attr, node.args))
     entries = combine((c, diagpart(term)) for c, term in pairs if term in group)
     return combine([(1, diag(entries)), *(pair for pair in pairs if pair[1] not in group)])
-
-
-@rewrite("einsum", "the sum over indices is a matrix product")
-def einsum_to_matrices(node: Node) -> Node | None:
-    given, output = node.attr.split("->")
-    pairs = list(zip(given.split(","), node.args))
-    if len(output) > 2 or any(len(indices) > 2 for indices, _ in pairs):
-        return None
-    while summed := sorted({index for indices, _ in pairs for index in indices} - set(output)):
-        index = min(summed, key=lambda index: len(_partners(pairs, index)))
-        partners = _partners(pairs, index)
-        if len(partners) > 2:
-            return None
-        n = next(x.axes[indices.index(index)] for indices, x in pairs if index in indices)
-        weights = mul(ones((n, UNIT)), *_gather(pairs, index))
-        sides = [mul(*_gather(pairs, other + index)) for other in partners]
-        if len(sides) == 2:
-            result = matmul(sides[0], diag(weights), transpose(sides[1]))
-        else:
-            result = matmul(sides[0], weights) if sides else total(weights)
-        pairs = [pair for pair in pairs if index not in pair[0]] + [("".join(partners), result)]
-    result = mul(ones(node.shape), *_gather(pairs, output), *(_gather(pairs, "") if output else []))
-    if len(output) == 2:
-        rows, columns = (diag(mul(ones((n, UNIT)), *_gather(pairs, i))) for i, n in zip(output, node.shape))
-        return matmul(rows, result, columns)
-    return result
-
-
-def _partners(pairs: list[tuple[str, Node]], index: str) -> list[str]:
-    return sorted({other for indices, _ in pairs if index in indices for other in indices} - {index})
-
-
-def _gather(pairs: list[tuple[str, Node]], wanted: str) -> list[Node]:
-    """The operands that have just these indices, turned to have them in this order."""
-    return [x if indices == wanted else transpose(x) for indices, x in pairs if sorted(indices) == sorted(wanted)]
