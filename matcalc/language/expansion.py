@@ -7,7 +7,8 @@ from .identities import is_differential
 from .syntax import Block, Expr
 
 
-def check_expansion(blocks: Mapping[str, Block]) -> None:
+def callees_first(blocks: Mapping[str, Block]) -> list[str]:
+    """The names, each after those that it calls, so that a fault is found in the function that has it."""
     measured: dict[str, tuple[int, int]] = {}
 
     def measure_block(name: str, callers: tuple[str, ...], above: int) -> tuple[int, int]:
@@ -47,3 +48,4 @@ def check_expansion(blocks: Mapping[str, Block]) -> None:
         if total > limits.OPERATIONS:
             message = f"with its calls written out, the file has more than {limits.OPERATIONS:,} operations by here"
             raise block.span.error(message, "assign a call's result to a name instead of calling again")
+    return list(measured)

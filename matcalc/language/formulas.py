@@ -28,7 +28,8 @@ def elaborate(namespace: Namespace, lines: list[Expr], variables: Sequence[str])
     known = {*declared.params, *declared.sizes, *CONSTANTS, *["eye"] * namespace.matlab}
     free = _free_names(block, known)
     counts = [name for name, (_, is_size) in free.items() if is_size]
-    assumed = {name: _by_letter(namespace, expr, sizing) for name, (expr, is_size) in free.items() if not is_size}
+    with block.span.blamed():
+        assumed = {name: _by_letter(namespace, expr, sizing) for name, (expr, is_size) in free.items() if not is_size}
     namespace.define(block, Signature(declared.params | assumed, (*declared.sizes, *counts)), sizing)
 
     assumed = {name: guess.mapped(sizing.resolve) for name, guess in assumed.items()}
@@ -96,7 +97,7 @@ def _by_letter(namespace: Namespace, expr: Expr, sizing: Sizing) -> Type:
     functions = calls.names(namespace)
     if name in functions:
         raise expr.span.error(f"`{name}` is a function", f"write a formula with it, as in `{name}(X)`")
-    if stem[:1].isupper():
+    if stem[:1].isupper() and (len(stem) == 1 or stem.lower() in _GREEK.split()):
         return Type("matrix", (sizing.unknown((name, 0)), sizing.unknown((name, 1))))
     if re.fullmatch("[a-z]", stem):
         return Type("vector", (sizing.unknown((name, 0)),))

@@ -110,7 +110,7 @@ def _quotient(entries: Size, divisor: Size) -> Size:
 
 
 def _min(run: Run, m: Operand, n: Operand) -> Node:
-    """The less of two sizes."""
+    """The smaller of two sizes."""
     return algebra.size(run.sizing.resolve(m.size.minimum(n.size)))
 
 

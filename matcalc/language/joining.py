@@ -91,10 +91,10 @@ def _fit(run: Run, grid: list[list[Operand]]) -> tuple[list[Size], list[list[Siz
             heights[i] = height if not height.unit else heights[i]
             widths[len(grid[i]), j] = widths.get((len(grid[i]), j), width)
     identities = [(i, (len(grid[i]), j)) for i, j, cell in cells if isinstance(cell.value, Unsized)]
-    for _ in identities:
-        for i, column in identities:
-            if size := heights.get(i) or widths.get(column):
-                heights[i], widths[column] = heights.get(i, size + 0), widths.get(column, size + 0)
+    while told := [(i, column) for i, column in identities if (i in heights) != (column in widths)]:
+        for i, column in told:
+            size = (heights.get(i) or widths[column]) + 0
+            heights[i], widths[column] = heights.get(i, size), widths.get(column, size)
     for i, _, cell in cells:
         if isinstance(cell.value, Unsized) and i not in heights:
             raise MatcalcError("no block in its row or column gives `I` a size", cell.span.place, "write `eye(n)`")

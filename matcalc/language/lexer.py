@@ -176,6 +176,8 @@ class _Lexer:
         self.offset = match.end()
         if kind == "NAME":
             value = unicodedata.normalize("NFKC", value)
+            if len(value) > limits.NAME:
+                raise span.error(f"this name has more than {limits.NAME} characters", "shorten it")
             if not value.isidentifier():
                 raise span.error(f"`{span.text}` is not a name", "a name is letters, digits and `_`; write ½ as `0.5`")
         if kind == "RAISED":

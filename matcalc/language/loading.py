@@ -9,7 +9,7 @@ from ..algebra import Function, Node, Shape
 from ..errors import MatcalcError
 from . import formulas, lexer, parser, text
 from .catalog import library
-from .expansion import check_expansion
+from .expansion import callees_first
 from .namespace import Namespace
 from .sizing import Sizing
 from .syntax import Block
@@ -23,6 +23,7 @@ class Module:
     functions: dict[str, Function]
     file: str
     assumptions: list[str] = field(default_factory=list)  # the types that a bare formula's names were given
+    sources: dict[str, str] = field(default_factory=dict)  # of the file's own defs and rules
 
 
 def load(
@@ -50,8 +51,9 @@ def load(
             hint = f"the first is on line {blocks[block.name].span.place.line}; rename one of them"
             raise block.span.error(f"`{block.name}` is defined twice", hint)
         blocks[block.name] = block
-    check_expansion(blocks)
-    return Module({name: namespace.function(name) for name in blocks}, file)
+    functions = {name: namespace.function(name) for name in callees_first(blocks)}
+    sources = {name: block.text(namespace.products) for name, block in blocks.items()}
+    return Module({name: functions[name] for name in blocks}, file, sources=sources)
 
 
 def formula(source: str, function: Function, syntax: str = "python", shape: Shape | None = None) -> Node:

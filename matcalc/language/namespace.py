@@ -23,6 +23,7 @@ class Namespace:
     def __init__(self, blocks: Mapping[str, Block], library: "Library", matlab: bool = False) -> None:
         self.blocks, self.library, self.matlab = blocks, library, matlab
         self.bounds: dict[Rule, tuple[Bound, ...]] = {}
+        self.products: set[int] = set()  # where the left operand ends, of each `*` that is a matrix product
         self._signatures: dict[str, Signature] = {}
         self._rules: dict[tuple, Rule] = {}
 

@@ -55,7 +55,10 @@ def _common_axes(run: Run, shapes: Sequence[tuple[Size, ...]], operands: Sequenc
                 common[i] = axes[i]
             elif axes[i].constant != 1 and not run.sizing.agree(common[i], axes[i]):
                 message = f"the shapes do not broadcast: {shapes[0][i]} is not {shapes[-1][i]}"
-                raise ShapeError(message, hint=f"{' and '.join(map(str, operands))}; the last axes must agree")
+                raise ShapeError(
+                    message,
+                    hint=f"{' and '.join(map(str, operands))}; last axes must agree, and `@` is the matrix product",
+                )
     return common
 
 

@@ -23,6 +23,7 @@ _HEADERS = {
     "DEF": "write `def name(x: vector[n], ...):`",
     "RULE": "write `rule name(A: matrix[n, n], ...) -> (X: matrix[n, n], ...):`",
     "VIA": "write `via package.function`: a dotted name and nothing else",
+    "_DECLARE": "write a declaration like `K: spd[n, n]`",
     "START": "write `start x = value`",
 }
 _STRAY = {
@@ -63,11 +64,12 @@ def blocks(found: list[Line], builtin: bool = False) -> Iterator[Block]:
     for group in groups:
         header, *body = statements(group)
         doc = _docstring(body.pop(0).value) if body and body[0].kind == "string" else ""
-        if not body and not builtin:
+        if not body:
             raise header.span.error(f"`{header.value}` has no body", "indent its lines under this one")
         params, outputs = header.args
         given = None if outputs.kind == "blank" else outputs
-        yield Block(header.kind, header.value, header.span, params.args, given, tuple(body), doc, builtin)
+        words = tuple(word for line in group for word in line.words)
+        yield Block(header.kind, header.value, header.span, params.args, given, tuple(body), doc, builtin, words)
 
 
 def _docstring(text: str) -> str:
@@ -83,9 +85,10 @@ def _parse(words: list[Word]) -> Any:
 
 def _syntax_error(words: list[Word], token: Token) -> MatcalcError:
     first, last = words[0], words[-1]
-    if first.kind == "NAME" and keyword.iskeyword(first.value) and first.value != "lambda":
-        hint = "a file has only defs and rules, and a def has only assignments and a `return`"
-        return first.span.error(f"`{first.value}` is not part of the language", hint)
+    for python in (first, last if token.type == "$END" else token.value):
+        if python.kind == "NAME" and keyword.iskeyword(python.value) and python.value != "lambda":
+            hint = "a file has only defs and rules, and a def has only assignments and a `return`"
+            return python.span.error(f"`{python.value}` is not part of the language", hint)
     hint = _HEADERS.get(first.kind, "")
     if token.type == "$END":
         end = Span(last.span.source, last.span.end, last.span.end + 1)
@@ -95,7 +98,7 @@ def _syntax_error(words: list[Word], token: Token) -> MatcalcError:
     if before is first and first.kind == "NAME" and last.kind == "COLON":
         hint = nearest(first.value, ["def", "rule"], _HEADERS["DEF"])
     elif not hint and before and before.kind in ENDS_VALUE and word.kind in ("NAME", "NUMBER", "OPEN"):
-        hint = "an operator is missing before it: `@` is the matrix product and `*` multiplies entries"
+        hint = "an operator is missing before it: write `A @ x`, `2 * x` or `log(x)`"
     hint = _STRAY.get(word.kind) or hint or "look for a missing value, operator or comma before it"
     return word.span.error(f"unexpected `{word.span.text}`", hint)
 
@@ -164,6 +167,8 @@ class _Builder(Transformer):
         hint = f"functions have plain names, as in `{name.value}(x)`" if arguments else "the only attribute is `.T`"
         if name.value in ("shape", "size", "linalg"):
             hint = "write `inv(A)`, not `np.linalg.inv(A)`; a size has the name that its type gives it, as in `x / n`"
+        if name.value == "ndarray":
+            hint = "a type gives the sizes, as in `vector[n]` or `matrix[m, n]`"
         if name.value == "mc":
             hint = "if this is a file, check its path; from Python, pass a file as a `pathlib.Path`"
         raise name.span.error(f"`.{name.value}` is not part of the language", hint)

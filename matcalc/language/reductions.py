@@ -7,6 +7,7 @@ from collections.abc import Callable
 from .. import algebra
 from ..algebra import Node, Size
 from ..errors import MatcalcError
+from . import limits
 from .operators import LETTERS, permuted, reshaped
 from .sizing import count
 from .values import Operand, Run, like
@@ -93,6 +94,8 @@ def einsum(run: Run, subscripts: Operand, *operands: Operand) -> Node:
         raise MatcalcError(f"the subscripts are for {len(inputs)} operands, not {len(operands)}", hint=example)
     if len(set(output)) < len(output) or not uses.keys() >= set(output):
         raise subscripts.span.error("each index after `->` must be there once, and belong to an operand", example)
+    if len(uses) + sum(len(letters) - len(set(letters)) for letters in inputs) > limits.INDICES:
+        raise subscripts.span.error(f"there are more than {limits.INDICES} indices", "split it into several calls")
     first: dict[str, tuple[Size, Operand]] = {}
     for letters, operand in zip(inputs, operands):
         if len(letters) != operand.node.rank:

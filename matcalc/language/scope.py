@@ -127,6 +127,7 @@ class Scope:
             raise right.refuse("a scalar divisor", "write `./` to divide entries, or `* inv(A)`")
         if operator == "*" and arrays and self.namespace.matlab:
             operator = "@"
+            self.namespace.products.add(expr.args[0].span.end)
         elif operator == "*" and arrays:
             self._note(array_star=expr.span)
         return operators.binary(self.run, "*" if operator == "·" else _ENTRYWISE.get(operator, operator), left, right)

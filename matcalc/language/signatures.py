@@ -28,7 +28,8 @@ class Type:
     const: bool = False
 
     def __str__(self) -> str:
-        return type_name(self.axes, self.kind)
+        axes = tuple(size for size in self.axes if not size.unit)
+        return type_name(axes, self.kind if axes == self.axes else None)
 
     def mapped(self, change: Callable[[Size], Size]) -> "Type":
         return replace(self, axes=tuple(map(change, self.axes)))
@@ -71,7 +72,9 @@ def read_type(annotation: Expr, read_size: SizeReader) -> Type:
     kind = head.value if head.kind == "name" else head.span.text
     if kind not in KINDS:
         known = f"the types are {', '.join(KINDS)}, and const[TYPE]; sizes go in square brackets"
-        raise head.span.error(f"`{kind}` is not a type", nearest(kind, list(KINDS), known))
+        raise head.span.error(
+            f"`{kind}` is not a type", nearest(kind, list(KINDS), known) if head.kind == "name" else known
+        )
     example = f"write `{_EXAMPLES.get(kind) or kind + ('[n, n]' if kind in _SQUARE else '[m, n]')}`"
     if not (sizes if kind == "tensor" else len(sizes) in _RANKS.get(kind, (2,))):
         raise annotation.span.error(f"`{kind}` does not take {len(sizes)} size{'s' * (len(sizes) != 1)}", example)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from functools import lru_cache
+from itertools import islice
 from math import prod
 from typing import TypeVar
 
@@ -25,17 +26,19 @@ class Sizing:
 
     def settle(self, build: Callable[[], Result]) -> Result:
         """Run `build` again and again, until it teaches nothing new about the sizes."""
-        for _ in range(limits.INFERENCES):
+        for _ in range(2 * limits.UNKNOWNS):
             self._bounds.clear()
             try:
                 return build()
             except _Learned:
                 continue
-        raise MatcalcError(f"more than {limits.INFERENCES} sizes had to be inferred", hint="declare the types")
+        raise MatcalcError("the sizes need too many assumptions", hint="write the sizes out in place of `min`")
 
     def unknown(self, key: Hashable) -> Size:
         """The size, to be inferred, that belongs to `key`. Its name cannot be written in a source."""
         name = self._unknowns.setdefault(key, f"n{len(self._unknowns) + 1}".translate(_SUBSCRIPTS))
+        if len(self._unknowns) > limits.UNKNOWNS:
+            raise MatcalcError(f"more than {limits.UNKNOWNS} sizes would have to be inferred", hint="declare the types")
         return self.resolve(Size.of(name))
 
     def require_known(self, nodes: Iterable[Node]) -> None:
@@ -54,11 +57,12 @@ class Sizing:
     def infer(self, a: Size, b: Size) -> None:
         """Make two sizes equal, if an unknown allows it."""
         difference = a - b
-        for name in reversed(self._unknowns.values()):
+        for name in filter(difference.names.__contains__, reversed(self._unknowns.values())):
             for solved in (Size.of(name) - difference, Size.of(name) + difference):
-                if name in difference.names and name not in solved.names and not is_negative(solved):
+                if name not in solved.names and not is_negative(solved):
                     # An assumption about a minimum may mention the unknown. It is made again if it is still needed.
-                    self._known = {key: size for key, size in self._known.items() if isinstance(key, str)}
+                    inferred = {key: size for key, size in self._known.items() if isinstance(key, str)}
+                    self._known = {key: size.substitute({name: solved}) for key, size in inferred.items()}
                     self._known[name] = solved
                     raise _Learned
 
@@ -142,15 +146,17 @@ def _polynomial(node: Node) -> Size | None:
     return size
 
 
+@lru_cache(maxsize=1000)
 def modest(size: Size) -> Size:
     """`size`, if it is within the limits."""
-    atoms = sum(1 for _ in zip(size.atoms(), range(limits.SIZE_TERMS * limits.SIZE_DEGREE)))
+    atoms = list(islice(size.atoms(), limits.SIZE_FACTORS + 1))
+    nested = sum(isinstance(atom, Atom) for atom in atoms)
     if (
-        len(size.terms) > limits.SIZE_TERMS
-        or atoms == limits.SIZE_TERMS * limits.SIZE_DEGREE
+        len(atoms) > limits.SIZE_FACTORS
+        or nested > limits.SIZE_ATOMS
         or any(len(monomial) > limits.SIZE_DEGREE or abs(c) > limits.SIZE for monomial, c in size.terms)
     ):
-        hint = f"a size has at most {limits.SIZE_TERMS} terms of degree {limits.SIZE_DEGREE}, and numbers up to 1e12"
+        hint = "it has too many factors or a number beyond 1e12; pass the array as an argument, with a size of its own"
         raise MatcalcError("this size is too large", hint=hint)
     return size
 

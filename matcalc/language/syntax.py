@@ -1,11 +1,13 @@
 """The syntax tree."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from itertools import pairwise
 from typing import Any
 
 from . import limits
+from .lexer import Word
 from .text import Span
 
 
@@ -72,10 +74,20 @@ class Block:
     body: tuple[Expr, ...]
     doc: str = ""
     builtin: bool = False
+    words: tuple[Word, ...] = ()
 
     def walk(self) -> Iterator[Expr]:
         for statement in self.body:
             yield from statement.walk()
+
+    def text(self, products: Container[int]) -> str:
+        """The block as written, with `@` for each operator that follows one of the offsets `products`."""
+        first, last = self.words[0].span, self.words[-1].span
+        characters = list(first.source.text[first.start : last.end])
+        for before, word in pairwise(self.words):
+            if word.value == "*" and before.span.end in products:
+                characters[word.span.start - first.start] = "@"
+        return "".join(characters) + "\n"
 
 
 def nearest(name: str, known: list[str], otherwise: str) -> str:

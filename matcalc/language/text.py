@@ -47,7 +47,8 @@ class Span:
     def place(self) -> Place:
         text = self.source.text
         first = text.rfind("\n", 0, self.start) + 1
-        line, number = text[first:].partition("\n")[0], text.count("\n", 0, first) + 1
+        last = text.find("\n", first)
+        line, number = text[first : None if last < 0 else last], text.count("\n", 0, first) + 1
         return Place(self.source.file, number, self.start - first + 1, line, max(1, self.end - self.start))
 
     def to(self, last: "Span") -> "Span":

@@ -73,7 +73,7 @@ class Operand(NamedTuple):
         number = self.value.number if isinstance(self.value, Node) else None
         if number is None or number.denominator != 1:
             raise self.refuse("a whole number, written out,")
-        return int(number)
+        return modest(Size.of(number)).constant or 0
 
     @property
     def parts(self) -> tuple["Operand", ...]:

@@ -122,3 +122,10 @@ def test_a_formula_over_a_functions_names():
 def test_long_chains_that_reuse_their_results_stay_small():
     f = function("; ".join(["M = tanh(M @ M) + M"] * 200 + ["tr(M)"]))
     assert len(list(algebra.postorder(f.results))) < 2000
+
+
+def test_a_rules_text_can_be_compiled_again_without_the_matlab_flag():
+    source = "  rule r(A: matrix[n, n]) -> (X: matrix[n, n]):\n    (2*A)*X' = A.*A*(A)  # a * b\n"
+    module = load(source, syntax="matlab")
+    again = load(module.sources["r"])
+    assert again.functions["r"].rule.identities == module.functions["r"].rule.identities

@@ -69,6 +69,7 @@ def underlined(error):
             "g(t)",
             "recursive",
         ),
+        (program("g(A)") + "def g(W: matrix[a, b]):\n    return tr(W)", "W", "matrix[a, b]"),
         (RULE + "X = r(A)", "r(A)", "recursive"),
         (RULE + "d(X) = d(A)", "r", "via"),
         (RULE + "X = A; via os.system('ls')", "(", "dotted name"),
@@ -76,6 +77,8 @@ def underlined(error):
         (RULE + "d(X @ A) = 0; via a.b", "d(X @ A)", "argument or an output"),
         (RULE + "X = A; start X = X", "X", "not defined"),
         ("noise * x", "noise", "--var"),
+        ("norm(Ax - b)", "Ax", "`A @ x`"),
+        (program("x if t else y"), "if", "not part of"),
         ("cholesy", "cholesy", "`cholesky`"),
         ("x[i]", "i", "--var"),
         ("# nothing", "#", "empty"),
@@ -114,6 +117,10 @@ TOO_MUCH = {
     "constant here": "9**9**6 * x",
     "beyond": "A^1000000000",
     "size is too large": program("; ".join(["A = kron(A, A)"] * 40 + ["A"])),
+    "indices": 'einsum("' + ",".join(["ii"] * 100) + '"' + ", A" * 100 + ")",
+    "inferred": " @ ".join(f"A{i}" for i in range(300)),
+    "characters": "a" * 900_000,
+    "size is too": program("; ".join(["x = x[::2]"] * 400 + ["x"])),
     "axes": "x[" + "None, " * 40 + "]",
 }
 
@@ -161,7 +168,7 @@ def test_text_pasted_from_a_pdf():
 
 
 PIECES = """( ) [ ] , : = + - * / ** @ ^ ' .T I 0 1 -1 0.5 n A x None "ij" // ... ; d def rule return via start const
-sum block concat eye solve qr svd diag kron min vector spd axis=0 [0] [1:] () [] ᵀ ² \\ # \\n""".split()
+sum block concat eye solve qr svd diag kron min vector spd axis=0 [0] [1:] () [] ᵀ ² \\ #"""
 
 
 def mutated(source, rng):
@@ -172,7 +179,7 @@ def mutated(source, rng):
         if tokens[at].isidentifier() and rng.random() < 0.7:
             tokens[at] = rng.choice([*names, "I", "0", "2", f"{tokens[at]}.T", f"{tokens[at]}[0]", f"[{tokens[at]}]"])
         else:
-            tokens[at : at + rng.randrange(2)] = [rng.choice(["", "\n", *PIECES])]
+            tokens[at : at + rng.randrange(2)] = [rng.choice(["", "\n", *PIECES.split()])]
     return "".join(tokens)
 
 

@@ -1,6 +1,7 @@
 """What a formula means: each is compared with NumPy."""
 
 import random
+import re
 
 import numpy as np
 import pytest
@@ -23,21 +24,22 @@ AS_IN_NUMPY = """
 x @ M @ x | x.T @ M @ y | x @ y | x.T @ y.T | u @ A | u.T @ A | A @ x.T | x @ (u @ A) | (u @ A) @ B @ z | x.T + y
 A + x | A * x.T | x - A | A / (1 + x**2) | T * z | T + B | t - T | T.T | T @ z | u @ A @ B | x @ T | M @ T | T @ B.T
 permute(T, (0, 2, 1)) @ T | T[:1] @ B.T | A * u[:, None] | A[:1] + A | x[None, :] * u[:, None] | v[:1] * x | -x.T + 1
--t**2 | 2**-1 * t | s**t | s**x | 2**x | exp(A)**x | x**3 | M**-1 | s**0.5 | s**(1 / 3) | 1e-3 * x | 1_000.5 * t | .5 + t
-2.**t | 2./s | 0.999**5000 * t | +x | t - -t | sum(x) / n | n // 3 * t | min(m, n) * t | pi * t | sqrt(s) | t / s / s
-x[0] | x[-1] | x[1:] | x[:-1] | x[::2] | x[1::2] | x[::-1] | x[-2::-2] | x[3:0:-1] | x[1:3] | x[-3:-1] | x[:k] | x[-k:]
-x[n - 2] | x[k:n] | x[:n // 2] | x[2:2] | x.T[1] | x.T[1:] @ y[1:] | A[0] | A[:, -1] | A[1, 2] | A[:2, 1:] | A[:n]
-A[..., 0] | A[0] @ B | A[:, 0] @ A[:, 1] | T[0] | T[:, 1] | T[1, 2, 0] | T[1:, ::2, -1] | T[..., 0] | T[1, :, 1] | v[::-2]
-sum(A) | sum(A, axis=0) | sum(A, 1) | sum(A, axis=-1, keepdims=True) | sum(T, axis=1) | sum(T, axis=(0, 2)) | sum(T)
-sum(x.T, axis=0) | sum(t) | mean(A) | mean(T, axis=-1) | mean(A, axis=0) | A - mean(A, axis=1, keepdims=True)
-softmax(x) | softmax(A) | softmax(A, axis=0) | softmax(A, axis=1) | softmax(T, axis=0) | softmax(T, axis=1) | softmax(T)
-logsumexp(x) | logsumexp(A) | logsumexp(A, axis=0) | logsumexp(A, axis=-1) | logsumexp(T, axis=1) | logsumexp(T, (0, 1))
-norm(x) | norm(x, 1) | norm(x, 2) | norm(A) | norm(A, "fro") | norm(A, 2) | norm(A, 'nuc') | norm(T) | norm(x.T, ord=1)
-dot(x, y) | dot(x, y.T) | dot(A, x) | dot(A, B) | dot(t, x) | outer(u, x) | outer(u.T, x.T) | tr(M) | trace(A @ A.T)
-kron(A, B) | kron(x, u) | kron(x, A) | kron(A, x.T) | kron(t, A) | einsum("ij,jk->ik", A, B) | einsum("ii", M)
-einsum("ii->i", M) | einsum("ijk, jk -> i", T, B) | einsum("ji", A) | einsum("i,i", x, y.T) | einsum(",i->i", t, x)
-diag(x) | diag(M) | diag(A) | diag(B.T) | diag(x.T) | diag([t, s]) | tril(M) | triu(A, 1) | tril(A, k=-2) | eye(n - 1)
-eye(m, n) | eye(k, n) | reshape(A, (n, m)) | reshape(T, (m, -1)) | reshape(A, -1) | permute(T, (2, 0, 1)) | permute(A, (1, 0))
+-t**2 | 2**-1 * t | s**t | s**x | 2**x | exp(A)**x | x**3 | M**-1 | s**0.5 | s**(1 / 3) | 1e-3 * x | 1_000.5 * t
+.5 + t | 2.**t | 2./s | 0.999**5000 * t | +x | t - -t | sum(x) / n | n // 3 * t | min(m, n) * t | pi * t | sqrt(s)
+t / s / s | x[0] | x[-1] | x[1:] | x[:-1] | x[::2] | x[1::2] | x[::-1] | x[-2::-2] | x[3:0:-1] | x[1:3] | x[-3:-1]
+x[:k] | x[-k:] | x[n - 2] | x[k:n] | x[:n // 2] | x[2:2] | x.T[1] | x.T[1:] @ y[1:] | A[0] | A[:, -1] | A[1, 2]
+A[:2, 1:] | A[:n] | A[..., 0] | A[0] @ B | A[:, 0] @ A[:, 1] | T[0] | T[:, 1] | T[1, 2, 0] | T[1:, ::2, -1] | T[..., 0]
+T[1, :, 1] | v[::-2] | sum(A) | sum(A, axis=0) | sum(A, 1) | sum(A, axis=-1, keepdims=True) | sum(T, axis=1)
+sum(T, axis=(0, 2)) | sum(T) | sum(x.T, axis=0) | sum(t) | mean(A) | mean(T, axis=-1) | mean(A, axis=0)
+A - mean(A, axis=1, keepdims=True) | softmax(x) | softmax(A) | softmax(A, axis=0) | softmax(A, axis=1)
+softmax(T, axis=0) | softmax(T, axis=1) | softmax(T) | logsumexp(x) | logsumexp(A) | logsumexp(A, axis=0)
+logsumexp(A, axis=-1) | logsumexp(T, axis=1) | logsumexp(T, (0, 1)) | norm(x) | norm(x, 1) | norm(x, 2) | norm(A)
+norm(A, "fro") | norm(A, 2) | norm(A, 'nuc') | norm(T) | norm(x.T, ord=1) | dot(x, y) | dot(x, y.T) | dot(A, x)
+dot(A, B) | dot(t, x) | outer(u, x) | outer(u.T, x.T) | tr(M) | trace(A @ A.T) | kron(A, B) | kron(x, u) | kron(x, A)
+kron(A, x.T) | kron(t, A) | einsum("ij,jk->ik", A, B) | einsum("ii", M) | einsum("ii->i", M)
+einsum("ijk, jk -> i", T, B) | einsum("ji", A) | einsum("i,i", x, y.T) | einsum(",i->i", t, x) | diag(x) | diag(M)
+diag(A) | diag(B.T) | diag(x.T) | diag([t, s]) | tril(M) | triu(A, 1) | tril(A, k=-2) | eye(n - 1) | eye(m, n)
+eye(k, n) | reshape(A, (n, m)) | reshape(T, (m, -1)) | reshape(A, -1) | permute(T, (2, 0, 1)) | permute(A, (1, 0))
 concat([x, u]) | concat((x.T, y)) | concat([A, M]) | concat([M, B], axis=1) | concat([T, T], axis=-1) | concat([x])
 block([[M, B], [B.T, eye(k)]]) | block([M, B]) | block([x, y]) | block([[M], [x]]) | block([[x], [y]]) | block([[x, y]])
 block([[t, s], [1, t]]) | block([[A], [x.T]]) | block([[M, B], [concat([x, z])]]) | block([[A[:1], z]]) | block([[t]])
@@ -105,9 +107,12 @@ MATLAB = {
     "(A + matrix(1))*(M + eye)/2": "(A + 1) @ (M + eye(n)) / 2",
 }
 
-CASES = [
-    (case.strip(), case.strip(), "python") for line in AS_IN_NUMPY.strip().splitlines() for case in line.split("|")
-]
+
+def listed(text):
+    return re.split(r" \| |\n", text.strip())
+
+
+CASES = [(case, case, "python") for case in listed(AS_IN_NUMPY)]
 CASES += [(*pair, "python") for pair in OTHERWISE.items()] + [(*pair, "matlab") for pair in MATLAB.items()]
 
 
@@ -152,20 +157,22 @@ def test_a_subscript_is_numpys_or_out_of_bounds(subscript):
     assert accepted >= 10
 
 
-LEAVES = "A B M S T x y u z v t s n 0 1 2 I".split()
-FORMS = """(_ + _) | (_ - _) | (_ * _) | (_ @ _) | (_ @ _) | (_ / 2) | (_**2) | (-_) | _.T | _[0] | _[-1] | _[1:] | _[:1] | _[:0]
-| _[::-1] | _[:, 0] | _[:, None] | _[None] | _[..., ::2] | sum(_) | sum(_, axis=0) | mean(_, axis=-1, keepdims=True)
-| tanh(_) | softmax(_, axis=0) | logsumexp(_, axis=-1) | norm(_) | tr(_) | diag(_) | tril(_, -1) | triu(_, 2) | dot(_, _)
-| outer(_, _) | kron(_, _) | concat([_, _]) | concat([_, _], axis=1) | block([[_, _]]) | block([[_], [_]]) | block([_, _])
-| block([[_, _], [_, _]]) | reshape(_, (-1, 1)) | reshape(_, -1) | det(_) | matrix_power(_, 2) | einsum("ij,j->i", _, _)
-| permute(_, (1, 0)) | solve(S, _) | [_, _] | ones((n, 1))"""
+LEAVES = "ABMSTxyuzvtsn012I"
+FORMS = """
+(? + ?) | (? - ?) | (? * ?) | (? @ ?) | (? @ ?) | (? / 2) | (?**2) | (-?) | ?.T | ?[0] | ?[-1] | ?[1:] | ?[:1] | ?[:0]
+?[::-1] | ?[:, 0] | ?[:, None] | ?[None] | ?[..., ::2] | sum(?) | sum(?, axis=0) | mean(?, axis=-1, keepdims=True)
+tanh(?) | softmax(?, axis=0) | logsumexp(?, axis=-1) | norm(?) | tr(?) | diag(?) | tril(?, -1) | triu(?, 2) | dot(?, ?)
+outer(?, ?) | kron(?, ?) | concat([?, ?]) | concat([?, ?], axis=1) | block([[?, ?]]) | block([[?], [?]]) | block([?, ?])
+block([[?, ?], [?, ?]]) | reshape(?, (-1, 1)) | reshape(?, -1) | det(?) | matrix_power(?, 2) | einsum("ij,j->i", ?, ?)
+permute(?, (1, 0)) | solve(S, ?) | [?, ?] | ones((n, 1))
+"""
 
 
 def random_formula(rng, depth):
     if depth == 0 or rng.random() < 0.2:
         return rng.choice(LEAVES)
-    first, *rest = rng.choice(FORMS.split("|")).strip().replace("x_p", "x~p").split("_")
-    return (first + "".join(f"({random_formula(rng, depth - 1)}){part}" for part in rest)).replace("~", "_")
+    first, *rest = rng.choice(listed(FORMS)).split("?")
+    return first + "".join(f"({random_formula(rng, depth - 1)}){part}" for part in rest)
 
 
 @pytest.mark.filterwarnings("ignore")
