@@ -1,0 +1,39 @@
+# Each target sets up what it needs in $(VENV). Choose the interpreter with `make test PYTHON=python3.12`.
+PYTHON ?= python3
+VENV ?= .venv
+RUN = $(VENV)/bin/python
+
+.PHONY: demo examples test lint generated clean
+
+demo: $(VENV)/with-examples
+	$(RUN) examples/gaussian_process.py
+
+examples: demo $(VENV)/with-dask
+	$(RUN) examples/topology.py
+	$(RUN) examples/inverse_problem.py
+	$(RUN) examples/logistic_regression.py
+	$(RUN) examples/dask_likelihood.py
+
+# Tests run in one process for each core, so more BLAS threads would only contend.
+test: $(VENV)/with-test
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 $(RUN) -m pytest -n auto --dist worksteal $(PYTEST_ARGS)
+
+lint: $(VENV)/with-lint
+	$(RUN) -m ruff check .
+	$(RUN) -m mypy
+
+generated: $(VENV)/with-test
+	$(RUN) -m matcalc.project.builtin_modules generated
+
+clean:
+	rm -rf $(VENV) build dist output .hypothesis .mypy_cache .pytest_cache .ruff_cache
+
+$(VENV)/created:
+	@$(PYTHON) -c 'import sys; sys.exit("matcalc needs Python 3.11 or later: pass PYTHON=..." if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv $(VENV)
+	@touch $@
+
+# `make .venv/with-jax` installs the checkout with the extra `jax`.
+$(VENV)/with-%: pyproject.toml | $(VENV)/created
+	$(RUN) -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	@touch $@
