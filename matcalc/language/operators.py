@@ -8,6 +8,7 @@ from string import ascii_letters
 from .. import algebra
 from ..algebra import Node, Size
 from ..errors import MatcalcError
+from .sizing import is_nonnegative
 from .values import Operand, Run, ShapeError, Unsized, Value, like, out_of_range, vet_exponent
 
 LETTERS = ascii_letters
@@ -51,6 +52,10 @@ def _common_axes(run: Run, shapes: Sequence[tuple[Size, ...]], operands: Sequenc
     common = [*max(shapes, key=len)]
     for axes in shapes:
         for i in range(-len(axes), 0):
+            for size in (common[i], axes[i]) if common[i] != axes[i] else ():
+                # `min(m, 1)` stretches like 1, which it is for any array with entries.
+                if is_nonnegative(Size.of(1) - size):
+                    run.sizing.agree(size, Size.of(1))
             if common[i].constant == 1:
                 common[i] = axes[i]
             elif axes[i].constant != 1 and not run.sizing.agree(common[i], axes[i]):

@@ -45,6 +45,7 @@ block([[M, B], [B.T, eye(k)]]) | block([M, B]) | block([x, y]) | block([[M], [x]
 block([[t, s], [1, t]]) | block([[A], [x.T]]) | block([[M, B], [concat([x, z])]]) | block([[A[:1], z]]) | block([[t]])
 inv(M) | solve(M, x) | solve(M, x.T) | solve(S, B) | det(M) | cholesky(S) | pinv(A) | eigvalsh(S) | svdvals(A)
 matrix_power(M, 0) | matrix_power(M, 1) | matrix_power(M, 6) | matrix_power(S, -3) | matrix_power(M, 37) | slogdet(M)[1]
+A * svdvals(A[:, :1])
 sign(x) | xlogy(x, s) | digamma(s) | abs(x.T) @ y | power(s, x) | solve([[2, t], [0, 1]], [1, s])
 """
 
