@@ -88,7 +88,8 @@ def condensed(factors: Sequence[Node]) -> Node:
     if len(factors) > 1 and factors[0].shape[0].unit and factors[-1].shape[1].unit:
         first, last = untransposed(factors[0]).op == "ones", factors[-1].op == "ones"
         inside = factors[first : len(factors) - last]
-        if (first or last) and inside and (first or len(inside) == 1):
+        ends_alone = len(inside) > 1 and inside[-1].op == "symbol" and inside[-1].is_differential
+        if (first or last) and inside and (first or len(inside) == 1) and not ends_alone:
             return raw("sum", [untransposed(condensed(inside))], None, SCALAR)
     found = list(factors)
     at = 0

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
-from ..algebra import Node, Size
+from ..algebra import Node, Size, raw
 from ..algebra.parts import is_ones
 from .terms import common_factor, cut_bounds, decimal, ordered_terms
 from .tidy import transposed
@@ -59,8 +59,7 @@ def _piece(node: Node) -> Piece:
         case "sum":
             return _call("sum", args[0], *[f"axis={node.attr}"] * (node.attr is not None))
         case "skew":
-            X = expression(args[0], ATOM)
-            return f"({X} - {X}.T) / 2", PRODUCT
+            return _term(Fraction(1), node)
         case "tri":
             return _triangle(node)
         case "apply" if node.attr == "power":
@@ -113,6 +112,9 @@ def _sum(node: Node) -> Piece:
 
 
 def _term(c: Fraction, node: Node) -> Piece:
+    if node.op == "skew":
+        signs = (Fraction(1), Fraction(-1))
+        return _term(c / 2, raw("add", [node.args[0], transposed(node.args[0])], signs, node.shape))
     if c == 1 and node.op != "mul":
         return _piece(node)
     factors = list(zip(_broadcast(node.args), node.attr)) if node.op == "mul" else [(node, Fraction(1))]

@@ -9,6 +9,7 @@ from .equations import Equation, defined
 from .layout import Layout, shape_tree
 from .notation import Name, Sentence, Tree, applied, joined
 from .sheet import Sheet
+from .tidy import Fold
 
 STRUCTURES = {
     "positive": "positive",
@@ -77,7 +78,7 @@ def definition(function: Function, outputs: Sequence[Node], sheet: Sheet, layout
     lines = []
     if function.rule:
         for identity in function.rule.identities:
-            definitions, (left, right) = sheet.add(identity, share=False, fold=False)
+            definitions, (left, right) = sheet.add(identity, share=False, fold=Fold.NONE)
             lines += [*(defined(each, layout) for each in definitions), Equation(layout.tree(left), layout.tree(right))]
         return lines
     for group in statements(function):
@@ -87,10 +88,10 @@ def definition(function: Function, outputs: Sequence[Node], sheet: Sheet, layout
     return lines
 
 
-def sheet_for(formulas: Formulas) -> Sheet:
+def sheet_for(formulas: Formulas, others: Iterable[Node] = ()) -> Sheet:
     function = formulas.function
     symbols = [*(param.symbol for param in function.params), *(each.symbol for each in function.assignments)]
-    return Sheet([*formulas.forward, *formulas.adjoint, *formulas.outputs, *symbols])
+    return Sheet([*formulas.forward, *formulas.adjoint, *formulas.outputs, *symbols, *others])
 
 
 def introduce(formulas: Formulas, sheet: Sheet) -> None:

@@ -53,24 +53,32 @@ def as_text(blocks: Sequence[Block], width: int | None = None, ascii: bool = Fal
 
 def _aligned_text(equations: Sequence[Equation], width: int, ascii: bool) -> list[str]:
     lefts = [plain.write(e.left, ascii) if e.left else "" for e in equations]
-    margin = max((columns(left) for left in lefts if 3 * columns(left) <= width), default=0)
+    rights = [plain.write(e.right, ascii) for e in equations]
+    room = max(width // 3, width - 3 - max(map(columns, rights)) - _LEAST_REASON * any(e.reason for e in equations))
+    margin = max((columns(left) for left in lefts if columns(left) <= room), default=0)
     formulas = []
-    for left, equation in zip(lefts, equations):
-        right = plain.wrap(plain.write(equation.right, ascii), width - margin - 3, formula=True)
-        above = plain.wrap(left, width, formula=True) if columns(left) > margin else []
-        start = " " * margin if above else " " * (margin - columns(left)) + left
-        formulas.append([*above, f"{start} = {right[0]}", *(" " * (margin + 3) + line for line in right[1:])])
-    reasons = [plain.sentence(e.reason, ascii) for e in equations]
+    for left, right in zip(lefts, rights):
+        if columns(left) > margin:
+            first, *rest = plain.wrap(f"{left} = {right}", width - 2, formula=True)
+            formulas.append([first, *("  " + line for line in rest)])
+        else:
+            first, *rest = plain.wrap(right, width - margin - 3, formula=True)
+            start = " " * (margin - columns(left)) + left
+            formulas.append([f"{start} = {first}", *(" " * (margin + 3) + line for line in rest)])
     ends = [max(map(columns, formula)) + 4 for formula in formulas]
-    column = max((end for end, why in zip(ends, reasons) if why and end + _LEAST_REASON <= width), default=0)
-    column = column or margin + 7
-    lines = []
-    for formula, end, reason in zip(formulas, ends, reasons):
-        words = plain.wrap(reason, width - column) if reason else []
-        if words and end <= column:
-            formula[-1] += " " * (column - columns(formula[-1])) + words.pop(0)
-        lines += formula + [" " * column + line for line in words]
-    return lines
+
+    def with_reasons(column: int) -> list[str]:
+        """Reasons start in this column, or on a line of their own below a formula that reaches it."""
+        lines = []
+        for formula, end, equation in zip(formulas, ends, equations):
+            start = column if end <= column else min(margin + 7, width // 3)
+            words = plain.paragraph(equation.reason, width - start, ascii) if equation.reason else []
+            beside = " " * (column - columns(formula[-1])) + words.pop(0) if words and end <= column else ""
+            lines += [*formula[:-1], formula[-1] + beside, *(" " * start + line for line in words)]
+        return lines
+
+    options = {end for end, e in zip(ends, equations) if e.reason and end + _LEAST_REASON <= width}
+    return min(map(with_reasons, [*sorted(options, reverse=True), 0]), key=len)
 
 
 def as_latex(blocks: Sequence[Block]) -> str:

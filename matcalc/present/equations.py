@@ -1,14 +1,15 @@
 """Formulas and the definitions of their helper names, as lines of mathematics."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ..algebra import Node, Program, Symbol, postorder, raw
+from ..algebra import Node, Program, Symbol, postorder, raw, terms_of
 from . import plain
 from .layout import ATOM, POWER, PRODUCT, Layout
 from .notation import Fence, Name, Number, Ratio, Script, Sentence, Sign, Tree, joined, row, subscripted
 from .sheet import Definition, Sheet, is_jacobian_solve
-from .tidy import chain, transposed
+from .polish import polished
+from .tidy import chain, sum_of, transposed
 
 _SUMMARY_LINES = 8
 _SUMMARY_WIDTH = 100
@@ -54,6 +55,20 @@ def defined(definition: Definition, layout: Layout, solves: bool = False) -> Equ
             jacobian = transposed(args[0].args[0].args[0]) if flipped else args[0].args[0]
             return Equation(layout.tree(chain([jacobian, symbol])), layout.tree(args[1]), solved)
     return Equation(joined(",", [layout.tree(symbol) for symbol in definition.symbols]), layout.tree(body))
+
+
+def solved_directly(helpers: list[Definition], symbol: Node, shown: Node, others: Sequence[Node]) -> bool:
+    """If `shown` is just the last helper, or minus it, and that solves an equation: makes `symbol` its unknown."""
+    terms = terms_of(shown)
+    if not helpers or len(terms) != 1 or abs(terms[0][0]) != 1 or helpers[-1].symbols != (terms[0][1],):
+        return False
+    body, (sign, unknown) = helpers[-1].body, terms[0]
+    at = 1 if body.op == "matmul" and is_jacobian_solve(body.args) else {"sylvester": 2, "linear_solve": 0}.get(body.op)
+    if at is None or any(unknown in other.symbols for other in others):
+        return False
+    args = [polished(sum_of([(sign, arg)])) if place == at else arg for place, arg in enumerate(body.args)]
+    helpers[-1] = Definition((symbol,), raw(body.op, args, body.attr, body.shape))
+    return True
 
 
 def _entries(name: Tree, body: Node, layout: Layout) -> Equation:

@@ -15,6 +15,7 @@ _CAVEATS = {
     "adjugate": "Needs an invertible matrix.",
     "adjugate_slope": "Needs an invertible matrix.",
     "direction": "Divides by a norm, which must not be zero.",
+    "reciprocal": "Divides by values that must not be zero.",
     "sample": "Takes a sparse matrix's pattern to be its non-zero entries.",
 }
 _UNWRITABLE = {
@@ -43,7 +44,8 @@ def expand(
             if node.op == "call" and not attr[0].builtin and attr[0].name in reserved:
                 attr = (renamed.setdefault(attr[0], replace(attr[0], name=f"{attr[0].name}_")), attr[1])
             done[node] = _written_out(node, args) or al.raw(node.op, args, attr, node.shape)
-    return done, list(dict.fromkeys(_CAVEATS[node.op] for node in done if node.op in _CAVEATS))
+    used = (node.attr if node.op == "apply" else node.op for node in done)
+    return done, list(dict.fromkeys(_CAVEATS[op] for op in used if op in _CAVEATS))
 
 
 def _written_out(node: Node, args: list[Node]) -> Node | None:
@@ -62,6 +64,8 @@ def _written_out(node: Node, args: list[Node]) -> Node | None:
             inverse = al.inv(args[0])
             M = al.matmul(inverse, args[1])
             return al.mul(al.det(args[0]), al.sub(al.mul(al.trace(M), inverse), al.matmul(M, inverse)))
+        case "apply" if node.attr == "reciprocal":
+            return al.power(args[0], -1)
         case "direction":
             return al.divide(args[0], al.norm(args[0]))
         case "detsign" | "logabsdet":

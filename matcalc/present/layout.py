@@ -7,6 +7,7 @@ from ..algebra import Atom, Node, Size
 from ..algebra.parts import is_ones
 from .notation import Fence, Grid, Name, Number, Ratio, Root, Script, Sentence, Sign, Tree, Word, applied, joined, row, subscripted
 from .terms import common_factor, cut_bounds, decimal, ordered_terms
+from .tidy import moves
 
 # How tightly a piece holds together.
 SUM, ENTRYWISE, PRODUCT, POWER, ATOM = range(5)
@@ -117,6 +118,8 @@ class Layout:
                     is_regular = len(set(map(len, strips))) == 1
                     return Grid((cells,) if node.attr else tuple(strips if is_regular else zip(cells))), ATOM
                 return applied(Script(Word("concat"), lower=Number(str(node.attr))), *cells), ATOM
+            case "d" if args[0].op == "symbol":
+                return Name(args[0].attr.name, "tangent"), ATOM
             case "d":
                 return row(Sign("d"), Fence(self.tree(args[0]))), ATOM
             case "entry":
@@ -179,7 +182,7 @@ class Layout:
         """A positive multiple of a product: scalars first, then the arrays, then what divides them."""
         if node.op != "mul":
             return _juxtaposed([(number_tree(c), PRODUCT)] * (c != 1) + [self._piece(node)])
-        factors = sorted(zip(node.args, node.attr), key=lambda factor: factor[0].op not in ("size", "pi"))
+        factors = sorted(zip(node.args, node.attr), key=lambda factor: _place(factor[0]))
         scalars = [self._power(x, e) for x, e in factors if x.is_scalar and e > 0]
         divisors = [self._power(x, -e) for x, e in factors if x.is_scalar and e < 0]
         lead = Fraction(c.numerator) if divisors and c.denominator < 100 else c
@@ -277,6 +280,12 @@ def number_tree(value: Fraction) -> Tree:
         return Number(digits)
     scale = Script(Number("10"), size_tree(Size.of(int(exponent))))
     return scale if mantissa == "1" else row(Number(mantissa), Sign("·"), scale)
+
+
+def _place(factor: Node) -> int:
+    """Constants lead a product, then a cotangent; a differential ends it."""
+    is_seed = factor.op == "symbol" and factor.attr.role == "cotangent" and factor.is_scalar
+    return 0 if factor.op in ("size", "pi") else 1 if is_seed else 2 + moves(factor)
 
 
 def _short(value: Fraction) -> str:

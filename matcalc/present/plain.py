@@ -18,9 +18,9 @@ def write(tree: Tree, ascii: bool = False) -> str:
             return SIGNS[key][ascii]
         case Row(items):
             parts = [write(item, ascii) for item in items]
-            for at, item in enumerate(items[:-1]):
+            for at, item in enumerate(items):
                 # On one line, `a / b c` would read as if `c` divided too.
-                if isinstance(item, Ratio) and "/" in parts[at] and items[at + 1] == Sign("times"):
+                if isinstance(item, Ratio) and "/" in parts[at] and Sign("times") in items[max(at - 1, 0) : at + 2]:
                     parts[at] = f"({parts[at]})"
             return "".join(parts)
         case Fence(body, kind):
@@ -30,6 +30,8 @@ def write(tree: Tree, ascii: bool = False) -> str:
             return write(base, ascii) + below + (_upper(upper, ascii) if upper else "")
         case Ratio(Number(top), Number(bottom)):
             return f"{top}/{bottom}" if ascii else VULGAR.get(f"{top}/{bottom}", f"{top}/{bottom}")
+        case Ratio(Row((Sign("∂"), *_)) as top, bottom):
+            return f"{write(top, ascii)}/{write(bottom, ascii)}"
         case Ratio(top, bottom):
             return f"{_guarded(top, ('+', '-'), ascii)} / {_guarded(bottom, ('+', '-', 'times', '·'), ascii)}"
         case Root(body):
@@ -65,7 +67,7 @@ def wrap(text: str, width: int, formula: bool = False) -> list[str]:
                 break
             fits = max(at, 1)
             if char == " " and at:
-                badness = depth + 2 * (text[at + 1 : at + 3] not in ("+ ", "- ", "− ")) + 4 * (3 * used < width)
+                badness = depth + 2 * (text[at + 1 : at + 3] not in ("+ ", "- ", "− ", "= ")) + 4 * (3 * used < width)
                 breaks.append((badness * formula, -at))
             depth += (char in "([⟨") - (char in ")]⟩")
             used += columns(char)

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 from ..algebra import Node, raw
 from ..algebra.parts import is_sum
-from .tidy import chain, sum_of, transposed
+from .tidy import sum_of, transposed
 
 
 def polished(node: Node) -> Node:
@@ -17,9 +17,15 @@ def _better(c: Fraction, term: Node) -> list[tuple[Fraction, Node]]:
     # `E + Eᵀ` for `2 sym(E)`.
     if term.op in ("sym", "skew") and abs(c) == 2 and term.args[0].op == "symbol":
         return [(c / 2, term.args[0]), (c / (2 if term.op == "sym" else -2), transposed(term.args[0]))]
-    # `A (B − C)` for `−A (C − B)`.
-    for at, factor in enumerate(term.args if term.op == "matmul" and c < 0 else ()):
-        if is_sum(factor) and 2 * sum(k < 0 for k in factor.attr) >= len(factor.attr):
-            turned = raw("add", factor.args, tuple(-k for k in factor.attr), factor.shape)
-            return [(-c, chain([*term.args[:at], turned, *term.args[at + 1 :]]))]
-    return [(c, term)]
+    turned = _negated(term) if c < 0 else None
+    return [(-c, turned)] if turned else [(c, term)]
+
+
+def _negated(node: Node) -> Node | None:
+    """`A (B − C)` for `−A (C − B)`."""
+    if is_sum(node) and 2 * sum(k < 0 for k in node.attr) >= len(node.attr):
+        return raw("add", node.args, tuple(-k for k in node.attr), node.shape)
+    for at, operand in enumerate(node.args if node.op in ("matmul", "trace") else ()):
+        if turned := _negated(operand):
+            return raw(node.op, [*node.args[:at], turned, *node.args[at + 1 :]], None, node.shape)
+    return None

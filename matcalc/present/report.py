@@ -4,14 +4,14 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
-from ..algebra import Node, postorder
+from ..algebra import cotangent_of, postorder, tangent_of
 from ..calculus import Formulas
 from . import describe, plain, source
 from .display import Printable
 from .document import Block, Equations, Heading, Paragraph, as_latex, as_one_formula, equation_as_json
-from .equations import Equation, defined
+from .equations import Equation, defined, solved_directly
 from .layout import Layout
-from .notation import Name, Sentence
+from .notation import Sentence
 
 
 class Report(Printable):
@@ -63,18 +63,19 @@ class _Entry:
         self.sections = {"definition": describe.definition(function, formulas.outputs, sheet, layout)}
         describe.introduce(formulas, sheet)
 
-        def section(lefts: list[Name], nodes: Sequence[Node]) -> list[Equation]:
-            definitions, shown = sheet.add(nodes, solves=solves)
-            helpers = [defined(definition, layout, solves) for definition in definitions]
-            return helpers + [Equation(left, layout.tree(node)) for left, node in zip(lefts, shown)]
-
         solves = describe.has_own_rules(postorder(function.results))
         todo = {
-            "forward": ([Name(output.attr.name, "tangent") for output in formulas.outputs], formulas.forward),
-            "adjoint": ([Name(param.name, "cotangent") for param in formulas.active], formulas.adjoint),
+            "forward": ([tangent_of(output) for output in formulas.outputs], formulas.forward),
+            "adjoint": ([cotangent_of(param.symbol) for param in formulas.active], formulas.adjoint),
         }
         for key in reversed(todo) if formulas.is_gradient else todo:
-            self.sections[key] = section(*todo[key])
+            symbols, nodes = todo[key]
+            helpers, shown = sheet.add(nodes, solves=solves)
+            results = list(zip(symbols, shown))
+            if solves and key == "forward" and solved_directly(helpers, *results[0], shown[1:]):
+                del results[0]
+            self.sections[key] = [defined(helper, layout, solves) for helper in helpers]
+            self.sections[key] += [Equation(layout.tree(symbol), layout.tree(node)) for symbol, node in results]
         self.notes = layout.new_notes()
 
     def blocks(self) -> list[Block]:

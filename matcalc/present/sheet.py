@@ -10,7 +10,7 @@ from ..algebra.parts import untransposed
 from .chains import Factors, Grouper, condensed
 from .letters import GREEK_NAMES
 from .polish import polished
-from .tidy import Tidier, chain, transposed
+from .tidy import Fold, Tidier, chain, moves, transposed
 
 # Operations that only an equation or a rule for their entries can describe, and the letters that suit them.
 DESCRIBED = {
@@ -23,6 +23,7 @@ _LETTERS = {  # by role, then rank
     "cotangent": ("γκη", "ghq", "GHCN"),
 }
 _WORTH_A_NAME = 3  # symbols and functions in a part that is used twice
+_WORTH_A_LINE = 5  # the same, where a name interrupts a calculation
 _TOO_LONG = 16  # the same, in a part that is used once
 
 
@@ -40,10 +41,10 @@ class Sheet:
         context: Iterable[Node],
         names: Mapping[Node, str] | None = None,
         taken: Iterable[str] = (),
-        ascii: bool = False,
+        for_code: bool = False,
     ) -> None:
         """No helper is called like a symbol or size in `context`. `names` are used for the nodes that turn up."""
-        self._ascii = ascii
+        self._for_code = for_code
         self._tidier = Tidier()
         self._grouper = Grouper(self._tidier)
         self._symbols: dict[Node, Node] = {}
@@ -61,21 +62,24 @@ class Sheet:
     def know(self, node: Node, symbol: Node) -> None:
         """The reader knows `node` as `symbol` from here on."""
         self._taken.add(symbol.attr.name)
-        for fold in (True, False):
+        for fold in Fold:
             if _is_compound(shown := self._tidier.tidy(node, fold)):
                 self._symbols.setdefault(shown, symbol)
                 self._grouper.know(shown)
 
+    def knows(self, node: Node) -> bool:
+        return self._tidier.tidy(node) in self._symbols
+
     def fresh(self, letters: Iterable[str]) -> str:
         """The first of these names that is free, or else the first with a number."""
-        options = [GREEK_NAMES.get(letter, letter).replace("lambda", "lam") if self._ascii else letter for letter in letters]
+        options = [GREEK_NAMES.get(letter, letter).replace("lambda", "lam") if self._for_code else letter for letter in letters]
         numbered = (f"{options[0]}{k}" for k in count(1))
         name = next(n for ns in (options, numbered) for n in ns if n not in self._taken and n not in self._reserved)
         self._taken.add(name)
         return name
 
     def add(
-        self, roots: Sequence[Node], *, fold: bool = True, share: bool = True, solves: bool = False
+        self, roots: Sequence[Node], *, fold: Fold = Fold.ALL, share: bool = True, solves: bool = False
     ) -> tuple[list[Definition], list[Node]]:
         """The new names that these formulas need, in order, and the formulas in terms of all names.
 
@@ -91,7 +95,7 @@ class Sheet:
         uses = Counter(tops)
         for node in order:
             for operand in parts.get(node, node.args):
-                uses[untransposed(operand)] += node.op != "transpose"
+                uses[untransposed(operand)] += self._mentions(node)
         uses.update(top.args[0] for top in tops if top.op == "transpose")
         outermost = {node for top in tops for node in _spine(top)}
 
@@ -104,12 +108,14 @@ class Sheet:
             operands = parts.get(node, node.args)
             weight[node] = _own_weight(node) + sum(weight.get(operand, 1) for operand in operands)
             shown[node] = self._rebuilt(node, parts, shown)
-            repeated = uses[node] > 1 and weight[node] >= (_WORTH_A_NAME if share else _TOO_LONG // 2)
-            too_long = weight[node] > _TOO_LONG and node not in outermost and node.op not in ("d", "pair")
             is_solve = solves and node in parts and is_jacobian_solve(operands)
+            # Scalars and differentials are what a calculation is about, so they stay in view for longer.
+            patience = 3 if node.is_scalar or moves(node) else 1
+            repeated = uses[node] > 1 and weight[node] >= (_WORTH_A_NAME if share else _WORTH_A_LINE * patience**2)
+            too_long = weight[node] > _TOO_LONG * patience and node not in outermost
             if self._must_name(node) or (repeated or too_long or node in apart) and _can_name(node):
                 definitions.append(Definition(self._name(node, is_solve), shown[node]))
-                weight[node] = 1
+                weight[node] = 1 + (node.op == "inv")  # so that a solve with it is still worth a name
         return definitions, [self._symbols.get(top) or shown[top] for top in tops]
 
     def _walk(self, roots: Sequence[Node], parts: dict[Node, Factors]) -> Iterator[Node]:
@@ -167,6 +173,12 @@ class Sheet:
             return condensed([printed(factor) for factor in unrolled(node)])
         return polished(raw(node.op, map(printed, node.args), node.attr, node.shape))
 
+    def _mentions(self, node: Node) -> int:
+        """How often a node's operand is written out. A transpose's is counted where that is used."""
+        is_plain_triangle = node.op == "tri" and sorted(node.attr[:3]) in ([0, 0, 1], [0, 1, 1]) and node.attr[0] != node.attr[2]
+        twice = self._for_code and node.op in ("skew", "tri") and not is_plain_triangle
+        return 0 if node.op == "transpose" else 1 + twice
+
     def _must_name(self, node: Node) -> bool:
         return node in self._wanted or node.op in DESCRIBED or node.op == "call" and len(node.attr[0].outputs) > 1
 
@@ -194,10 +206,10 @@ class Sheet:
 
 
 def is_jacobian_solve(factors: Sequence[Node]) -> bool:
-    """Whether a chain is the inverse of a sum, times something that holds a seed."""
+    """Whether a chain is the inverse of a sum, times a vector or something that holds a seed."""
     first = untransposed(factors[0])
     seeded = any(symbol.attr.role in ("tangent", "cotangent") for symbol in factors[-1].symbols)
-    return len(factors) == 2 and first.op == "inv" and first.args[0].op == "add" and seeded
+    return len(factors) == 2 and first.op == "inv" and first.args[0].op == "add" and (seeded or factors[1].is_column)
 
 
 def _spine(node: Node) -> list[Node]:
@@ -211,10 +223,11 @@ def _is_compound(node: Node) -> bool:
 
 
 def _can_name(node: Node) -> bool:
-    return not (node.op == "transpose" or node.is_row or any(s.attr.role == "bound" for s in node.symbols))
+    is_local = any(symbol.attr.role == "bound" for symbol in node.symbols)
+    return not (node.op in ("transpose", "d", "pair") or node.is_row or is_local)
 
 
 def _own_weight(node: Node) -> int:
     if node.op == "add":
         return int(len(node.args) > 1)
-    return int(node.op not in ("matmul", "transpose", "mul", "ones"))
+    return 2 if node.op == "call" else int(node.op not in ("matmul", "transpose", "mul", "ones"))

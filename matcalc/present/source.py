@@ -20,7 +20,7 @@ def module(formulas: Sequence[Formulas], sources: Mapping[str, str]) -> str:
     """A scalar function's gradient is `f_grad`. Any other's adjoint is `f_adjoint`, which also takes cotangents."""
     reserved = {*_CALLED.split(), *library().names()}
     functions, called = [], set[str]()
-    for each in formulas:
+    for each in (each for each in formulas if each.active):
         try:
             functions.append(_function(each, reserved, set(sources), called))
         except MatcalcError as error:
@@ -64,12 +64,18 @@ def _function(formulas: Formulas, reserved: set[str], own: set[str], called: set
     called.update(node.attr[0].name for node in done if node.op == "call" and not node.attr[0].builtin)
     roots = [done[adjoint] for adjoint in adjoints]
     wanted = {done[node]: name for node, name in names.items() if node in done and name.isidentifier()}
-    definitions, shown = Sheet([*roots, *spelled.values()], wanted, taken, ascii=True).add(roots)
+    sheet = Sheet([*roots, *spelled.values()], wanted, taken, for_code=True)
+    definitions, shown = sheet.add(roots)
 
     arguments = ", ".join(f"{name_of(spelled[param.symbol])}: {_type(param)}" for param in params)
     lines = [f"# {caveat}" for caveat in caveats]
     lines += [f"{', '.join(map(name_of, each.symbols))} = {expression(each.body)}" for each in definitions]
-    lines.append(f"return {', '.join(map(expression, shown))}")
+    results = [expression(node) for node in shown]
+    for at, param in enumerate(formulas.active if len(results) > 1 else ()):
+        name = sheet.fresh([f"{param.name}_bar"])
+        lines.append(f"{name} = {results[at]}")
+        results[at] = name
+    lines.append(f"return {', '.join(results)}")
     header = f"def {function.name}_{'grad' if function.is_scalar else 'adjoint'}({arguments}):\n"
     return header + "".join(f"    {line}\n" for line in lines)
 

@@ -6,15 +6,24 @@ direction as operands, and the function's name as its attribute.
 """
 
 from collections.abc import Iterable, Sequence
+from enum import Enum
 from fractions import Fraction
 
 from ..algebra import SCALAR, Node, mirrors, postorder, raw, terms_of
-from ..algebra.parts import is_multiple
+from ..algebra.parts import is_multiple, is_ones
 
 ONE = Fraction(1)
 _LONGEST_CHAIN = 24  # past this, inner chains keep their brackets, so that repeated squaring stays short
 # Printed operands, where they are fewer than the operation's own.
 _SHOWN = {"divided": (0, 1, 2, 4), "linear_solve": (0, 1, 3, 4), "newton": (1, 3, 4)}
+
+
+class Fold(Enum):
+    """In which sums a term and its transpose become one `sym` or `skew`."""
+
+    NONE = "none"
+    VALUES = "those that hold no differential"
+    ALL = "all"
 
 
 def chain(factors: Sequence[Node]) -> Node:
@@ -29,15 +38,22 @@ def transposed(node: Node) -> Node:
     return node if node.is_scalar else raw("transpose", [node], None, node.shape[::-1])
 
 
+def moves(node: Node) -> bool:
+    """Whether a node holds a differential, worked out or not."""
+    if "moves" not in node.memo:
+        for each in postorder([node], skip=lambda each: "moves" in each.memo):
+            each.memo["moves"] = each.op == "d" or each.is_differential or any(arg.memo["moves"] for arg in each.args)
+    return node.memo["moves"]
+
+
 class Tidier:
     def __init__(self) -> None:
         self.calls: dict[Node, Node] = {}  # each printed call's original
-        self._done: dict[tuple[Node, bool], Node] = {}
+        self._done: dict[tuple[Node, Fold], Node] = {}
         self._symmetric: set[Node] = set()
         self._flips: dict[Node, Node] = {}
 
-    def tidy(self, root: Node, fold: bool = True) -> Node:
-        """With `fold`, a term and its transpose become one `sym` or `skew`."""
+    def tidy(self, root: Node, fold: Fold = Fold.ALL) -> Node:
         for node in postorder([root], skip=lambda node: (node, fold) in self._done):
             made = self._done[node, fold] = self._rebuilt(node, [self._done[arg, fold] for arg in node.args], fold)
             if node.op == "call":
@@ -66,7 +82,7 @@ class Tidier:
                 found += factor.args if factor.op == "matmul" else [factor]
         return tuple(found)
 
-    def _rebuilt(self, node: Node, args: list[Node], fold: bool) -> Node:
+    def _rebuilt(self, node: Node, args: list[Node], fold: Fold) -> Node:
         match node.op:
             case "promise" | "kink":
                 return args[0]
@@ -74,6 +90,9 @@ class Tidier:
                 c, args = _numbers_out(node.args, args)
                 factors = self.flat(args)
                 return sum_of([(c, chain(factors if len(factors) <= _LONGEST_CHAIN else args))])
+            case "trace":
+                c, args = _numbers_out(node.args, args)
+                return sum_of([(c, raw("trace", args, None, SCALAR))])
             case "gap":
                 return raw("mul", [raw("gaps", args[1:], node.attr, node.shape), args[0]], (ONE, ONE), node.shape)
             case "frechet":
@@ -86,7 +105,8 @@ class Tidier:
                 return raw("add", [raw("eye", [], None, node.shape), projector], (ONE, -ONE), node.shape)
             case "add":
                 terms = [(c, term, self._done[term, fold]) for c, term in terms_of(node)]
-                folded = _folded(terms) if fold and node.rank == 2 and node.is_square else None
+                folds = fold is Fold.ALL or fold is Fold.VALUES and not moves(node)
+                folded = _folded(terms) if folds and node.rank == 2 and node.is_square else None
                 return folded or sum_of(list(zip(node.attr, args)))
         return raw(node.op, [args[at] for at in _SHOWN.get(node.op, range(len(args)))], node.attr, node.shape)
 
@@ -109,8 +129,8 @@ def _folded(given: list[tuple[Fraction, Node, Node]]) -> Node | None:
     while waiting:
         c, term, shown = waiting.pop(0)
         twin = next((other for other in waiting if abs(other[0]) == abs(c) and mirrors(term, other[1])), None)
-        # `A + Aᵀ` is shorter than `2 sym(A)`.
-        if twin is None or not shown.args and c.denominator == 1:
+        # `A + Aᵀ` is shorter than `2 sym(A)`, and a broadcast is plainer as it is.
+        if twin is None or not shown.args and c.denominator == 1 or any(map(is_ones, shown.args)):
             terms.append((c, shown))
             continue
         waiting.remove(twin)

@@ -1,0 +1,109 @@
+"""The last stage: a check of the shapes, and what the generated code does, read from the planner's steps."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+from .. import algebra as al
+from .. import calculus, planning
+from ..algebra import Function, Node
+from ..errors import MatcalcError
+from ..planning import Value
+from ..present import describe
+from ..present.layout import size_tree
+from ..present.notation import Fence, Name, Sentence, Sign, Tree, joined, row
+from .board import Board
+
+# What the kernels that take most of the time do, in the singular and the plural, by their names.
+_WORK = {
+    r"cholesky": ("Cholesky factorization", "Cholesky factorizations"),
+    r"lu|refined_lu|plu": ("LU factorization", "LU factorizations"),
+    r"sparse_lu": ("sparse LU factorization", "sparse LU factorizations"),
+    r"qr|least_squares": ("QR factorization", "QR factorizations"),
+    r"eigh|eigvalsh": ("symmetric eigendecomposition", "symmetric eigendecompositions"),
+    r"svd|svdvals|pinv": ("singular value decomposition", "singular value decompositions"),
+    r"schur|sqrtm": ("Schur decomposition", "Schur decompositions"),
+    r"woodbury": ("factorization of a low-rank update", "factorizations of low-rank updates"),
+    r"tri_solve.*": ("triangular solve", "triangular solves"),
+    r"linear_solve": ("solve with a linear operator", "solves with linear operators"),
+    r".*_solve.*": ("solve with the stored factors", "solves with the stored factors"),
+    r".*_inverse|adjugate|pinv_matrix": ("explicit inverse", "explicit inverses"),
+    r"matrix_equation": ("matrix equation on Schur forms", "matrix equations on Schur forms"),
+    r"expm|expm_saved|expm_action": ("matrix exponential", "matrix exponentials"),
+    r"expm_.*": ("derivative of the exponential", "derivatives of the exponential"),
+    r"horner|recurrence": ("pass of Horner's scheme", "passes of Horner's scheme"),
+    r"newton": ("run of Newton's method", "runs of Newton's method"),
+    r"via": ("call of the rule's own function", "calls of the rules' own functions"),
+    r".*matmul.*|.*gram|symmetri\w+_product|sparse_product": ("matrix product", "matrix products"),
+    r".*matvec.*": ("matrix-vector product", "matrix-vector products"),
+    r".*outer.*": ("outer product", "outer products"),
+    r"einsum": ("tensor contraction", "tensor contractions"),
+}
+
+
+def check_shapes(board: Board, symbol: Node, adjoint: Node) -> None:
+    (shown,) = board.shown([adjoint])
+    assert shown.shape == symbol.shape
+    words: Sentence = (Name(symbol.attr.name, "cotangent"), " is ", *describe.shape_words(symbol), ", like ")
+    words += (Name(symbol.attr.name),)
+    chains = [core for _, term in al.terms_of(shown) if (core := al.split(term)[2]).op == "matmul"]
+    if chains:
+        shapes = row(*[Fence(_dimensions(factor)) for factor in chains[0].args])
+        words += (": the factors of ", board.layout.tree(chains[0]), " are ", shapes)
+    board.say(*words, ".")
+
+
+def _dimensions(node: Node) -> Tree:
+    return joined("by", [Fence(size_tree(n)) if Sign("+") in getattr(size_tree(n), "items", ()) else size_tree(n) for n in node.shape])
+
+
+def describe_plan(board: Board, function: Function, wrt: Iterable[str] | None, symmetric: str) -> None:
+    try:
+        reverse = calculus.program(function, "vjp", wrt, symmetric)
+        whole = calculus.program(function, "grad", wrt, symmetric) if function.is_scalar else reverse
+        value = calculus.program(function, "value", wrt, symmetric)
+        if not (reverse and whole and value):
+            return
+        plan = planning.plan(reverse, style=planning.Style(fused=False))[0]
+        costs = planning.cost(value), planning.cost(whole)
+    except MatcalcError as error:
+        board.say(f"No code can be generated: {error.message}.")
+        return
+    backward = plan.block.bodies[plan.pullback] if plan.pullback else None
+    saved = backward.captured if backward else set()
+    later = list(planning.walk([backward.result], skip=saved.__contains__)) if backward else []
+    earlier = [step for step in planning.walk([plan.block.result]) if step not in set(later)]
+    board.say(f"The forward pass takes {_work(earlier)}. Beyond the arguments, it saves {_kept(saved - {plan.batch, *plan.arguments})}.")
+    board.say(f"The backward pass takes {_work(later)}.")
+    if all(costs) and costs[1] != "0":
+        both = "with the gradient" if function.is_scalar else "with one adjoint"
+        board.say(f"The value costs about {costs[0]} flops, and {costs[1]} {both}.")
+
+
+def _kind(step: Value) -> tuple[str, str] | None:
+    patterns = (words for pattern, words in _WORK.items() if re.fullmatch(pattern, step.form[1:]))
+    return next(patterns, None) if step.op == "kernel" else None
+
+
+def _work(steps: Iterable[Value]) -> str:
+    counts = Counter(filter(None, map(_kind, steps)))
+    return _listed([_counted(n, kind) for kind, n in counts.items()]) or "only entry-wise work and sums"
+
+
+def _kept(saved: set[Value]) -> str:
+    named, others = set[str](), 0
+    for value in {value.args[0] if value.op == "view" else value for value in saved}:
+        kind = _kind(value.args[0] if value.op == "item" else value)
+        if kind and re.search("factorization|decomposition", kind[0]):
+            named.add(f"the {kind[0]}")
+        elif not (value.static or value.op in ("input", "size")):
+            others += 1
+    return _listed([*sorted(named), *[_counted(others, ("computed array", "computed arrays"))] * (others > 0)]) or "nothing"
+
+
+def _counted(n: int, words: tuple[str, str]) -> str:
+    return f"{'one two three four five six seven eight nine'.split()[n - 1] if n < 10 else n} {words[n > 1]}"
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join([", ".join(items[:-1]), items[-1]]) if len(items) > 1 else "".join(items)
