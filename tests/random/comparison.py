@@ -10,7 +10,8 @@ from numpy_oracle import WORLDS, Oracle, Unfit, slope
 import matcalc
 
 TINY_WORLDS = ({"m": 1, "n": 2, "k": 1}, {"m": 2, "n": 1, "k": 3}, {"m": 1, "n": 1, "k": 1}, {"m": 3, "n": 3, "k": 3})
-EXTRAS = ("batch", "float32", "second", "jacobian")
+LARGE_WORLD = {"m": 75, "n": 36, "k": 67}  # past the sizes at which kernels change their method
+EXTRAS = ("batch", "float32", "second", "jacobian", "large", "options")
 
 
 class Mismatch(AssertionError):
@@ -57,8 +58,10 @@ class Comparison:
         if "sparse" not in kinds:
             modes += ["hessian"] * ("second" in self.extras) + ["jacobian"] * ("jacobian" in self.extras)
         # NumPy cuts a slice short at the end of an axis, where matcalc refuses it.
-        self.worlds = [*WORLDS[:2], *[TINY_WORLDS[seed % len(TINY_WORLDS)]] * (":2]" not in text)]
-        self.module = matcalc.compile(with_rules(text), modes=modes)
+        self.worlds = [*WORLDS[:2], *[TINY_WORLDS[seed // 12 % len(TINY_WORLDS)]] * (":2]" not in text)]
+        self.worlds += [LARGE_WORLD] * ("large" in self.extras)
+        self.source, self.sparing = with_rules(text), None
+        self.module = matcalc.compile(self.source, modes=modes)
 
     def generated(self, suffix=""):
         return getattr(self.module, self.oracle.name + suffix, None)
@@ -72,8 +75,8 @@ class Comparison:
                 found.append(scipy.sparse.csr_array(x))
                 continue
             x = (x + 7 * (1 - argument.pattern(x))).astype(dtype)
-            found.append(np.array(x, order="CF"[(self.seed + i) % 2]))
-            found[-1].flags.writeable = self.seed % 3 > 0
+            found.append(np.array(x, order="CF"[(self.seed // 6 + i) % 2]))
+            found[-1].flags.writeable = self.seed % 7 > 1
         return tuple(found)
 
     def run(self):
@@ -118,7 +121,7 @@ class Comparison:
         expect(
             "arguments after the calls", given + tangents, self.passed(args) + self.passed(self.moving, self.active), 0
         )
-        for extra in sorted(self.extras):
+        for extra in sorted(self.extras - {"large"}) if sizes is not LARGE_WORLD else ():
             getattr(self, extra)(given, tangents)
 
     def expect_adjoint(self, what, seeds, gradients):
@@ -138,31 +141,48 @@ class Comparison:
         expect("float32", found, self.function(*self.args) + arrays(self.gradients) + self.forward, 2e-2)
 
     def batch(self, given, tangents):
-        """Some arguments get a batch of two. Each item must be what it is alone."""
+        """Some arguments get a batch that repeats two items. Each must be what it is alone."""
+        copies = self.rng.choice([1, 30])
         count = len(self.args)
         stacked = [i for i in range(count) if self.rng.random() < 0.5] or [int(self.rng.integers(count))]
         moved = [x + 1e-3 * t * (a.kind != "orthonormal") for a, x, t in zip(self.arguments, self.args, self.steps)]
         items = [self.args, [moved[i] if i in stacked else x for i, x in enumerate(self.args)]]
-        values = [np.stack(pair) for pair in zip(*(self.function(*item) for item in items))]
+
+        def stack(pair):
+            return np.stack(list(pair) * copies)
+
+        values = [stack(pair) for pair in zip(*(self.function(*item) for item in items))]
 
         def together(pairs, indices):
-            return [np.stack(pair) if i in stacked else pair[0] for i, pair in zip(indices, pairs)]
+            return [stack(pair) if i in stacked else pair[0] for i, pair in zip(indices, pairs)]
 
         def summed(results):
             pairs = zip(self.active, zip(*map(arrays, results)))
-            return [np.stack(pair) if i in stacked else sum(pair) for i, pair in pairs]
+            return [stack(pair) if i in stacked else copies * sum(pair) for i, pair in pairs]
 
         batch = together(zip(*items), range(count))
         value, pullback = self.generated("_vjp")(*batch)
         expect("batch value", value, values, 1e-9)
-        seeds = [self.rng.uniform(-1, 1, x.shape) for x in values]
+        seeds = [stack(self.rng.uniform(-1, 1, x[:2].shape)) for x in values]
         alone = [self.generated("_vjp")(*item)[1](self.pack([x[j] for x in seeds])) for j, item in enumerate(items)]
         expect("batch vjp", pullback(self.pack(seeds)), summed(alone), 1e-8)
         forward = self.generated("_jvp")(tuple(batch), tuple(together(zip(self.moving, self.moving), self.active)))[1]
         alone = [arrays(self.generated("_jvp")(tuple(item), tangents)[1]) for item in items]
-        expect("batch jvp", forward, [np.stack(pair) for pair in zip(*alone)], 1e-8)
+        expect("batch jvp", forward, [stack(pair) for pair in zip(*alone)], 1e-8)
         if gradient := self.generated("_grad"):
             expect("batch grad", gradient(*batch), summed([gradient(*item) for item in items]), 1e-8)
+
+    def options(self, given, tangents):
+        """One argument's gradient alone, without checks, with symmetric matrices read from their lower triangles."""
+        at = self.seed // 6 % len(self.active)
+        argument, expected = self.arguments[self.active[at]], arrays(self.gradients)[at]
+        if self.sparing is None:
+            self.sparing = matcalc.compile(self.source, wrt=[argument.name], checks=False, symmetric="lower")
+        halved = [a.kind in ("symmetric", "spd") for a in self.arguments]
+        given = [np.tril(x) + np.triu(x + 7, 1) if half else x for x, half in zip(given, halved)]
+        expected = np.tril(expected) + np.tril(expected, -1) if halved[self.active[at]] else expected
+        pullback = getattr(self.sparing, f"{self.oracle.name}_vjp")(*given)[1]
+        expect("options", pullback(self.pack(self.seeds)), expected, 1e-8)
 
     def contracted(self, blocks):
         return sum(np.tensordot(block, t, t.ndim) for block, t in zip(arrays(blocks), self.moving))
@@ -182,4 +202,4 @@ class Comparison:
 
 def compare(text, seed, extras=None):
     """Raises at a fault of the compiler, or `Unfit` if the oracle refuses the program."""
-    return Comparison(text, seed, EXTRAS[seed % 5 : seed % 5 + 1] if extras is None else extras).run()
+    return Comparison(text, seed, [EXTRAS[seed % len(EXTRAS)]] if extras is None else extras).run()

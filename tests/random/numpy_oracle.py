@@ -45,6 +45,11 @@ class ScaledIdentity:
         return -A + self
 
 
+def margin(count):
+    """Many numbers cannot all stay as far from trouble as a few."""
+    return MARGIN * min(1, (8 / count) ** 1.5)
+
+
 def square(A):
     need(np.ndim(A) == 2 and A.shape[0] == A.shape[1])
     return A
@@ -53,7 +58,7 @@ def square(A):
 def full_rank(A):
     need(np.ndim(A) == 2)
     s = np.linalg.svd(A)[1]
-    need(s[-1] > MARGIN * max(1, s[0]))
+    need(s[-1] > margin(len(s)) * max(1, s[0]))
     return A
 
 
@@ -82,18 +87,18 @@ def positive(x):
 
 
 def off_kink(x):
-    need(np.all((np.abs(x) > MARGIN / 3) | (x == 0)))
+    need(np.all((np.abs(x) > margin(np.size(x)) / 3) | (x == 0)))
     return x
 
 
 def apart(w):
-    need(np.all(np.abs(np.diff(w)) > MARGIN))
+    need(np.all(np.abs(np.diff(w)) > margin(len(w))))
     return w
 
 
 def leading_signs(V):
     ranked = np.sort(np.abs(V), axis=0)
-    need(len(V) == 1 or np.min(ranked[-1] - ranked[-2]) > 1e-3)
+    need(len(V) == 1 or np.min(ranked[-1] - ranked[-2]) > margin(len(V)) / 30)
     return np.sign([column[np.abs(column).argmax()] for column in V.T])
 
 
@@ -146,8 +151,13 @@ def logm(S):
 
 def sylvester(A, B, C):
     need(C.shape == (len(square(A)), len(square(B))))
-    system = full_rank(np.kron(A, np.eye(len(B))) + np.kron(np.eye(len(A)), B.T))
-    return np.linalg.solve(system, C.ravel()).reshape(C.shape)
+    need(np.abs(np.add.outer(np.linalg.eigvals(A), np.linalg.eigvals(B))).min() > 3 * MARGIN)
+    return sl.solve_sylvester(A, B, C)
+
+
+def kron(A, B):
+    need(A.size * B.size < 10**6)
+    return np.kron(A, B)
 
 
 def block(rows):
@@ -162,7 +172,7 @@ def steady_state(W, b):
 
 FUNCTIONS = {
     **{f.__name__: f for f in (eigh, svd, qr, lu, norm, logdet, sqrtm, logm, sylvester, block, steady_state)},
-    **{f.__name__: f for f in (np.exp, np.sin, np.cos, np.tanh, np.sum, np.mean, np.einsum, np.kron, np.outer)},
+    **{f.__name__: f for f in (np.exp, np.sin, np.cos, np.tanh, np.sum, np.mean, np.einsum, kron, np.outer)},
     **{f.__name__: f for f in (np.dot, np.tril, np.triu, np.eye, ss.erf, ss.softmax, ss.logsumexp)},
     "I": ScaledIdentity(1),
     "log": lambda x: np.log(positive(x)),
@@ -226,10 +236,12 @@ class Argument(NamedTuple):
         if len(shape) != 2:
             return X
         if self.kind == "orthonormal":
-            return np.linalg.qr(X)[0]
+            Q = np.linalg.qr(X)[0]
+            # A reflection of the plane is symmetric, which would be a coincidence of the size.
+            return Q * [1, np.linalg.det(Q)] if shape == (2, 2) else Q
         if self.kind == "spd":
             return X @ X.T / len(X) + np.diag(np.linspace(0.5, 1.5, len(X)))
-        X = X * (rng.random(shape) < 0.5 if self.kind == "sparse" else 1)
+        X = X * min(1, (8 / max(shape)) ** 0.5) * (rng.random(shape) < 0.5 if self.kind == "sparse" else 1)
         X = X / 2 + np.eye(*shape) * np.linspace(1, 2, shape[1]) * (
             self.dims[0] == self.dims[1] or self.kind != "matrix"
         )
@@ -249,9 +261,9 @@ class Argument(NamedTuple):
         return 1.0 * (at != 0) if self.kind == "sparse" else masks.get(self.kind, np.array)(np.ones(np.shape(at)))
 
 
-def moderate(value):
+def moderate(value, entries=400, size=100):
     for x in value if isinstance(value, tuple) else [value]:
-        need(not isinstance(x, ScaledIdentity) and 0 < np.size(x) <= 400 and np.abs(x).max() < 100)
+        need(not isinstance(x, ScaledIdentity) and 0 < np.size(x) <= entries and np.abs(x).max() < size)
     return value
 
 
@@ -275,7 +287,7 @@ class Oracle:
         def function(*args):
             try:
                 with np.errstate(all="raise", under="ignore"):
-                    value = moderate(scope[self.name](*args))
+                    value = moderate(scope[self.name](*args), 10**6, 1e5)
             except (ArithmeticError, LookupError, ValueError, TypeError, AttributeError, NameError) as error:
                 raise Unfit from error
             return [np.asarray(x, dtype=float) for x in (value if isinstance(value, tuple) else [value])]

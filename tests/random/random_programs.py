@@ -2,6 +2,7 @@
 
 import random
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,11 +45,24 @@ GROUPS = {
     "norm(M, 'nuc'); pinv(M); lstsq(M, B); M @ diag(v) @ M.T; M @ diag(tanh(v)) @ M1; M @ M.T + I; M @ M1",
     "matrix functions": "expm(Q / 2); expm(-Q) @ v; sqrtm(Q); logm(Q); matrix_power(Q, 2); matrix_power(Q, 5); "
     "matrix_power(Q, -2); matrix_power(Q, 0); polyvalm(v, Q / 2); sylvester(Q, Q1, M); lyapunov(Q, Q1); M @ M.T + I",
+    "idioms": "solve(M @ M.T + diag(exp(v)), v1); logdet(M @ M.T + exp(s) * I); diag(inv(Q)); tr(inv(Q)); inv(Q) @ inv(Q); "
+    "inv(Q + outer(v, v1)); kron(M, M1) @ kron(v, v1); tr(kron(Q, Q1)); sum(M * outer(v, v1)); M * (M @ M1); "
+    "diag(M @ inv(Q) @ M.T); Q - Q @ M @ inv(M.T @ Q @ M + I) @ M.T @ Q; M - mean(M, axis=0); sum(M @ M1, axis=1); "
+    "tril(Q @ Q1); inv(tril(Q)); tril(Q) @ M; triu(Q) @ tril(Q1); Q * eye(d); outer(v, ones(d)); (Q + Q.T) @ v; "
+    "M @ M1.T + M1 @ M.T; s * outer(v, v) - Q; dot(v, expm(Q) @ v1); logdet(Q) + tr(solve(Q, Q1)); det(Q) * inv(Q)",
     "sparse": "Z @ B; Z.T @ v; solve(Z, B); solve(Z.T, v); solve(Z + diag(exp(v)), v1); w @ Z @ v; "
     "solve(Z.T @ diag(exp(v)) @ Z, v1); (Z + Z.T) @ v; (s * Z) @ v",
     "rules": "gram_factor(Q); cube_root(Q); divide_right(M, Q); rotation_and_stretch(Q); steady_state(Q, v); "
     "lambert(exp(s))",
 }
+RECOMPOSITIONS = {
+    "eigh": ["{1} @ diag({f}) @ {1}.T", "({1} * ({f})) @ {1}.T", "sum({f})", "outer({1}[:, 0], {1}[:, 0])", "{1}.T @ {1}"],
+    "svd": ["{0} @ diag({f}) @ {2}", "{2}.T @ diag({f}) @ {2}", "{0} @ diag({f}) @ {0}.T", "{0} @ {2}", "{0} @ {0}.T",
+            "{2}.T @ diag({f}) @ {0}.T", "outer({0}[:, 0], {2}[0])", "sum({f})"],
+    "qr": ["{0} @ {1}", "{0} @ {0}.T", "{1}.T @ {1}", "{0}.T @ {0}"],
+    "lu": ["{0} @ {1} @ {2}", "{1} @ {2}", "inv({2}) @ inv({1})"],
+    "rotation_and_stretch": ["{0} @ {1}", "{1} @ {0}.T", "{0} @ {1} @ {0}.T"],
+}  # fmt: skip
 SLOT = re.compile(r"(?<![\w.'])([xasvMQBTZwdc])\d?(?![\w'])")
 SUMMARIES = ["sum({})", "sum({}**2)", "sum(sin({}))", "mean({} * cos({}))"]
 
@@ -120,6 +134,7 @@ class Builder:
             self.lines.append(f"{', '.join(names)} = {text}")
             for name, *parts in self.random.sample(list(zip(names, *values)), len(names)):
                 self.bind(name, parts)
+            self.recompose(text.partition("(")[0], names)
         elif np.ndim(values[0]) > 3:
             return False
         elif len(text) < 50 and self.random.random() < 0.5:
@@ -130,6 +145,15 @@ class Builder:
             self.bind(name, values)
         return True
 
+    def recompose(self, function, names):
+        """The compiler treats a factorization's parts differently where they meet again."""
+        if function in RECOMPOSITIONS and self.random.random() < 0.6:
+            shaping = self.random.choice(["{}", "tanh({})", "{}**2", "exp(-{})", "{} / sum({}**2)", "1 / (1 + {}**2)"])
+            middle = shaping.replace("{}", names[function == "svd"])
+            text = f"({self.random.choice(RECOMPOSITIONS[function]).format(*names, f=middle)})"
+            with suppress(Unfit):
+                self.pool.append(Operand(text, [moderate(eval(text, scope)) for scope in self.scopes]))
+
     def promise(self, values):
         try:
             lengths = [len(definite(x)) for x in values]
@@ -139,7 +163,7 @@ class Builder:
         return f": spd[{sizes[0]}, {sizes[0]}]" if sizes and self.random.random() < 0.4 else ""
 
     def text(self):
-        wanted = self.random.randint(2, 9)
+        wanted = self.random.choice([2, 3, 4, 5, 6, 7, 8, 10, 14])
         for _ in range(30 * wanted):
             wanted -= self.grow()
             if not wanted:
