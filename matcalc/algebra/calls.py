@@ -7,7 +7,7 @@ from . import build
 from .arithmetic import product, transpose
 from .definitions import Check, Rule
 from .node import Node, raw
-from .parts import factors_of, split, untransposed
+from .parts import split, splits_into_squares, untransposed
 from .sizes import Size
 from .substitute import substitute
 
@@ -75,9 +75,8 @@ def invertibility_checks(x: Node, subject: str) -> list[Check]:
     _, scalars, core = split(x)
     core = untransposed(core)
     checks = [Check("invertible", (product(scalars),), subject)] if not product(scalars).has("positive") else []
-    pieces = core.args if core.op == "kron" else factors_of(core)
-    if len(pieces) > 1 and all(piece.is_square for piece in pieces):
-        return checks + [check for piece in pieces for check in invertibility_checks(piece, subject)]
+    if splits_into_squares(core):
+        return checks + [check for piece in dict.fromkeys(core.args) for check in invertibility_checks(piece, subject)]
     if core.is_scalar or core.op == "inv" or core.has("orthonormal"):
         return checks
     return [*checks, Check("invertible", (core,), subject)]

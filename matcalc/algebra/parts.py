@@ -66,3 +66,8 @@ def junction(x: Node) -> int | None:
     if x.op != "matmul":
         return None
     return next((i for i, factor in enumerate(x.args[:-1], 1) if factor.shape[1].unit), None)
+
+
+def splits_into_squares(x: Node) -> bool:
+    """Whether `x` is a product or a Kronecker product of square matrices, and small enough to take apart."""
+    return x.op in ("matmul", "kron") and x.key[0] < 200 and all(factor.is_square for factor in x.args)

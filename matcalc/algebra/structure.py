@@ -206,6 +206,7 @@ _BY_OP: dict[str, Callable[[Node], set[str] | frozenset[str]]] = {
     **dict.fromkeys(("trace", "diagpart", "det"), _from_spectrum),
     **dict.fromkeys(("reshape", "einsum", "kink"), lambda node: _shared(node.args, _SIGNS)),
     "concat": lambda node: _shared(node.args, _SIGNS) | _sparse_together(node.args),
+    "spectral_slope": lambda node: _shared([node.args[2]], {"symmetric"}),
     "adjugate": lambda node: _shared(node.args, {"symmetric"}),
     "add": _sum,
     "mul": _entrywise_product,

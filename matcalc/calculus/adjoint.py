@@ -7,6 +7,7 @@ from string import ascii_letters
 from .. import algebra as al
 from ..algebra import UNIT, Node, Param, Size
 from ..errors import MatcalcError
+from .curvature import spectral_slope
 
 Pair = tuple[Node, Node]
 
@@ -184,6 +185,10 @@ _MOVES: dict[str, tuple[str, Callable[[Node, int, Node], Node]]] = {
     "recurrence": (
         "the adjoint of a recurrence runs the other way",
         _only(1, lambda node, g: al.recurrence(al.transpose(node.args[0]), g, not node.attr)),
+    ),
+    "spectral_slope": (
+        "the derivative of a function of a symmetric matrix is its own adjoint",
+        lambda node, at, g: spectral_slope(node.args[0], node.args[1], al.sym(g), node.args[3]),
     ),
     "sylvester": ("the adjoint equation has the transposed coefficients", _only(2, _sylvester)),
     "linear_solve": ("the adjoint equation has the transposed operator", _only(0, _linear_solve)),

@@ -130,6 +130,8 @@ def _shortened(rule: Rule, value: Node) -> Node:
 
 
 def _named(value: Node, part: Node, name: Node) -> Node:
+    if any(node.op == "frechet" and node.args[0] is part for node in al.postorder([value])):
+        return value
     if part.op != "matmul":
         return al.substitute([value], {part: name})[0]
     with al.assuming([(part, name)]):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from .. import algebra as al
 from ..algebra import Node
+from .curvature import differential_of_slope
 
 D = Callable[[Node], Node]
 
@@ -89,6 +90,7 @@ DIFFERENTIALS: dict[str, Callable[[Node, D], Node]] = {
     "adjugate": lambda node, d: al.adjugate_slope(node.args[0], d(node.args[0])),
     "sample": lambda node, d: al.sample(d(node.args[0]), node.args[1]),
     "frechet": lambda node, d: d(as_block(node)),
+    "spectral_slope": differential_of_slope,
     "direction": _direction,
     "complement": _complement,
     "gap": _gap,

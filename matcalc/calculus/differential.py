@@ -21,8 +21,11 @@ def differential(nodes: Iterable[Node], tangents: Mapping[Node, Node]) -> list[N
 class Differential:
     """The map from a node to its differential. It gathers the conditions under which the rules it used hold."""
 
-    def __init__(self, tangents: Mapping[Node, Node], extra: Mapping[Node, Node] | None = None) -> None:
-        """`extra` holds terms to add to the differentials of some nodes."""
+    def __init__(
+        self, tangents: Mapping[Node, Node], extra: Mapping[Node, Node] | None = None, again: bool = False
+    ) -> None:
+        """`extra` holds terms to add to some nodes' differentials. `again`: the result will be differentiated too."""
+        self.again = again
         self.guards: list[Check] = []
         self._known, self._moving, self._extra = dict(tangents), frozenset(tangents), extra or {}
 

@@ -41,17 +41,21 @@ def solve_in_frames(rule: Rule, equations: Sequence[Equation], trail: Trail) -> 
     if all(x.rank < 2 for x in outputs) or any(x.rank not in (1, 2) for x in outputs):
         return None
     taken = {param.name for param in (*rule.params, *rule.outputs)}
+    found = []
     with al.assuming(_oriented_facts(rule)):
         for frames in islice(product(*(list(_choices(rule, x, taken)) for x in outputs)), 64):
             attempt = trail.fork()
             if (solution := _solve_with(frames, equations, attempt)) is not None:
-                trail.adopt(attempt)
-                return solution
-    return None
+                found.append((solution, attempt))
+    if not found:
+        return None
+    solution, attempt = min(found, key=lambda pair: sum(value.key[0] for value in pair[0].values()))
+    trail.adopt(attempt)
+    return solution
 
 
 def _oriented_facts(rule: Rule) -> list[tuple[Node, Node]]:
-    """Each identity as a rewrite of a product, toward the side with diagonal factors."""
+    """The identities that can cancel factors, each as a rewrite of a product toward the side with diagonal ones."""
 
     def diagonals(x: Node) -> int:
         return sum(factor.has("diagonal") for factor in al.factors_of(x))
@@ -59,8 +63,12 @@ def _oriented_facts(rule: Rule) -> list[tuple[Node, Node]]:
     facts = []
     for sides in rule.identities:
         left, right = sorted(sides, key=lambda x: (x.op != "matmul", diagonals(x)))
-        if left.op == "matmul" and not (left.is_differential or right.is_differential or al.is_sum(right)):
-            facts.append((left, right))
+        if left.op != "matmul" or left.is_differential or right.is_differential or not diagonals(right):
+            continue
+        facts.append((left, right))
+        if right.op == "eye" and all(x.is_square for x in left.args):
+            turned = (al.matmul(*left.args[i:], *left.args[:i]) for i in range(1, len(left.args)))
+            facts += [(x, right) for x in turned if x.op == "matmul"]
     return facts
 
 
@@ -166,11 +174,12 @@ def _outside_part(
     """A basis Q by columns and an X, such that (I - Q Qᵀ) X is the part of dQ outside of Q's range."""
     others = {other.tangent: al.zeros(other.tangent.shape) for other in frames if other is not frame}
     terms = expand(al.substitute([equation.linear], others)[0], [frame.tangent])
-    if terms is None or len(terms) != 1 or terms[0].transposed:
+    if terms is None or len(terms) != 1:
         return None
-    basis, left, right, known, (near, far) = frame.output, terms[0].left, terms[0].right, equation.known, outer
-    if frame.by_rows:
-        basis, left, right, known, near, far = map(al.transpose, (basis, right, left, known, far, near))
+    (term,), known, (near, far) = terms, equation.known, outer
+    if term.transposed != frame.by_rows:
+        term, known, near, far = term.flipped(), al.transpose(known), al.transpose(far), al.transpose(near)
+    basis, left, right = al.transpose(frame.output) if frame.by_rows else frame.output, term.left, term.right
     coefficient = al.matmul(right, far)
     if al.split(left)[2].op != "eye" or near is not al.transpose(basis) or not coefficient.is_square:
         return None

@@ -134,11 +134,15 @@ def expand(node: Node, unknowns: Collection[Node]) -> list[Term] | None:
     return [term.between(left, right) for term in terms]
 
 
-def _ray(x: Node) -> tuple[Node, Node]:
+def ray(x: Node) -> tuple[Node, Node]:
     """A scalar and a matrix with the product `x`, such that all multiples of `x` give the same matrix."""
     c, scalars, core = al.split(x)
-    lead = core.attr[0] if al.is_sum(core) else 1
-    return al.scaled(c * lead, scalars, al.ONE), al.combine((k / lead, term) for k, term in al.terms_of(core))
+    inner = al.untransposed(core)
+    if not al.is_sum(inner):
+        return al.scaled(c, scalars, al.ONE), core
+    lead = inner.attr[0]
+    unit = al.combine((k / lead, term) for k, term in al.terms_of(inner))
+    return al.scaled(c * lead, scalars, al.ONE), unit if inner is core else al.transpose(unit)
 
 
 def merged(terms: list[Term]) -> list[Term]:
@@ -154,7 +158,7 @@ def merged(terms: list[Term]) -> list[Term]:
 def _merged_left(terms: list[Term]) -> list[Term]:
     groups: dict[tuple[Node, bool, Node], list[tuple[Node, Term]]] = {}
     for term in terms:
-        weight, right = _ray(term.right)
+        weight, right = ray(term.right)
         groups.setdefault((term.unknown, term.transposed, right), []).append((weight, term))
     result = []
     for (_, _, right), group in groups.items():

@@ -12,7 +12,7 @@ from .derivation import derive
 from .differential import Differential
 from .linear_forms import matrix_of
 from .ties import Uses
-from .values import lowered, resolve
+from .values import lowered, resolve, without_kinks
 
 MODES = ("value", "grad", "jvp", "vjp", "hvp", "hessian", "jacobian")
 
@@ -130,11 +130,11 @@ class _Calculus:
         short = al.simplify(gradients, self.values)
         return al.simplify([project(*pair, self.symmetric) for pair in zip(self.active, short)], self.values)
 
-    def _reverse(self, cotangents: Sequence[Node]) -> Derivatives:
+    def _reverse(self, cotangents: Sequence[Node], again: bool = False) -> Derivatives:
         uses = Uses(self.values, self.moving, cotangents)
         # A probe is a differential that is zero; what multiplies it is the cotangent of the node that carries it.
         probes = {w: al.symbol(f"probe {i}", w.shape, role="tangent") for i, w in enumerate(uses.told_apart)}
-        d = Differential(dict(zip(self.moving, self.tangents)), probes)
+        d = Differential(dict(zip(self.moving, self.tangents)), probes, again)
         found = pull_back(zip(cotangents, list(map(d, self.values))), [*self.tangents, *probes.values()])
         guards = [*d.guards, *uses.reverse_guards(found[len(self.tangents) :])]
         return [x for x in cotangents if x.op == "symbol"], self.projected(found[: len(self.tangents)]), guards
@@ -153,7 +153,8 @@ class _Calculus:
     def _blocks(self, nodes: Sequence[Node], guards: Sequence[Check] = ()) -> Derivatives:
         """The Jacobian of each node with respect to each argument, if they all have closed forms."""
         sparse = any(param.kind == "sparse" for param in self.function.params)
-        if sparse or any(x.rank > 1 for x in (*nodes, *self.moving)):
+        spectral = any(node.op == "divided" for node in al.postorder(nodes))
+        if sparse or spectral or any(x.rank > 1 for x in (*nodes, *self.moving)):
             return (), None, ()
         seeds, steps, more = self._along_seeds(nodes)
         blocks = []
@@ -184,11 +185,12 @@ class _Calculus:
 
     @cached_property
     def hvp(self) -> Derivatives:
-        gradients = lowered(self.grad[1] or (), newton=False)
+        _, found, first_guards = self._reverse([al.ONE], again=True)
+        gradients = without_kinks(found or ())
         seeds, steps, guards = self._along_seeds(gradients)
         # The tangent space of an orthonormal argument turns, so the change of its gradient leaves it.
         steps = [project(p, x) if p.kind == "orthonormal" else x for p, x in zip(self.active, steps or ())]
-        return seeds, al.simplify(steps, [*self.values, *gradients]), [*self.grad[2], *guards]
+        return seeds, al.simplify(steps, [*self.values, *gradients]), [*first_guards, *guards]
 
     @cached_property
     def hessian(self) -> Derivatives:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from .. import algebra as al
 from ..algebra import UNIT, Check, Node
+from .curvature import spectral_slope
 from .spectra import Entrywise, basis_call, entrywise_in, spectrum_at, values_at
 
 if TYPE_CHECKING:
@@ -30,40 +31,60 @@ class Segment:
         return al.untransposed(self.first)
 
     def differential(self, d: "Differential") -> Node:
-        spectrum, w = spectrum_at(self.call), values_at(self.call)
+        """The change that comes from the decomposed matrix, plus that from the scalars in the function."""
+        f, t, part = self.function.f, self.function.t, self._part
+        left, right = (al.matmul(vectors, self.function.window) for vectors in (self.first, self.second))
+        terms = [self._from_matrix(d, left, right)]
+        # The scalars are frozen all at once, since one may be a part of another.
+        frozen = {x: al.symbol(f"scalar {i}", x.shape) for i, x in enumerate(self.function.scalars) if x.symbols}
+        (plain,) = al.substitute([f], frozen)
+        for scalar, name in frozen.items():
+            if not d(scalar).is_zero:
+                thawed = {t: part} | {symbol: x for x, symbol in frozen.items()}
+                (partial,) = al.substitute([_slope(plain, name)], thawed)
+                terms.append(al.mul(d(scalar), al.matmul(left, al.diag(partial), al.transpose(right))))
+        return al.add(*terms)
+
+    @property
+    def _part(self) -> Node:
+        return al.matmul(al.transpose(self.function.window), values_at(self.call))
+
+    def _divided(self, sign: int) -> Node:
+        f, t = self.function.f, self.function.t
+        return al.divided(self._part, f, slope_of(self.function), _magnitude(f, t), t, sign)
+
+    def _from_matrix(self, d: "Differential", left: Node, right: Node) -> Node:
+        spectrum, w, window = spectrum_at(self.call), values_at(self.call), self.function.window
         assert spectrum and spectrum.bases and spectrum.minus
-        window, f, t = self.function.window, self.function.f, self.function.t
-        part = al.matmul(al.transpose(window), w)
-        slope = slope_of(self.function)
-        g, slopes, explicit = al.substitute([f, slope, d(f)], {t: part})
-        bases = [spectrum.bases[al.untransposed(x).attr[1]] for x in (self.first, self.second)]
+        argument = self.call.args[0]
         minus, plus = d.at_call(self.call, [spectrum.minus, spectrum.plus or al.zeros(spectrum.minus.shape)])
-
-        def divided(sign: int) -> Node:
-            return al.divided(part, f, slope, _magnitude(f, t), t, sign)
-
-        def windowed(x: Node) -> Node:
-            return al.matmul(al.transpose(window), x, window)
-
-        inner = al.add(al.mul(divided(-1), windowed(minus)), al.diag(explicit))
-        over_values = al.mul(g, al.apply("reciprocal", part))
+        is_plain = left is right is self.first and left.has("orthonormal") and left.is_square and not spectrum.signed
+        is_plain &= argument.shape == minus.shape and self._divided(-1).op == "divided"
+        if d.again and is_plain and minus is al.matmul(al.transpose(left), d(argument), left):
+            return spectral_slope(left, self._divided(-1), d(argument), argument)
+        g, slopes = al.substitute([self.function.f, slope_of(self.function)], {self.function.t: self._part})
+        bases = [spectrum.bases[al.untransposed(x).attr[1]] for x in (self.first, self.second)]
+        minus_inside, plus_inside = (al.matmul(al.transpose(window), x, window) for x in (minus, plus))
+        inner = al.mul(self._divided(-1), minus_inside)
+        over_values = al.mul(g, al.apply("reciprocal", self._part))
         if spectrum.signed and bases[0].plus == -bases[1].plus:
-            inner = al.add(inner, al.scale(bases[0].plus, al.mul(divided(1), windowed(plus))))
-            over_values = al.diagpart(divided(1))
+            inner = al.add(inner, al.scale(bases[0].plus, al.mul(self._divided(1), plus_inside)))
+            over_values = al.diagpart(self._divided(1))
         elif spectrum.signed:
-            turn = al.gap(windowed(plus), part, 1)
+            turn = al.gap(plus_inside, self._part, 1)
             sides = [(bases[0].plus, al.matmul(turn, al.diag(g))), (-bases[1].plus, al.matmul(al.diag(g), turn))]
             inner = al.combine([(1, inner), *sides], inner.shape)
             for used in (slopes, al.mul(missing_rows(self.first), g)):
-                d.guards.append(Check("nonzero", (w, al.matmul(window, used)), subject_of(self.call)))
-        across = al.sub(al.eye(w.shape[0]), al.matmul(window, al.transpose(window)))
+                if not used.is_zero:
+                    d.guards.append(Check("nonzero", (w, al.matmul(window, used)), subject_of(self.call)))
+        # An exact mask, since the entries that it drops can be huge.
+        across = al.diag(al.sub(al.ones(w.shape), marks_of(window)))
         halves = []
         for vectors, basis in zip((self.first, self.second), bases):
             rest, outside = d.at_call(self.call, [basis.rest, basis.outside])
             turn = al.combine([(1, al.gap(minus, w, -1)), (basis.plus, al.gap(plus, w, 1))], minus.shape)
             moved = al.matmul(al.add(rest, al.matmul(vectors, across, turn)), window, al.diag(g))
             halves.append(al.add(moved, al.matmul(outside, window, al.diag(over_values))))
-        left, right = (al.matmul(vectors, window) for vectors in (self.first, self.second))
         return al.add(
             al.matmul(left, inner, al.transpose(right)),
             al.matmul(halves[0], al.transpose(right)),
@@ -77,15 +98,24 @@ def subject_of(call: Node) -> str:
     return name or f"the argument of {rule.name}"
 
 
+def marks_of(window: Node) -> Node:
+    """Ones at the entries that a slice picks, and zeros at the others."""
+    return al.matmul(window, al.ones((window.shape[1], UNIT)))
+
+
 def missing_rows(basis: Node) -> Node:
     """A number that is zero just when the basis is square at run time."""
     return al.size(basis.shape[0] - basis.shape[1])
 
 
 def slope_of(function: Entrywise) -> Node:
+    return _slope(function.f, function.t)
+
+
+def _slope(f: Node, x: Node) -> Node:
     from .differential import differential
 
-    return differential([function.f], {function.t: al.ones(function.t.shape)})[0]
+    return differential([f], {x: al.ones(x.shape)})[0]
 
 
 def _magnitude(f: Node, t: Node) -> Node:

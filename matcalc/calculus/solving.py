@@ -7,7 +7,7 @@ from fractions import Fraction
 from .. import algebra as al
 from ..algebra import UNIT, Node, Size
 from .adjoint import onto_tangents, pull_back
-from .linear_forms import Term, entrywise_slope, expand, matrix_of, merged
+from .linear_forms import Term, entrywise_slope, expand, matrix_of, merged, ray
 from .trail import Trail
 
 Solution = dict[Node, Node]
@@ -126,6 +126,10 @@ def _divisors(sides: list[Node], end: int) -> list[Node]:
 def _polynomial(terms: list[Term]) -> tuple[Node, Node, list[tuple[Fraction, int, int]]] | None:
     weights, lefts, rights = [], [], []
     for term in terms:
+        if term.left.op != "eye" and ray(term.left)[1] is al.transpose(ray(term.right)[1]):
+            # Sides that mirror each other are written so, to share one Schur form.
+            (a_scale, left), (b_scale, right) = ray(term.left), ray(term.right)
+            term = Term(al.mul(a_scale, b_scale, left), term.unknown, right)
         (a, left_scalars, left), (b, right_scalars, right) = al.split(term.left), al.split(term.right)
         scalars = left_scalars + right_scalars
         if scalars and left.op == "eye" and right.op != "eye":
@@ -176,6 +180,32 @@ def with_structure_of(like: Node, x: Node) -> Node:
 
 def solve_together(equations: Sequence[Equation], unknowns: Sequence[Node], trail: Trail) -> Solution:
     """The last resort: all unknowns as one vector, and all equations as one matrix or operator on it."""
+    values = _by_block_matrix(equations, unknowns) or _by_operator(equations, unknowns, trail)
+    for equation in equations:
+        trail.note("collect the unknown differentials on the left", equation.linear, equation.known)
+    for unknown, value in zip(unknowns, values):
+        trail.note("solve the linear system, as the implicit function theorem allows", unknown, value)
+    return dict(zip(unknowns, values))
+
+
+def _by_block_matrix(equations: Sequence[Equation], unknowns: Sequence[Node]) -> list[Node] | None:
+    rhs = stacked([equation.known for equation in equations])
+    if any(x.rank > 1 for x in (*unknowns, *(e.linear for e in equations))) or rhs.shape != stacked(unknowns).shape:
+        return None
+    rows = []
+    for equation in equations:
+        blocks = []
+        for unknown in unknowns:
+            others = {x: al.zeros(x.shape) for x in unknowns if x is not unknown}
+            block = matrix_of(al.substitute([equation.linear], others)[0], unknown)
+            if block is None:
+                return None
+            blocks.append(al.reshape(block, tuple(n + 0 for n in block.shape)))
+        rows.append(al.concat(blocks, 1))
+    return unstacked(al.matmul(al.inv(al.concat(rows, 0)), rhs), unknowns)
+
+
+def _by_operator(equations: Sequence[Equation], unknowns: Sequence[Node], trail: Trail) -> list[Node]:
     flat = al.symbol(f"{trail.subject} unknowns", stacked(unknowns).shape, role="tangent")
     parts = unstacked(flat, unknowns)
     kept = [with_structure_of(*pair) for pair in zip(unknowns, parts)]
@@ -188,26 +218,12 @@ def solve_together(equations: Sequence[Equation], unknowns: Sequence[Node], trai
     else:
         rows, known = rows + outside, known + [al.zeros(x.shape) for x in outside]
     forward, rhs = stacked(rows), stacked(known)
-    plain = all(x.rank < 2 for x in (*rows, *unknowns)) and forward.shape == flat.shape
-    matrix = matrix_of(forward, flat) if plain and not _has_sparse(forward) else None
-    if matrix is not None:
-        solved = al.matmul(al.inv(matrix), rhs)
-    else:
-        x, y = (al.symbol(f"{name}_{trail.subject}", v.shape, role="bound") for name, v in (("x", flat), ("y", rhs)))
-        (backward,) = pull_back([(y, forward)], [flat])
-        solved = al.linear_solve(rhs, al.substitute([forward], {flat: x})[0], backward, x, y, trail.subject)
-    values = [with_structure_of(*pair) for pair in zip(unknowns, unstacked(solved, unknowns))]
-    for equation in equations:
-        trail.note("collect the unknown differentials on the left", equation.linear, equation.known)
-    for unknown, value in zip(unknowns, values):
-        trail.note("solve the linear system, as the implicit function theorem allows", unknown, value)
-    return dict(zip(unknowns, values))
+    x, y = (al.symbol(f"{name}_{trail.subject}", v.shape, role="bound") for name, v in (("x", flat), ("y", rhs)))
+    (backward,) = pull_back([(y, forward)], [flat])
+    solved = al.linear_solve(rhs, al.substitute([forward], {flat: x})[0], backward, x, y, trail.subject)
+    return [with_structure_of(*pair) for pair in zip(unknowns, unstacked(solved, unknowns))]
 
 
 def _alike(a: Node, b: Node) -> bool:
     linear = {"symmetric", "lower", "upper"}
     return a.shape == b.shape and a.props & linear == b.props & linear
-
-
-def _has_sparse(node: Node) -> bool:
-    return any(symbol.has("sparse") for symbol in node.symbols)

@@ -114,8 +114,8 @@ class Entrywise:
 
     @property
     def scalars(self) -> list[Node]:
-        inside = al.postorder([self.f], skip=lambda node: self.t not in node.symbols)
-        return [arg for node in (self.f, *inside) for arg in node.args if arg.is_scalar]
+        inside = al.postorder([self.f], skip=lambda node: node.is_scalar)
+        return list(dict.fromkeys(arg for node in inside for arg in node.args if arg.is_scalar))
 
 
 def entrywise_in(node: Node, w: Node) -> Entrywise | None:

@@ -8,15 +8,11 @@ from collections.abc import Iterable, Sequence
 
 from .. import algebra as al
 from ..algebra import UNIT, Check, Node
-from .segments import Segment, missing_rows, regrouped, slope_of, subject_of
+from .segments import Segment, marks_of, missing_rows, regrouped, slope_of, subject_of
 from .spectra import Entrywise, Spectrum, basis_call, entrywise_in, spectrum_at, values_at
 
-# A second derivative by gaps loses the digits of a first one's divided differences, over the gap.
-_SECOND_ORDER_MARGIN = 1e-5
-
-
-def _marks(window: Node) -> Node:
-    return al.matmul(window, al.ones((window.shape[1], UNIT)))
+# Differentiating a quotient by gaps cancels terms as large as one over the smallest gap.
+_SECOND_ORDER_MARGIN = 1e-6
 
 
 def _spectrum(call: Node) -> Spectrum:
@@ -42,7 +38,7 @@ class Uses:
             if cotangent is not None and basis_call(turn(root)):
                 # The caller's cotangent shows which vectors it goes on to use.
                 used = al.transpose(al.apply("abs", turn(cotangent)))
-                self._use_vectors(turn(root), _marks(used))
+                self._use_vectors(turn(root), marks_of(used))
             else:
                 self._pending.append(root)
         while self._pending:
@@ -102,16 +98,19 @@ class Uses:
         at_zero = al.zeros(w.shape)
         if slope is not None:
             at_zero = al.matmul(window, al.substitute([slope], {function.t: al.matmul(al.transpose(window), w)})[0])
-        self._guards += self._checks(call, None if window.op == "eye" else "equal_at_ties", _marks(window), at_zero)
+        self._guards += self._checks(call, None if window.op == "eye" else "equal_at_ties", marks_of(window), at_zero)
         self._pending += [*function.scalars, *call.args]
 
     def _visit(self, node: Node) -> None:
         if node.op == "kink":
             self._pending += node.args[0].args
+        elif node.op == "spectral_slope":
+            _, f, _, _, t = node.args[1].args
+            self._pending += [*node.args[2:], *Entrywise(node.args[0], f, t).scalars]
         elif (reduced := _reduced(node)) is not None and (found := self._function(reduced)):
             self._use_alike(*found, slope_of(found[1]))
         elif found := self._function(node):
-            self._singled.append((found[0], _marks(found[1].window)))
+            self._singled.append((found[0], marks_of(found[1].window)))
             self._pending += [*found[1].scalars, *found[0].args]
         elif node.op in ("matmul", "trace"):
             self._visit_chain(regrouped(node) or node.args)
@@ -121,11 +120,9 @@ class Uses:
         else:
             if spectrum_at(node) and node.attr[1] == _spectrum(node).values:
                 self._singled.append((node, al.ones(values_at(node).shape)))
-            if node.op == "divided" and (found := self._function(node.args[0])):
-                marks = _marks(found[1].window)
-                self._guards.append(
-                    Check("simple", (values_at(found[0]), marks), subject_of(found[0]), _SECOND_ORDER_MARGIN)
-                )
+            if node.op in ("gap", "divided") and (found := self._function(node.args[node.op == "gap"])):
+                spectrum = (values_at(found[0]), marks_of(found[1].window))
+                self._guards.append(Check("simple", spectrum, subject_of(found[0]), _SECOND_ORDER_MARGIN))
             self._pending += node.args
 
     def _visit_chain(self, pieces: Sequence[Node | Segment]) -> None:
@@ -144,9 +141,9 @@ class Uses:
         if window.op != "select" or not x.symbols & self._moving:
             return False
         if basis_call(x):
-            self._use_vectors(x, _marks(window))
+            self._use_vectors(x, marks_of(window))
         elif x.is_row and (found := self._function(al.transpose(x))):
-            self._singled.append((found[0], _marks(al.matmul(found[1].window, window))))
+            self._singled.append((found[0], marks_of(al.matmul(found[1].window, window))))
             self._pending += [*found[1].scalars, *found[0].args]
         else:
             return False

@@ -7,6 +7,7 @@ from .. import algebra as al
 from ..algebra import Check, Node, Param, Rule
 from ..errors import MatcalcError
 from .counting import require_determined
+from .curvature import written_out
 from .derived_ops import as_block
 from .differential import differential
 from .solving import Equation, solve_in_turn, solve_together, stacked, unstacked, with_structure_of
@@ -42,12 +43,17 @@ def resolve(nodes: Iterable[Node], checks: list[Check] | None = None) -> list[No
     return al.transform(nodes, change)
 
 
+def without_kinks(nodes: Iterable[Node]) -> list[Node]:
+    """A kink allows a subgradient, which is of the first order only."""
+    return al.transform(nodes, lambda _, node: node.args[0] if node.op == "kink" else node)
+
+
 def lowered(nodes: Iterable[Node], newton: bool) -> list[Node]:
     """The graph without markers that only differentiation needs, and if `newton`, with a method for each call."""
 
     def change(_: Node, node: Node) -> Node:
-        if node.op == "kink":
-            return node.args[0]
+        if node.op == "spectral_slope":
+            return written_out(node)
         if newton and node.op == "frechet" and not node.args[0].attr[0].builtin:
             return as_block(node)
         if newton and node.op == "call" and not (node.attr[0].via or node.attr[0].builtin):
@@ -55,7 +61,7 @@ def lowered(nodes: Iterable[Node], newton: bool) -> list[Node]:
             return al.instantiate(lowered([_solved(rule).outputs[index]], newton), rule, node.args, ())[0]
         return node
 
-    return al.transform(nodes, change)
+    return al.transform(without_kinks(nodes), change)
 
 
 def _is_linear(rule: Rule) -> bool:

@@ -1,6 +1,6 @@
 """The `matcalc` command."""
 
-from . import commands, rules
+from . import build, commands, rules
 from .group import main
 
 __all__ = ["main"]

@@ -3,13 +3,13 @@
 from ..arithmetic import add, combine, matmul, mul, neg, power, scale, scaled, size, transpose, zeros
 from ..build import apply, det, detsign, diag, diagpart, inv, kron, logabsdet, logdet, total
 from ..node import Node
-from ..parts import ONE, split
+from ..parts import ONE, split, splits_into_squares
 from ..rewriting import rewrite
 from ..substitute import rebuild
 
 
 def _square_factors(x: Node, op: str) -> bool:
-    return x.op == op and x.key[0] < 200 and all(factor.is_square for factor in x.args)
+    return x.op == op and splits_into_squares(x)
 
 
 @rewrite("inv", "inverting twice gives the matrix back")

@@ -1,0 +1,72 @@
+"""Second derivatives of V diag(f(w)) Vᵀ that hold at repeated eigenvalues.
+
+Its differential V (D ∘ (Vᵀ E V)) Vᵀ does not depend on the choice of basis, but V and D each do. So where it will be
+differentiated again it is kept as one operation, `spectral_slope(V, D, E, A)`, which never leaves this package.
+"""
+
+from collections.abc import Callable
+from fractions import Fraction
+
+from .. import algebra as al
+from ..algebra import UNIT, Node
+
+# Below this relative gap a quotient is replaced by a mean of slopes, whose error is about the gap's square.
+_NEAR = Fraction(1, 10_000)
+
+
+def spectral_slope(vectors: Node, differences: Node, along: Node, argument: Node) -> Node:
+    """The derivative along `along` of a function of the symmetric `argument`, with those divided differences."""
+    return (
+        along if along.is_zero else al.raw("spectral_slope", [vectors, differences, along, argument], None, along.shape)
+    )
+
+
+def written_out(node: Node) -> Node:
+    vectors, differences, along, _ = node.args
+    return _from_basis(vectors, al.mul(differences, _in_basis(vectors, along)))
+
+
+def _in_basis(vectors: Node, x: Node) -> Node:
+    return al.matmul(al.transpose(vectors), x, vectors)
+
+
+def _from_basis(vectors: Node, x: Node) -> Node:
+    return al.matmul(vectors, x, al.transpose(vectors))
+
+
+def differential_of_slope(node: Node, d: Callable[[Node], Node]) -> Node:
+    """Entry (i, j), in the basis, gains Σ_k f[w_i, w_k, w_j] (X_ik N_kj + N_ik X_kj), with N the argument's change."""
+    from .differential import differential
+
+    vectors, first, along, argument = node.args
+    w, f, slope, _, t = first.args
+    (curve,) = differential([slope], {t: al.ones(t.shape)})
+    slopes, curves = al.substitute([slope, curve], {t: w})
+    ones = al.ones((UNIT, w.shape[0]))
+
+    def by_row(v: Node) -> Node:
+        return al.matmul(v, ones)
+
+    gaps = al.sub(by_row(w), al.transpose(by_row(w)))
+
+    def quotient(numerator: Node, mean: Node, spread: Node) -> Node:
+        far = al.apply("step", al.sub(spread, al.scale(_NEAR, al.norm(first))))
+        return al.add(al.mul(far, numerator, al.apply("reciprocal", gaps)), al.mul(al.sub(al.ONE, far), mean))
+
+    # second[i, k] is f[w_i, w_i, w_k].
+    excess = al.sub(by_row(slopes), first)
+    mean = al.combine([(Fraction(1, 3), by_row(curves)), (Fraction(1, 6), al.transpose(by_row(curves)))], first.shape)
+    distances = al.apply("abs", gaps)
+    second = quotient(excess, mean, al.add(al.apply("abs", excess), al.mul(al.norm(curves), distances)))
+    x, n = _in_basis(vectors, along), _in_basis(vectors, d(argument))
+
+    def both_orders(weights: Node) -> tuple[Node, Node]:
+        """The products with the weights on their left factor, and with the transposed weights on their right one."""
+        left = al.add(*(al.matmul(al.mul(weights, a), b) for a, b in ((x, n), (n, x))))
+        return left, al.add(*(al.matmul(a, al.mul(al.transpose(weights), b)) for a, b in ((x, n), (n, x))))
+
+    mean = al.scale(Fraction(1, 2), al.add(*both_orders(second)))
+    bent = quotient(al.sub(*both_orders(first)), mean, al.mul(al.norm(second), distances))
+    if not d(f).is_zero:
+        bent = al.add(bent, al.mul(al.divided(w, d(f), d(slope), al.apply("abs", d(f)), t, -1), x))
+    return al.add(spectral_slope(vectors, first, d(along), argument), _from_basis(vectors, bent))
