@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from .. import planning
 from ..algebra import Param, Program
 from ..planning import Value, Variant, quoted
+from ..present import summary
 from .arguments import Signature
 from .layout import Statement, docstring, merged
 from .names import Names
@@ -14,6 +15,7 @@ from .targets import Target
 MODES = ("value", "grad", "jvp", "vjp", "hvp", "hessian", "jacobian")
 DEFAULT_MODES = MODES[:4]
 
+_FALLBACKS = {"c", "s", "v", "M", "T"}
 _PURPOSES = {
     "grad": "The value of {f}, and its gradient with respect to {active}.",
     "jvp": "The value of {f} at the tuple `args`, and its derivative along the tuple of `tangents` of {active}.",
@@ -35,16 +37,19 @@ def _purpose(program: Program) -> str:
     return _PURPOSES[program.mode].format(f=program.function.name, active=active)
 
 
-def _documentation(program: Program, variants: Sequence[Variant]) -> Statement:
-    from ..present import summary
+def _cost(program: Program, variants: Sequence[Variant]) -> str:
+    flops, besides = planning.describe_cost(variants), " and ".join(variants[0].uncounted)
+    if flops == "0" or program.derivatives is None:
+        return ""
+    return f"About {flops} flops{f', besides {besides}' * bool(besides)}."
 
-    function, flops = program.function, planning.describe_cost(variants)
-    cost = f"About {flops} flops." if flops != "0" and program.derivatives is not None else ""
+
+def _documentation(program: Program, variants: Sequence[Variant], formulas: Sequence[str]) -> Statement:
+    function, cost = program.function, _cost(program, variants)
     if program.mode == "value":
         declaration = f"{function.name}({', '.join(map(_declared, function.params))})"
         return Statement(docstring([function.doc, declaration, cost]))
-    formulas = "\n".join(summary(program)) if program.derivatives is not None else ""
-    return Statement(docstring([_purpose(program), formulas, cost]))
+    return Statement(docstring([_purpose(program), "\n".join(formulas), cost]))
 
 
 def gradient_alone(name: str, both: str, signature: Signature, program: Program) -> Statement:
@@ -65,6 +70,11 @@ class Writer:
         self.tuples = [names.exact(name) for name in ("args", "tangents") if self.takes_tuples]
         self.seeds = [names.exact(seed.name) for seed in self._seeds(variants[0])]
         self.cotangents = names.exact("cotangents") if program.mode == "vjp" and program.function.is_tuple else ""
+        self.formulas = summary(program)
+        # A letter that the formulas define must not stand for something else in the code.
+        names.taken.update(
+            {line.partition(" = ")[0] for line in self.formulas} & _FALLBACKS - {*program.names.values()}
+        )
         self.printers = []
         for variant in variants:
             given = dict(zip([*variant.arguments, *self._seeds(variant)], [*signature.params, *self.seeds]))
@@ -80,7 +90,7 @@ class Writer:
 
     def function(self, name: str, helper: str) -> Statement:
         params = ", ".join(self.tuples or self.signature.params)
-        body = [_documentation(self.program, self.variants), *self._prologue(helper), *self._steps()]
+        body = [_documentation(self.program, self.variants, self.formulas), *self._prologue(helper), *self._steps()]
         return Statement(f"def {name}({params}):", tuple(body))
 
     def _prologue(self, helper: str) -> list[Statement]:

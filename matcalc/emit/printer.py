@@ -58,7 +58,13 @@ class Printer:
         return found
 
     def statements(self, block: Block, steps: Iterable[Value]) -> list[Statement]:
-        return [self._statement(step, block) for step in steps if step.op != "size"]
+        found = []
+        for step in steps:
+            found += [self._statement(step, block)] if step.op != "size" else []
+            if step in block.released:
+                dead = list(dict.fromkeys(self.variables[value] for value in block.released[step]))
+                found += [Statement(f"del {', '.join(dead[i : i + 8])}") for i in range(0, len(dead), 8)]
+        return found
 
     def body(self, block: Block) -> list[Statement]:
         self.name_statements(block)
@@ -105,7 +111,11 @@ class Printer:
             return form.format(*fields), _SUM if op == "text" and (" " in form or "-" in form) else _ATOM
         if op == "closure":
             params, body = ", ".join(self._parameters(value)), block.bodies[value]
-            return f"lambda {params}: {self.text(body.result, body)}", _SUM
+            text = self.text(body.result, body)
+            callee = text.removesuffix(f"({params})")
+            return callee if callee.replace(
+                ".", ""
+            ).isidentifier() and callee != text else f"lambda {params}: {text}", _SUM
         return self._entrywise(value, block) if op == "entrywise" else (self._call(value, block), _ATOM)
 
     def _entrywise(self, value: Value, block: Block) -> tuple[str, int]:

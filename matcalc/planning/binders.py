@@ -13,7 +13,7 @@ def _parameter(p: "Planner", symbol: Node, shape: Shape) -> Value:
     """The kernels pass vectors, also for a scalar unknown."""
 
     def make() -> Value:
-        value = p.graph.input(symbol.attr.name, shape, HINT)
+        value = p.graph.input(symbol.attr.name.split("_")[0], shape, HINT)
         p.bind(symbol, value)
         return value
 

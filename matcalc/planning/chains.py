@@ -20,6 +20,9 @@ LONGEST = 10
 # The share of a general product's flops that one triangle takes, when it is computed in panels.
 _PANELS = 0.7
 
+# The part of a subchain's cost that is charged where another product may use it too.
+_SHARED = 0.8
+
 
 class Way(NamedTuple):
     cost: float
@@ -57,7 +60,7 @@ class Chains:
     def _keep(self, chain: Chain, value: Value) -> Value:
         value.symmetric |= value.rank == 2 and not value.stretched and is_palindrome(chain)
         self._done[mirrored(chain)] = self.p.graph.transposed(value)
-        self._done[chain] = value.called(product_name(chain, self.p.names))
+        self._done[chain] = value.called(product_name(mirrored(chain, chain[0].rows.unit), self.p.names))
         return value
 
     def forget(self) -> None:
@@ -70,7 +73,9 @@ class Chains:
     def cost(self, chain: Chain) -> float:
         if len(chain) == 1:
             return operators.forming(self.p, chain[0].node)
-        return 0.0 if self.is_free(chain) else self._cheapest(chain).cost
+        if self.is_free(chain):
+            return 0.0
+        return self._cheapest(chain).cost * (_SHARED if self.p.survey.mentions[chain] > 1 else 1)
 
     def shortened(self, chain: Chain) -> Chain:
         """The same product with at most `LONGEST` factors."""

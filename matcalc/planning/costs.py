@@ -15,6 +15,11 @@ IMPOSSIBLE = float("inf")
 # Reading an entry from memory takes about as long as this many flops inside a matrix product.
 TRAFFIC = 8
 
+_UNCOUNTED = {
+    **dict.fromkeys(("_sparse_lu", "_sparse_matvec", "_sparse_matmul"), "the sparse work"),
+    **dict.fromkeys(("_newton", "_linear_solve"), "iterations"),
+    "_via": "the rule's solver",
+}
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -57,6 +62,11 @@ def leading(steps: Iterable[Value]) -> Size:
     kept = [term for term, own in zip(total.terms, powers) if not any(own < other for other in powers)]
     top = max((len(monomial) for monomial, _ in kept), default=0)
     return Size(tuple(term for term in kept if len(term[0]) == top or top < 3))
+
+
+def uncounted(steps: Iterable[Value]) -> list[str]:
+    """The work whose cost the sizes do not tell."""
+    return sorted({_UNCOUNTED[step.form] for step in steps if step.op == "kernel" and step.form in _UNCOUNTED})
 
 
 def as_text(count: Size) -> str:

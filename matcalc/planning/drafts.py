@@ -128,8 +128,8 @@ class _Drafter:
 
     def _result(self, node: Node, name: str) -> Value:
         value = self.p.stored(node)
-        value.sparse = is_sparse(node)
-        if not (is_sparse(node) or self._has_batch(value)):
+        value.sparse = is_sparse(node) and node.has("sparse")
+        if not (value.sparse or self._has_batch(value)):
             value = self.g.kernel("_expand", value, node.rank, self.p.batch, shape=node.axes)
         return value.called(name, RESULT)
 

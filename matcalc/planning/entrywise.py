@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..algebra import Node
 from .costs import flops
-from .factors import Chain, Scalars, Summand, chain_of, is_broadcast, is_matrix, mirrored, peeled, summands
+from .factors import Chain, Scalars, Summand, chain_of, is_broadcast, is_matrix, mirrored, peeled
 from .values import ONE, Graph, Term, Value
 
 if TYPE_CHECKING:
@@ -55,9 +55,13 @@ def combination(p: "Planner", parts: Iterable[Summand], read: Callable[[Node], V
 
 
 def _add(p: "Planner", node: Node) -> Value:
+    pairs = list(zip(node.attr, node.args))
+    # Sums are flat in the graph, so a running total would otherwise be added up from its start each time.
+    if (start := p.survey.partial_sum(node)) is not None:
+        pairs = [(ONE, start), *(pair for pair in pairs if pair[1] not in start.args)]
     if node.is_scalar:
-        return p.graph.written_out(Term(c, None, p.loose(term)) for c, term in zip(node.attr, node.args))
-    parts = summands(node)
+        return p.graph.written_out(Term(c, None, p.loose(term)) for c, term in pairs)
+    parts = [part._replace(weight=c * part.weight) for c, term in pairs for part in [peeled(term)]]
     terms, paired = _mirrored_pairs(p, parts) if is_matrix(node) and node.is_square else ([], set())
     for part in parts:
         if part not in paired:

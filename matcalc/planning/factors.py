@@ -93,6 +93,8 @@ def is_diagonal(node: Node) -> bool:
 
 def is_sparse(node: Node) -> bool:
     """Whether the value is held as a sparse matrix. A diagonal matrix is held as a vector."""
+    if node.op == "concat" and is_matrix(node):
+        return any(map(is_sparse, node.args))
     return node.has("sparse") and is_matrix(node) and not is_diagonal(node) and node.op not in ("select", "zeros")
 
 

@@ -1,7 +1,9 @@
 """Sums and scalars move into the products that only they read: into BLAS's alpha and beta, and into batch sums."""
 
+from ..algebra import Size
+from .costs import flops
 from .usage import Usage
-from .values import ONE, TRANSPOSED, Term, Value, terms_of_sum
+from .values import ONE, TRANSPOSED, Graph, Term, Value, terms_of_sum
 
 # Kernels that add to an addend, in the order in which they do. The symmetric ones need a symmetric addend.
 _SYMMETRIC = ("_gram", "_symmetric_product", "_symmetric_outer")
@@ -78,6 +80,7 @@ def _accumulated(usage: Usage, terms: list[Term], total: Value) -> list[Term]:
             stored.append(term)
     if not products:
         return stored
+    products = _stacked(usage.graph, products)
     products.sort(key=lambda term: (*_SYMMETRIC, *_GENERAL).index(term.value.form))
     any_will_do = products[0].value.form in _GENERAL
     first = [term for term in stored if term.value.shape == total.shape and (any_will_do or term.value.symmetric)]
@@ -88,6 +91,19 @@ def _accumulated(usage: Usage, terms: list[Term], total: Value) -> list[Term]:
             options |= {"y" if call.form == "_matvec" else "C": value, "beta": g.times(c, s)}
         addend = [Term(ONE, None, usage.again(call, **options))]
     return addend + [term for term in stored if term not in first]
+
+
+def _stacked(g: Graph, products: list[Term]) -> list[Term]:
+    """Many outer products as one product of their stacked vectors, which passes over the result only once."""
+    outers = [term for term in products if term.value.form == "_outer"]
+    if len(outers) < 3:
+        return products
+    lefts = tuple(g.multiply(g.times(weight, scalar), call.args[0]) for weight, scalar, call in outers)
+    (m, n), k = outers[0].value.shape, Size.of(len(outers))
+    U = g.kernel("_concat", tuple(map(g.as_row, lefts)), axis=-2, rank=2, shape=(k, m))
+    V = g.kernel("_concat", tuple(g.as_row(term.value.args[1]) for term in outers), axis=-2, rank=2, shape=(k, n))
+    product = g.kernel("_matmul", g.transposed(U), V, shape=(m, n), flops=flops(2 * len(outers), m, n))
+    return [Term(ONE, None, product), *(term for term in products if term.value.form != "_outer")]
 
 
 def fold_batch_sum(usage: Usage, total: Value) -> None:

@@ -10,8 +10,10 @@ _WORTHWHILE = {1: 6, 2: 3}
 
 
 def fuse(usage: Usage) -> None:
+    # Beside a square matrix, the work on vectors does not count.
+    squares = {value.shape[:1] for value in usage.values if value.calls("_matvec") and len({*value.args[0].shape}) == 1}
     for group in _groups(usage):
-        if len(group) >= _WORTHWHILE[min(group[0].rank, 2)]:
+        if len(group) >= _WORTHWHILE[min(group[0].rank, 2)] and group[0].shape not in squares:
             members = set(group)
             outputs = [v for v in group if usage.counts[v] > sum(reader in members for reader in usage.readers[v])]
             _merge(usage.graph, group, outputs)

@@ -60,12 +60,8 @@ def _einsum(p: "Planner", node: Node) -> Value:
 
 
 def _concat(p: "Planner", node: Node) -> Value:
-    g, rank, parts = p.graph, node.rank, []
-    for part in node.args:
-        value = p.array(part)
-        if value.rank < rank:
-            value = g.spread(value, rank) if not value.rank else g.as_row(value) if part.is_row else g.as_column(value)
-        parts.append(value)
+    g, rank = p.graph, node.rank
+    parts = [p.as_matrix(part) if rank > 1 else g.spread(p.array(part), 1) for part in node.args]
     axis = node.attr - rank if rank > 1 else -1
     return g.kernel("_concat", tuple(parts), axis=axis, rank=rank, shape=node.axes)
 

@@ -179,8 +179,7 @@ def _with_ones(p: "Planner", factor: Factor, rest: Chain, right: bool) -> Value:
     X = p.chains.array(rest)
     if X.rank == 1:
         return g.kernel("_sum", X, -1, flops=flops(1, inner))
-    if X.op == "view" and X is not g.transposed(X) and g.transposed(X).op != "view":
-        X, right = g.transposed(X), not right
+    X, right = g.upright(X), right == (g.upright(X) is X)
     name = "_row_sums" if right or X.symmetric else "_column_sums"
     return g.kernel(name, X, shape=(X.shape[not right],), flops=flops(1, *X.shape))
 

@@ -73,9 +73,14 @@ class Planner:
             return self.graph.kernel("_stretch", self.graph.spread(value, len(shape)), shape, shape=shape)
         return value
 
+    def as_matrix(self, node: Node) -> Value:
+        """A scalar, column or row with axes of length one for those that it lacks."""
+        g, X = self.graph, self.array(node)
+        return X if X.rank > 1 else g.spread(X, 2) if not X.rank else g.as_row(X) if node.is_row else g.as_column(X)
+
     def stored(self, node: Node) -> Value:
         """The node's value as it is held: sparse or dense."""
-        return self.sparse(node) if is_sparse(node) else self.array(node)
+        return self.sparse(node) if is_sparse(node) and node.has("sparse") else self.array(node)
 
     def sparse(self, node: Node) -> Value:
         return self.once(("sparse", node), lambda: self.label(node, sparse.matrix(self, node)))
@@ -107,7 +112,7 @@ class Planner:
         if is_sparse(symbol):
             self._memo["sparse", symbol] = value
         else:
-            self.values[symbol] = value
+            self.values[symbol], value.symmetric = value, value.rank == 2 and symbol.has("symmetric")
         return value
 
     def subject(self, node: Node) -> str:

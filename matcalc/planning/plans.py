@@ -7,7 +7,7 @@ from math import prod
 
 from ..algebra import Program, Size
 from . import buffers, peepholes
-from .costs import TYPICAL, Trial, as_text, leading
+from .costs import TYPICAL, Trial, as_text, leading, uncounted
 from .drafts import Draft, draft
 from .folding import fold_batch_sum, fold_sum
 from .fusion import fuse
@@ -44,6 +44,7 @@ class Variant:
     pullback: Value | None
     flops: Size
     price: Size
+    uncounted: list[str]  # the work that `flops` leaves out
 
 
 def plan(program: Program, products: Sequence[Program] = (), style: Style | None = None) -> list[Variant]:
@@ -92,7 +93,7 @@ def _drafts(program: Program) -> list[Draft]:
 
     chosen: list[int] = []
     while not chosen or (max(regrets(chosen)) > _GAIN and len(chosen) < _MOST_VARIANTS):
-        chosen.append(min(range(len(found)), key=lambda i: round(prod(regrets([*chosen, i])), 2)))
+        chosen.append(min(range(len(found)), key=lambda i: round(prod(regrets([*chosen, i])), 4)))
     return [found[i] for i in dict.fromkeys(chosen)]
 
 
@@ -113,8 +114,9 @@ def _finish(found: Draft, style: Style, price: Size | None = None) -> Variant:
     for rule in fold_sum, fold_batch_sum, peepholes.merge_with_operand, *[peepholes.refine_solves] * style.refined:
         Usage(found).rewrite(rule)
     flops = leading(walk(found.roots))
+    besides = uncounted(walk(found.roots))
     if style.fused:
         fuse(Usage(found))
     buffers.separate_results(found)
     block = Scheduler(style.in_place, found.pullback).block((), found.guards, found.result, set())
-    return Variant(found.arguments, found.tangents, found.batch, block, found.pullback, flops, price or flops)
+    return Variant(found.arguments, found.tangents, found.batch, block, found.pullback, flops, price or flops, besides)

@@ -136,14 +136,9 @@ def _schur(p: "Planner", node: Node) -> Value:
         else:
             symmetric = node.has("symmetric")
             cost = _cubic(node, 9 if symmetric else 25)
-            record = g.kernel("_schur", _as_matrix(p, node), p.subject(node), symmetric=symmetric, flops=cost)
+            record = g.kernel("_schur", p.as_matrix(node), p.subject(node), symmetric=symmetric, flops=cost)
             done[node] = record.called("schur", CUSTOMARY)
     return done[node]
-
-
-def _as_matrix(p: "Planner", node: Node) -> Value:
-    g, X = p.graph, p.array(node)
-    return X if X.rank == 2 else g.spread(X, 2) if not X.rank else g.as_row(X) if node.is_row else g.as_column(X)
 
 
 def sylvester(p: "Planner", node: Node) -> Value:
@@ -154,7 +149,7 @@ def sylvester(p: "Planner", node: Node) -> Value:
     for c, a, b in node.attr:
         scalars = [(x, k * power) for side, power in ((P, a), (Q, b)) if power for x, k in side.scalars]
         terms.append((g.times(Fraction(c) * P.weight**a * Q.weight**b, p.scalar(tuple(scalars))), a, b))
-    C, cost = _as_matrix(p, node.args[2]), flops(5, m, m, n) + flops(5, m, n, n)
+    C, cost = p.as_matrix(node.args[2]), flops(5, m, m, n) + flops(5, m, n, n)
     records = _schur(p, P.core), _schur(p, Q.core)
     X = g.kernel("_matrix_equation", *records, C, tuple(terms), p.names.get(node, "X"), shape=C.shape, flops=cost)
     return X if node.rank == 2 else g.kernel("_reshape", X, 2, node.axes, shape=node.axes)

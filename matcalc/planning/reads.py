@@ -152,7 +152,7 @@ def _diagonal_ways(p: "Planner", chain: Chain) -> Iterator[Way]:
         yield _single(p, chain[0])
         return
     if chains.is_free(chain):
-        yield Way(0.0, lambda: g.kernel("_diagonal", chains.array(chain), shape=(n,)))
+        yield Way(0.0, lambda: g.kernel("_diagonal", g.upright(chains.array(chain)), shape=(n,)))
     for end, rest in (chain[0], chain[1:]), (chain[-1], chain[:-1]):
         if is_diagonal(end.node):
             for way in _diagonal_ways(p, rest):

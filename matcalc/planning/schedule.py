@@ -3,13 +3,18 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 
 from . import buffers
 from .values import CUSTOMARY, RESULT, Value, walk
 
 # An expression is built up from values that are read once, until it has about this many characters.
-_WIDTH = 84
-_FOREVER = float("inf")
+_WIDTH = 90
+# At most this many steps are brought forward so that another may overwrite what they read.
+_MOST_MOVED = 6
+# Dead matrices are deleted once there are this many, if as many are still to be made.
+_MOST_DEAD = 5
+_NEVER = float("inf")
 
 
 @dataclass
@@ -21,6 +26,7 @@ class Block:
     statements: list[Value] = field(default_factory=list)
     bodies: dict[Value, "Block"] = field(default_factory=dict)  # of the closures that are made here
     reused: dict[Value, Value] = field(default_factory=dict)  # for a step, the operand that it may overwrite
+    released: dict[Value, list[Value]] = field(default_factory=dict)  # the variables to delete after a statement
     captured: set[Value] = field(default_factory=set)  # the variables from further out that it reads
 
 
@@ -44,108 +50,169 @@ def _reads(values: Iterable[Value]) -> Iterator[Value]:
             yield value
 
 
+def _operands(step: Value) -> tuple[Value, ...]:
+    return () if step.op == "closure" else step.args
+
+
 class Scheduler:
-    def __init__(self, in_place: bool, lazy: Value | None) -> None:
-        self.in_place, self.lazy = in_place, lazy
+    def __init__(self, in_place: bool, pullback: Value | None) -> None:
+        self.in_place, self.pullback = in_place, pullback
 
     def block(self, params: Iterable[Value], guards: Iterable[Value], result: Value, outer: set[Value]) -> Block:
-        block, guards = Block(tuple(params), result), list(guards)
+        block = Block(tuple(params), result)
         given = {value for value in outer if value.sources.isdisjoint(block.params) or value.static}
-        steps = self._order([*guards, result], given)
+        steps = list(self._order([*guards, result], given))
+        steps.sort(key=lambda value: (value.op != "size") + (value is self.pullback))
         visible = given | {*block.params} | {step for step in steps if step.op != "closure"}
         for closure in steps:
             if closure.op == "closure":
                 block.bodies[closure] = self.block(closure.params, closure.args[1:], closure.args[0], visible)
         kept = set().union(*(body.captured for body in block.bodies.values()))
-        counts = Counter(_reads(arg for step in steps if step.op != "closure" for arg in step.args))
-        counts.update(_reads([result]))
+        counts = Counter(_reads([result, *(arg for step in steps for arg in _operands(step))]))
         block.captured = {x for x in {*counts, *kept} if x in given or x.op == "input"}.difference(block.params)
         # An item of a call from further out was unpacked there.
         block.captured.update(step for step in steps if step.op == "item" and step.args[0] in given)
-        inlined = self._inlined(block, steps, counts, kept)
+        lasting = buffers.owners([*kept, result]) | block.captured | given
+        followers: dict[Value, Value] = {}
+        if self.in_place:
+            steps = self._readers_first(steps, given, lasting, followers)
+        once = {step for step in steps if counts[step] == 1 and step not in kept and step is not self.pullback}
+        inlined = _inlined(block, steps, once, followers)
         block.statements = [step for step in steps if step not in inlined and step.op != "item"]
         if self.in_place:
-            self._reuse_buffers(block, inlined, set(steps) - block.captured, kept)
+            _reuse_buffers(block, inlined, lasting)
+            _release(block, inlined, lasting)
         return block
 
-    def _order(self, roots: list[Value], given: set[Value]) -> list[Value]:
-        order: list[Value] = []
+    def _order(self, roots: list[Value], done: set[Value]) -> Iterator[Value]:
         seen: set[Value] = set()
         stack = [(root, False) for root in reversed(list(_reads(roots)))]
         while stack:
             value, entered = stack.pop()
             if entered:
-                order.append(value)
-            elif value not in seen and value not in given and value.op != "input":
+                yield value
+            elif value not in seen and value not in done and value.op != "input":
                 seen.add(value)
                 stack.append((value, True))
-                stack.extend((need, False) for need in reversed(list(_reads(self._needs(value)))))
-        return sorted(order, key=lambda value: (value.op != "size") + (value is self.lazy))
+                # A function is defined just before the call that takes it.
+                needs = sorted(_reads(self._needs(value)), key=lambda need: need.op == "closure")
+                stack.extend((need, False) for need in reversed(needs))
 
     def _needs(self, value: Value) -> list[Value]:
         """What must be computed before a step. For a function, that is all in it that its parameters do not reach."""
         if value.op != "closure":
             return list(value.args)
-        if value is self.lazy:
+        if value is self.pullback:
             return [step for step in walk([value]) if step.op == "size"]
         bound = {param for step in walk([value], skip=lambda x: x.static) for param in step.params}
         inside = list(walk([value], skip=lambda x: x.op != "closure" and (x.static or x.sources.isdisjoint(bound))))
         members = set(inside)
         return [arg for step in inside for arg in step.args if arg not in members]
 
-    def _inlined(self, block: Block, steps: list[Value], counts: Counter[Value], kept: set[Value]) -> set[Value]:
-        widths: dict[Value, int] = {}
-        inlined: set[Value] = set()
+    def _readers_first(
+        self, steps: list[Value], given: set[Value], lasting: set[Value], followers: dict[Value, Value]
+    ) -> list[Value]:
+        """Put a buffer's other readers before the step that could overwrite it, and note that this step follows."""
+        readers: dict[Value, list[Value]] = {}
+        for step in steps:
+            for buffer in buffers.owners(_operands(step)):
+                readers.setdefault(buffer, []).append(step)
+        order: list[Value] = []
+        done = set(given)
+        for step in steps:
+            for buffer in map(buffers.buffer_of, buffers.candidates(step) if step not in done else ()):
+                if buffer is not None and buffer not in lasting:
+                    others = [reader for reader in readers[buffer] if reader is not step]
+                    moved = list(islice(self._order(others, done), _MOST_MOVED + 1))
+                    if len(moved) <= _MOST_MOVED and step not in moved:
+                        order += moved
+                        done.update(moved)
+                        followers.update(dict.fromkeys(others, step))
+                        break
+            order += [step] * (step not in done)
+            done.add(step)
+        return order
 
-        def width(value: Value) -> int:
-            if value in inlined:
-                return widths[value]
-            return own_width(value) if _is_phrase(value) else len(value.name) or 2
 
-        def own_width(value: Value) -> int:
-            if value.op == "closure":
-                body = block.bodies[value]
-                return 8 + 4 * len(value.params) + 5 * len(list(walk([body.result], skip=body.captured.__contains__)))
-            return len(value.form) + sum(map(len, value.keywords)) + sum(2 + width(arg) for arg in value.args)
+def _inlined(block: Block, steps: list[Value], once: set[Value], followers: dict[Value, Value]) -> set[Value]:
+    """The steps that are written inside their one reader. None of them may sink past its follower."""
+    times = {step: time for time, step in enumerate(steps)}
+    widths: dict[Value, int] = {}
+    deadlines: dict[Value, float] = {}
+    inlined: set[Value] = set()
 
-        def may_inline(value: Value) -> bool:
-            if value not in widths or counts[value] != 1 or value in kept or value.standing >= CUSTOMARY:
-                return False
-            if value.op == "closure":
-                return not block.bodies[value].statements and value is not self.lazy
-            return value.op not in ("size", "item") and not value.arity
+    def width(value: Value) -> int:
+        if value in inlined:
+            return widths[value]
+        return own_width(value) if _is_phrase(value) else len(value.name) or 2
 
-        for step in [*steps, block.result] if _is_phrase(block.result) else steps:
-            named = buffers.candidates(step) if step.calls("_blockwise") else []
-            reads = _reads(step.args) if step.op != "closure" else ()
-            parts = sorted((x for x in reads if may_inline(x) and x not in _reads(named)), key=widths.__getitem__)
-            inlined.update(parts)
-            while parts and own_width(step) > _WIDTH:
-                inlined.discard(parts.pop())
-            widths[step] = own_width(step)
-        if may_inline(block.result):
-            inlined.add(block.result)
-        return inlined
+    def own_width(value: Value) -> int:
+        if value.op == "closure":
+            inside = walk(value.args[:1], skip=block.bodies[value].captured.__contains__)
+            return 7 + sum(2 + len(x.form or x.name) for x in [*value.params, *inside])
+        return len(value.form) + sum(map(len, value.keywords)) + sum(2 + width(arg) for arg in value.args)
 
-    def _reuse_buffers(self, block: Block, inlined: set[Value], own: set[Value], kept: set[Value]) -> None:
-        timeline: list[Value] = []
-        for statement in [*block.statements, block.result]:
-            operands = statement.args if statement.op != "closure" else ()
-            timeline += [*walk(operands, skip=lambda x: x.op == "closure" or not (x in inlined or _is_phrase(x)))]
-            timeline.append(statement)
-        last: dict[Value, float] = dict.fromkeys(buffers.owners([*kept, block.result]), _FOREVER)
-        for time, step in reversed(list(enumerate(timeline))):
-            pending = list(step.args) if not _is_phrase(step) and step.op != "closure" else []
-            while pending:
-                value = pending.pop()
-                if value not in last and not value.static:
-                    last[value] = time
-                    pending.extend(buffers.aliased(value))
-        for time, step in enumerate(timeline):
-            for operand in buffers.candidates(step):
-                buffer = buffers.buffer_of(operand)
-                others = list(step.args)
-                others.remove(operand)
-                is_dead = buffer in own and last.get(buffer) == time
-                if is_dead and buffer not in buffers.owners(x for x in others if x.op != "closure"):
-                    block.reused.setdefault(step, operand)
+    def may_inline(value: Value, time: int) -> bool:
+        if value not in once or value.standing >= CUSTOMARY or deadlines[value] < time:
+            return False
+        if value.op == "closure":
+            return not block.bodies[value].statements
+        return value.op not in ("size", "item") and not value.arity
+
+    for time, step in enumerate([*steps, block.result] if _is_phrase(block.result) else steps):
+        named = set(_reads(buffers.candidates(step) if step.calls("_blockwise") else ()))
+        parts = [x for x in _reads(_operands(step)) if may_inline(x, time) and x not in named]
+        parts.sort(key=widths.__getitem__)
+        inlined.update(parts)
+        while parts and own_width(step) > _WIDTH:
+            inlined.discard(parts.pop())
+        widths[step] = own_width(step)
+        deadlines[step] = min(
+            [times[followers[step]] if step in followers else _NEVER, *map(deadlines.__getitem__, parts)]
+        )
+    if may_inline(block.result, 0):
+        inlined.add(block.result)
+    return inlined
+
+
+def _evaluated(statement: Value, inlined: set[Value]) -> list[Value]:
+    """All that a statement computes, in Python's order."""
+    parts = walk(_operands(statement), skip=lambda x: x.op == "closure" or not (x in inlined or _is_phrase(x)))
+    return [*parts, statement]
+
+
+def _reuse_buffers(block: Block, inlined: set[Value], lasting: set[Value]) -> None:
+    timeline = [step for statement in [*block.statements, block.result] for step in _evaluated(statement, inlined)]
+    last: dict[Value, float] = dict.fromkeys(lasting, _NEVER)
+    for time, step in reversed(list(enumerate(timeline))):
+        pending = [] if _is_phrase(step) else list(_operands(step))
+        while pending:
+            value = pending.pop()
+            if value not in last and not value.static:
+                last[value] = time
+                pending.extend(buffers.aliased(value))
+    for time, step in enumerate(timeline):
+        for operand in buffers.candidates(step):
+            buffer, others = buffers.buffer_of(operand), list(step.args)
+            others.remove(operand)
+            if buffer and last.get(buffer) == time and buffer not in buffers.owners(others):
+                block.reused.setdefault(step, operand)
+
+
+def _release(block: Block, inlined: set[Value], lasting: set[Value]) -> None:
+    """Python keeps a variable until its function returns, which a long program cannot afford."""
+    last: dict[Value, Value] = {}
+    for statement in [*block.statements, block.result]:
+        for step in _evaluated(statement, inlined):
+            last.update((x, statement) for x in _reads(_operands(step)) if x.rank > 1 and x not in inlined)
+    ending: dict[Value, list[Value]] = {}
+    for variable, statement in last.items():
+        if variable not in lasting and variable.op != "input" and not variable.twin:
+            ending.setdefault(statement, []).append(variable)
+    overwritten = set(map(buffers.buffer_of, block.reused.values()))
+    coming, dead = sum(statement.rank > 1 for statement in block.statements), []
+    for statement in block.statements:
+        coming -= statement.rank > 1
+        dead += ending.get(statement, [])
+        if coming >= _MOST_DEAD <= sum(x not in overwritten and not buffers.aliased(x) for x in dead):
+            block.released[statement], dead = dead, []

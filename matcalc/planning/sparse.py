@@ -9,7 +9,18 @@ from . import reads
 from .chains import Way
 from .costs import flops
 from .entrywise import combination, function, powers
-from .factors import Chain, Factor, chain_of, is_diagonal, is_palindrome, is_sparse, mirrored, peeled, summands
+from .factors import (
+    Chain,
+    Factor,
+    chain_of,
+    is_diagonal,
+    is_matrix,
+    is_palindrome,
+    is_sparse,
+    mirrored,
+    peeled,
+    summands,
+)
 from .values import Value
 
 if TYPE_CHECKING:
@@ -38,7 +49,7 @@ def matrix(p: "Planner", node: Node) -> Value:
     if node.op == "kron":
         return g.kernel("_sparse_kron", *map(p.sparse, node.args), shape=shape)
     if node.op == "concat":
-        return g.kernel("_sparse_concat", tuple(map(p.sparse, node.args)), node.attr, shape=shape)
+        return g.kernel("_sparse_concat", tuple(_block(p, part) for part in node.args), node.attr, shape=shape)
     if node.op == "promise" and node.attr[0] in ("symmetric", "spd"):
         S = p.sparse(node.args[0])
         return (
@@ -48,6 +59,14 @@ def matrix(p: "Planner", node: Node) -> Value:
     if carriers and node.op in ("mul", "apply", "tri"):
         return _entrywise(p, node, carriers[0])
     raise p.refusal(node)
+
+
+def _block(p: "Planner", node: Node) -> Value:
+    """A part of a sparse block matrix, which may be dense."""
+    if is_matrix(node) and (is_sparse(node) or is_diagonal(node) or node.op in ("zeros", "select", "concat")):
+        return p.sparse(node)
+    X = p.as_matrix(node)
+    return p.graph.kernel("_sparse_from", X, shape=X.shape)
 
 
 def _sum(p: "Planner", node: Node) -> Value:

@@ -1,6 +1,8 @@
 """A look at the whole graph before planning: what will be formed or factored in any case."""
 
+from collections import Counter
 from collections.abc import Iterable
+from itertools import combinations
 
 from ..algebra import Node, postorder
 from .factors import Chain, chain_of, is_broadcast, is_builtin, is_diagonal, is_matrix, is_sparse, mirrored, peeled
@@ -19,6 +21,8 @@ class Survey:
         self.factored: set[Node] = set()
         self.cholesky: dict[Node, Node] = {}
         self.differentiated: set[Node] = set()
+        self.mentions: Counter[Chain] = Counter()
+        self.sums: dict[Node, list[Node]] = {}  # the sums that are formed, by their last term
         for node in reversed(self.nodes):
             self._note(node)
             self.formed.update(self._formed_operands(node))
@@ -27,14 +31,32 @@ class Survey:
             if node.op == "matmul" and not is_sparse(node):
                 self.products.update((chain_of(node), mirrored(chain_of(node))))
 
+    def _mention(self, chain: Chain) -> None:
+        """Count the vectors that a chain begins or ends with."""
+        for side in (chain, mirrored(chain)) if len(chain) <= 12 else ():
+            for start, stop in combinations(range(len(side) + 1), 2):
+                if stop - start > 1 and side[stop - 1].columns.unit:
+                    self.mentions.update((side[start:stop], mirrored(side[start:stop])))
+
     def _note(self, node: Node) -> None:
         if node.op in ("inv", "logdet"):
             self.factored.add(peeled(node.args[0]).core)
         elif is_builtin(node, "cholesky"):
             self.factored.add(node.args[0])
             self.cholesky[node.args[0]] = node
+        elif node.op == "matmul":
+            self._mention(chain_of(node))
+        elif node.op == "add" and len(node.args) > 1 and node in self.formed and not is_sparse(node):
+            self.sums.setdefault(node.args[-1], []).append(node)
         elif node.op == "frechet":
             self.differentiated.add(node.args[0])
+
+    def partial_sum(self, node: Node) -> Node | None:
+        """The longest sum that is formed anyway, and whose terms are all in this one."""
+        own = dict(zip(node.args, node.attr))
+        shorter = [x for term in own for x in self.sums.get(term, ()) if len(x.args) < len(own)]
+        shorter.sort(key=lambda x: -len(x.args))
+        return next((x for x in shorter if all(own.get(term) == c for term, c in zip(x.args, x.attr))), None)
 
     def _formed_operands(self, node: Node) -> Iterable[Node]:
         if node.op in _READS or node.op in ("inv", *_DETERMINANTS) or is_diagonal(node) or is_sparse(node):

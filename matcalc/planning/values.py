@@ -201,6 +201,10 @@ class Graph:
             return x.args[0]
         return self.view(TRANSPOSED, x.shape[::-1], x)
 
+    def upright(self, x: Value) -> Value:
+        """A matrix without its transposition, for a reader to which that is all one."""
+        return x.args[0] if x.form == TRANSPOSED else x
+
     def as_column(self, x: Value) -> Value:
         return self.view("{0}[..., None]", (*x.shape, UNIT), x)
 
