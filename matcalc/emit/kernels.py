@@ -109,6 +109,13 @@ class Library:
     def names(self) -> set[str]:
         return {*self._homes, *self.imports}
 
+    def definition(self, name: str) -> Definition | None:
+        return self._homes[name].definitions[name] if name in self._homes else None
+
+    def adapted(self, functions: list[str]) -> list[str]:
+        """A module's functions, with whatever the kernels that they reach need of them."""
+        return functions
+
     def reached(self, names: Iterable[str]) -> tuple[dict[str, Definition], set[str]]:
         """The definitions that these names lead to, in the library's order, and all the names that are read."""
         found: dict[str, Definition] = {}
@@ -117,13 +124,15 @@ class Library:
             name = pending.pop()
             if name not in seen:
                 seen.add(name)
-                if name in self._homes:
-                    found[name] = self._homes[name].definitions[name]
-                    pending.extend(found[name].uses)
+                if definition := self.definition(name):
+                    found[name] = definition
+                    pending.extend(definition.uses)
         return dict(sorted(found.items(), key=lambda item: item[1].place)), seen
 
 
-library = cache(Library)
+@cache
+def library(target: Target, checks: bool) -> Library:
+    return target.part(target.library)(target, checks)
 
 
 def import_sections(imports: Iterable[Import]) -> list[list[str]]:

@@ -82,6 +82,7 @@ class _ModuleWriter:
             yield arguments.helper(signature, helper, self.checks, self.symmetric)
 
     def text(self, functions: list[str], origin: str) -> str:
+        functions = self.library.adapted(functions)
         read = set().union(*(kernels.global_names(ast.parse(text).body[0]) for text in functions))
         definitions, read = self.library.reached(read)
         helpers = [definition.text for definition in definitions.values()]

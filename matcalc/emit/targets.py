@@ -1,6 +1,8 @@
 """What differs between the array libraries that code is generated for."""
 
+import pkgutil
 from dataclasses import dataclass
+from typing import Any
 
 from ..planning import Style
 
@@ -12,6 +14,12 @@ class Target:
     kernels: tuple[str, ...]  # folders or files of `templates/`; the first definition of a name is taken
     template: str
     style: Style
+    library: str = "kernels:Library"  # classes of this package, which are imported only when they are needed
+    printer: str = "printer:Printer"
+
+    @staticmethod
+    def part(name: str) -> Any:
+        return pkgutil.resolve_name(f"{__package__}.{name}")
 
 
 TARGETS = {
@@ -21,5 +29,14 @@ TARGETS = {
         ("numpy/glue", "numpy/kernels"),
         "numpy/module.py.jinja",
         Style(in_place=True, fused=True, refined=True),
+    ),
+    "cupy": Target(
+        "cupy",
+        "cp",
+        ("cupy/kernels",),
+        "cupy/module.py.jinja",
+        Style(fused=True),
+        library="cupy_library:CupyLibrary",
+        printer="cupy_printer:CupyPrinter",
     ),
 }

@@ -1,0 +1,91 @@
+"""CuPy's kernel library: its own definitions, and what it borrows from NumPy's.
+
+A name that `templates/cupy/` does not define is NumPy's definition, reworded. There `_shared_f` is that rewording of
+`_f` even if CuPy has an `_f` of its own, and `_host_f` is NumPy's `_f` as it stands, for arrays on the host.
+"""
+
+import ast
+from collections.abc import Iterable
+
+from .cupy_dialect import translated
+from .kernels import Definition, Library, global_names, library, renamed
+from .layout import docstring
+from .targets import TARGETS, Target
+
+_SHARED, _HOST = "_shared", "_host"
+
+
+class CupyLibrary(Library):
+    def __init__(self, target: Target, checks: bool) -> None:
+        super().__init__(target, checks)
+        self._numpy = library(TARGETS["numpy"], checks)
+        self.imports = self._numpy.imports | self.imports
+        defined = self._numpy.names - set(self._numpy.imports)
+        self._origins = {prefix + name: name for name in defined for prefix in ("", _SHARED, _HOST)}
+        self._borrowed: dict[str, Definition] = {}
+
+    @property
+    def names(self) -> set[str]:
+        return super().names | set(self._origins)
+
+    def definition(self, name: str) -> Definition | None:
+        if (own := super().definition(name)) or name not in self._origins:
+            return own
+        if name not in self._borrowed:
+            self._borrowed[name] = self._borrow(name)
+        return self._borrowed[name]
+
+    def _borrow(self, name: str) -> Definition:
+        origin = self._origins[name]
+        original = self._numpy.definition(origin)
+        assert original
+        (file, line), text, uses = original
+        on_host = name == _HOST + origin
+        table = {used: _HOST + used for used in uses if on_host and used in self._origins}
+        text = renamed(text if on_host else translated(text), table | {origin: name}, origin)
+        # Definitions that run at import time find the ones they read before them, as they did in their own file.
+        return Definition((file + 1000 * (1 + on_host), line), text, global_names(ast.parse(text).body[0]))
+
+    def adapted(self, functions: list[str]) -> list[str]:
+        """Have each function settle the checks that it defers, and say which of its steps run on the host."""
+        trees = [tree for text in functions if isinstance(tree := ast.parse(text).body[0], ast.FunctionDef)]
+        reads = {tree.name: global_names(tree) for tree in trees}
+        found = []
+        for text, tree in zip(functions, trees):
+            lines = text.split("\n")
+            if ast.get_docstring(tree):
+                called = [reads[name] for name in reads[tree.name] if name in reads and name not in self.names]
+                reached = self.reached(reads[tree.name].union(*called))[0]
+                for function in _entry_points(tree) if "_defer" in reached and not _delegates(tree, reads) else ():
+                    lines[function.lineno - 1] = f"{' ' * function.col_offset}@_checked\n{lines[function.lineno - 1]}"
+                _add_paragraph(lines, tree.body[0], _host_note(reached.values()))
+            found.append("\n".join(lines))
+        return found
+
+
+def _delegates(tree: ast.FunctionDef, functions: Iterable[str]) -> bool:
+    """Whether all that the function does is to call another one of the module."""
+    return len(tree.body) == 2 and global_names(tree) <= set(functions)
+
+
+def _entry_points(tree: ast.FunctionDef) -> list[ast.FunctionDef]:
+    """The function, and the pullback that it returns."""
+    results = [node.value for node in ast.walk(tree) if isinstance(node, ast.Return)]
+    returned = {ast.unparse(result.elts[-1]) for result in results if isinstance(result, ast.Tuple) and result.elts}
+    return [tree, *(node for node in tree.body if isinstance(node, ast.FunctionDef) and node.name in returned)]
+
+
+def _host_note(definitions: Iterable[Definition]) -> str:
+    """A kernel that calls `_on_host` has a docstring that names what it does there."""
+    texts = [ast.parse(x.text).body[0] for x in definitions if "_on_host" in x.uses]
+    steps = [ast.get_docstring(tree) or tree.name for tree in texts if isinstance(tree, ast.FunctionDef)]
+    phrases = dict.fromkeys(step[0].lower() + step[1:].rstrip(".") for step in steps)
+    return f"Runs on the host: {'; '.join(phrases)}." if phrases else ""
+
+
+def _add_paragraph(lines: list[str], documentation: ast.stmt, paragraph: str) -> None:
+    if paragraph:
+        last = (documentation.end_lineno or documentation.lineno) - 1
+        opening = lines[last].removesuffix('"""').rstrip()
+        added = docstring([paragraph]).strip('"').strip().split("\n")
+        lines[last] = "\n".join([*[opening] * bool(opening), "", *(f"    {line}" for line in [*added, '"""'])])
