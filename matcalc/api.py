@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from .compiled import load_module
 
 if TYPE_CHECKING:
-    from .present.report import Report
+    from .symbolic.report import Derivatives
     from .teach import Explanation
 
 Names = str | Iterable[str] | None
@@ -59,8 +59,8 @@ def compile(
 
 def derive(
     source: Any, wrt: Names = None, symmetric: str = "full", *, variables: Iterable[str] = (), syntax: str = "python"
-) -> Report:
-    """The forward and adjoint formulas. Print the result, show it in a notebook, or call its `render(format)`."""
+) -> Derivatives:
+    """The forward and adjoint formulas. Print the result, show it in a notebook, or call `render` or `to_sympy`."""
     from .job import Job
 
     return Job(source, wrt=wrt, symmetric=symmetric, variables=variables, syntax=syntax).derive()

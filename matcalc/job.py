@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import sys
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -15,7 +16,7 @@ from .algebra import Function
 from .errors import MatcalcError
 
 if TYPE_CHECKING:
-    from .present.report import Report
+    from .symbolic.report import Derivatives
     from .teach import Explanation
 
 
@@ -37,6 +38,11 @@ def require_among(name: object, known: Sequence[str], what: str) -> None:
         near = get_close_matches(str(name), known, n=1)
         hint = f"did you mean `{near[0]}`?" if near else f"choose from {', '.join(known)}" if known else None
         raise MatcalcError(f"there is no {what} `{name}`", hint=hint)
+
+
+def _is_sympy(source: object) -> bool:
+    sympy = sys.modules.get("sympy")  # whoever has an expression has imported SymPy
+    return sympy is not None and isinstance(source, sympy.Basic | sympy.MatrixBase)
 
 
 @contextmanager
@@ -62,7 +68,13 @@ class Job:
         self.symmetric, self.wrt = symmetric, names_in(wrt, "wrt")
         self.origin = source.name if isinstance(source, Path) else ""
         declared = [variables] if isinstance(variables, str) else list(variables)
+        self.originals: dict[str, Any] = {}  # a SymPy source's symbols, by their names here
         with _within_limits():
+            if _is_sympy(source):
+                from .symbolic.reading import read
+
+                source, declared, self.originals = read(source, declared)
+                file, syntax = "<sympy>", "python"
             self.module = language.load(source, file=file, variables=declared, syntax=syntax)
         self.functions = list(self.module.functions.values())
         arguments = list(dict.fromkeys(param.name for function in self.functions for param in function.params))
@@ -80,13 +92,13 @@ class Job:
         with _within_limits():
             return emit.module(self.functions, target=target, modes=chosen, **options)  # type: ignore[arg-type]
 
-    def derive(self, costs: bool = True) -> Report:
-        from .present.report import Report
+    def derive(self, costs: bool = True) -> Derivatives:
+        from .symbolic.report import Derivatives
 
         with _within_limits():
             formulas = [calculus.formulas(function, self.wrt, self.symmetric) for function in self.functions]
             flops = {function.name: self._cost(function) for function in self.functions if costs}
-        return Report(formulas, self.module.assumptions, flops, getattr(self.module, "sources", None))
+        return Derivatives(formulas, self.module.assumptions, flops, self.module.sources, originals=self.originals)
 
     def explain(self, notation: str = "matrix") -> Explanation:
         from . import teach
