@@ -85,13 +85,17 @@ class _ModuleWriter:
         functions = self.library.adapted(functions)
         read = set().union(*(kernels.global_names(ast.parse(text).body[0]) for text in functions))
         definitions, read = self.library.reached(read)
+        # A decorator must be defined before the functions that it wraps.
+        decorators = sorted({text[1:].partition("\n")[0] for text in functions if text.startswith("@")})
+        functions = [*(definitions.pop(name).text for name in decorators), *functions]
         helpers = [definition.text for definition in definitions.values()]
         clashes = sorted(read & set(self.exported) & (self.own | set(dir(builtins))))
         table = {}
         if clashes:
             free = Names(set(re.findall(r"\w+", "\n".join([*functions, *helpers]))) | self.own)
             table = {name: free.exact(f"_{name}") for name in clashes}
-            functions = [kernels.renamed(text, table) for text in functions]
+            own_names = [*decorators, *[""] * len(functions)]
+            functions = [kernels.renamed(text, table, name) for name, text in zip(own_names, functions)]
             helpers = [kernels.renamed(text, table, name) for name, text in zip(definitions, helpers)]
         imports = [self.library.imports[name] for name in sorted(read) if name in self.library.imports]
         imports = [x._replace(alias=table.get(x.alias, x.alias)) for x in imports]
