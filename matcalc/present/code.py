@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from ..algebra import Node, Size, raw
 from ..algebra.parts import is_ones
-from .terms import common_factor, cut_bounds, decimal, ordered_terms
+from .terms import common_factor, cut_bounds, decimal, ordered_terms, rule_name
 from .tidy import transposed
 
 # Python's precedence.
@@ -69,7 +69,7 @@ def _piece(node: Node) -> Piece:
         case "softmax" | "logsumexp":
             return _call(node.op, args[0], *["axis=1"] * (args[0].rank == 2))
         case "call":
-            return _call(node.attr[0].name, *args)
+            return _call(rule_name(node.attr[0]), *args)
         case "einsum":
             return _call("einsum", f'"{node.attr}"', *args)
         case "reshape":

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from ..algebra import Assignment, Function, Node, Param, raw
+from ..algebra import Assignment, Function, Node, Param, postorder, raw
 from ..calculus import Formulas
 from .document import Block, Paragraph
 from .equations import Equation, defined
@@ -107,8 +107,8 @@ def assumed(assumptions: Sequence[str]) -> list[Block]:
     return [Paragraph(("Assumed: ", *listed((each,) for each in assumptions)))] if assumptions else []
 
 
-def has_own_rules(nodes: Iterable[Node]) -> bool:
-    return any(node.op == "call" and not node.attr[0].builtin for node in nodes)
+def has_own_rules(function: Function) -> bool:
+    return any(node.op == "call" and not node.attr[0].builtin for node in postorder(function.results))
 
 
 def function_as_json(function: Function, active: Sequence[Param]) -> dict[str, object]:

@@ -54,8 +54,14 @@ def as_text(blocks: Sequence[Block], width: int | None = None, ascii: bool = Fal
 def _aligned_text(equations: Sequence[Equation], width: int, ascii: bool) -> list[str]:
     lefts = [plain.write(e.left, ascii) if e.left else "" for e in equations]
     rights = [plain.write(e.right, ascii) for e in equations]
-    room = max(width // 3, width - 3 - max(map(columns, rights)) - _LEAST_REASON * any(e.reason for e in equations))
-    margin = max((columns(left) for left in lefts if columns(left) <= room), default=0)
+    margins = sorted({columns(left) for left in lefts if 2 * columns(left) <= width} or {0}, reverse=True)
+    return min((_at_margin(equations, lefts, rights, margin, width, ascii) for margin in margins[:4]), key=len)
+
+
+def _at_margin(
+    equations: Sequence[Equation], lefts: list[str], rights: list[str], margin: int, width: int, ascii: bool
+) -> list[str]:
+    """The equals signs stand after `margin` columns, where the left side fits."""
     formulas = []
     for left, right in zip(lefts, rights):
         if columns(left) > margin:
@@ -71,7 +77,7 @@ def _aligned_text(equations: Sequence[Equation], width: int, ascii: bool) -> lis
         """Reasons start in this column, or on a line of their own below a formula that reaches it."""
         lines = []
         for formula, end, equation in zip(formulas, ends, equations):
-            start = column if end <= column else min(margin + 7, width // 3)
+            start = column if end <= column else min(margin + 7, width // 2)
             words = plain.paragraph(equation.reason, width - start, ascii) if equation.reason else []
             beside = " " * (column - columns(formula[-1])) + words.pop(0) if words and end <= column else ""
             lines += [*formula[:-1], formula[-1] + beside, *(" " * start + line for line in words)]
@@ -170,7 +176,9 @@ def as_markdown(blocks: Sequence[Block], notebook: bool = False) -> str:
 
 def _inert(text: str) -> str:
     """Text in which Markdown finds no markup, tag, link or mathematics."""
-    text = re.sub(r"[\\`*_\[\]#|~$]|^ ?[-+=]|(?<=:)/|(?<=www)\.|@", lambda m: m[0][:-1] + "\\" + m[0][-1], printable(text))
+    text = re.sub(
+        r"[\\`*_\[\]#|~$]|^ ?[-+=]|(?<=:)/|(?<=www)\.|@", lambda m: m[0][:-1] + "\\" + m[0][-1], printable(text)
+    )
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 

@@ -1,14 +1,17 @@
 """Formulas and the definitions of their helper names, as lines of mathematics."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
-from ..algebra import Node, Program, Symbol, postorder, raw, terms_of
+from ..algebra import SCALAR, Node, Program, Symbol, postorder, raw, scale, terms_of
+from ..algebra.parts import untransposed
 from . import plain
-from .layout import ATOM, POWER, PRODUCT, Layout
+from .layout import ATOM, POWER, Layout
 from .notation import Fence, Name, Number, Ratio, Script, Sentence, Sign, Tree, joined, row, subscripted
-from .sheet import Definition, Sheet, is_jacobian_solve
 from .polish import polished
+from .sheet import Definition, Sheet
+from .terms import entry_of
 from .tidy import chain, sum_of, transposed
 
 _SUMMARY_LINES = 8
@@ -27,7 +30,7 @@ class Equation:
         return plain.write(row(self.left or row(), Sign("="), self.right), ascii).strip()
 
 
-def defined(definition: Definition, layout: Layout, solves: bool = False) -> Equation:
+def defined(definition: Definition, layout: Layout) -> Equation:
     """What a helper is: a formula, a rule for its entries, or the equation that it solves."""
     body, symbol = definition.body, definition.symbols[0]
     name, args = layout.tree(symbol), body.args
@@ -50,10 +53,10 @@ def defined(definition: Definition, layout: Layout, solves: bool = False) -> Equ
             step = row(layout.tree(args[0], POWER), Sign("times"), neighbour)
             right = row(step, Sign("+"), Script(Fence(layout.tree(args[1])), lower=Name("k")))
             return Equation(subscripted(name, "k"), right, ("a stack of matrices, zero past its ends",))
-        case "matmul" if solves and is_jacobian_solve(args):
+        case "matmul" if definition.is_solve and untransposed(args[0]).op == "inv":
             flipped = args[0].op == "transpose"
             jacobian = transposed(args[0].args[0].args[0]) if flipped else args[0].args[0]
-            return Equation(layout.tree(chain([jacobian, symbol])), layout.tree(args[1]), solved)
+            return Equation(layout.tree(chain([jacobian, symbol])), layout.tree(chain(args[1:])), solved)
     return Equation(joined(",", [layout.tree(symbol) for symbol in definition.symbols]), layout.tree(body))
 
 
@@ -63,11 +66,11 @@ def solved_directly(helpers: list[Definition], symbol: Node, shown: Node, others
     if not helpers or len(terms) != 1 or abs(terms[0][0]) != 1 or helpers[-1].symbols != (terms[0][1],):
         return False
     body, (sign, unknown) = helpers[-1].body, terms[0]
-    at = 1 if body.op == "matmul" and is_jacobian_solve(body.args) else {"sylvester": 2, "linear_solve": 0}.get(body.op)
+    at = 1 if helpers[-1].is_solve and len(body.args) == 2 else {"sylvester": 2, "linear_solve": 0}.get(body.op)
     if at is None or any(unknown in other.symbols for other in others):
         return False
     args = [polished(sum_of([(sign, arg)])) if place == at else arg for place, arg in enumerate(body.args)]
-    helpers[-1] = Definition((symbol,), raw(body.op, args, body.attr, body.shape))
+    helpers[-1] = replace(helpers[-1], symbols=(symbol,), body=raw(body.op, args, body.attr, body.shape))
     return True
 
 
@@ -76,14 +79,29 @@ def _entries(name: Tree, body: Node, layout: Layout) -> Equation:
     at = {index: subscripted(layout.tree(body.args[0], ATOM), index) for index in "ij"}
     left, divisor = subscripted(name, "i", "j"), row(at["j"], Sign(sign), at["i"])
     if body.op == "gaps":
-        return Equation(left, Ratio(Number("1"), divisor), ("for ", row(Name("i"), Sign("≠"), Name("j")), "; the diagonal is 0") * (body.attr < 0))
+        return Equation(
+            left,
+            Ratio(Number("1"), divisor),
+            ("for ", row(Name("i"), Sign("≠"), Name("j")), "; the diagonal is 0") * (body.attr < 0),
+        )
 
-    def value(function: Node, index: str, least: int = PRODUCT) -> Tree:
-        layout.bound[body.args[-1]] = at[index]
-        return layout.tree(function, least)
+    def value(function: Node, index: str) -> Node:
+        return entry_of(_replaced(function, body.args[-1], body.args[0]), (index,))
 
-    ratio = Ratio(row(value(body.args[1], "j"), Sign(sign), value(body.args[1], "i")), divisor)
-    return Equation(left, ratio, (value(body.args[2], "i", 0), " where the divisor is 0"))
+    f, slope = body.args[1:3]
+    signs = (Fraction(1), Fraction(body.attr))
+    top = raw("add", [value(f, "j"), value(f, "i")], signs, SCALAR)
+    if body.args[-1] not in f.symbols:
+        top = scale(sum(signs), value(f, "i"))
+    limit: Sentence = ("or ", layout.tree(value(slope, "i")), " where the divisor is 0")
+    return Equation(left, Ratio(layout.tree(top), divisor), limit * (body.attr < 0))
+
+
+def _replaced(root: Node, old: Node, new: Node) -> Node:
+    done = {old: new}
+    for node in postorder([root], skip=done.__contains__):
+        done[node] = raw(node.op, [done[arg] for arg in node.args], node.attr, node.shape)
+    return done[root]
 
 
 def text(node: Node, names: Mapping[Node, str] | None = None) -> str:

@@ -1,13 +1,30 @@
 """Printed nodes as notation trees: brackets, the order of terms, and the notation that needs a word of explanation."""
 
+from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction
 
-from ..algebra import Atom, Node, Size
-from ..algebra.parts import is_ones
-from .notation import Fence, Grid, Name, Number, Ratio, Root, Script, Sentence, Sign, Tree, Word, applied, joined, row, subscripted
-from .terms import common_factor, cut_bounds, decimal, ordered_terms
-from .tidy import moves
+from ..algebra import Atom, Node, Size, factors_of
+from ..algebra.parts import is_ones, untransposed
+from .notation import (
+    Fence,
+    Grid,
+    Name,
+    Number,
+    Ratio,
+    Root,
+    Script,
+    Sentence,
+    Sign,
+    Tree,
+    Word,
+    applied,
+    joined,
+    row,
+    subscripted,
+)
+from .terms import common_factor, cut_bounds, decimal, ordered_terms, rule_name
+from .tidy import moves, transposed
 
 # How tightly a piece holds together.
 SUM, ENTRYWISE, PRODUCT, POWER, ATOM = range(5)
@@ -103,6 +120,8 @@ class Layout:
                 return Script(self.tree(args[0], ATOM), row(Sign("minus"), Number("1"))), POWER
             case "slice":
                 return row(self.tree(args[0], ATOM), Fence(joined(",", [self._cut(c) for c in node.attr]), "[")), ATOM
+            case "reshape" if args[0].is_column and node.rank == 2 and args[0].shape[0] in node.shape:
+                return self._piece(args[0] if node.shape[0] == args[0].shape[0] else transposed(args[0]))
             case "tri":
                 return self._triangle(node)
             case "apply":
@@ -123,7 +142,7 @@ class Layout:
             case "d":
                 return row(Sign("d"), Fence(self.tree(args[0]))), ATOM
             case "entry":
-                return subscripted(self._indexable(args[0]), *node.attr), ATOM
+                return self._entry(node), ATOM
             case "pair":
                 return Fence(joined(",", [self.tree(arg) for arg in args]), "⟨"), ATOM
             case "frechet" | "adjugate_slope":
@@ -132,10 +151,9 @@ class Layout:
                 return row(Word("D"), at, Fence(self.tree(args[1]), "[")), ATOM
         return self._function(node), ATOM
 
-    def _indexable(self, node: Node) -> Tree:
-        tree = self.tree(node)
-        is_plain = isinstance(tree, Name) or isinstance(tree, Fence)
-        return tree if is_plain else Fence(tree)
+    def _entry(self, node: Node) -> Tree:
+        tree = self.tree(node.args[0])
+        return subscripted(tree if isinstance(tree, Name | Fence) else Fence(tree), *node.attr)
 
     def _function(self, node: Node) -> Tree:
         args = [self.tree(arg) for arg in node.args]
@@ -143,7 +161,7 @@ class Layout:
             case "sum":
                 name = {None: "sum", 0: "colsum", 1: "rowsum"}[node.attr]
             case "call":
-                name = node.attr[0].name
+                name = rule_name(node.attr[0])
             case "logabsdet":
                 return row(Word("log"), Sign("times"), Fence(applied("det", *args), "|"))
             case "detsign":
@@ -232,10 +250,10 @@ class Layout:
 
     def _chain(self, factors: Sequence[Node]) -> Piece:
         runs: list[tuple[Node, int]] = []
-        for factor in factors:
-            repeats = bool(runs) and runs[-1][0] is factor and factor.op == "symbol" and factor.attr.role == "value"
+        for factor in (part for each in factors for part in factors_of(each)):
+            repeats = bool(runs) and runs[-1][0] is factor and untransposed(factor).op == "symbol" and not moves(factor)
             runs.append((factor, runs.pop()[1] + 1 if repeats else 1))
-        trees = [self.tree(x, POWER) if k == 1 else Script(self.tree(x), Number(str(k))) for x, k in runs]
+        trees = [self.tree(x, POWER) if k == 1 else Script(self.tree(x, ATOM), Number(str(k))) for x, k in runs]
         return joined("times", trees), PRODUCT
 
     def _triangle(self, node: Node) -> Piece:
@@ -299,9 +317,14 @@ def size_tree(size: Size) -> Tree:
         left, right = size_tree(atom.left), size_tree(atom.right)
         return applied("min", left, right) if atom.kind == "min" else applied("floor", Ratio(left, right))
 
+    def power(atom: str | Atom, k: int) -> Tree:
+        return atom_tree(atom) if k == 1 else Script(atom_tree(atom), Number(str(k)))
+
     items: list[Tree] = []
     for monomial, c in sorted(size.terms, key=lambda term: term[1] < 0):
-        factors = [number_tree(abs(c))] * (abs(c) != 1 or not monomial) + [atom_tree(atom) for atom in monomial]
+        factors = [number_tree(abs(c))] * (abs(c) != 1 or not monomial) + [
+            power(*run) for run in Counter(monomial).items()
+        ]
         items += [Sign("-" if c < 0 else "+")] if items else [Sign("minus")] * (c < 0)
         items.append(joined("times", factors))
     return row(*items) if items else Number("0")

@@ -1,9 +1,9 @@
-"""Last touches to a printed sum, once it is known which of its parts have names."""
+"""Last touches to a printed node, once it is known which of its parts have names."""
 
 from fractions import Fraction
 
 from ..algebra import Node, raw
-from ..algebra.parts import is_sum
+from ..algebra.parts import is_sum, untransposed
 from .tidy import sum_of, transposed
 
 
@@ -15,7 +15,7 @@ def polished(node: Node) -> Node:
 
 def _better(c: Fraction, term: Node) -> list[tuple[Fraction, Node]]:
     # `E + Eᵀ` for `2 sym(E)`.
-    if term.op in ("sym", "skew") and abs(c) == 2 and term.args[0].op == "symbol":
+    if term.op in ("sym", "skew") and abs(c) == 2 and untransposed(term.args[0]).op == "symbol":
         return [(c / 2, term.args[0]), (c / (2 if term.op == "sym" else -2), transposed(term.args[0]))]
     turned = _negated(term) if c < 0 else None
     return [(-c, turned)] if turned else [(c, term)]

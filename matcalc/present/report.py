@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
-from ..algebra import cotangent_of, postorder, tangent_of
+from ..algebra import cotangent_of, tangent_of
 from ..calculus import Formulas
 from . import describe, plain, source
 from .display import Printable
@@ -63,7 +63,7 @@ class _Entry:
         self.sections = {"definition": describe.definition(function, formulas.outputs, sheet, layout)}
         describe.introduce(formulas, sheet)
 
-        solves = describe.has_own_rules(postorder(function.results))
+        solves = describe.has_own_rules(function)
         todo = {
             "forward": ([tangent_of(output) for output in formulas.outputs], formulas.forward),
             "adjoint": ([cotangent_of(param.symbol) for param in formulas.active], formulas.adjoint),
@@ -72,9 +72,9 @@ class _Entry:
             symbols, nodes = todo[key]
             helpers, shown = sheet.add(nodes, solves=solves)
             results = list(zip(symbols, shown))
-            if solves and key == "forward" and solved_directly(helpers, *results[0], shown[1:]):
+            if key == "forward" and solved_directly(helpers, *results[0], shown[1:]):
                 del results[0]
-            self.sections[key] = [defined(helper, layout, solves) for helper in helpers]
+            self.sections[key] = [defined(helper, layout) for helper in helpers]
             self.sections[key] += [Equation(layout.tree(symbol), layout.tree(node)) for symbol, node in results]
         self.notes = layout.new_notes()
 

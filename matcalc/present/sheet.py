@@ -33,6 +33,7 @@ class Definition:
 
     symbols: tuple[Node, ...]
     body: Node
+    is_solve: bool = False  # `J⁻¹ b`, to be shown as the equation that it solves
 
 
 class Sheet:
@@ -72,7 +73,9 @@ class Sheet:
 
     def fresh(self, letters: Iterable[str]) -> str:
         """The first of these names that is free, or else the first with a number."""
-        options = [GREEK_NAMES.get(letter, letter).replace("lambda", "lam") if self._for_code else letter for letter in letters]
+        options = [
+            GREEK_NAMES.get(letter, letter).replace("lambda", "lam") if self._for_code else letter for letter in letters
+        ]
         numbered = (f"{options[0]}{k}" for k in count(1))
         name = next(n for ns in (options, numbered) for n in ns if n not in self._taken and n not in self._reserved)
         self._taken.add(name)
@@ -93,10 +96,10 @@ class Sheet:
             self._grouper.share(parts, self._wanted)
         order = list(self._walk(tops, parts))
         uses = Counter(tops)
-        for node in order:
+        for node in reversed(order):
             for operand in parts.get(node, node.args):
-                uses[untransposed(operand)] += self._mentions(node)
-        uses.update(top.args[0] for top in tops if top.op == "transpose")
+                # A transpose or an inverse gets no name of its own, so each use of it spells out its operand.
+                uses[operand] += uses[node] if node.op in ("transpose", "inv") else self._mentions(node)
         outermost = {node for top in tops for node in _spine(top)}
 
         definitions = []
@@ -108,14 +111,15 @@ class Sheet:
             operands = parts.get(node, node.args)
             weight[node] = _own_weight(node) + sum(weight.get(operand, 1) for operand in operands)
             shown[node] = self._rebuilt(node, parts, shown)
-            is_solve = solves and node in parts and is_jacobian_solve(operands)
+            is_solve = solves and node in parts and _is_jacobian_solve(operands)
             # Scalars and differentials are what a calculation is about, so they stay in view for longer.
             patience = 3 if node.is_scalar or moves(node) else 1
-            repeated = uses[node] > 1 and weight[node] >= (_WORTH_A_NAME if share else _WORTH_A_LINE * patience**2)
+            least = _WORTH_A_NAME if share or node.op == "call" else _WORTH_A_LINE * patience**2
+            repeated = uses[node] > 1 and weight[node] >= least
             too_long = weight[node] > _TOO_LONG * patience and node not in outermost
             if self._must_name(node) or (repeated or too_long or node in apart) and _can_name(node):
-                definitions.append(Definition(self._name(node, is_solve), shown[node]))
-                weight[node] = 1 + (node.op == "inv")  # so that a solve with it is still worth a name
+                definitions.append(Definition(self._name(node, is_solve), shown[node], is_solve))
+                weight[node] = 1
         return definitions, [self._symbols.get(top) or shown[top] for top in tops]
 
     def _walk(self, roots: Sequence[Node], parts: dict[Node, Factors]) -> Iterator[Node]:
@@ -144,7 +148,7 @@ class Sheet:
             factors[start:stop] = [transposed(found[-1]) if flip else found[-1]]
 
         for at in reversed(range(len(factors) - 1)):
-            if solves and is_jacobian_solve(factors[at : at + 2]):
+            if solves and _is_jacobian_solve(factors[at : at + 2]):
                 if len(factors) == 2:
                     return [node]
                 bracket(at, at + 2)
@@ -174,10 +178,12 @@ class Sheet:
         return polished(raw(node.op, map(printed, node.args), node.attr, node.shape))
 
     def _mentions(self, node: Node) -> int:
-        """How often a node's operand is written out. A transpose's is counted where that is used."""
-        is_plain_triangle = node.op == "tri" and sorted(node.attr[:3]) in ([0, 0, 1], [0, 1, 1]) and node.attr[0] != node.attr[2]
+        """How often a node's operand is written out."""
+        is_plain_triangle = (
+            node.op == "tri" and sorted(node.attr[:3]) in ([0, 0, 1], [0, 1, 1]) and node.attr[0] != node.attr[2]
+        )
         twice = self._for_code and node.op in ("skew", "tri") and not is_plain_triangle
-        return 0 if node.op == "transpose" else 1 + twice
+        return 1 + twice
 
     def _must_name(self, node: Node) -> bool:
         return node in self._wanted or node.op in DESCRIBED or node.op == "call" and len(node.attr[0].outputs) > 1
@@ -186,9 +192,11 @@ class Sheet:
         if node.op != "call":
             role = next((r for r in ("cotangent", "tangent") if any(s.attr.role == r for s in node.symbols)), "value")
             letters = _LETTERS[role][min(node.rank, 2)]
-            if is_solve or node.op == "linear_solve":
-                letters = letters if role == "tangent" else "λμν" if node.rank == 1 else "ΛG"
-            return (self._bind(node, DESCRIBED.get(node.op, letters) if role != "tangent" else letters),)
+            if role != "tangent" and (is_solve or node.op == "linear_solve"):
+                letters = "λμν" if node.rank == 1 else "ΛG"
+            elif role != "tangent":
+                letters = DESCRIBED.get(node.op, letters)
+            return (self._bind(node, letters),)
         rule = node.attr[0]
         shapes = [other.shape for other in siblings(self._tidier.calls[node])]
         outputs = [raw("call", node.args, (rule, at), shape) for at, shape in enumerate(shapes)]
@@ -205,7 +213,7 @@ class Sheet:
         return symbol
 
 
-def is_jacobian_solve(factors: Sequence[Node]) -> bool:
+def _is_jacobian_solve(factors: Sequence[Node]) -> bool:
     """Whether a chain is the inverse of a sum, times a vector or something that holds a seed."""
     first = untransposed(factors[0])
     seeded = any(symbol.attr.role in ("tangent", "cotangent") for symbol in factors[-1].symbols)
@@ -224,7 +232,7 @@ def _is_compound(node: Node) -> bool:
 
 def _can_name(node: Node) -> bool:
     is_local = any(symbol.attr.role == "bound" for symbol in node.symbols)
-    return not (node.op in ("transpose", "d", "pair") or node.is_row or is_local)
+    return not (node.op in ("transpose", "inv", "d", "pair") or node.is_row or is_local)
 
 
 def _own_weight(node: Node) -> int:

@@ -3,8 +3,10 @@
 from decimal import Decimal
 from fractions import Fraction
 
-from ..algebra import Node, Size
+from ..algebra import SCALAR, Node, Rule, Size, number, raw
 from ..algebra.parts import is_ones
+
+ENTRYWISE = ("apply", "mul", "add")
 
 Terms = list[tuple[Fraction, Node]]
 
@@ -20,6 +22,24 @@ def common_factor(terms: Terms) -> tuple[Fraction, Terms]:
     if len(terms) < 2 or len(sizes) > 1 or sizes == {1}:
         return Fraction(1), terms
     return terms[0][0], [(c / terms[0][0], term) for c, term in terms]
+
+
+def rule_name(rule: Rule) -> str:
+    """A built-in rule's variant for one structure, such as `sqrtm__spd`, goes by the name that users call."""
+    return rule.name.partition("__")[0] if rule.builtin else rule.name
+
+
+def entry_of(node: Node, at: tuple[str, ...]) -> Node:
+    """An entry of a printed node, with the indices moved inside whatever acts entry by entry."""
+    if node.is_scalar:
+        return node
+    if is_ones(node) or node.is_zero:
+        return number(not node.is_zero)
+    if node.op == "transpose":
+        return entry_of(node.args[0], at[::-1])
+    if node.op in ENTRYWISE:
+        return raw(node.op, [entry_of(arg, at) for arg in node.args], node.attr, SCALAR)
+    return raw("entry", [node], at, SCALAR)
 
 
 def decimal(value: Fraction) -> str | None:
@@ -41,9 +61,7 @@ def cut_bounds(select: Node) -> list[Size | None]:
     if width.unit:
         return [counted(start)]
     stop = start + (width - 1) * step + (1 if step > 0 else -1)
-    # A strided slice that the next step would carry out of the axis can be left open.
-    overshoot = (start + width * step - (length if step > 0 else -1)) * (1 if step > 0 else -1)
-    first = Size.of(0) if step > 0 else length - 1
-    open_end = overshoot.constant is not None and overshoot.constant >= 0
+    first, extent = (Size.of(0), length - start) if step > 0 else (length - 1, start + 1)
+    open_end = width == (extent + abs(step) - 1) // abs(step)
     bounds = [None if start == first else counted(start), None if open_end else counted(stop)]
     return bounds + [Size.of(step)] * (step != 1)

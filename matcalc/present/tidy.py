@@ -9,8 +9,9 @@ from collections.abc import Iterable, Sequence
 from enum import Enum
 from fractions import Fraction
 
-from ..algebra import SCALAR, Node, mirrors, postorder, raw, terms_of
+from ..algebra import SCALAR, Node, mirrors, postorder, raw, reshape, substitute, symbol, terms_of
 from ..algebra.parts import is_multiple, is_ones
+from .terms import rule_name
 
 ONE = Fraction(1)
 _LONGEST_CHAIN = 24  # past this, inner chains keep their brackets, so that repeated squaring stays short
@@ -90,14 +91,19 @@ class Tidier:
                 c, args = _numbers_out(node.args, args)
                 factors = self.flat(args)
                 return sum_of([(c, chain(factors if len(factors) <= _LONGEST_CHAIN else args))])
-            case "trace":
+            case "trace" | "mul" if all(e == 1 or x.is_scalar for x, e in zip(args, node.attr or ())):
                 c, args = _numbers_out(node.args, args)
-                return sum_of([(c, raw("trace", args, None, SCALAR))])
+                return sum_of([(c, raw(node.op, args, node.attr, node.shape))])
+            case "linear_solve" if (unflattened := _in_matrix_form(node)) is not None:
+                return raw("reshape", [self.tidy(unflattened, fold)], node.shape, node.shape)
+            case "reshape" if args[0].op == "reshape" and args[0].args[0].shape == node.shape:
+                return args[0].args[0]
             case "gap":
-                return raw("mul", [raw("gaps", args[1:], node.attr, node.shape), args[0]], (ONE, ONE), node.shape)
+                c, (X, w) = _numbers_out(node.args, args)
+                return sum_of([(c, raw("mul", [raw("gaps", [w], node.attr, node.shape), X], (ONE, ONE), node.shape))])
             case "frechet":
                 point = self.flip(args[0].args[0]) if node.attr else args[0].args[0]
-                return raw("frechet", [point, args[1]], args[0].attr[0].name, node.shape)
+                return raw("frechet", [point, args[1]], rule_name(args[0].attr[0]), node.shape)
             case "direction":
                 return raw("mul", [args[0], raw("norm", args, None, SCALAR)], (ONE, -ONE), node.shape)
             case "complement":
@@ -111,11 +117,22 @@ class Tidier:
         return raw(node.op, [args[at] for at in _SHOWN.get(node.op, range(len(args)))], node.attr, node.shape)
 
 
+def _in_matrix_form(solve: Node) -> Node | None:
+    """The same equation for a matrix, if its unknown column is only ever read as that matrix."""
+    known, operator, backward, x, y = solve.args
+    readers = [node for node in postorder([operator]) if x in node.args]
+    if operator.op != "reshape" or len(readers) != 1 or readers[0].op != "reshape":
+        return None
+    X = symbol(x.attr.name, readers[0].shape, role="bound")
+    (inner,) = substitute(operator.args, {readers[0]: X})
+    return raw("linear_solve", [reshape(known, inner.shape), inner, backward, X, y], solve.attr, X.shape)
+
+
 def _numbers_out(originals: Sequence[Node], factors: Sequence[Node]) -> tuple[Fraction, list[Node]]:
-    """Folding leaves multiples such as `2 sym(X)` inside a chain."""
+    """Folding leaves multiples such as `2 sym(X)` inside a product."""
     c, cores = ONE, []
     for original, factor in zip(originals, factors):
-        if is_multiple(factor) and not is_multiple(original):
+        if is_multiple(factor) and not (is_multiple(original) or factor.is_scalar):
             c, factor = c * factor.attr[0], factor.args[0]
         cores.append(factor)
     return c, cores

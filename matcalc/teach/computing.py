@@ -54,7 +54,10 @@ def check_shapes(board: Board, symbol: Node, adjoint: Node) -> None:
 
 
 def _dimensions(node: Node) -> Tree:
-    return joined("by", [Fence(size_tree(n)) if Sign("+") in getattr(size_tree(n), "items", ()) else size_tree(n) for n in node.shape])
+    return joined(
+        "by",
+        [Fence(size_tree(n)) if Sign("+") in getattr(size_tree(n), "items", ()) else size_tree(n) for n in node.shape],
+    )
 
 
 def describe_plan(board: Board, function: Function, wrt: Iterable[str] | None, symmetric: str) -> None:
@@ -73,7 +76,9 @@ def describe_plan(board: Board, function: Function, wrt: Iterable[str] | None, s
     saved = backward.captured if backward else set()
     later = list(planning.walk([backward.result], skip=saved.__contains__)) if backward else []
     earlier = [step for step in planning.walk([plan.block.result]) if step not in set(later)]
-    board.say(f"The forward pass takes {_work(earlier)}. Beyond the arguments, it saves {_kept(saved - {plan.batch, *plan.arguments})}.")
+    board.say(
+        f"The forward pass takes {_work(earlier)}. Beyond the arguments, it saves {_kept(saved - {plan.batch, *plan.arguments})}."
+    )
     board.say(f"The backward pass takes {_work(later)}.")
     if all(costs) and costs[1] != "0":
         both = "with the gradient" if function.is_scalar else "with one adjoint"
@@ -98,11 +103,14 @@ def _kept(saved: set[Value]) -> str:
             named.add(f"the {kind[0]}")
         elif not (value.static or value.op in ("input", "size")):
             others += 1
-    return _listed([*sorted(named), *[_counted(others, ("computed array", "computed arrays"))] * (others > 0)]) or "nothing"
+    return (
+        _listed([*sorted(named), *[_counted(others, ("computed array", "computed arrays"))] * (others > 0)])
+        or "nothing"
+    )
 
 
 def _counted(n: int, words: tuple[str, str]) -> str:
-    return f"{'one two three four five six seven eight nine'.split()[n - 1] if n < 10 else n} {words[n > 1]}"
+    return f"{['one', 'two', 'three', 'four', 'five', 'six', 'seven', 'eight', 'nine'][n - 1] if n < 10 else n} {words[n > 1]}"
 
 
 def _listed(items: list[str]) -> str:

@@ -1,12 +1,12 @@
 """The stages in index notation: the chain rule as a sum over entries, Kronecker deltas, and back to matrices."""
 
 from collections.abc import Iterable, Sequence
-from fractions import Fraction
 
 from .. import algebra as al
 from ..algebra import SCALAR, Node
 from ..present.layout import PRODUCT, SUM, number_tree, size_tree
 from ..present.notation import Name, Number, Ratio, Sentence, Sign, Tree, joined, row, subscripted
+from ..present.terms import ENTRYWISE, entry_of
 from .board import Board, Equality, Line
 from .indices import (
     Delta,
@@ -30,7 +30,6 @@ from .parts import Part
 
 # Letters that Unicode can set as subscripts.
 _LETTERS = "ijrsklptuvmnhaeox"
-_ENTRYWISE = ("apply", "mul", "add")
 
 IndexStep = tuple[Sum, Sentence]
 
@@ -138,7 +137,10 @@ class IndexWriter:
             c, used = term.coefficient, {i for factor in term.factors for i in factor.at}
             trees = [number_tree(abs(c))] * (abs(c) != 1)
             alone = len(term.factors) == 1 and len(terms) == 1 and c == 1 and not term.summed
-            factors = [(bool(f.at) or isinstance(f, Partial), self._factor(f, whole, SUM if alone else PRODUCT)) for f in term.factors]
+            factors = [
+                (bool(f.at) or isinstance(f, Partial), self._factor(f, whole, SUM if alone else PRODUCT))
+                for f in term.factors
+            ]
             trees += [tree for varies, tree in factors if not varies]
             trees += [size_tree(i.size) for i in term.summed if i not in used and i.size.atom]
             if summed := [i.name for i in term.summed if i in used or not i.size.atom]:
@@ -160,7 +162,7 @@ class IndexWriter:
         if not whole:
             self._name_parts(factor.node)
         (shown,) = self._board.shown([factor.node])
-        node = al.raw("entry", [shown], names, SCALAR) if whole and names else _inside(shown, names)
+        node = al.raw("entry", [shown], names, SCALAR) if whole and names else entry_of(shown, names)
         return self._board.layout.tree(node, least)
 
     def _name_parts(self, node: Node) -> None:
@@ -171,7 +173,7 @@ class IndexWriter:
             return
         if node.rank and _is_affine(node):
             self.define(self._board.abbreviate(node, "zuvw" if node.rank == 1 else "ZUVW"), node)
-        elif node.op in _ENTRYWISE:
+        elif node.op in ENTRYWISE:
             for arg in node.args:
                 self._name_parts(arg)
 
@@ -181,16 +183,3 @@ _SIFTING: Sentence = ("a delta leaves one term of a sum",)
 
 def _is_affine(node: Node) -> bool:
     return any(al.split(term)[2].op == "matmul" and not al.is_ones(term) for _, term in al.terms_of(node))
-
-
-def _inside(node: Node, at: tuple[str, ...]) -> Node:
-    """An entry of a printed node, with the indices moved inside whatever acts entry by entry."""
-    if node.is_scalar:
-        return node
-    if al.is_ones(node):
-        return al.ONE
-    if node.op == "transpose":
-        return _inside(node.args[0], at[::-1])
-    if node.op in _ENTRYWISE:
-        return al.raw(node.op, [_inside(arg, at) for arg in node.args], node.attr, SCALAR)
-    return al.raw("entry", [node], at, SCALAR)

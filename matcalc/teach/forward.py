@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from .. import algebra as al
 from ..algebra import Node
 from ..calculus import Derivation, differential
+from ..present.terms import rule_name
 from ..present.tidy import Fold, moves
 from .board import Board, Step, because
 from .parts import Part
@@ -47,7 +48,7 @@ def in_product_order(root: Node) -> Node:
     for node in al.postorder([root], skip=lambda node: not moves(node) or node.op == "d"):
         args, attr = [done.get(arg, arg) for arg in node.args], node.attr
         if node.op == "add":
-            order = sorted(range(len(args)), key=lambda at: place(args[at]))
+            order = sorted(range(len(args)), key=lambda at: (place(args[at]), args[at].op == "transpose"))
             args, attr = [args[at] for at in order], tuple(attr[at] for at in order)
         done[node] = al.raw(node.op, args, attr, node.shape)
     return done.get(root, root)
@@ -81,7 +82,9 @@ class _Opener:
         stand_ins = {x: al.symbol(f"#{at}", x.shape, x.props) for at, x in enumerate(columns)}
         args = [_like(arg, stand_ins[al.column(arg)]) if arg in moving else arg for arg in node.args]
         tangents = {x: al.tangent_of(x) for x in stand_ins.values()}
-        (local,) = differential([al.raw(node.op, args, node.attr, node.shape)], tangents)
+        # A primitive's rule is quoted in its finished form.
+        with al.verbatim(node.op in _LINEAR + _PRODUCTS):
+            (local,) = differential([al.raw(node.op, args, node.attr, node.shape)], tangents)
         below = depth if is_linear else depth - 1
         values = {stand_in: x for x, stand_in in stand_ins.items()}
         steps = {tangents[y]: self.opened(x, below) for x, y in stand_ins.items() if tangents[y] in local.symbols}
@@ -99,7 +102,7 @@ def _like(node: Node, column: Node) -> Node:
 def _rule_for(node: Node, moving: int) -> str:
     if node.op in _PRODUCTS:
         return "the product rule" if moving > 1 else "the power rule"
-    name = node.attr if node.op == "apply" else node.attr[0].name if node.op == "call" else node.op
+    name = node.attr if node.op == "apply" else rule_name(node.attr[0]) if node.op == "call" else node.op
     return f"the rule for {_RULE_OF.get(name, name)}"
 
 

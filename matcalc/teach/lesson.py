@@ -14,7 +14,7 @@ from . import computing, forward, reverse
 from .board import Board, Equality, Line
 from .entrywise import IndexWriter
 from .indices import NoIndexForm
-from .parts import Part, definitions_of, parts_of, results_of
+from .parts import definitions_of, parts_of, results_of
 
 _SUMMED_UP = 8  # a program of more parts is clearer one name at a time
 
@@ -70,6 +70,9 @@ class Lesson:
                 for symbol, expression in zip(symbols, calculus.resolve(expressions)) if indices else ():
                     if expression.op != "call":
                         indices.define(symbol, expression)  # type: ignore[union-attr]
+        for symbol, expression in board.values.items():
+            board.sheet.know(calculus.resolve([expression])[0], symbol)
+        describe.introduce(self.formulas, board.sheet)
         board.values.update(self._derivation.auxiliary if self._derivation else {})
 
     @contextmanager
@@ -84,7 +87,7 @@ class Lesson:
         board = self.board
         if self._derivation:
             identities = self.function.rule.identities if self.function.rule else ()
-            if all(step.left.op == "symbol" and (step.left, step.right) in identities for step in self._derivation.steps):
+            if all((step.left, step.right) in identities for step in self._derivation.steps):
                 board.say("The rule is given by its differential, above.")
                 return
             forward.retell(board, self._derivation, "differential")
@@ -94,11 +97,7 @@ class Lesson:
                     sides = al.column(step.left), al.column(step.right)
                     indices.differentiate_identity(*sides, self._results, self._parts[0].inputs)  # type: ignore[union-attr]
         for part in self._parts if not self._derivation else ():
-            # A result's own name would hide the rule that is being applied to it, so it is known only afterwards.
             forward.differentiate(board, part)
-            for symbol, expression in zip(part.symbols, part.expressions):
-                if not expression.is_scalar or expression.op != "add":
-                    board.sheet.know(expression, symbol)
         if not board.stages[-1].blocks:
             board.say("The result does not depend on the arguments that move, so its differential is zero.")
 
@@ -136,7 +135,8 @@ class Lesson:
             for symbol, term in zip(part.inputs, found):
                 self._terms.setdefault(symbol, []).append(term)
         if len(board.stages[-1].blocks) == 1:
-            board.say("They do already.")
+            board.stages[-1].blocks.clear()
+            board.say("Each differential stands alone on the right of an inner product already.")
 
     def _cotangent(self, symbol: Node) -> Node:
         """A result that later parts read too has an adjoint that is more than its own cotangent."""
@@ -175,8 +175,7 @@ class Lesson:
         """The formulas that `derive` prints, if they are not those above."""
         board, formulas = self.board, self.formulas
         before = [board.trees([adjoint])[0] for adjoint in self._adjoints]
-        describe.introduce(formulas, board.sheet)
-        helpers, shown = board.sheet.add(formulas.adjoint)
+        helpers, shown = board.sheet.add(formulas.adjoint, solves=describe.has_own_rules(self.function))
         lines = [defined(helper, board.layout) for helper in helpers]
         after = [board.layout.tree(node) for node in shown]
         if after != before:

@@ -32,11 +32,12 @@ def parts_of(formulas: Formulas) -> list[Part]:
     for group in reversed(groups):
         symbols, expressions = [symbol for symbol, _ in group], resolve(expression for _, expression in group)
         inputs = [x for x in moving if any(x in expression.symbols for expression in expressions)]
-        with al.verbatim():
-            forward = differential(expressions, {x: al.tangent_of(x) for x in inputs})
+        forward = differential(expressions, {x: al.tangent_of(x) for x in inputs})
         kept = [at for at, step in enumerate(forward) if not step.is_zero and symbols[at] in needed]
         if kept:
-            parts.append(Part(*(_picked(nodes, kept) for nodes in (symbols, expressions)), inputs, _picked(forward, kept)))
+            parts.append(
+                Part(*(_picked(nodes, kept) for nodes in (symbols, expressions)), inputs, _picked(forward, kept))
+            )
             moving += parts[-1].symbols
     return parts
 

@@ -18,6 +18,13 @@ def equalities(lesson):
     return [line for block in blocks for line in block.lines if isinstance(line, Line)]
 
 
+def _is_inside_domain(function, args, sizes):
+    try:
+        return all(np.isfinite(value).all() for value in verify.evaluate(function.results, args, sizes))
+    except np.linalg.LinAlgError:
+        return False
+
+
 class Point:
     """Values for the symbols that a lesson's names stand for, given those of some symbols."""
 
@@ -41,6 +48,9 @@ class Trial(Point):
         rng, function, formulas = np.random.default_rng(seed), lesson.function, lesson.formulas
         sizes = verify.sample_sizes(function, rng)
         self.args = {param.symbol: verify.sample(param, sizes, rng) for param in function.params}
+        for symbol in self.args if not _is_inside_domain(function, self.args, sizes) else ():
+            narrower = al.symbol("", symbol.shape, ["spd" if symbol.rank == 2 else "positive"])
+            self.args[symbol] = verify.sample(narrower, sizes, rng) if symbol.rank else np.array(2.0)
         definitions = dict(lesson.board.values)
         if function.rule:
             definitions.update(zip(formulas.outputs, function.results))
@@ -53,7 +63,9 @@ class Trial(Point):
         for output in formulas.outputs:
             shape = [size.evaluate(sizes) for size in output.axes]
             self.known[al.cotangent_of(output)] = 1.0 if formulas.is_gradient else rng.standard_normal(shape)
-        self.definitions = definitions | {al.cotangent_of(p.symbol): x for p, x in zip(formulas.active, formulas.adjoint)}
+        self.definitions = definitions | {
+            al.cotangent_of(p.symbol): x for p, x in zip(formulas.active, formulas.adjoint)
+        }
 
     def slope(self, node):
         return (self.ends[0](node) - self.ends[1](node)) / (2 * STEP)

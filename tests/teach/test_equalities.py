@@ -26,6 +26,12 @@ UNUSUAL = {
 }
 
 
+@pytest.fixture(autouse=True)
+def _no_planning(monkeypatch):
+    """The words about cost hold no equality, and take half of the time."""
+    monkeypatch.setattr("matcalc.teach.computing.describe_plan", lambda *args: None)
+
+
 def disagreements(lesson, lines=None):
     trial, found = Trial(lesson), []
     for line in equalities(lesson) if lines is None else lines:
