@@ -38,12 +38,12 @@ def module(
         for name in given:
             if name not in known:
                 raise MatcalcError(f"there is no {kind} {name!r}", hint=f"choose from {', '.join(known)}")
-    writer = _ModuleWriter(functions, TARGETS[target], checks, wrt, symmetric)
+    writer = Target.part(TARGETS[target].writer)(functions, TARGETS[target], checks, wrt, symmetric)
     pieces = [piece for function in functions for piece in writer.definitions(function, modes)]
     return writer.text(["\n".join(lines([piece])).rstrip() for piece in pieces], origin)
 
 
-class _ModuleWriter:
+class ModuleWriter:
     def __init__(
         self, functions: Sequence[Function], target: Target, checks: bool, wrt: Sequence[str] | None, symmetric: str
     ) -> None:

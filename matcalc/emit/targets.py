@@ -16,10 +16,17 @@ class Target:
     style: Style
     library: str = "kernels:Library"  # classes of this package, which are imported only when they are needed
     printer: str = "printer:Printer"
+    writer: str = "modules:ModuleWriter"
 
     @staticmethod
     def part(name: str) -> Any:
         return pkgutil.resolve_name(f"{__package__}.{name}")
+
+
+def _framework(name: str) -> Target:
+    kernels = f"{name}/kernels", "portable", "numpy/glue/handover.py.jinja", "numpy/kernels/arguments.py.jinja"
+    classes = {"printer": "frameworks:FrameworkPrinter", "writer": "frameworks:FrameworkWriter"}
+    return Target(name, "xp", kernels, f"{name}/module.py.jinja", Style(), **classes)
 
 
 TARGETS = {
@@ -28,7 +35,7 @@ TARGETS = {
         "np",
         ("numpy/glue", "numpy/kernels"),
         "numpy/module.py.jinja",
-        Style(in_place=True, fused=True, refined=True),
+        Style(in_place=True, fused=True, tuned=True),
     ),
     "cupy": Target(
         "cupy",
@@ -39,4 +46,6 @@ TARGETS = {
         library="cupy_library:CupyLibrary",
         printer="cupy_printer:CupyPrinter",
     ),
+    "torch": _framework("torch"),
+    "jax": _framework("jax"),
 }

@@ -1,0 +1,89 @@
+"""PyTorch and JAX: each function becomes an operation that carries its derived rules."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+from ..algebra import Function
+from ..errors import MatcalcError
+from ..planning import Block, Value, quoted
+from .arguments import Signature
+from .layout import Statement
+from .modules import ModuleWriter
+from .names import Names
+from .printer import Printer, tuple_text
+
+_RULES = ("vjp", "jvp")
+_PROJECTIONS = {"symmetric": "_sym", "spd": "_sym", "orthonormal": "_orthonormalized"}
+
+
+class FrameworkPrinter(Printer):
+    """Spells the few steps whose NumPy form means something else in a framework."""
+
+    def _computed(self, value: Value, block: Block) -> tuple[str, int]:
+        text, level = super()._computed(value, block)
+        if value.op == "view" and "::-1" in value.form:
+            text = f"_flip({self.text(value.args[0], block)}, {-1 - value.form.count(', :]')})"
+        elif value.op == "text" and value.form == "{0}.dtype":
+            # An array lends its device along with its dtype.
+            text = text.removesuffix(".dtype")
+        elif value.op == "entrywise" and value.form == "sign":
+            # PyTorch's sign of NaN is zero.
+            text = "_" + text.removeprefix(f"{self.target.namespace}.")
+        return text, level
+
+
+class FrameworkWriter(ModuleWriter):
+    @cached_property
+    def planned(self) -> set[str]:
+        """The first lines of the functions that run a plan."""
+        return set()
+
+    def definitions(self, function: Function, modes: Sequence[str]) -> Iterator[Statement]:
+        self._refuse_sparse(function)
+        name, own = self.names[function], self.own
+        plain = Names(own | self.public.taken).exact(f"_{name}_value")
+        self.public.taken.add(plain)
+        rules = {mode: Names(self.public.taken).exact(f"{name}_{mode}") for mode in _RULES}
+        # The operation refers to these functions, so no argument may hide them.
+        self.own = own | {plain, *rules.values()}
+        signature = Signature(function, self.own)
+        pieces = list(super().definitions(function, [*modes, *_RULES] if "value" in modes else modes))
+        self.own = own
+        if pieces and function.params and not self.checks:
+            pieces[-1] = self._projecting(pieces[-1], signature)
+        if "value" in modes and function.params:
+            header, (documentation, *steps) = pieces[0]
+            found = [rule if rule in self.exported else "None" for rule in rules.values()]
+            operation = Statement(header, (documentation, self._application(signature, [plain, *found])))
+            pieces[:1] = operation, Statement(header.replace(name, plain, 1), tuple(steps))
+        # The helper for the arguments comes last, and a function that only passes its work on has two statements.
+        for piece in pieces[:-1] if function.params else pieces:
+            if len(piece.body) > 2 or not function.params or piece.text.startswith(f"def {plain}("):
+                self.planned.add(piece.text.partition("(")[0])
+        yield from pieces
+
+    def _refuse_sparse(self, function: Function) -> None:
+        for param in function.params:
+            if param.kind == "sparse":
+                raise MatcalcError(
+                    f"the {self.target.name} target has no sparse arguments, and {param.name} is sparse",
+                    function.place,
+                    "declare it as a matrix, or use the numpy or cupy target",
+                )
+
+    def _application(self, signature: Signature, functions: list[str]) -> Statement:
+        params, program = signature.function.params, self._program(signature.function, "vjp")
+        names, args = tuple_text(quoted(param.name) for param in params), tuple_text(signature.params)
+        active = tuple_text(str(params.index(param)) for param in (program.active if program else ()))
+        return Statement(f"return _operation({', '.join(functions)}, {names}, {args}, active={active})")
+
+    def _projecting(self, helper: Statement, signature: Signature) -> Statement:
+        """The checks also project their arguments. That must stay when they are left out."""
+        pairs = zip(signature.function.params, signature.params)
+        found = {x: _PROJECTIONS[param.kind] for param, x in pairs if param.kind in _PROJECTIONS}
+        steps = [Statement(f"{x} = {f}({x})") for x, f in found.items() if f != "_sym" or self.symmetric == "full"]
+        return Statement(helper.text, (*helper.body[:-1], *steps, helper.body[-1]))
+
+    def text(self, functions: list[str], origin: str) -> str:
+        guarded = ["@_guarded\n" * (text.partition("(")[0] in self.planned) + text for text in functions]
+        return super().text(guarded, origin)
