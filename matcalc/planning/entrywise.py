@@ -55,13 +55,10 @@ def combination(p: "Planner", parts: Iterable[Summand], read: Callable[[Node], V
 
 
 def _add(p: "Planner", node: Node) -> Value:
-    pairs = list(zip(node.attr, node.args))
-    # Sums are flat in the graph, so a running total would otherwise be added up from its start each time.
-    if (start := p.survey.partial_sum(node)) is not None:
-        pairs = [(ONE, start), *(pair for pair in pairs if pair[1] not in start.args)]
+    pairs = p.survey.operands(node)
     if node.is_scalar:
-        return p.graph.written_out(Term(c, None, p.loose(term)) for c, term in pairs)
-    parts = [part._replace(weight=c * part.weight) for c, term in pairs for part in [peeled(term)]]
+        return p.graph.written_out(Term(c, None, p.loose(term)) for term, c in pairs)
+    parts = [part._replace(weight=c * part.weight) for term, c in pairs for part in [peeled(term)]]
     terms, paired = _mirrored_pairs(p, parts) if is_matrix(node) and node.is_square else ([], set())
     for part in parts:
         if part not in paired:
@@ -102,7 +99,7 @@ def _mul(p: "Planner", node: Node) -> Value:
     weight, scalars, core = peeled(node)
     if core is not node:
         return p.graph.sum([Term(weight, p.scalar(scalars), p.loose(core))])
-    return powers(p, [(p.loose(factor), k) for factor, k in zip(node.args, node.attr)])
+    return powers(p, [(p.loose(factor), k) for factor, k in p.survey.operands(node)])
 
 
 LOWERINGS: dict[str, Callable[["Planner", Node], Value]] = {

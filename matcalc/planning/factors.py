@@ -4,9 +4,11 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
-from ..algebra import Node, Shape, Size, factors_of, raw, split
+from ..algebra import Node, Shape, Size, factors_of, postorder, raw, split
 
 Scalars = tuple[tuple[Node, Fraction], ...]
+
+_ZERO_AT_ZERO = ("abs", "sign", "step", "relu", "sin", "tanh", "erf", "log1p", "reciprocal")
 
 
 class Factor(NamedTuple):
@@ -93,9 +95,21 @@ def is_diagonal(node: Node) -> bool:
 
 def is_sparse(node: Node) -> bool:
     """Whether the value is held as a sparse matrix. A diagonal matrix is held as a vector."""
-    if node.op == "concat" and is_matrix(node):
-        return any(map(is_sparse, node.args))
-    return node.has("sparse") and is_matrix(node) and not is_diagonal(node) and node.op not in ("select", "zeros")
+    if "sparse" not in node.memo:
+        for x in postorder([node], skip=lambda x: "sparse" in x.memo):
+            x.memo["sparse"] = is_matrix(x) and not is_diagonal(x) and (x.has("sparse") or _keeps_zeros(x))
+    return node.memo["sparse"]
+
+
+def _keeps_zeros(node: Node) -> bool:
+    """More than the algebra infers: a block matrix with a sparse block, and entry-wise work that leaves zeros alone."""
+    held = [arg.memo["sparse"] for arg in node.args]
+    if node.op == "mul":
+        return any(is_held and k > 0 for is_held, k in zip(held, node.attr))
+    if node.op in ("add", "matmul"):
+        return any(held) and all(is_held or is_diagonal(arg) for is_held, arg in zip(held, node.args))
+    is_zero_at_zero = node.op == "apply" and node.attr in _ZERO_AT_ZERO
+    return any(held) and (is_zero_at_zero or node.op in ("concat", "direction", "transpose"))
 
 
 def is_builtin(node: Node, *names: str) -> bool:

@@ -5,18 +5,28 @@ from dataclasses import replace
 from .usage import Usage
 from .values import Graph, Value
 
-# Fewer operations than this, on vectors and on larger arrays, stay a plain expression.
+# Less work than this, on vectors and on larger arrays, stays a plain expression. An arithmetic operation counts 1.
 _WORTHWHILE = {1: 6, 2: 3}
+_CHEAP = ("+", "-", "*", "/", "neg", "abs", "sign", "sqrt", "_relu", "_step", "_reciprocal")
+_COSTLY = 6
 
 
-def fuse(usage: Usage) -> None:
-    # Beside a square matrix, the work on vectors does not count.
-    squares = {value.shape[:1] for value in usage.values if value.calls("_matvec") and len({*value.args[0].shape}) == 1}
+def fuse(usage: Usage, halves: bool) -> None:
+    """With `halves`, costly symmetric results are computed in one triangle."""
+    # Beside work on a square matrix, that on vectors does not count.
+    counted = (sizes for value in usage.values for _, sizes in value.flops)
+    sides = {(size,) for sizes in counted for size in sizes if sizes.count(size) > 1}
     for group in _groups(usage):
-        if len(group) >= _WORTHWHILE[min(group[0].rank, 2)] and group[0].shape not in squares:
+        work = sum(map(_work, group))
+        if work >= _WORTHWHILE[min(group[0].rank, 2)] and group[0].shape not in sides:
             members = set(group)
             outputs = [v for v in group if usage.counts[v] > sum(reader in members for reader in usage.readers[v])]
-            _merge(usage.graph, group, outputs)
+            symmetric = halves and work > len(group) and all(value.symmetric for value in outputs)
+            _merge(usage.graph, group, outputs, symmetric)
+
+
+def _work(step: Value) -> int:
+    return 1 if step.form in _CHEAP or (step.form == "**" and step.args[1].number == 2) else _COSTLY
 
 
 def _groups(usage: Usage) -> list[list[Value]]:
@@ -52,7 +62,7 @@ def _groups(usage: Usage) -> list[list[Value]]:
     return list(groups.values())
 
 
-def _merge(g: Graph, group: list[Value], outputs: list[Value]) -> None:
+def _merge(g: Graph, group: list[Value], outputs: list[Value], symmetric: bool) -> None:
     inside: dict[Value, Value] = {}
     operands: list[Value] = []
     for value in group:
@@ -66,6 +76,8 @@ def _merge(g: Graph, group: list[Value], outputs: list[Value]) -> None:
         inside[value] = replace(value, args=args, sources=sources, twin=value, standing=min(value.standing, 1))
     results = tuple(inside[value] for value in outputs)
     body = g.closure([inside[x] for x in operands], results if len(results) > 1 else results[0], name="entrywise")
-    call = g.kernel("_blockwise", body, *operands, shape=outputs[0].shape if len(outputs) == 1 else ())
+    call = g.kernel(
+        "_blockwise", body, *operands, symmetric=symmetric, shape=outputs[0].shape if len(outputs) == 1 else ()
+    )
     for value, result in zip(outputs, g.items(call, *(v.shape for v in outputs)) if len(outputs) > 1 else [call]):
         value.become(result)

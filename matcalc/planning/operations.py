@@ -5,9 +5,9 @@ from math import prod
 from typing import TYPE_CHECKING
 
 from ..algebra import Check, Node, Size
-from . import binders, primitives, reads, solvers
+from . import binders, primitives, reads, solvers, sparse
 from .costs import flops
-from .factors import is_builtin
+from .factors import is_builtin, is_sparse
 from .operators import reshaped
 from .values import Value
 
@@ -90,7 +90,7 @@ def _complement(p: "Planner", node: Node) -> Value:
 
 
 def _norm(p: "Planner", node: Node) -> Value:
-    X = p.array(node.args[0])
+    X = sparse.stored_entries(p, node.args[0])[1] if is_sparse(node.args[0]) else p.array(node.args[0])
     return p.graph.kernel(f"_{node.op}", X, X.rank, shape=node.axes, flops=flops(2, *X.shape))
 
 

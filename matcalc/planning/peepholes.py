@@ -59,10 +59,26 @@ def _sum_of_products(usage: Usage, total: Value, product: Value) -> None:
         total.become(g.kernel(name, *pair, shape=total.shape, flops=total.flops * 2))
 
 
-def refine_solves(usage: Usage, record: Value) -> None:
+def tune(usage: Usage, value: Value) -> None:
+    if value.calls("_lu"):
+        _refine_solves(usage, value)
+    elif value.calls("_softmax", "_logsumexp"):
+        _share_exponentials(usage, value.args[0])
+
+
+def _share_exponentials(usage: Usage, x: Value) -> None:
+    readers = [reader for reader in usage.readers[x] if reader.calls("_softmax", "_logsumexp")]
+    if x.rank > 1 or len(readers) > 1:
+        call = usage.graph.kernel("_softmax_and_log", x, flops=readers[0].flops)
+        both = usage.graph.items(call, x.shape, x.shape[:-1])
+        for reader in readers:
+            reader.become(both[reader.form == "_logsumexp"])
+
+
+def _refine_solves(usage: Usage, record: Value) -> None:
     """A matrix that meets only a few vectors is factored in single precision, and the solutions are refined."""
     solves = usage.readers[record]
-    if record.calls("_lu") and len(solves) <= _MOST_REFINED and all(x.calls("_lu_solve_vector") for x in solves):
+    if len(solves) <= _MOST_REFINED and all(x.calls("_lu_solve_vector") for x in solves):
         record.form = "_refined_lu"
         for solve in solves:
             solve.form = "_refined_solve_vector"

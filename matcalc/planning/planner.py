@@ -54,6 +54,8 @@ class Planner:
         if is_sparse(node):
             self.require_room(node)
             return self.graph.kernel("_dense", self.sparse(node), shape=node.axes)
+        if node.op in ("add", "mul", "apply") and any(map(is_sparse, node.args)):
+            self.require_room(node)
         if node.op == "eye":
             return self.graph.kernel("_eye", node.shape[0], self.like, shape=node.axes)
         if is_diagonal(node) and node.op in ("diag", "inv", "matmul", "mul", "add"):

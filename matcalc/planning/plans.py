@@ -30,7 +30,7 @@ class Style:
 
     in_place: bool = False  # dead temporaries are overwritten
     fused: bool = False  # entry-wise chains go through `_blockwise`
-    refined: bool = False  # there is a `_refined_lu`
+    tuned: bool = False  # there are the kernels that pay on a CPU, such as `_refined_lu`
 
 
 @dataclass(frozen=True)
@@ -111,12 +111,12 @@ def _guesses(names: list[str], budget: int) -> list[dict[str, int]]:
 def _finish(found: Draft, style: Style, price: Size | None = None) -> Variant:
     found.graph.sharing = False
     peepholes.drop_idle_guards(found)
-    for rule in fold_sum, fold_batch_sum, peepholes.merge_with_operand, *[peepholes.refine_solves] * style.refined:
+    for rule in fold_sum, fold_batch_sum, peepholes.merge_with_operand, *[peepholes.tune] * style.tuned:
         Usage(found).rewrite(rule)
     flops = leading(walk(found.roots))
     besides = uncounted(walk(found.roots))
     if style.fused:
-        fuse(Usage(found))
+        fuse(Usage(found), style.tuned)
     buffers.separate_results(found)
     block = Scheduler(style.in_place, found.pullback).block((), found.guards, found.result, set())
     return Variant(found.arguments, found.tangents, found.batch, block, found.pullback, flops, price or flops, besides)

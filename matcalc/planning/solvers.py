@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from ..algebra import UNIT, Node, Size
+from . import sparse
 from .costs import flops
 from .entrywise import HALF, combination, function, power
 from .factors import (
@@ -244,8 +245,7 @@ class SuperLU(Solver):
         return self.solve(self.g.kernel("_eye", self.n, self.p.like, shape=self.node.shape), False, False)
 
     def inverse_diagonal(self) -> Value:
-        identity = self.g.kernel("_sparse_diag", self.p.filled(self.g.lift(1), (self.n,))).called("identity")
-        return self.g.kernel("_sample_inverse", identity, self.factor, shape=(self.n,))
+        return self.g.kernel("_sample_inverse", sparse.identity(self.p, self.n), self.factor, shape=(self.n,))
 
     def det(self) -> Value:
         sign, magnitude = self.slogdet()

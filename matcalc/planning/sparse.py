@@ -21,7 +21,7 @@ from .factors import (
     peeled,
     summands,
 )
-from .values import Value
+from .values import SAME, Graph, Value
 
 if TYPE_CHECKING:
     from .planner import Planner
@@ -55,6 +55,9 @@ def matrix(p: "Planner", node: Node) -> Value:
         return (
             S if node.args[0].has("symmetric") else g.kernel("_check_sparse_symmetric", S, p.subject(node), shape=shape)
         )
+    if node.op == "direction":
+        S, stored = stored_entries(p, node.args[0])
+        return g.kernel("_on_pattern", S, g.kernel("_direction", stored, 1, shape=stored.shape), shape=shape)
     carriers = [arg for i, arg in enumerate(node.args) if is_sparse(arg) and (node.op != "mul" or node.attr[i] > 0)]
     if carriers and node.op in ("mul", "apply", "tri"):
         return _entrywise(p, node, carriers[0])
@@ -105,6 +108,12 @@ def _entrywise(p: "Planner", node: Node, carrier: Node) -> Value:
 def pattern_of(p: "Planner", S: Value) -> Value:
     """One matrix with an entry wherever S has one. A dense operand can make S a whole batch."""
     return S if S.op == "input" or S.calls("_sparse_tangent") else p.graph.kernel("_support", S, shape=S.shape)
+
+
+def stored_entries(p: "Planner", node: Node) -> tuple[Value, Value]:
+    """A sparse node's own pattern, and its entries there."""
+    S = pattern_of(p, p.sparse(node))
+    return S, next(_entry_ways(S, p, (Factor(node),))).take()
 
 
 def entries(p: "Planner", S: Value, node: Node) -> Value:
@@ -186,6 +195,7 @@ def _entry_ways(S: Value, p: "Planner", chain: Chain) -> Iterator[Way]:
                 yield from (Way(way.cost, partial(scaled, way, end.node, rows)) for way in _entry_ways(S, p, rest))
         for left, right in reads.splits(chain):
             yield Way(reads.split_cost(p, left, right), partial(outer, left, right))
+        yield from _between_sparse(S, p, chain)
 
 
 def _is_sparse_chain(chain: Chain) -> bool:
@@ -209,23 +219,39 @@ def trace_ways(p: "Planner", chain: Chain) -> Iterator[Way]:
 
 
 def diagonal_ways(p: "Planner", chain: Chain) -> Iterator[Way]:
-    """The diagonal of S X R, for sparse S and R, reads X only where Sᵀ Rᵀ can have an entry."""
-    g, shape = p.graph, (chain[0].rows,)
-
-    def take(left: Value | None, pattern: Value, way: Way, right: Value | None) -> Value:
-        middle = g.kernel("_on_pattern", pattern, way.take())
-        parts = [part for part in (left, middle, right) if part is not None]
-        return g.kernel("_sparse_diagonal", reduce(partial(g.kernel, "_sparse_product"), parts), shape=shape)
-
+    g, n = p.graph, chain[0].rows
     if _is_sparse_chain(chain):
-        yield Way(1.0, lambda: g.kernel("_sparse_diagonal", _product(p, chain), shape=shape))
-        return
+        yield Way(1.0, lambda: g.kernel("_sparse_diagonal", _product(p, chain), shape=(n,)))
+    elif any(is_sparse(factor.node) for factor in chain):
+        yield from (
+            way._replace(take=partial(_as_vector, g, way, n)) for way in _between_sparse(identity(p, n), p, chain)
+        )
+
+
+def _as_vector(g: Graph, way: Way, n: Size) -> Value:
+    return g.view(SAME, (n,), way.take())
+
+
+def identity(p: "Planner", n: Size) -> Value:
+    return p.graph.kernel("_sparse_diag", p.filled(p.graph.lift(1), (n,)), shape=(n, n)).called("identity")
+
+
+def _between_sparse(S: Value, p: "Planner", chain: Chain) -> Iterator[Way]:
+    """The entries of L X R on S's pattern, for sparse L and R, read X only where Lᵀ S Rᵀ can have an entry."""
+    g = p.graph
     start = max((i for i in range(1, len(chain)) if _is_sparse_chain(chain[:i])), default=0)
     stop = min((i for i in range(start + 1, len(chain)) if _is_sparse_chain(chain[i:])), default=len(chain))
-    ends = [_product(p, part) if part else None for part in (chain[:start], chain[stop:])]
-    if any(ends):
-        middle = chain[start:stop]
-        supports = [end for end in reversed(ends) if end is not None]
-        pattern = g.kernel("_transposed_support", *supports, shape=(middle[0].rows, middle[-1].columns))
-        for way in _entry_ways(pattern.called("pattern"), p, middle):
-            yield Way(way.cost + 100 * p.trial.sweep(*shape), partial(take, ends[0], pattern, way, ends[1]))
+    middle = chain[start:stop]
+
+    def take(way: Way) -> Value:
+        parts = [*ends(chain[:start]), g.kernel("_on_pattern", pattern, way.take()), *ends(chain[stop:])]
+        return g.kernel("_sample", S, reduce(partial(g.kernel, "_sparse_product"), parts), shape=(STORED,))
+
+    def ends(part: Chain) -> list[Value]:
+        return [_product(p, part)] if part else []
+
+    if middle != chain:
+        factors = *ends(mirrored(chain[:start])), S, *ends(mirrored(chain[stop:]))
+        pattern = g.kernel("_product_support", *factors, shape=(middle[0].rows, middle[-1].columns)).called("pattern")
+        for way in _entry_ways(pattern, p, middle):
+            yield Way(way.cost + 1000 * p.trial.sweep(chain[0].rows), partial(take, way))

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from fractions import Fraction
 from itertools import combinations
 
 from ..algebra import Node, postorder
@@ -9,6 +10,8 @@ from .factors import Chain, chain_of, is_broadcast, is_builtin, is_diagonal, is_
 from .factors import summands as summands_of
 
 _DETERMINANTS = ("det", "logdet", "logabsdet", "detsign")
+# Whoever reads a part of these results needs only that part of their operands.
+_TRANSPARENT = ("add", "mul", "apply", "tri", "transpose", "kron", "promise")
 _READS = ("trace", "diagpart", "sample")
 
 
@@ -22,7 +25,7 @@ class Survey:
         self.cholesky: dict[Node, Node] = {}
         self.differentiated: set[Node] = set()
         self.mentions: Counter[Chain] = Counter()
-        self.sums: dict[Node, list[Node]] = {}  # the sums that are formed, by their last term
+        self._flat: dict[tuple[str, Node], list[Node]] = {}  # formed sums and products, by their last operand
         for node in reversed(self.nodes):
             self._note(node)
             self.formed.update(self._formed_operands(node))
@@ -46,27 +49,40 @@ class Survey:
             self.cholesky[node.args[0]] = node
         elif node.op == "matmul":
             self._mention(chain_of(node))
-        elif node.op == "add" and len(node.args) > 1 and node in self.formed and not is_sparse(node):
-            self.sums.setdefault(node.args[-1], []).append(node)
+        elif node.op in ("add", "mul") and len(node.args) > 1 and node in self.formed and not is_sparse(node):
+            self._flat.setdefault((node.op, node.args[-1]), []).append(node)
         elif node.op == "frechet":
             self.differentiated.add(node.args[0])
 
-    def partial_sum(self, node: Node) -> Node | None:
-        """The longest sum that is formed anyway, and whose terms are all in this one."""
+    def operands(self, node: Node) -> list[tuple[Node, Fraction]]:
+        """The weighted operands of a sum or an entry-wise product, starting with the longest part formed anyway.
+
+        These are flat in the graph, so a running total would otherwise be added up from its start each time.
+        """
         own = dict(zip(node.args, node.attr))
-        shorter = [x for term in own for x in self.sums.get(term, ()) if len(x.args) < len(own)]
-        shorter.sort(key=lambda x: -len(x.args))
-        return next((x for x in shorter if all(own.get(term) == c for term, c in zip(x.args, x.attr))), None)
+        shorter = [x for arg in own for x in self._flat.get((node.op, arg), ()) if len(x.args) < len(own)]
+        for part in sorted(shorter, key=lambda x: -len(x.args)):
+            if all(own.get(arg) == weight for arg, weight in zip(part.args, part.attr)):
+                return [(part, Fraction(1)), *(pair for pair in own.items() if pair[0] not in part.args)]
+        return list(own.items())
 
     def _formed_operands(self, node: Node) -> Iterable[Node]:
-        if node.op in _READS or node.op in ("inv", *_DETERMINANTS) or is_diagonal(node) or is_sparse(node):
+        if node.op in ("inv", *_DETERMINANTS):
+            return [arg for arg in node.args if _is_factored_whole(arg)]
+        if node.op in _READS or is_diagonal(node) or is_sparse(node):
             return [arg for arg in node.args if not is_matrix(arg)]
         if node.op == "frechet":
             return () if rank_one(node.args[1]) else node.args
         if node.op == "matmul":
             return [factor.node for factor in chain_of(node) if not _may_stay_unformed(factor.node)]
-        is_linear = node.op in ("add", "transpose", "kron", "promise") or peeled(node).core is not node
-        return node.args if node in self.formed or not is_linear else ()
+        return node.args if node in self.formed or node.op not in _TRANSPARENT or not is_matrix(node) else ()
+
+
+def _is_factored_whole(node: Node) -> bool:
+    if node.op == "promise":
+        return _is_factored_whole(node.args[0])
+    terms = summands_of(node)
+    return not (is_sparse(node) or node.op in ("kron", "transpose") or any(is_diagonal(term.core) for term in terms))
 
 
 def _may_stay_unformed(node: Node) -> bool:

@@ -141,7 +141,7 @@ class Graph:
     def make(self, op: str, form: str, args: Iterable[Any] = (), shape: Shape = (), **fields: Any) -> Value:
         operands = tuple(map(self.lift, args))
         key = (op, form, operands, shape, fields.get("keywords"), fields.get("weights"), fields.get("params"))
-        if not (self.sharing and key in self._made):
+        if key not in self._made or not (self.sharing or (op == "view" and form != TRANSPOSED)):
             sources = frozenset().union(*(arg.sources for arg in operands if not arg.static))
             sources = sources.difference(fields.get("params", ()))
             self._made[key] = Value(op, form, operands, shape, sources=sources, **fields)
@@ -224,7 +224,10 @@ class Graph:
         axes = zip(*(x.shape for x in operands if not x.static))
         shape = tuple(next((size for size in sizes if not size.unit), UNIT) for sizes in axes)
         static = all(x.static for x in operands)
-        return self.make("entrywise", form, operands, shape, static=static, flops=(Flops(1, shape),))
+        value = self.make("entrywise", form, operands, shape, static=static, flops=(Flops(1, shape),))
+        uniform = (x.static or x.symmetric or x.shape == (UNIT, UNIT) for x in operands)
+        value.symmetric |= rank == 2 and not value.stretched and all(uniform)
+        return value
 
     def times(self, weight: Fraction, x: Value | None) -> Value:
         """A rational multiple of a value; None stands for 1."""
