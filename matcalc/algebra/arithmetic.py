@@ -166,7 +166,8 @@ def _gathered(pairs: Powers) -> tuple[Fraction, Powers]:
             coefficient, x = _rounded(coefficient * x.attr[0] ** p.numerator), x.args[0]
         inner = powers_of(x)
         # A power is not spread over several factors, where it could overflow although the product does not.
-        spreads = abs(p) == 1 or (len(inner) == 1 and (p.denominator == 1 or inner[0][0].has("nonnegative")))
+        whole = p.denominator == inner[0][1].denominator == 1
+        spreads = abs(p) == 1 or (len(inner) == 1 and (whole or inner[0][0].has("nonnegative")))
         if not spreads or len(inner) > MAX_FACTORS or any(abs(p * q) > MAX_EXPONENT for _, q in inner):
             inner = [(x, WHOLE)]
         for base, q in inner:

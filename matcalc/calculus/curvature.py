@@ -1,6 +1,6 @@
-"""Second derivatives of V diag(f(w)) Vᵀ that hold at repeated eigenvalues.
+"""Second derivatives of V diag(f(w)) Vᵀ and of U Vᵀ that hold at repeated values.
 
-Its differential V (D ∘ (Vᵀ E V)) Vᵀ does not depend on the choice of basis, but V and D each do. So where it will be
+The differential V (D ∘ (Vᵀ E V)) Vᵀ does not depend on the choice of basis, but V and D each do. So where it will be
 differentiated again it is kept as one operation, `spectral_slope(V, D, E, A)`, which never leaves this package.
 """
 
@@ -70,3 +70,22 @@ def differential_of_slope(node: Node, d: Callable[[Node], Node]) -> Node:
     if not d(f).is_zero:
         bent = al.add(bent, al.mul(al.divided(w, d(f), d(slope), al.apply("abs", d(f)), t, -1), x))
     return al.add(spectral_slope(vectors, first, d(along), argument), _from_basis(vectors, bent))
+
+
+def polar_slope(left: Node, s: Node, right: Node, along: Node) -> Node:
+    """The derivative of Z = U Vᵀ along E, written with products that do not depend on the choice of basis.
+
+    With A = Z P, the turn Ω = Zᵀ dZ is skew and dP is symmetric, so P Ω + Ω P = Zᵀ E − Eᵀ Z.
+    """
+    z = al.matmul(left, al.transpose(right))
+    beyond_left, beyond_right = (al.sub(al.eye(x.shape[0]), al.matmul(x, al.transpose(x))) for x in (left, right))
+    over_left, over_right = (_from_basis(x, al.diag(al.power(s, -1))) for x in (left, right))
+    # Off the range of V, any definite filling keeps the equation regular.
+    p = al.add(_from_basis(right, al.diag(s)), al.mul(al.norm(s), beyond_right))
+    moved = al.matmul(al.transpose(z), along)
+    turn = al.sylvester(p, p, al.sub(moved, al.transpose(moved)), [(Fraction(1), 1, 0), (Fraction(1), 0, 1)])
+    return al.add(
+        al.matmul(z, turn, right, al.transpose(right)),
+        al.matmul(beyond_left, along, over_right),
+        al.matmul(over_left, along, beyond_right),
+    )

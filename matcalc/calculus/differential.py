@@ -6,8 +6,10 @@ from .. import algebra as al
 from ..algebra import Check, Node, Rule
 from ..errors import MatcalcError
 from ..language import library
-from . import derived_ops, segments
+from . import derived_ops
 from .adjoint import onto_tangents
+from .grouping import regrouped, restated
+from .segments import Segment
 
 _LINEAR = ("add", "transpose", "diag", "diagpart", "tri", "reshape", "concat")
 _RULE_OF = {"detsign": ("slogdet", 0), "logabsdet": ("slogdet", 1)}
@@ -39,7 +41,9 @@ class Differential:
         steps = [self._known.get(arg) or al.zeros(arg.shape) for arg in node.args]
         if all(step.is_zero for step in steps):
             return al.zeros(node.shape)
-        if (pieces := segments.regrouped(node)) is not None:
+        if (other := restated(node)) is not None:
+            return self(other)
+        if (pieces := regrouped(node)) is not None:
             return self._of_pieces(node, pieces)
         if node.op in (*_LINEAR, "trace"):
             return al.rebuild(node, steps)
@@ -57,7 +61,7 @@ class Differential:
             return self._of_call(node, steps)
         return _of_native(node, steps)
 
-    def _of_pieces(self, node: Node, pieces: Sequence[Node | segments.Segment]) -> Node:
+    def _of_pieces(self, node: Node, pieces: Sequence[Node | Segment]) -> Node:
         values = [piece if isinstance(piece, Node) else piece.value for piece in pieces]
         steps = [self(piece) if isinstance(piece, Node) else piece.differential(self) for piece in pieces]
         finish = al.trace if node.op == "trace" else lambda x: x
@@ -92,12 +96,23 @@ def _product_rule(
 
 def _power_rule(node: Node, steps: Sequence[Node]) -> Node:
     pairs = al.powers_of(node)
-    terms = [
-        (p, al.product([*pairs[:i], (x, p - 1), *pairs[i + 1 :], (step, 1)]))
-        for i, ((x, p), step) in enumerate(zip(pairs, steps))
-        if not step.is_zero
-    ]
+    terms = []
+    for i, ((x, p), step) in enumerate(zip(pairs, steps)):
+        # The root of a sum of squares is a norm, whose subgradient at zero is zero.
+        lowered = (al.apply("reciprocal", al.power(x, p)), 1) if 2 * p == 1 and _sums_squares(x) else (x, p - 1)
+        terms += [] if step.is_zero else [(p, al.product([*pairs[:i], lowered, *pairs[i + 1 :], (step, 1)]))]
     return al.combine(terms, node.shape)
+
+
+def _sums_squares(x: Node) -> bool:
+    if x.key[0] > 10_000 or x.has("positive"):
+        return False
+    if x.op == "mul":
+        return all(p == 2 for p in x.attr)
+    parts = [arg for arg in x.args if not al.is_ones(arg)]
+    if x.op == "add":
+        return min(x.attr) > 0 and parts == list(x.args) and all(map(_sums_squares, parts))
+    return x.op in ("matmul", "transpose", "einsum") and len(parts) == 1 and _sums_squares(parts[0])
 
 
 def _of_native(node: Node, steps: Sequence[Node]) -> Node:

@@ -139,24 +139,24 @@ class _Calculus:
         guards = [*d.guards, *uses.reverse_guards(found[len(self.tangents) :])]
         return [x for x in cotangents if x.op == "symbol"], self.projected(found[: len(self.tangents)]), guards
 
-    def _along_seeds(self, nodes: Sequence[Node]) -> Derivatives:
+    def _along_seeds(self, nodes: Sequence[Node], order: int = 1) -> Derivatives:
         seeds = [al.symbol(x.attr.name, x.shape, x.props & {"sparse"}, "tangent") for x in self.moving]
         d = Differential({param.symbol: self._direction(param, seed) for param, seed in zip(self.active, seeds)})
         found = list(map(d, nodes))
-        return seeds, found, [*d.guards, *Uses(nodes, self.moving).forward_guards()]
+        return seeds, found, [*d.guards, *Uses(nodes, self.moving, order=order).forward_guards()]
 
     def _direction(self, param: Param, seed: Node) -> Node:
         if self.symmetric == "lower" and param.kind in ("symmetric", "spd"):
             return al.sym(al.tri(seed, 2, 1, 0))
         return seed if param.kind == "sparse" else onto_tangents(param.kind, param.symbol, seed)
 
-    def _blocks(self, nodes: Sequence[Node], guards: Sequence[Check] = ()) -> Derivatives:
+    def _blocks(self, nodes: Sequence[Node], guards: Sequence[Check] = (), order: int = 1) -> Derivatives:
         """The Jacobian of each node with respect to each argument, if they all have closed forms."""
         sparse = any(param.kind == "sparse" for param in self.function.params)
         spectral = any(node.op == "divided" for node in al.postorder(nodes))
         if sparse or spectral or any(x.rank > 1 for x in (*nodes, *self.moving)):
             return (), None, ()
-        seeds, steps, more = self._along_seeds(nodes)
+        seeds, steps, more = self._along_seeds(nodes, order)
         blocks = []
         for step in steps or ():
             for seed in seeds:
@@ -187,14 +187,14 @@ class _Calculus:
     def hvp(self) -> Derivatives:
         _, found, first_guards = self._reverse([al.ONE], again=True)
         gradients = without_kinks(found or ())
-        seeds, steps, guards = self._along_seeds(gradients)
+        seeds, steps, guards = self._along_seeds(gradients, order=2)
         # The tangent space of an orthonormal argument turns, so the change of its gradient leaves it.
         steps = [project(p, x) if p.kind == "orthonormal" else x for p, x in zip(self.active, steps or ())]
         return seeds, al.simplify(steps, [*self.values, *gradients]), [*first_guards, *guards]
 
     @cached_property
     def hessian(self) -> Derivatives:
-        return self._blocks(lowered(self.grad[1] or (), newton=False), self.grad[2])
+        return self._blocks(lowered(self.grad[1] or (), newton=False), self.grad[2], order=2)
 
     @cached_property
     def jacobian(self) -> Derivatives:

@@ -4,14 +4,13 @@ Their differential is taken whole. The basis turns by N_ij / (w_j - w_i) and the
 f(w_j) - f(w_i), so the two meet as a divided difference, which has a limit where the gap closes.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from .. import algebra as al
 from ..algebra import UNIT, Check, Node
-from .curvature import spectral_slope
-from .spectra import Entrywise, basis_call, entrywise_in, spectrum_at, values_at
+from .curvature import polar_slope, spectral_slope
+from .spectra import Entrywise, spectrum_at, values_at
 
 if TYPE_CHECKING:
     from .differential import Differential
@@ -62,6 +61,9 @@ class Segment:
         is_plain &= argument.shape == minus.shape and self._divided(-1).op == "divided"
         if d.again and is_plain and minus is al.matmul(al.transpose(left), d(argument), left):
             return spectral_slope(left, self._divided(-1), d(argument), argument)
+        is_polar = left is self.first and left is not right and al.is_ones(self.function.f)
+        if d.again and is_polar and al.matmul(left, al.diag(w), al.transpose(right)) is argument:
+            return polar_slope(left, w, right, d(argument))
         g, slopes = al.substitute([self.function.f, slope_of(self.function)], {self.function.t: self._part})
         bases = [spectrum.bases[al.untransposed(x).attr[1]] for x in (self.first, self.second)]
         minus_inside, plus_inside = (al.matmul(al.transpose(window), x, window) for x in (minus, plus))
@@ -125,89 +127,3 @@ def _magnitude(f: Node, t: Node) -> Node:
     if f.op == "add":
         return al.combine((abs(c), _magnitude(term, t)) for c, term in zip(f.attr, f.args))
     return al.product((_magnitude(x, t) if p > 0 else al.apply("abs", x), p) for x, p in al.powers_of(f))
-
-
-def regrouped(node: Node) -> list[Node | Segment] | None:
-    """The factors of a chain, or of the chain in a trace, with segments made one piece. None if it has none."""
-    if node.op not in ("matmul", "trace"):
-        return None
-    if "pieces" not in node.memo:
-        factors = list(al.factors_of(node.args[0]) if node.op == "trace" else node.args)
-        options = (
-            [_opened(factors)] if node.op == "matmul" else [factors[i:] + factors[:i] for i in range(len(factors))]
-        )
-        best = min(map(_grouped, options), key=len)
-        node.memo["pieces"] = best if any(isinstance(piece, Segment) for piece in best) else None
-    return node.memo["pieces"]
-
-
-def _coordinates(x: Node) -> Node | None:
-    """The call, if `x` is a vector's coordinates in one of its bases."""
-    if x.op != "matmul":
-        return None
-    head = x.args[1] if al.transpose(x.args[0]).op == "select" else x.args[0]
-    return basis_call(al.transpose(head))
-
-
-def _opened(factors: list[Node]) -> list[Node]:
-    """The same chain, with entry-wise products such as g ∘ (Vᵀ x) at its ends written as diag(g) Vᵀ x."""
-
-    def parts(x: Node) -> tuple[list[Node], Node]:
-        pairs = al.powers_of(x)
-        vectors = [y for y, p in pairs if p in (1, 2) and _coordinates(y) for _ in range(int(p))]
-        return vectors, al.product([(al.ones(x.shape), 1), *(pair for pair in pairs if pair[0] not in vectors)])
-
-    if len(factors) == 2 and factors[0].is_row and factors[1].is_column:
-        vectors, weights = parts(al.mul(al.transpose(factors[0]), factors[1]))
-        if len(vectors) == 2:
-            return [*al.transpose(vectors[0]).args, al.diag(weights), *vectors[1].args]
-    opened = []
-    for factor in factors:
-        vectors, weights = (
-            parts(al.column(factor)) if factor.rank == 1 and al.column(factor).op == "mul" else ([], factor)
-        )
-        if len(vectors) != 1:
-            opened.append(factor)
-        elif factor.is_column:
-            opened += [al.diag(weights), *vectors[0].args]
-        else:
-            opened += [*al.transpose(vectors[0]).args, al.diag(weights)]
-    return opened
-
-
-def _grouped(factors: Sequence[Node]) -> list[Node | Segment]:
-    pieces: list[Node | Segment] = []
-    at = 0
-    while at < len(factors):
-        segment, length = _segment_at(factors[at:])
-        pieces.append(segment or factors[at])
-        at += length
-    return pieces
-
-
-def _segment_at(factors: Sequence[Node]) -> tuple[Segment | None, int]:
-    call = basis_call(factors[0])
-    spectrum = call and spectrum_at(call)
-    if call is None or not spectrum or spectrum.bases is None:
-        return None, 1
-    for stop, last in enumerate(factors[1:6], 1):
-        other = basis_call(al.transpose(last))
-        if other is not None and other in al.siblings(call):
-            function = _middle(list(factors[1:stop]), values_at(call))
-            if function is None:
-                break
-            return Segment(factors[0], al.transpose(last), function, al.matmul(*factors[: stop + 1])), stop + 1
-    return None, 1
-
-
-def _middle(factors: list[Node], w: Node) -> Entrywise | None:
-    """The function, if the factors are E diag(f(Eᵀ w)) Eᵀ for a slice E, or the same with no slice."""
-    window = al.eye(w.shape[0])
-    if len(factors) > 1 and factors[0].op == "select" and al.mirrors(factors[0], factors[-1]):
-        window, factors = factors[0], factors[1:-1]
-    if window.is_column or not all(x.has("diagonal") for x in factors):
-        return None
-    found = entrywise_in(al.mul(al.ones((window.shape[1], UNIT)), *map(al.diagpart, factors)), w)
-    if found is None or (found.t in found.f.symbols and found.window is not window):
-        return None
-    return Entrywise(window, found.f, found.t)

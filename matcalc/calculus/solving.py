@@ -142,9 +142,9 @@ def _polynomial(terms: list[Term]) -> tuple[Node, Node, list[tuple[Fraction, int
     (p, a_powers), (q, b_powers) = _as_powers(lefts), _as_powers(rights)
     if a_powers is None or b_powers is None:
         return None
-    if weights.count(1) == weights.count(-1) == 1 and sorted(zip(a_powers, b_powers)) == [(0, 1), (1, 0)]:
+    if sorted(weights) == [-1, 1] and sorted(zip(a_powers, b_powers)) == [(0, 1), (1, 0)]:
         # P X - X Q is Sylvester's equation with the sign inside a coefficient.
-        p, q = (p, al.neg(q)) if b_powers[weights.index(-1)] else (al.neg(p), q)
+        p, q = (p, al.neg(q)) if b_powers[weights.index(min(weights))] else (al.neg(p), q)
         weights = [Fraction(1)] * 2
     return p, q, list(zip(weights, a_powers, b_powers))
 

@@ -8,11 +8,13 @@ from collections.abc import Iterable, Sequence
 
 from .. import algebra as al
 from ..algebra import UNIT, Check, Node
-from .segments import Segment, marks_of, missing_rows, regrouped, slope_of, subject_of
+from .grouping import regrouped, restated
+from .segments import Segment, marks_of, missing_rows, slope_of, subject_of
 from .spectra import Entrywise, Spectrum, basis_call, entrywise_in, spectrum_at, values_at
 
-# Differentiating a quotient by gaps cancels terms as large as one over the smallest gap.
-_SECOND_ORDER_MARGIN = 1e-6
+# A formula that uses all vectors may be smooth in a way not seen here. Its terms, as large as one over the smallest
+# gap, then cancel. These are the relative gaps below which too few digits would be left, by order of derivative.
+_MARGINS = {1: 1e-10, 2: 1e-6}
 
 
 def _spectrum(call: Node) -> Spectrum:
@@ -24,8 +26,10 @@ def _spectrum(call: Node) -> Spectrum:
 class Uses:
     """A walk from the results down to the spectra that move, which stops at each use that it understands."""
 
-    def __init__(self, roots: Sequence[Node], moving: Iterable[Node], cotangents: Sequence[Node] = ()) -> None:
-        self._moving = frozenset(moving)
+    def __init__(
+        self, roots: Sequence[Node], moving: Iterable[Node], cotangents: Sequence[Node] = (), order: int = 1
+    ) -> None:
+        self._moving, self._margin, self._roots = frozenset(moving), _MARGINS[order], roots
         self._guards: list[Check] = []
         self._singled: list[tuple[Node, Node]] = []  # a call, and marks on the values that are told apart
         self._picked: dict[Node, list[tuple[Node, Node]]] = {}  # by spectrum: a basis, and marks on the used vectors
@@ -104,6 +108,8 @@ class Uses:
     def _visit(self, node: Node) -> None:
         if node.op == "kink":
             self._pending += node.args[0].args
+        elif (other := restated(node)) is not None:
+            self._pending.append(other)
         elif node.op == "spectral_slope":
             _, f, _, _, t = node.args[1].args
             self._pending += [*node.args[2:], *Entrywise(node.args[0], f, t).scalars]
@@ -116,13 +122,16 @@ class Uses:
             self._visit_chain(regrouped(node) or node.args)
         elif spectrum_at(node) and node.attr[1] in _spectrum(node).by_rows:
             basis = node if basis_call(node) else al.transpose(node)
-            self._use_vectors(basis, al.ones((basis.shape[1], UNIT)))
+            everything = al.ones((basis.shape[1], UNIT))
+            self._use_vectors(basis, everything)
+            if node not in self._roots:
+                self._guards.append(Check("simple", (values_at(node), everything), subject_of(node), self._margin))
         else:
             if spectrum_at(node) and node.attr[1] == _spectrum(node).values:
                 self._singled.append((node, al.ones(values_at(node).shape)))
             if node.op in ("gap", "divided") and (found := self._function(node.args[node.op == "gap"])):
                 spectrum = (values_at(found[0]), marks_of(found[1].window))
-                self._guards.append(Check("simple", spectrum, subject_of(found[0]), _SECOND_ORDER_MARGIN))
+                self._guards.append(Check("simple", spectrum, subject_of(found[0]), self._margin))
             self._pending += node.args
 
     def _visit_chain(self, pieces: Sequence[Node | Segment]) -> None:

@@ -94,7 +94,7 @@ def check(given: Given, claims: tuple[str, ...], function: str | None, seed: int
     from .. import verify
 
     source, wrt = given["source"], _job(given).wrt
-    options = {key: given[key] for key in ("file", "variables", "syntax", "symmetric")} | {"seed": seed}
+    options: Given = {key: given[key] for key in ("file", "variables", "syntax", "symmetric")} | {"seed": seed}
     results: list[Any] = [verify.judge(source, claim, function=function, **options) for claim in claims]
     results = results or [verify.check(source, wrt=wrt, **options)]
     show("\n\n".join(map(str, results)))

@@ -8,6 +8,7 @@ from ..build import apply, diag, diagpart, kron, norm, total
 from ..node import Node
 from ..parts import is_applied, is_ones, powers_of, split, untransposed
 from ..rewriting import rewrite
+from ..structure import mirrors
 
 
 def replaced(node: Node, dropped: Iterable[Node], *added: tuple[Node, Number]) -> Node:
@@ -73,9 +74,23 @@ def square_norm(node: Node) -> Node | None:
 def root_of_squares(node: Node) -> Node | None:
     for x, p in powers_of(node):
         if p.denominator == 2 and x.op == "matmul" and x.is_scalar:
+            half = len(x.args) // 2
+            if len(x.args) == 2 * half and mirrors(matmul(*x.args[:half]), matmul(*x.args[half:])):
+                return replaced(node, [x], (norm(matmul(*x.args[half:])), 2 * p))
             summed = [untransposed(factor) for factor in x.args if not is_ones(factor)]
             if len(summed) == 1 and summed[0].op == "mul" and summed[0].attr == (2,):
                 return replaced(node, [x], (norm(summed[0].args[0]), 2 * p))
+    return None
+
+
+@rewrite("mul", "a direction times its length is the vector")
+def restore_length(node: Node) -> Node | None:
+    for x, p in powers_of(node):
+        if x.op == "direction" and p == 1:
+            length, squares = norm(x.args[0]), total(power(x.args[0], 2))
+            for y, q in powers_of(node):
+                if (y is length and q >= 1) or (y is squares and q == 1):
+                    return replaced(node, [x, y], (x.args[0], 1), (length, (q if y is length else 2) - 1))
     return None
 
 

@@ -1,7 +1,7 @@
 """Forms that neither overflow nor cancel where the formula as written would."""
 
 from ..arithmetic import add, combine, matmul, neg, number, ones, product, scale, sub, transpose
-from ..build import apply, flatten, logabsdet, logdet, logsumexp, softmax
+from ..build import apply, concat, flatten, logabsdet, logdet, logsumexp, reshape, softmax
 from ..node import Node
 from ..parts import is_applied, is_multiple, is_ones, is_sum, powers_of, terms_of, untransposed
 from ..rewriting import rewrite
@@ -37,6 +37,10 @@ def _stable_log(x: Node) -> Node | None:
         return x.args[0]
     if is_applied(x, "sigmoid"):
         return neg(apply("softplus", neg(x.args[0])))
+    if is_sum(x) and min(x.attr) > 0 and all(is_applied(term, "exp") for term in x.args):
+        logs = [add(apply("log", number(c)), term.args[0]) for c, term in terms_of(x)]
+        stacked = concat(logs, 0) if x.is_scalar else concat([flatten(log) for log in logs], 1)
+        return reshape(logsumexp(stacked), x.shape)
     if x.op == "softmax":
         (z,) = x.args
         return sub(z, logsumexp(z) if z.is_column else matmul(logsumexp(z), ones((UNIT, z.shape[1]))))
