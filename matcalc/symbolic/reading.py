@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from functools import reduce
+from string import ascii_letters
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -31,7 +32,7 @@ _FUNCTIONS = {
 _RESERVED = {
     *re.findall(r"[a-z]+", " ".join(_FUNCTIONS.values())),
     *("I", "pi", "tr", "det", "inv", "sqrtm", "matrix_power", "outer", "kron", "diag", "block", "relu", "polygamma"),
-    *("eye", "ones", "zeros", "min", "rule", "via", "start"),
+    *("einsum", "eye", "ones", "zeros", "min", "rule", "via", "start"),
 }
 
 
@@ -131,6 +132,8 @@ class _Reader:
                 return f"{function * bool(_rank(part.arg.shape))}({self.text(part.arg)})"
             case mx.DotProduct():
                 return self._joined("@" if _rank(part.args[0].shape) else "*", part.args)
+            case sp.Sum():
+                return self._sum(part, {})
             case MatrixElement():
                 return f"{self._two_axes(part.parent)}[{self._size(part.i)}, {self._size(part.j)}]"
         if any(_rank(_shape(arg)) for arg in part.args if isinstance(arg, sp.Expr)):
@@ -146,6 +149,36 @@ class _Reader:
         if type(part) not in _FUNCTIONS or len(part.args) != 1:
             raise _refusal(part)
         return _FUNCTIONS[type(part)].format(self.text(part.args[0]))
+
+    def _sum(self, body: Any, lengths: dict[Any, Any]) -> str:
+        """A sum over indices of these lengths. SymPy writes an entry of a product, `(x.T * A * x)[0, 0]`, as one."""
+        terms = sp.Add.make_args(sp.expand_mul(body, deep=False))
+        if len(terms) > 1:
+            return f"({' + '.join(self._sum(term, lengths) for term in terms)})"
+        inner = next((factor for factor in sp.Mul.make_args(terms[0]) if isinstance(factor, sp.Sum)), None)
+        if inner is None:
+            return self._einsum(terms[0], lengths)
+        if any(len(limit) != 3 or limit[1] != 0 for limit in inner.limits):
+            raise _refusal(inner, "each index must run over a whole axis, from 0")
+        fresh = {index: sp.Dummy(integer=True) for index in inner.variables}
+        lengths = lengths | {fresh[index]: last + 1 for index, _, last in inner.limits}
+        return self._sum(terms[0] / inner * inner.function.xreplace(fresh), lengths)
+
+    def _einsum(self, term: Any, lengths: dict[Any, Any]) -> str:
+        letters = dict(zip(lengths, ascii_letters))
+        operands = [(letters[index], f"ones({self._size(length)})") for index, length in lengths.items()]
+        scale, varying = term.as_independent(*lengths, as_Add=False)
+        for factor in sp.Mul.make_args(varying) if varying.free_symbols else ():
+            entries = [entry for entry in factor.atoms(MatrixElement) if entry.has(*lengths)]
+            if len(entries) != 1 or factor.xreplace({entries[0]: sp.Dummy()}).has(*lengths):
+                raise _refusal(factor, "each factor in a Sum must be a function of one matrix entry")
+            indices, entry = entries[0].indices, sp.Dummy()
+            cuts = ", ".join(":" if index in letters else self._size(index) for index in indices)
+            self._bound[entry] = f"{self._two_axes(entries[0].parent)}[{cuts}]"
+            subscripts = "".join(letters.get(index, "") for index in indices)
+            operands.append((subscripts, self.text(factor.xreplace({entries[0]: entry}))))
+        inputs, texts = zip(*operands)
+        return f'({self.text(scale)} * einsum("{",".join(inputs)}->", {", ".join(texts)}))'
 
     def _matrix(self, part: Any) -> str:
         rank = _rank(part.shape)

@@ -26,7 +26,6 @@ _ENTRYWISE: dict[str, Callable[..., Any]] = {
     "step": lambda x: sp.Heaviside(x, 0),
     "reciprocal": lambda x: sp.Piecewise((0, sp.Eq(x, 0)), (1 / x, True)),
     "power": sp.Pow,
-    "xlogy": lambda x, y: x * sp.log(y),
 }
 _OF_MATRICES: dict[str, Callable[..., Any]] = {
     "transpose": lambda X: X.T,
@@ -64,13 +63,15 @@ def write(formulas: Formulas, originals: Mapping[str, Any]) -> SymPyFormulas:
     """`originals` are the symbols of a SymPy source, which the formulas use again."""
     function = formulas.function
     writer = _Writer(originals, [*(param.symbol for param in function.params), *formulas.outputs])
-    for param in function.params:
-        writer.expressions([param.symbol])
+    tangents = [al.tangent_of(param.symbol) for param in formulas.active]
+    cotangents = [] if formulas.is_gradient else map(al.cotangent_of, formulas.outputs)
 
     def results(nodes: Sequence[Node]) -> Any:
         return tuple(writer.expressions(nodes)) if function.is_tuple else writer.expressions(nodes)[0]
 
     try:
+        # Lists these symbols in order, also those that no formula uses.
+        writer.expressions([*(param.symbol for param in function.params), *tangents, *cotangents])
         value = results(formulas.outputs if function.rule else formulas.values)
         gradients = zip(formulas.active, writer.expressions(formulas.adjoint))
         adjoint = {param.name: G.T if writer.is_row(param.name) else G for param, G in gradients}
@@ -186,6 +187,8 @@ class _Writer:
                 return reduce(add, (_rational(c) * x for c, x in zip(node.attr, args)))
             case "mul":
                 return _product(args, node.attr)
+            case "apply" if node.attr == "xlogy":
+                return _product([args[0], _entrywise(sp.log, args[1:])], [Fraction(1)] * 2)
             case "apply":
                 return _entrywise(_ENTRYWISE[node.attr], args)
             case "softmax" | "logsumexp":

@@ -1,0 +1,98 @@
+"""The pytest files that `build` writes pass on right code, and fail on wrong code."""
+
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from sample_project import TESTED, create
+
+from matcalc.project import find_project, plan, update
+
+ALL_MODES = 'modes = ["value", "grad", "jvp", "vjp", "hvp", "hessian", "jacobian"]\n'
+SCALAR = """
+def f(K: spd[n, n], Q: orthonormal[n, k], x: vector[n], t: positive):
+    return t * x @ solve(K, x) + sum((Q.T @ x)**3)
+"""
+DENSE = f"""{SCALAR}
+def f_grad(L: lower[n, n], x: vector[n], w: const[vector[n]]):
+    return solve(L, log(x)) * w, relu(L)
+def lambda_(A: matrix[m, n], B: matrix[k, k]):
+    return logdet(A.T @ A) + sum(cholesky(B))
+"""
+SPARSE = """
+rule root(K: sparse[n, n], b: vector[n]) -> (u: vector[n]):
+    K @ u + u**3 = b
+def scaled(S: sparse[m, n], d: vector[n]):
+    return S @ diag(d)
+"""
+ROOT = Path(__file__).parents[2]
+
+
+def built(folder, source, options=""):
+    update(plan(find_project(create(folder, TESTED + options, source))))
+    return folder / "tests/test_energy.py"
+
+
+def outcomes(file):
+    """Runs the file's tests in this process, which saves starting pytest and a framework for each."""
+    scope, passed = runpy.run_path(str(file)), {}
+    for title, test in scope.items():
+        for name in test.pytestmark[0].args[1] if title.startswith("test_") and test else ():
+            try:
+                test(name)
+                passed[title.removeprefix("test_"), name] = True
+            except AssertionError:
+                passed[title.removeprefix("test_"), name] = False
+    return passed
+
+
+@pytest.mark.parametrize(
+    ("source", "options", "count"),
+    [
+        (DENSE, ALL_MODES, 18),
+        (SPARSE, "", 6),
+        (SCALAR, 'symmetric = "lower"\nwrt = ["K"]\nmodes = ["jvp", "hvp"]', 2),
+    ],
+    ids=["dense", "sparse", "lower"],
+)
+def test_right_code_passes(tmp_path, source, options, count):
+    assert list(outcomes(built(tmp_path, source, options)).values()) == [True] * count
+
+
+OFF = "tuple(1.0001 * x for x in {})".format
+FAULTS = {
+    "gradient": f"f_grad = lambda *a, right=f_grad: {OFF('right(*a)')}",
+    "jvp adjoint_identity": f"f_jvp = lambda a, v, right=f_jvp: right(a, {OFF('v')})",
+    "vjp adjoint_identity": "f_vjp = lambda *a, right=f_vjp: (f(*a), lambda w: right(*a)[1](-w))",
+    "hvp": f"f_hvp = lambda *a, right=f_hvp: {OFF('right(*a)')}",
+    "hessian": f"f_hessian = lambda *a, right=f_hessian: [{OFF('row')} for row in right(*a)]",
+    "jacobian": f"f_jacobian = lambda *a, right=f_jacobian: {OFF('right(*a)')}",
+    "gradient jvp vjp adjoint_identity hvp hessian jacobian": "f = lambda *a: np.nan",
+}
+
+
+def test_each_planted_fault_fails_just_the_tests_of_its_mode(tmp_path):
+    file, module = built(tmp_path, SCALAR, ALL_MODES), tmp_path / "app/energy.py"
+    right = module.read_bytes()
+    for expected, fault in FAULTS.items():
+        module.write_bytes(right + f"\n{fault}\n".encode())
+        assert {title for (title, _), passed in outcomes(file).items() if not passed} == set(expected.split())
+
+
+@pytest.mark.parametrize("target", ["torch", "jax"])
+def test_a_frameworks_own_differentiation_is_tested_too(tmp_path, target):
+    pytest.importorskip(target)
+    file = built(tmp_path, SCALAR, f'target = "{target}"')
+    report = subprocess.run([sys.executable, "-m", "pytest", "-v", file], capture_output=True, text=True, cwd=tmp_path)
+    assert report.returncode == 0, report.stdout
+    assert "test_as_a_native_operation[f] PASSED" in report.stdout
+
+
+@pytest.mark.parametrize("target", ["numpy", "cupy", "torch", "jax"])
+def test_the_file_is_clean_and_does_not_import_matcalc(tmp_path, target):
+    file = built(tmp_path, "def f(x: vector[n]):\n    return x @ x", f'target = "{target}"')
+    assert not re.search(r"(import|from) matcalc", file.read_text())
+    subprocess.run([sys.executable, "-m", "ruff", "check", "--no-cache", file], cwd=ROOT, check=True)
