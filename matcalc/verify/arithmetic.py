@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from fractions import Fraction
-from functools import partial
 from typing import Any
 
 import mpmath
@@ -47,7 +46,8 @@ class Real:
         return getattr(scipy.special if name in ("erf", "gammaln", "digamma") else np, name)(x)
 
     def polygamma(self, k: Array, x: Array) -> Array:
-        return scipy.special.polygamma(k, x)
+        order = np.abs(np.round(k))
+        return np.where(np.abs(k - order) < 1e-9, scipy.special.polygamma(order, x), np.nan)
 
     def power(self, x: Array, exponent: Array) -> Array:
         return x**exponent

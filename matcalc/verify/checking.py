@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -70,6 +70,15 @@ class _Crashed(Exception):
     pass
 
 
+class _Trial(NamedTuple):
+    """The tests at one point. They say less where values cancel, or where the derivative is nearly zero."""
+
+    point: Point
+    tests: list[Test]
+    cancellation: float = 1.0
+    is_flat: bool = False
+
+
 def _dot(left: Sequence[Array], right: Sequence[Array]) -> tuple[float, float]:
     """The inner product, and the bound on it that its rounding error is relative to."""
     pairs = [(np.ravel(a), np.ravel(b)) for a, b in zip(left, right, strict=True)]
@@ -98,7 +107,7 @@ class _Checker:
         fault = ""
         try:
             for style in (plain, gaussian):
-                point, tests = self._trial(style, sizes[-1] if sizes else None)
+                point, tests, *_ = self._trial(style, sizes[-1] if sizes else None)
                 sizes.append(dict(point.sizes))
                 for test in tests:
                     worst[test.name] = max(test, worst.get(test.name, test), key=lambda t: (not t.passed, t.error))
@@ -106,32 +115,32 @@ class _Checker:
             fault = str(error)
         return FunctionReport(self.function.name, tuple(worst.values()), tuple(sizes), fault)
 
-    def _trial(self, style: Style, unlike: dict[str, int] | None) -> tuple[Point, list[Test]]:
+    def _trial(self, style: Style, unlike: dict[str, int] | None) -> _Trial:
         """The tests at a point of the domain where, if there is one, they are sharp and the derivative is not zero."""
         reasons: list[LinAlgError] = []
-        usable: list[tuple[Point, list[Test]]] = []
+        usable: list[_Trial] = []
         for point in candidates(self.function, self.rng, [style] * 3, unlike=unlike, solvers=self.solvers):
             try:
-                tests, sharp = self._compare(point)
+                usable.append(trial := self._compare(point))
             except LinAlgError as error:
                 reasons.append(error)
                 continue
-            if sharp:
-                return point, tests
-            usable.append((point, tests))
+            telling = not trial.is_flat or not all(test.passed for test in trial.tests)
+            if telling and trial.cancellation <= _WORST_CANCELLATION:
+                return trial
             if len(usable) == _PICKY_ATTEMPTS:
                 break
         if usable:
-            return max(usable, key=lambda trial: not all(test.passed for test in trial[1]))
+            return min(usable, key=lambda trial: (trial.is_flat, trial.cancellation))
         reason = next((error for error in reasons if isinstance(error, _Refused)), reasons[0])
         raise LinAlgError(f"none of {len(reasons)} random points could be used: {reason}")
 
-    def _compare(self, point: Point) -> tuple[list[Test], bool]:
+    def _compare(self, point: Point) -> _Trial:
         results = self.function.results
         values, magnitudes = point.evaluate(results), point.magnitudes(results)
         tests = list(self._definition(self.function.rule, point, values)) if self.function.rule else []
         if not all(test.passed for test in tests):
-            return tests, True
+            return _Trial(point, tests)
         at = {p: point.values[p.symbol] for p in self.function.params}
         tangents = {p: direction(p, at[p], self.rng) * (largest(at[p]) or 1) for p in self.active}
         reference = slopes(results, point, {p.symbol: t for p, t in tangents.items()}) if tangents else None
@@ -148,17 +157,17 @@ class _Checker:
                 gradients += [([np.ones(())], g) for g in (gradient, self._call("_grad", *args))]
         error = max(self._error(value, values, magnitudes) for value in found)
         tests.append(Test("value", error, self.tolerance, "the source, evaluated as written"))
-        sharp = all(m <= _WORST_CANCELLATION * largest(x) for x, m in zip(values, magnitudes))
+        cancellation = max(m / (largest(x) or 1) for x, m in zip(values, magnitudes))
         if not reference:
-            return tests, sharp
+            return _Trial(point, tests, cancellation)
         error = self._error(forward, reference.values, magnitudes)
         tests.append(Test("forward", error, self.tolerance if reference.exact else _SOLVER_TOLERANCE, reference.method))
         for _ in range(_COTANGENTS):
             seeds = [np.asarray(self.rng.standard_normal(x.shape)) for x in values]
             gradients.append((seeds, self._guarded(pullback, tuple(seeds) if self.function.is_tuple else seeds[0])))
         tests += self._adjoint(gradients, at, tangents, self._results(forward), max(magnitudes))
-        steep = all(0 < m <= _WORST_CANCELLATION * largest(x) for x, m in zip(reference.values, magnitudes))
-        return tests, sharp and (steep or not all(test.passed for test in tests))
+        is_flat = all(_WORST_CANCELLATION * largest(x) <= m for x, m in zip(reference.values, magnitudes))
+        return _Trial(point, tests, cancellation, is_flat)
 
     def _adjoint(
         self, gradients: list, at: dict[Param, Array], tangents: dict[Param, Array], forward: list[Array], size: float

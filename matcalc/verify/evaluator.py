@@ -41,7 +41,7 @@ class Evaluator:
     sizes: Sizes
     ar: Real = REAL
     solvers: Mapping[str, Callable] = field(default_factory=dict)  # say which root a rule with no `via` means
-    watch: Callable[[Node, Array], Array] | None = None  # sees each value, and may change it
+    watch: Callable[[Node, Array], Array] | None = None  # may change a value each time that it is read
 
     def run(self, nodes: Iterable[Node], values: Values) -> list[Array]:
         nodes = list(nodes)
@@ -57,7 +57,11 @@ class Evaluator:
         known: dict[Any, Any] = dict(given)
         for node in postorder(nodes, skip=lambda node: node in given or node.op in BINDERS):
             self._compute(node, known)
-        return [self._compute(node, known) for node in nodes]
+        return self._operands(nodes, known)
+
+    def _operands(self, nodes: Sequence[Node], known: dict[Any, Any]) -> list[Array]:
+        values = [self._compute(node, known) for node in nodes]
+        return list(map(self.watch, nodes, values)) if self.watch else values
 
     def _compute(self, node: Node, known: dict[Any, Any]) -> Array:
         if node not in known:
@@ -66,16 +70,15 @@ class Evaluator:
             elif node.op == "call":
                 rule, index = node.attr
                 if (rule, node.args) not in known:
-                    known[rule, node.args] = self.call(rule, [self._compute(arg, known) for arg in node.args])
+                    known[rule, node.args] = self.call(rule, self._operands(node.args, known))
                 value = known[rule, node.args][index]
             elif node.op == "frechet":
-                A, E = (self._compute(arg, known) for arg in (node.args[0].args[0], node.args[1]))
+                A, E = self._operands([node.args[0].args[0], node.args[1]], known)
                 A = A.T if node.attr else A
                 value = self.call(node.args[0].attr[0], [np.block([[A, E], [0 * A, A]])])[0][: len(A), len(A) :]
             else:
-                value = self._operate(node, *(self._compute(arg, known) for arg in node.args))
-            value = self.ar.cast(value).reshape(self._shape(node))
-            known[node] = self.watch(node, value) if self.watch else value
+                value = self._operate(node, *self._operands(node.args, known))
+            known[node] = self.ar.cast(value).reshape(self._shape(node))
         return known[node]
 
     def _operate(self, node: Node, *x: Array) -> Any:

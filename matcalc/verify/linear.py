@@ -154,8 +154,12 @@ def sqrtm(ar: Real, A: Array) -> Array:
         raise LinAlgError("a matrix has no principal square root")
     size = ar.cast(largest(A))
     Y, Z = A / size, identity(ar, len(A))
-    for _ in range(ar.digits + 24):
-        Y, Z = (Y + inverse(ar, Z)) / 2, (Z + inverse(ar, Y)) / 2
+    settled = 0  # each step doubles the digits, and a complex step's imaginary part lags behind
+    for _ in range(100):
+        previous, Y, Z = Y, (Y + inverse(ar, Z)) / 2, (Z + inverse(ar, Y)) / 2
+        settled += largest(Y - previous) < 10 ** (-ar.digits / 2)
+        if settled == 3:
+            break
     return Y * ar.sqrt(size)
 
 

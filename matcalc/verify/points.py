@@ -123,7 +123,7 @@ def _distances(param: Param, X: Array, rng: np.random.Generator) -> Array:
     return ((X[:, None] - X) ** 2).sum(axis=-1) if _is_square(param) else X
 
 
-_STYLES = (plain, gaussian, _positive, _definite, _commuting, _distances, _orthonormal, _negative, rescaled)
+_STYLES = (plain, gaussian, _positive, _definite, _commuting, _distances, _orthonormal, _negative, rescaled, whole)
 
 
 def _unlike(sizes: Sizes, earlier: Sizes) -> int:

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from .. import algebra, present
-from ..algebra import Node, Param, postorder
+from ..algebra import Node, postorder
 from .arithmetic import Array, largest
 from .points import Point, relative_error
+from .questions import Question
 from .report import Slip
 from .sampling import project
 
@@ -40,17 +41,17 @@ class Case:
 @dataclass(frozen=True)
 class Diagnosis:
     claim: Node
-    truth: Node
-    param: Param
+    question: Question
     cases: Sequence[Case]
-    reads_lower: bool
 
     def slips(self) -> list[Slip]:
         """The simplest repair that works, and whether the claim would hold for symmetric matrices."""
         with algebra.verbatim():
             tests = (self._broadcast, self._multiple, self._transposed, self._projection, self._factors, self._weights)
-            found = [slip for test in (*tests, self._missing_term, self._two_slips) for slip in islice(test(), 1)]
-            return found[:1] + list(islice(self._only_symmetric(), 1))
+            found = (
+                slip for test in (*tests, self._missing_term, self._missing_factor, self._two_slips) for slip in test()
+            )
+            return [*islice(found, 1), *islice(self._only_symmetric(), 1)]
 
     def _values(self, node: Node) -> list[Array]:
         return [case.point.evaluator.run([node], case.point.values)[0] for case in self.cases]
@@ -104,7 +105,8 @@ class Diagnosis:
             )
         elif weights and not factor and self.cases[0].gradient.size > 1:
             yield Slip(
-                "scalar factor", "The direction is right, but a scalar factor that varies with the point is not."
+                "scalar factor",
+                "A scalar factor is missing or wrong: the claim has the gradient's direction, not its length.",
             )
 
     def _transposed(self) -> Iterator[Slip]:
@@ -118,21 +120,21 @@ class Diagnosis:
                 sums = [value.sum(axis=axes, keepdims=len(shape) == self.claim.rank) for value in values]
                 if self._right(sums):
                     which = f"axis {axes[0]}" if count == 1 else f"axes {', '.join(map(str, axes))}"
-                    reason = f"{self.param.name} is used many times, so sum the claim over {which}"
+                    reason = f"{self.question.param.name} is used many times, so sum the claim over {which}"
                     yield Slip("broadcast", f"A sum over a broadcast axis is missing: {reason}.")
 
     def _projected(self, values: Sequence[Array]) -> list[Array]:
-        if self.claim.axes != self.param.symbol.axes:
+        if self.claim.axes != self.question.param.symbol.axes:
             return list(values)
-        if self.reads_lower:
+        if self.question.reads_lower:
             return [np.tril(G + np.tril(G.T, -1)) for G in values]
-        symbol = self.param.symbol
+        symbol = self.question.param.symbol
         return [project(symbol, G, case.point.values[symbol]) for G, case in zip(values, self.cases)]
 
     def _projection(self) -> Iterator[Slip]:
-        if self.claim.rank != 2 or self.claim.axes != self.param.symbol.axes:
+        if self.claim.rank != 2 or self.claim.axes != self.question.param.symbol.axes:
             return
-        values, name, kind = self._values(self.claim), self.param.name, self.param.kind
+        values, name, kind = self._values(self.claim), self.question.param.name, self.question.param.kind
         mirrored = ("symmetric", "take (G + Gᵀ) / 2 of the claim G")
         what, how = {
             "lower": ("triangular", "keep only the lower triangle of the claim"),
@@ -141,7 +143,7 @@ class Diagnosis:
             "orthonormal": ("tangent-space", f"take G − {name} sym({name}ᵀ G) of the claim G"),
             "sparse": ("sparse", f"keep only the entries on the pattern of {name}"),
         }.get(kind, mirrored)
-        if self.reads_lower:
+        if self.question.reads_lower:
             how = "add each entry above the diagonal to its mirror image, and keep the lower triangle"
         if self._right(self._projected(values)):
             yield Slip("projection", f"The {what} projection is missing: {name} is {kind}, so {how}.")
@@ -149,28 +151,44 @@ class Diagnosis:
             reason = "the claim counts each entry off the diagonal twice, as if only one triangle were stored"
             yield Slip("projection", f"The symmetric projection is another convention's: {reason}.")
 
-    def _rearrangements(self) -> Iterator[tuple[Node, Node, Slip]]:
-        """Each part of the claim, with one operand transposed or with its factors in another order."""
+    def _rearrangements(self) -> Iterator[tuple[Node, Node, str, str]]:
+        """Each part of the claim, with operands transposed or with its factors in another order."""
         nodes = [node for node in postorder([self.claim]) if node.symbols]
-        for node in nodes:
-            for i, arg in enumerate(node.args):
-                if arg.rank == 2 and arg.is_square and not arg.has("symmetric") and node.op != "call":
-                    args = [*node.args[:i], algebra.transpose(arg), *node.args[i + 1 :]]
-                    message = f"In {present.text(node)}, {present.text(arg)} should be {present.text(args[i])}."
-                    slip = Slip("transpose", f"A transpose is missing or extra. {message}")
-                    yield node, algebra.rebuild(node, args), slip
+        for node, count in product(nodes, (1, 2, 3)):
+            turnable = [i for i, x in enumerate(node.args) if x.rank == 2 and x.is_square and not x.has("symmetric")]
+            for chosen in combinations(turnable if node.op != "call" else (), count):
+                args = [algebra.transpose(x) if i in chosen else x for i, x in enumerate(node.args)]
+                yield node, algebra.rebuild(node, args), "transpose", "A transpose is missing or extra"
         for node in nodes:
             orders = islice(permutations(node.args), 1, 120) if node.op in ("matmul", "kron") else ()
             for order in orders:
                 if node.op == "kron" or all(a.shape[1] == b.shape[0] for a, b in zip(order, order[1:])):
-                    new = algebra.rebuild(node, order)
-                    message = f"{present.text(node)} should be {present.text(new)}"
-                    yield node, new, Slip("order", f"The order of factors is wrong: {message}.")
+                    yield node, algebra.rebuild(node, order), "order", "The order of factors is wrong"
 
     def _factors(self) -> Iterator[Slip]:
-        for old, new, slip in islice(self._rearrangements(), _MOST_REPAIRS):
+        for old, new, kind, fault in islice(self._rearrangements(), _MOST_REPAIRS):
             if (values := self._repairs(old, new)) and self._right(values):
-                yield slip
+                yield Slip(kind, f"{fault}: {present.text(old)} should be {present.text(new)}.")
+
+    def _missing_factor(self) -> Iterator[Slip]:
+        """The claim is the right formula with one factor of a product left out."""
+        truth, claimed = self.question.truth, self._values(self.claim)
+        whole = algebra.split(truth)[2]
+        products = [node for node in postorder([truth]) if node.op in ("matmul", "mul")]
+        for node, i in [(part, at) for part in products[-_MOST_TERMS:] for at in range(len(part.args))]:
+            factor = algebra.power(node.args[i], node.attr[i]) if node.op == "mul" else node.args[i]
+            if node.op == "mul":
+                rest = algebra.product(pair for j, pair in enumerate(zip(node.args, node.attr)) if j != i)
+            elif factor.is_square or (node is whole and i in (0, len(node.args) - 1)):
+                rest = algebra.matmul(*node.args[:i], *node.args[i + 1 :])
+            else:
+                continue
+            if rest.shape == node.shape or (node is whole and node.op == "matmul"):
+                with suppress(LinAlgError):
+                    values = self._values(algebra.substitute([truth], {node: rest})[0])
+                    if all(relative_error(a, b, 0) <= TOLERANCE for a, b in zip(claimed, values)):
+                        reason = f"the chain rule also multiplies by {present.text(factor)}"
+                        yield Slip("missing factor", f"A factor is missing: {reason}.")
 
     def _weights(self) -> Iterator[Slip]:
         """A wrong coefficient of one term, in any of the claim's sums."""
@@ -194,7 +212,7 @@ class Diagnosis:
         claimed = self._values(self.claim)
         if claimed[0].shape != self.cases[0].gradient.shape:
             return
-        terms = _expanded(self.truth)
+        terms = _expanded(self.question.truth)
         values = [self._values(term) for term in terms]
         counts = sorted({1, 2, 3, len(terms) - 2, len(terms) - 1} & set(range(1, len(terms))))
         for chosen in (chosen for count in counts for chosen in combinations(range(len(terms)), count)):
@@ -215,21 +233,25 @@ class Diagnosis:
                 yield Slip(kind, f"A {kind} is missing and the {other} is wrong: {reason}.")
 
     def _only_symmetric(self) -> Iterator[Slip]:
-        symbols = sorted(self.claim.symbols | self.truth.symbols, key=lambda symbol: symbol.key)
+        symbols = sorted(self.claim.symbols | self.question.truth.symbols, key=lambda symbol: symbol.key)
         square = [s for s in symbols if s.rank == 2 and s.is_square and not s.props]
         for chosen in [*([symbol] for symbol in square), square] if square else []:
             agreed = []
             for point in (case.point for case in self.cases):
                 made = {s: (point.values[s] + point.values[s].T) / 2 for s in chosen}
                 with suppress(LinAlgError):
-                    case = Case.at(replace(point, values=point.values | made), self.truth)
+                    case = Case.at(replace(point, values=point.values | made), self.question.truth)
                     agreed.append(case.agrees(case.point.evaluate([self.claim])[0]))
             if len(agreed) > 1 and all(agreed):
-                names = " and ".join(symbol.attr.name + "_bar" * (symbol.attr.role != "value") for symbol in chosen)
+                names = " and ".join(map(spelled, chosen))
                 verb = "is" if len(chosen) == 1 else "are"
                 yield Slip(
                     "symmetric only", f"The claim holds only for symmetric matrices: when {names} {verb} symmetric."
                 )
+
+
+def spelled(symbol: Node) -> str:
+    return symbol.attr.name + "_bar" * (symbol.attr.role == "cotangent")
 
 
 def _expanded(node: Node) -> list[Node]:

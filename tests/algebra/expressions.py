@@ -226,6 +226,14 @@ def near_cancellation(e):
 
 
 @operation()
+def unit_direction(e):
+    x = e.pick(lambda x: x.node.rank in (1, 2) and np.abs(x.value).max() > 0.02)
+    length = Term(al.norm(x.node), np.linalg.norm(x.value).reshape(1, 1))
+    weight = raised(length, Fraction(e.choice([0, 1, 2, 3])))
+    return al.mul(weight.node, al.direction(x.node)), weight.value * x.value / length.value
+
+
+@operation()
 def scaled_determinant(e):
     x, c = e.pick(well_conditioned), e.choice([1, 2])
     volume = Term(al.scale(c, al.det(x.node)), c * np.linalg.det(x.value).reshape(1, 1))
@@ -250,6 +258,8 @@ def reduction(e):
 def diagonal(e):
     x = e.square()
     x = turned(x) if e.rng.random() < 0.3 else x
+    if e.rng.random() < 0.2:
+        x = times(e.pick(lambda y: y.node.shape == x.node.shape), x)
     return e.choice([(al.trace(x.node), np.trace(x.value)), (al.diagpart(x.node), np.diag(x.value))])
 
 
@@ -317,7 +327,11 @@ def slicing(e):
         [(UNIT, 0, 1, slice(1)), (UNIT, n - 1, 1, slice(-1, None)), (n - 1, 1, 1, slice(1, None)),
          (n - 1, 0, 1, slice(-1)), (n, n - 1, -1, slice(None, None, -1))]
     )  # fmt: skip
-    return al.matmul(al.transpose(al.select(n, count, start, step)), x.node), x.value[rows]
+    picker = e.constant(al.select(n, count, start, step))
+    part = Term(al.matmul(al.transpose(picker.node), x.node), x.value[rows])
+    padded = times(picker, part)
+    spread = (al.diag(padded.node), np.diagflat(padded.value)) if padded.node.is_column else padded
+    return e.choice([part, part, part, padded, spread])
 
 
 @operation()
@@ -391,7 +405,9 @@ def spectral_quotient(e):
     need(np.abs(divisor + (sign < 0) * np.eye(3)).min() > 0.05)
     if e.rng.random() < 0.5:
         x = e.pick(lambda x: x.node.shape == (N, N))
-        return al.gap(x.node, w.node, sign), np.where(divisor == 0, 0, x.value / divisor)
+        y = e.pick(lambda x: x.node.shape == (N, N))
+        a, b = (Term(al.gap(z.node, w.node, sign), np.where(divisor == 0, 0, z.value / divisor)) for z in (x, y))
+        return e.choice([a, (al.sub(a.node, turned(b).node), a.value - b.value.T)])
     p = e.choice([1, 3])
     f, slope = al.power(BOUND, p), al.scale(p, al.power(BOUND, p - 1))
     value = np.where(divisor == 0, p * w.value ** (p - 1), (w.value.T**p + sign * w.value**p) / divisor)

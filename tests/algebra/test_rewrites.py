@@ -21,11 +21,16 @@ def is_identity(x):
     return close(x, np.eye(len(x)))
 
 
+def is_definite(x):
+    scales = np.sqrt(np.abs(np.diag(x)))
+    return scales.all() and np.linalg.eigvalsh(x / scales / scales[:, None]).min() > 1e-13
+
+
 MEANINGS = {
     "symmetric": lambda x: close(x, x.T),
     "skew": lambda x: close(x, -x.T),
     "psd": lambda x: np.linalg.eigvalsh(x).min() > -1e-8,
-    "spd": lambda x: np.linalg.eigvalsh(x).min() > 1e-13 * np.abs(x).max(),
+    "spd": is_definite,
     "lower": lambda x: close(x, np.tril(x)),
     "upper": lambda x: close(x, np.triu(x)),
     "diagonal": lambda x: close(x, np.diag(np.diag(x))),

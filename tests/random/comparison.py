@@ -11,6 +11,7 @@ import matcalc
 
 TINY_WORLDS = ({"m": 1, "n": 2, "k": 1}, {"m": 2, "n": 1, "k": 3}, {"m": 1, "n": 1, "k": 1}, {"m": 3, "n": 3, "k": 3})
 LARGE_WORLD = {"m": 75, "n": 36, "k": 67}  # past the sizes at which kernels change their method
+CUBIC = "rule cubic(K: spd[n, n], f: vector[n]) -> (u: vector[n]):\n    K @ u + u**3 = f\n"
 EXTRAS = ("batch", "float32", "second", "jacobian", "large", "options")
 
 
@@ -39,7 +40,7 @@ def dot(left, right):
 
 def with_rules(text):
     used = [pair for pair in sample_programs.functions("own_rules", "implicit") if re.search(rf"\b{pair[1]}\(", text)]
-    return "\n".join([*(sample_programs.source(*pair) for pair in used), text])
+    return "\n".join([*(sample_programs.source(*pair) for pair in used), *[CUBIC] * ("cubic(" in text), text])
 
 
 class Comparison:

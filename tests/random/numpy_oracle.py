@@ -170,15 +170,25 @@ def steady_state(W, b):
     return sample_solvers.steady_state(W, b)
 
 
+def cubic(K, f):
+    need(f.shape == definite(K).shape[:1])
+    u = 0 * f
+    for damping in [0.3] * 10 + [1] * 20:
+        u = u - damping * np.linalg.solve(K + np.diag(3 * u**2), K @ u + u**3 - f)
+    need(np.abs(K @ u + u**3 - f).max() < 1e-11)
+    return u
+
+
 FUNCTIONS = {
-    **{f.__name__: f for f in (eigh, svd, qr, lu, norm, logdet, sqrtm, logm, sylvester, block, steady_state)},
-    **{f.__name__: f for f in (np.exp, np.sin, np.cos, np.tanh, np.sum, np.mean, np.einsum, kron, np.outer)},
+    **{f.__name__: f for f in (eigh, svd, qr, lu, norm, logdet, sqrtm, logm, sylvester, block, steady_state, cubic)},
+    **{f.__name__: f for f in (np.exp, np.sin, np.cos, np.tanh, np.sum, np.einsum, kron, np.outer)},
     **{f.__name__: f for f in (np.dot, np.tril, np.triu, np.eye, ss.erf, ss.softmax, ss.logsumexp)},
     "I": ScaledIdentity(1),
     "log": lambda x: np.log(positive(x)),
     "log1p": lambda x: np.log(positive(1 + x)),
     "sqrt": lambda x: np.sqrt(positive(x)),
     "gammaln": lambda x: ss.gammaln(positive(x)),
+    "mean": lambda x, axis=None: np.mean(moderate(x, np.inf, np.inf), axis),
     "sigmoid": ss.expit,
     "softplus": lambda x: np.log1p(np.exp(x)),
     "abs": lambda x: np.abs(off_kink(x)),

@@ -45,18 +45,20 @@ GROUPS = {
     "norm(M, 'nuc'); pinv(M); lstsq(M, B); M @ diag(v) @ M.T; M @ diag(tanh(v)) @ M1; M @ M.T + I; M @ M1",
     "matrix functions": "expm(Q / 2); expm(-Q) @ v; sqrtm(Q); logm(Q); matrix_power(Q, 2); matrix_power(Q, 5); "
     "matrix_power(Q, -2); matrix_power(Q, 0); polyvalm(v, Q / 2); sylvester(Q, Q1, M); lyapunov(Q, Q1); M @ M.T + I",
-    "idioms": "solve(M @ M.T + diag(exp(v)), v1); logdet(M @ M.T + exp(s) * I); diag(inv(Q)); tr(inv(Q)); inv(Q) @ inv(Q); "
+    "idioms": "solve(M @ M.T + diag(exp(v)), v1); logdet(M @ M.T + exp(s) * I); diag(inv(Q)); tr(inv(Q)); "
     "inv(Q + outer(v, v1)); kron(M, M1) @ kron(v, v1); tr(kron(Q, Q1)); sum(M * outer(v, v1)); M * (M @ M1); "
     "diag(M @ inv(Q) @ M.T); Q - Q @ M @ inv(M.T @ Q @ M + I) @ M.T @ Q; M - mean(M, axis=0); sum(M @ M1, axis=1); "
     "tril(Q @ Q1); inv(tril(Q)); tril(Q) @ M; triu(Q) @ tril(Q1); Q * eye(d); outer(v, ones(d)); (Q + Q.T) @ v; "
-    "M @ M1.T + M1 @ M.T; s * outer(v, v) - Q; dot(v, expm(Q) @ v1); logdet(Q) + tr(solve(Q, Q1)); det(Q) * inv(Q)",
+    "M @ M1.T + M1 @ M.T; s * outer(v, v) - Q; dot(v, expm(Q) @ v1); logdet(Q) + tr(solve(Q, Q1)); det(Q) * inv(Q); "
+    "inv(Q) @ inv(Q)",
     "sparse": "Z @ B; Z.T @ v; solve(Z, B); solve(Z.T, v); solve(Z + diag(exp(v)), v1); w @ Z @ v; "
     "solve(Z.T @ diag(exp(v)) @ Z, v1); (Z + Z.T) @ v; (s * Z) @ v",
     "rules": "gram_factor(Q); cube_root(Q); divide_right(M, Q); rotation_and_stretch(Q); steady_state(Q, v); "
-    "lambert(exp(s))",
+    "lambert(exp(s)); lambert(s**2 + 1) * lambert(exp(s1)); cubic(Q, v); cubic(Q, v) + cubic(Q1, v1)",
 }
 RECOMPOSITIONS = {
-    "eigh": ["{1} @ diag({f}) @ {1}.T", "({1} * ({f})) @ {1}.T", "sum({f})", "outer({1}[:, 0], {1}[:, 0])", "{1}.T @ {1}"],
+    "eigh": ["{1} @ diag({f}) @ {1}.T", "({1} * ({f})) @ {1}.T", "sum({f})", "outer({1}[:, 0], {1}[:, 0])",
+             "{1}.T @ {1}"],
     "svd": ["{0} @ diag({f}) @ {2}", "{2}.T @ diag({f}) @ {2}", "{0} @ diag({f}) @ {0}.T", "{0} @ {2}", "{0} @ {0}.T",
             "{2}.T @ diag({f}) @ {0}.T", "outer({0}[:, 0], {2}[0])", "sum({f})"],
     "qr": ["{0} @ {1}", "{0} @ {0}.T", "{1}.T @ {1}", "{0}.T @ {0}"],

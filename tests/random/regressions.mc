@@ -1,1 +1,12 @@
 # Programs that once failed, shrunk by fuzz.py. Each is compared with the oracle in every mode.
+
+def two_calls_of_a_newton_rule(x: positive[n]):
+    return lambert(exp(dot(x, x) / n)) + lambert(exp(mean(x)))
+
+def two_spectral_functions_with_a_common_part(S: symmetric[n, n], T: symmetric[n, n]):
+    v, U = eigh(S)
+    w, V = eigh(T)
+    return U @ diag(tanh(v)) @ U.T + V @ diag(w * tanh(w)) @ V.T
+
+def spectral_and_nuclear_norms(A: matrix[m, n]):
+    return norm(A, 2) + norm(A, "nuc")

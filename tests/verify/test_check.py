@@ -25,9 +25,8 @@ def test_sample_programs(topic, name):
     assert {"value", "forward", "adjoint"} <= set(methods(report))
 
 
-@pytest.mark.parametrize("name", [name for name in language.library().names() if name != "tetragamma"])
+@pytest.mark.parametrize("name", language.library().names())
 def test_built_in_rules(name):
-    """All but `tetragamma`, where the tower of derivatives ends."""
     report = verify.check(name)
     assert report.passed, str(report)
 
@@ -108,6 +107,7 @@ def test_a_wrong_rewrite_fails(monkeypatch):
         "cholesky(A @ B)",
         "inv(X.T @ X) + inv(Y @ Y.T)",
         "sum(softmax(x))",
+        "solve(A @ B @ A, A @ B @ A)",
         "sum(relu(x - 100))",
         "def f(D: symmetric[n, n]):\n    K: spd[n, n] = exp(-D) + 0.01 * I\n    return logdet(K)",
         "def f(W: matrix[300, 200], x: vector[200]):\n    return sum(relu(W @ x))",

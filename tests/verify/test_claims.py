@@ -51,6 +51,10 @@ def test_right_claims(source, claim):
         (RIDGE, "x: A.T @ b + t * x", ["constant factor"]),
         ("def f(x: vector[n]):\n    return mean(x**2)", "x: 2 * x", ["constant factor"]),
         ("det(X)", "X: inv(X).T", ["scalar factor"]),
+        ("tr(A @ X @ B)", "X: A @ B", ["transpose"]),
+        (SQUARES, "x: 2 * r", ["missing factor"]),
+        ("sum(sin(x * y))", "x: cos(x * y)", ["missing factor"]),
+        ("A @ B", "A: B' @ Y_bar", ["order"]),
         ("x' @ A @ x", "x: A @ x", ["missing term"]),
         (SQUARES, "x: 2 * A.T @ A @ x", ["missing term"]),
         (RIDGE, "x: A.T @ b + 2 * t * x + sin(x)", ["extra term"]),
@@ -79,6 +83,11 @@ def test_the_counterexample_is_small_and_true():
     assert A.shape == (2, 2) and (np.round(A) == A).all() and np.abs(A).max() <= 3
     assert (example.claimed == 2 * A @ x).all() and (example.right == (A + A.T) @ x).all()
     assert (example.claimed != example.right).any()
+
+
+def test_a_claim_of_mismatched_shapes_gets_a_square_counterexample():
+    verdict = verify.judge(SQUARES, "x: 2 * A @ r")
+    assert "do not fit" in verdict.fault and verdict.counterexample.values["A"].shape == (2, 2)
 
 
 def test_the_stored_triangle_convention():

@@ -49,7 +49,7 @@ def test_spectra_agree_in_sign_and_order_across_precisions():
     assert (V.max(axis=0) > -V.min(axis=0)).all()
 
 
-@pytest.mark.parametrize("name", [name for name in al.ENTRYWISE if name not in ("power", "xlogy")])
+@pytest.mark.parametrize("name", [name for name in al.ENTRYWISE if name not in ("power", "xlogy", "polygamma")])
 def test_complex_step_matches_precise_differences(name):
     x, precise = np.array([0.3, 1.7] if name == "log" else [-0.6, 0.3, 1.7, 40.0]), verify.Precise(80)
     ahead, behind = (entrywise(precise, name, precise.cast(x) + h) for h in (1e-20, -1e-20))
