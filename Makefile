@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 RUN = $(VENV)/bin/python
 
-.PHONY: demo examples test lint generated clean
+.PHONY: demo examples handbook test lint generated clean
 
 demo: $(VENV)/with-examples
 	$(RUN) examples/gaussian_process.py
@@ -13,6 +13,10 @@ examples: demo $(VENV)/with-dask
 	$(RUN) examples/inverse_problem.py
 	$(RUN) examples/logistic_regression.py
 	$(RUN) examples/dask_likelihood.py
+
+handbook: $(VENV)/with-handbook
+	rm -rf site
+	$(RUN) -m handbook site
 
 # Tests run in one process for each core, so more BLAS threads would only contend.
 test: $(VENV)/with-test
@@ -26,7 +30,7 @@ generated: $(VENV)/with-test
 	$(RUN) -m matcalc.project.builtin_modules generated
 
 clean:
-	rm -rf $(VENV) build dist output .hypothesis .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) build dist output site .hypothesis .mypy_cache .pytest_cache .ruff_cache
 
 $(VENV)/created:
 	@$(PYTHON) -c 'import sys; sys.exit("matcalc needs Python 3.11 or later: pass PYTHON=..." if sys.version_info < (3, 11) else 0)'

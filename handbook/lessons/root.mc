@@ -1,0 +1,2 @@
+rule root(a: vector[n]) -> (x: vector[n]):
+    x + exp(x) = a
