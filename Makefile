@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 RUN = $(VENV)/bin/python
 
-.PHONY: demo examples handbook test lint generated clean
+.PHONY: bench demo examples handbook test lint generated clean
 
 demo: $(VENV)/with-examples
 	$(RUN) examples/gaussian_process.py
@@ -25,6 +25,10 @@ test: $(VENV)/with-test
 lint: $(VENV)/with-lint
 	$(RUN) -m ruff check .
 	$(RUN) -m mypy
+
+# Choose suites and options with `make bench BENCH_ARGS="--quick peers"`.
+bench: $(VENV)/with-bench
+	$(RUN) -m benchmarks $(BENCH_ARGS)
 
 generated: $(VENV)/with-test
 	$(RUN) -m matcalc.project.builtin_modules generated

@@ -1,0 +1,35 @@
+"""`python -m benchmarks`."""
+
+import time
+from importlib import import_module
+from importlib.util import find_spec
+
+import click
+
+from . import report
+from .measuring import FULL, QUICK
+
+SUITES = ["peers", "sparse", "hessian", "memory", "scaling", "digits", "compile"]
+
+
+@click.command()
+@click.argument("suites", nargs=-1, type=click.Choice(SUITES))
+@click.option("--quick", is_flag=True, help="One short round, without PyTensor or the large grid.")
+@click.option("--write", is_flag=True, help="Save the results, and update docs/performance.md and its chart.")
+def main(suites: tuple[str, ...], quick: bool, write: bool) -> None:
+    """Run the named suites, or all. A missed target is marked in its table; answers that disagree stop the run."""
+    if quick and write:
+        raise click.UsageError("--write needs a full run: leave out --quick")
+    if missing := [name for name in ("torch", "jax", "matplotlib") if not find_spec(name)]:
+        raise click.UsageError(f'{", ".join(missing)} not found: run pip install -e ".[bench]"')
+    for name in suites or SUITES:
+        suite, start = import_module(f"benchmarks.suites.{name}"), time.perf_counter()
+        click.echo(f"{name}: {suite.__doc__}\n")
+        table = suite.run(QUICK if quick else FULL)
+        click.echo(f"{table.markdown()}\n\nTargets missed: {table.misses}. Took {time.perf_counter() - start:.0f} s.\n")
+        if write:
+            report.write(name, table)
+
+
+if __name__ == "__main__":
+    main(prog_name="python -m benchmarks")

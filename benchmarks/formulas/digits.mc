@@ -1,0 +1,31 @@
+# One function for each rewrite that changes the algorithm.
+
+def likelihood(K: spd[n, n], y: vector[n]):
+    return y.T @ inv(K) @ y + logdet(K)
+
+def divergence(S: spd[n, n], R: spd[n, n]):
+    return tr(inv(S) @ R) + logdet(S)
+
+def scatter(S: spd[n, n], X: const[matrix[N, n]]):
+    return tr(X @ inv(S) @ X.T)
+
+def leverage(w: positive[N], X: const[matrix[N, n]]):
+    return logdet(X.T @ diag(w) @ X)
+
+def low_rank(U: matrix[n, k], d: positive[n], y: vector[n]):
+    return likelihood(U @ U.T + diag(d), y)
+
+def inducing(B: matrix[n, k], S: spd[k, k], noise: positive, y: vector[n]):
+    return likelihood(B @ inv(S) @ B.T + noise * I, y)
+
+def kronecker(A: spd[4, 4], B: spd[5, 5], y: vector[20]):
+    return likelihood(kron(A, B), y)
+
+def system(A: matrix[n, n], b: vector[n], c: const[vector[n]]):
+    return c.T @ inv(A) @ b
+
+def least_squares(A: matrix[m, n], b: vector[m], c: const[vector[n]]):
+    return c.T @ pinv(A) @ b
+
+def flow(A: matrix[n, n], b: vector[n], c: const[vector[n]]):
+    return c.T @ expm(A) @ b
