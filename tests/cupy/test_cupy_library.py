@@ -88,8 +88,10 @@ def bind_calls(text):
         if isinstance(node, ast.Call) and callable(function := resolved(node.func)):
             is_method = getattr(real_cupy.cupy.ndarray, function.__name__, None) is function
             args = [None] * (is_method + len(node.args))
-            real_cupy.bind(function, args, {keyword.arg: None for keyword in node.keywords})
-            count += 1
+            # The stand-in binds a call with a star as it runs.
+            if not any(isinstance(arg, ast.Starred) for arg in node.args):
+                real_cupy.bind(function, args, {keyword.arg: None for keyword in node.keywords})
+                count += 1
     return count
 
 
