@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from .. import planning
-from ..algebra import Param, Program
+from ..algebra import Param, Program, postorder
 from ..planning import Value, Variant, quoted
 from ..present import summary
 from .arguments import Signature
@@ -35,6 +35,11 @@ def _declared(param: Param) -> str:
 def _purpose(program: Program) -> str:
     active = tuple_text(param.name for param in program.active)
     return _PURPOSES[program.mode].format(f=program.function.name, active=active)
+
+
+def _is_short(program: Program) -> bool:
+    """Long chains take long to lay out, and then do not fit a docstring."""
+    return all(len(node.args) <= 10 for node in postorder(program.derivatives or ()))
 
 
 def _cost(program: Program, variants: Sequence[Variant]) -> str:
@@ -70,16 +75,17 @@ class Writer:
         self.tuples = [names.exact(name) for name in ("args", "tangents") if self.takes_tuples]
         self.seeds = [names.exact(seed.name) for seed in self._seeds(variants[0])]
         self.cotangents = names.exact("cotangents") if program.mode == "vjp" and program.function.is_tuple else ""
-        self.formulas = summary(program)
+        self.formulas = summary(program) if _is_short(program) else []
         # A letter that the formulas define must not stand for something else in the code.
         names.taken.update(
             {line.partition(" = ")[0] for line in self.formulas} & _FALLBACKS - {*program.names.values()}
         )
-        self.printers = []
+        self.printers: list[Printer] = []
         for variant in variants:
             given = dict(zip([*variant.arguments, *self._seeds(variant)], [*signature.params, *self.seeds]))
             given[variant.batch] = signature.batch
-            self.printers.append(Printer(variant, target, Names(names.taken), given, signature.sizes))
+            printer = target.part(target.printer)
+            self.printers.append(printer(variant, target, Names(names.taken), given, signature.sizes))
         self.tests = [[planning.inequality(x.price, y.price) for y in variants[i:]] for i, x in enumerate(variants, 1)]
         texts = [[" <= ".join(map(signature.size_text, sides)) for sides in test] for test in self.tests[:-1]]
         self.conditions = [" and ".join(test) for test in texts]

@@ -1,6 +1,8 @@
 """A plan's steps as Python statements."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 
 from ..planning import NATIVE, Block, Value, Variant, fallback, quoted, walk
 from .layout import Statement
@@ -19,6 +21,7 @@ class Printer:
     ) -> None:
         self.target, self.names, self.sizes = target, names, sizes
         self.variables = dict(given)
+        self._parameters: dict[Value, str] = {}
         self.items: dict[Value, dict[int, list[Value]]] = {}
         for value in walk([*variant.block.statements, variant.block.result]):
             if value.op == "item":
@@ -42,20 +45,23 @@ class Printer:
             borrowed = value.twin and self.variables.get(value.twin)
             self.variables[value] = borrowed or self.names.numbered(value.name or fallback(value))
 
-    def _parameters(self, closure: Value) -> list[str]:
-        """A fused group's parameters take the names of its operands."""
-        found: list[str] = []
+    @contextmanager
+    def _inside(self, closure: Value) -> Iterator[str]:
+        """Enter a nested function, and give its parameters. Siblings may share steps, but not variables."""
+        outer, names = self.variables, []
+        self.variables = {x: name for x, name in outer.items() if x.static or x.sources.isdisjoint(closure.params)}
         for param in closure.params:
+            # A fused group's parameters take the names of its operands.
             twin = param.twin
-            while twin and twin.op == "view" and twin not in self.variables:
+            while twin and twin.op == "view" and twin not in outer:
                 twin = twin.args[0]
-            borrowed = twin and self.variables.get(twin)
-            if borrowed and borrowed not in found:
-                self.variables[param] = borrowed
-            elif param not in self.variables:
-                self.variables[param] = self.names.numbered(borrowed or param.name or fallback(param))
-            found.append(self.variables[param])
-        return found
+            name = self._parameters.get(param) or (twin and outer.get(twin))
+            if not name or name in names:
+                name = self.names.numbered(name or param.name or fallback(param))
+            self.variables[param] = self._parameters[param] = name
+            names.append(name)
+        yield ", ".join(names)
+        self.variables = outer
 
     def statements(self, block: Block, steps: Iterable[Value]) -> list[Statement]:
         found = []
@@ -76,8 +82,9 @@ class Printer:
 
     def _statement(self, step: Value, block: Block) -> Statement:
         if step.op == "closure":
-            header = f"def {self.variables[step]}({', '.join(self._parameters(step))}):"
-            return Statement(header, tuple(self.body(block.bodies[step])))
+            name = self.variables[step]
+            with self._inside(step) as params:
+                return Statement(f"def {name}({params}):", tuple(self.body(block.bodies[step])))
         text = self._computed(step, block)[0]
         if step.arity:
             found = self.items.get(step, {})
@@ -94,10 +101,8 @@ class Printer:
     def _computed(self, value: Value, block: Block) -> tuple[str, int]:
         op, form, args = value.op, value.form, value.args
         if op == "literal":
-            return (
-                form,
-                _ATOM if value.number is None else _PRODUCT if "/" in form else _SIGN if value.number < 0 else _ATOM,
-            )
+            is_quotient = value.number is not None and "/" in form
+            return form, _PRODUCT if is_quotient else _SIGN if form[0] == "-" else _ATOM
         if op == "size":
             return self.sizes[form], _ATOM
         if op == "via":
@@ -110,12 +115,10 @@ class Printer:
             ]
             return form.format(*fields), _SUM if op == "text" and (" " in form or "-" in form) else _ATOM
         if op == "closure":
-            params, body = ", ".join(self._parameters(value)), block.bodies[value]
-            text = self.text(body.result, body)
-            callee = text.removesuffix(f"({params})")
-            return callee if callee.replace(
-                ".", ""
-            ).isidentifier() and callee != text else f"lambda {params}: {text}", _SUM
+            with self._inside(value) as params:
+                text = self.text(block.bodies[value].result, block.bodies[value])
+            call = re.fullmatch(rf"([\w.]+)\({re.escape(params)}\)", text)
+            return call[1] if call else f"lambda {params}: {text}", _SUM
         return self._entrywise(value, block) if op == "entrywise" else (self._call(value, block), _ATOM)
 
     def _entrywise(self, value: Value, block: Block) -> tuple[str, int]:

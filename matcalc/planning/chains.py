@@ -1,6 +1,6 @@
 """The order of a product, by dynamic programming over its subchains. What is computed anyway is free."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -32,7 +32,6 @@ class Way(NamedTuple):
 class Chains:
     def __init__(self, planner: "Planner") -> None:
         self.p = planner
-        self.depth = 0  # of sums that are being distributed
         self._done: dict[Chain, Value] = {}
         self._ways: dict[Chain, Way] = {}
 
@@ -78,27 +77,27 @@ class Chains:
         return self._cheapest(chain).cost * (_SHARED if self.p.survey.mentions[chain] > 1 else 1)
 
     def shortened(self, chain: Chain) -> Chain:
-        """The same product with at most `LONGEST` factors."""
+        """The same product with few enough factors to weigh all of its orders."""
         if len(chain) <= LONGEST:
             return chain
         length = self.p.trial
-        cut = min(range(LONGEST // 2, len(chain) - 1), key=lambda i: length(chain[i].rows))
-        if length(chain[cut].rows) < min(length(chain[0].rows), length(chain[-1].columns)):
+        cut = min(range(1, len(chain)), key=lambda i: length(chain[i].rows))
+        rows, columns = length(chain[0].rows), length(chain[-1].columns)
+        if length(chain[cut].rows) < min(rows, columns) / 2:
             return self._sealed(chain[:cut]) + self._sealed(chain[cut:])
-        tail = next((i for i in range(1, len(chain) - 1) if self.is_free(chain[i:])), len(chain))
-        head = next((i for i in range(1, len(chain) - 1) if self.is_free(chain[:-i])), len(chain))
-        thin = length(chain[-1].columns) - length(chain[0].rows)
-        if thin > 0 or (thin == 0 and head < tail):
-            return mirrored(self._from_the_right(mirrored(chain), head))
-        return self._from_the_right(chain, tail)
+        if rows < columns or (rows == columns and self._free_from(mirrored(chain)) < self._free_from(chain)):
+            return mirrored(self._from_the_right(mirrored(chain)))
+        return self._from_the_right(chain)
 
-    def _from_the_right(self, chain: Chain, free: int) -> Chain:
-        start = min(free, len(chain) - 1)
+    def _free_from(self, chain: Chain) -> int:
+        return next((i for i in range(1, len(chain) - 1) if self.is_free(chain[i:])), len(chain) - 1)
+
+    def _from_the_right(self, chain: Chain) -> Chain:
+        start = self._free_from(chain)
         done = self._sealed(chain[start:])
-        while start >= LONGEST:
+        while start > (1 if chain[-1].columns.unit else LONGEST // 2):
             start -= 1
-            if not self.is_free(chain[start:]):
-                self._keep(chain[start:], self.product(chain[start : start + 1] + done))
+            self._keep(chain[start:], self.product(chain[start : start + 1] + done))
             done = self._sealed(chain[start:])
         return chain[:start] + done
 
@@ -108,6 +107,7 @@ class Chains:
     def _cheapest(self, chain: Chain) -> Way:
         if chain not in self._ways:
             ways = list(self._choices(chain))
+            self.p.trial.effort += len(ways)
             if len(chain) > 2:
                 self.p.trial.contested.update(*(size.names for factor in chain for size in factor.node.shape))
             self._ways[chain] = min(ways, key=lambda way: way.cost)
@@ -117,16 +117,33 @@ class Chains:
         symmetric = is_palindrome(chain)
         if symmetric:
             yield from self._squares(chain)
+        cuts = self._cuts(chain)
         for factor, rest, right in (chain[0], chain[1:], False), (chain[-1], chain[:-1], True):
+            if (len(rest) if right else 1) not in cuts:
+                continue
             cost = operators.applying(self.p, factor, rest, right)
             if cost < IMPOSSIBLE:
                 yield Way(cost + self.cost(rest), partial(operators.apply, self.p, factor, rest, right))
-        for cut in range(1, len(chain)):
+        for cut in cuts:
             left, rest = chain[:cut], chain[cut:]
             if operators.may_multiply(self.p, left, rest) and operators.may_multiply(self.p, rest, left):
                 cost = self.cost(left) + self.cost(rest) + self._multiplying(left, rest, symmetric)
                 yield Way(cost, partial(self._multiply, left, rest, symmetric))
         yield Way(IMPOSSIBLE, partial(self._multiply, chain[:1], chain[1:], symmetric))
+
+    def _cuts(self, chain: Chain) -> Sequence[int]:
+        """Where the last multiplication may be. A long product with a vector goes through its matrices in turn."""
+        cuts = range(1, len(chain))
+        if len(chain) <= 4:
+            return cuts
+        if junctions := [cut for cut in cuts if chain[cut].rows.unit]:
+            return junctions
+        is_row, is_column = chain[0].rows.unit, chain[-1].columns.unit
+        if is_row == is_column:
+            return cuts
+        return [
+            cut for cut in cuts if len(part := chain[:cut] if is_column else chain[cut:]) == 1 or self.is_free(part)
+        ]
 
     def _multiplying(self, left: Chain, right: Chain, symmetric: bool) -> float:
         triangular = triangle_of(left) is not None or triangle_of(right) is not None

@@ -30,6 +30,7 @@ class Trial:
         self._sizes = dict(sizes or {})
         self._lengths: dict[Size, float] = {UNIT: 1.0}
         self.contested: set[str] = set()
+        self.effort = 0  # the number of choices that were weighed
 
     def __call__(self, size: Size) -> float:
         if size not in self._lengths:

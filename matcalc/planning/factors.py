@@ -25,10 +25,10 @@ class Factor(NamedTuple):
 
     @property
     def T(self) -> "Factor":
-        return self if self.node.is_scalar or self.node.has("symmetric") else Factor(self.node, not self.flipped)
+        return self if "symmetric" in self.node.props else Factor(self.node, not self.flipped)
 
     def is_triangle(self, lower: bool) -> bool:
-        return self.node.has("lower" if lower != self.flipped else "upper")
+        return ("lower" if lower != self.flipped else "upper") in self.node.props
 
 
 Chain = tuple[Factor, ...]
@@ -67,7 +67,7 @@ def axes_of(chain: Chain) -> Shape:
 def triangle_of(chain: Chain) -> bool | None:
     """True for a square lower triangular product, False for an upper one."""
     for lower in (True, False):
-        if all(factor.node.is_square and factor.is_triangle(lower) for factor in chain):
+        if all(factor.is_triangle(lower) and factor.node.is_square for factor in chain):
             return lower
     return None
 
@@ -86,11 +86,11 @@ def summands(node: Node) -> list[Summand]:
 
 
 def is_matrix(node: Node) -> bool:
-    return len(node.shape) == 2 == node.rank
+    return len(node.shape) == 2 and not (node.shape[0].unit or node.shape[1].unit)
 
 
 def is_diagonal(node: Node) -> bool:
-    return is_matrix(node) and node.is_square and node.has("diagonal")
+    return "diagonal" in node.props
 
 
 def is_sparse(node: Node) -> bool:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from math import prod
 from typing import TYPE_CHECKING
 
-from ..algebra import Check, Node, Size
-from . import binders, primitives, reads, solvers, sparse
+from ..algebra import Check, Node
+from . import binders, primitives, reads, slices, solvers, sparse, tensors
 from .costs import flops
 from .factors import is_builtin, is_sparse
 from .operators import reshaped
@@ -48,15 +48,6 @@ def _kron(p: "Planner", node: Node) -> Value:
     if node.rank == 2:
         return g.kernel("_kron", A, B, shape=node.axes, flops=flops(1, *node.axes))
     return reshaped(g, g.entrywise("*", g.as_column(A), g.as_row(B)), node.axes)
-
-
-def _einsum(p: "Planner", node: Node) -> Value:
-    sizes: dict[str, Size] = {}
-    for indices, operand in zip(node.attr.split("->")[0].split(","), node.args):
-        sizes.update(zip(indices, operand.axes))
-    largest = max((arg.axes for arg in node.args), key=len)
-    cost = flops(2, *(sizes.values() if len(node.args) == 2 else largest))
-    return p.graph.kernel("_einsum", node.attr, *map(p.array, node.args), shape=node.axes, flops=cost)
 
 
 def _concat(p: "Planner", node: Node) -> Value:
@@ -103,7 +94,7 @@ def _reshape(p: "Planner", node: Node) -> Value:
 
 
 LOWERINGS: dict[str, Lowering] = {
-    "select": lambda p, node: primitives.selection(p, node),
+    "select": lambda p, node: slices.matrix(p.graph, node, p.like),
     "trace": lambda p, node: reads.trace(p, node.args[0]),
     "diagpart": lambda p, node: p.loose_diagonal(node.args[0]),
     "tri": _tri,
@@ -120,7 +111,7 @@ LOWERINGS: dict[str, Lowering] = {
     "adjugate_slope": _kernel("_adjugate_slope"),
     "cholesky": lambda p, node: p.solver(node.args[0]).factor,
     "kron": _kron,
-    "einsum": _einsum,
+    "einsum": tensors.einsum,
     "reshape": _reshape,
     "concat": _concat,
     "promise": _promise,

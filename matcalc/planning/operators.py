@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from ..algebra import UNIT, Node, Size
-from . import primitives
+from . import primitives, slices
 from .costs import IMPOSSIBLE, flops
 from .factors import (
     Chain,
@@ -24,9 +24,6 @@ from .values import Graph, Term, Value
 if TYPE_CHECKING:
     from .planner import Planner
 
-# Sums inside sums are distributed only this deep, so that the work cannot grow exponentially.
-DEEPEST = 3
-
 _ENTRIES_PER_ROW = 10
 
 
@@ -42,7 +39,7 @@ def kind_of(p: "Planner", node: Node) -> str:
         return node.op
     if is_builtin(node, "pinv", "expm"):
         return node.attr[0].name
-    return "sum" if is_distributable(node) and not is_formed(p, node) and p.chains.depth < DEEPEST else ""
+    return "sum" if is_distributable(node) and not is_formed(p, node) else ""
 
 
 def is_formed(p: "Planner", node: Node) -> bool:
@@ -57,9 +54,7 @@ def forming(p: "Planner", node: Node) -> float:
     if not kind or is_formed(p, node):
         return 0.0
     if kind == "sum":
-        p.chains.depth += 1
         cost = sum(estimate(p, chain_of(term.core)) + trial.sweep(m, n) for term in summands(node))
-        p.chains.depth -= 1
         return cost
     if kind == "inv":
         return p.solver(node.args[0]).inverting()
@@ -113,10 +108,8 @@ def _acting(p: "Planner", factor: Factor, k: Size) -> float:
             A, B = (mirrored(chain_of(arg), factor.flipped) for arg in node.args)
             return _acting_chain(p, A, B[-1].columns * k) + _acting_chain(p, B, A[0].rows * k)
         case "sum":
-            p.chains.depth += 1
             terms = [mirrored(chain_of(term.core), factor.flipped) for term in summands(node)]
             cost = sum(_acting_chain(p, chain, k) + trial.sweep(m, k) for chain in terms)
-            p.chains.depth -= 1
             trial.contested.update(k.names, *(f.rows.names for chain in terms for f in chain))
             return cost
     return trial.product(m, n, k)
@@ -144,7 +137,7 @@ def apply(p: "Planner", factor: Factor, rest: Chain, right: bool) -> Value:
             d = p.diagonal(node)
             return g.entrywise("*", d, X) if vector else g.entrywise("*", X, g.as_row(d) if right else g.as_column(d))
         case "select":
-            return _selected(p, factor, X, right, vector)
+            return (slices.take if flipped != right else slices.embed)(g, node, X, int(right))
         case "inv":
             return p.solver(node.args[0]).solve(X, flipped, right)
         case "sparse":
@@ -184,50 +177,12 @@ def _with_ones(p: "Planner", factor: Factor, rest: Chain, right: bool) -> Value:
     return g.kernel(name, X, shape=(X.shape[not right],), flops=flops(1, *X.shape))
 
 
-def slice_of(g: Graph, node: Node) -> tuple[list[Value | None], bool]:
-    """The ascending start, stop and step of a selection, or its one index; and whether to reverse it."""
-    (n, k), (start, step) = node.shape, node.attr
-
-    def position(index: Size) -> Value:
-        from_end = (index - n).constant
-        return g.size(index) if index.constant is not None or from_end is None or from_end >= 0 else g.lift(from_end)
-
-    if k.unit:
-        return [position(start)], False
-    first = start if step > 0 else start + (k - 1) * step
-    stop = first + k * abs(step) if step > 0 else start + 1
-    ends = [None if first.constant == 0 else position(first), None if stop == n else position(stop)]
-    return [*ends, *[g.lift(abs(step))] * (abs(step) != 1)], step < 0
-
-
-def _selected(p: "Planner", factor: Factor, X: Value, right: bool, vector: bool) -> Value:
-    g, (n, k) = p.graph, factor.node.shape
-    parts, reverse = slice_of(g, factor.node)
-    after = ", :" * (not right and not vector)
-    is_slice = factor.flipped != right
-    length = (k if is_slice else n,) if not (is_slice and k.unit) else ()
-    other = () if vector else X.shape[:1] if right else X.shape[-1:]
-    shape = other + length if right else length + other
-    if is_slice:
-        fields = [part for part in parts if part is not None]
-        index = ":".join("" if part is None else f"{{{fields.index(part) + 1}}}" for part in parts)
-        X = g.view(f"{{0}}[..., {index}{after}]", shape, X, *fields)
-    if reverse:
-        X = g.view(f"{{0}}[..., ::-1{after}]", X.shape, X)
-    if is_slice:
-        return X
-    place = parts[0] if k.unit else g.make("text", f"slice({', '.join(f'{{{i}}}' for i in range(len(parts)))})", parts)
-    return g.kernel("_embed", X, shape, (g.make("text", "slice(None)"), place) if right else (place,), shape=shape)
-
-
 def _distributed(p: "Planner", factor: Factor, operand: Chain, right: bool) -> Value:
     terms = []
-    p.chains.depth += 1
     for weight, scalars, core in summands(factor.node):
         chain = () if core.op == "eye" else mirrored(chain_of(core), factor.flipped)
         value = p.chains.product(operand + chain if right else chain + operand, factor.node)
         terms.append(Term(weight, p.scalar(scalars), value))
-    p.chains.depth -= 1
     return p.graph.sum(terms)
 
 

@@ -55,6 +55,8 @@ def _sum_of_products(usage: Usage, total: Value, product: Value) -> None:
     pair = [product.args[0]] * 2 if is_square else list(product.args)
     if (is_square or product.form == "*") and all(x.shape == product.shape for x in pair):
         pair = [g.transposed(x, total.form == "_column_sums") for x in pair]
+        if not total.rank and all(x.form == TRANSPOSED for x in pair):
+            pair = list(map(g.upright, pair))
         name = "_inner" if product.rank - total.rank == 2 else "_dot"
         total.become(g.kernel(name, *pair, shape=total.shape, flops=total.flops * 2))
 

@@ -20,7 +20,7 @@ _GAIN = 1.4
 _MOST_VARIANTS = 3
 _SMALL, _LARGE = TYPICAL // 30, TYPICAL * 10
 
-# How many steps may be drafted in search of other orders.
+# How many steps may be drafted, or pairs of choices weighed, in search of other orders.
 _EFFORT = 2500
 
 
@@ -77,7 +77,7 @@ def _drafts(program: Program) -> list[Draft]:
     """Few drafts, such that at all trial sizes one of them is about the best."""
     typical = Trial()
     first = draft(program, typical)
-    budget = _EFFORT // len(list(walk(first.roots)))
+    budget = _EFFORT // (len(list(walk(first.roots))) + typical.effort // 2)
     if not typical.contested or not budget:
         return [first]
     guesses = [{}, *_guesses(sorted(typical.contested), budget)]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from ..algebra import Node, mirrors, siblings
 from ..errors import MatcalcError
 from .costs import flops
-from .factors import chain_of, is_builtin, mirrored, peeled
+from .factors import is_builtin, mirrored, peeled
 from .survey import rank_one
 from .values import CUSTOMARY, Term, Value
 
@@ -56,15 +56,6 @@ def _structured(p: "Planner", node: Node, output: Value) -> Value:
         return output
     output.called(f"{node.attr[0].outputs[node.attr[1]].name}_raw")
     return p.graph.kernel(MASKS.get(kind, "_sym"), output, *[Fraction(1, 2)] * (kind not in MASKS), shape=node.axes)
-
-
-def selection(p: "Planner", node: Node) -> Value:
-    """Columns of the identity, as an array."""
-    k = node.shape[1]
-    identity = p.graph.lift(1) if k.unit else p.graph.kernel("_eye", k, p.like, shape=(k, k))
-    from .operators import apply
-
-    return apply(p, chain_of(node)[0], p.given(identity, (k, k)), False)
 
 
 def least_squares(p: "Planner", node: Node) -> Value:
@@ -130,7 +121,7 @@ def _schur(p: "Planner", node: Node) -> Value:
     if node not in done:
         twin = node.args[0] if node.op == "transpose" else next((x for x in done if mirrors(x, node)), None)
         if twin is not None:
-            done[node] = g.kernel("_schur_transposed", _schur(p, twin))
+            done[node] = g.kernel("_schur_transposed", _schur(p, twin)).called("schur_T")
         elif is_builtin(node, "sqrtm", "sqrtm__spd"):
             done[node] = _square_root(p, node)[1]
         else:

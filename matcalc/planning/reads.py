@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..algebra import Node
 from . import operators, sparse
-from .chains import LONGEST, Way
+from .chains import Way
 from .costs import IMPOSSIBLE, flops
 from .entrywise import combination, function, powers
 from .factors import (
@@ -21,7 +21,7 @@ from .factors import (
     peeled,
     summands,
 )
-from .values import Term, Value
+from .values import TRANSPOSED, Term, Value
 
 if TYPE_CHECKING:
     from .planner import Planner
@@ -90,33 +90,24 @@ def cheapest(p: "Planner", chain: Chain, ways: Ways, node: Node) -> Value:
     return way.take()
 
 
-def _best(p: "Planner", chain: Chain, ways: Ways, node: Node) -> Way:
-    found = list(ways(p, chain))
+def _best(p: "Planner", chain: Chain, ways: Ways, node: Node, expansions: int = 2) -> Way:
+    best = min(ways(p, chain), key=lambda way: way.cost, default=Way(IMPOSSIBLE, partial(p.array, node)))
     p.trial.contested.update(*(factor.rows.names for factor in chain if len(chain) > 2))
     nodes = [factor.node for factor in chain]
-    sums = [i for i, x in enumerate(nodes) if operators.kind_of(p, x) == "sum" and nodes.count(x) == 1]
-    if sums and len(chain) < LONGEST:
-        found.append(_expanded(p, chain, sums[0], ways, node))
-    return min(found, key=lambda way: way.cost, default=Way(IMPOSSIBLE, partial(p.array, node)))
-
-
-def _expanded(p: "Planner", chain: Chain, at: int, ways: Ways, node: Node) -> Way:
-    terms, flipped = summands(chain[at].node), chain[at].flipped
+    at = next((i for i, x in enumerate(nodes) if operators.kind_of(p, x) == "sum" and nodes.count(x) == 1), None)
+    if at is None or (best.cost < IMPOSSIBLE and expansions <= 0):
+        return best
+    terms, flipped = summands(nodes[at]), chain[at].flipped
     inserts = [() if t.core.op == "eye" and len(chain) > 1 else mirrored(chain_of(t.core), flipped) for t in terms]
     chains = [chain[:at] + insert + chain[at + 1 :] for insert in inserts]
+    if best.cost < IMPOSSIBLE and (len(chains) > 4 or max(map(len, chains)) > 6):
+        return best
+    parts = [_best(p, c, ways, node, expansions - 1) for c in chains]
 
     def take() -> Value:
-        p.chains.depth += 1
-        parts = [Term(t.weight, p.scalar(t.scalars), cheapest(p, c, ways, node)) for t, c in zip(terms, chains)]
-        p.chains.depth -= 1
-        return p.graph.sum(parts)
+        return p.graph.sum(Term(t.weight, p.scalar(t.scalars), part.take()) for t, part in zip(terms, parts))
 
-    if len(chains) > 6 or max(map(len, chains)) > LONGEST:
-        return Way(1e30, take)
-    p.chains.depth += 2
-    cost = sum(_best(p, c, ways, node).cost for c in chains)
-    p.chains.depth -= 2
-    return Way(cost, take)
+    return min(best, Way(sum(part.cost for part in parts), take), key=lambda way: way.cost)
 
 
 def _single(p: "Planner", factor: Factor) -> Way:
@@ -181,7 +172,7 @@ def _trace_ways(p: "Planner", chain: Chain) -> Iterator[Way]:
 
     def inner(left: Chain, right: Chain) -> Value:
         A, B = chains.array(left), chains.array(mirrored(right))
-        if A.op == B.op == "view":
+        if A.form == B.form == TRANSPOSED:
             A, B = g.transposed(A), g.transposed(B)
         return g.kernel("_inner" if A.rank == 2 else "_dot", A, B, flops=flops(2, *A.shape))
 

@@ -2,10 +2,10 @@
 
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..algebra import UNIT, Node, Size
-from . import sparse
+from . import operators, sparse
 from .costs import flops
 from .entrywise import HALF, combination, function, power
 from .factors import (
@@ -132,25 +132,32 @@ def cholesky(p: "Planner", node: Node) -> Value:
     return p.graph.kernel("_cholesky", p.array(node), p.subject(node), shape=node.shape, flops=cost)
 
 
+class _Square(NamedTuple):
+    """A term whose core is `half · weights · halfᵀ`."""
+
+    term: Summand
+    half: Chain
+    weights: Node | None
+
+
 class Woodbury(Cholesky):
     """A diagonal matrix plus U Uᵀ. The kernel forms the sum itself where that is cheaper or safer."""
 
     has_exact_inverse = False
     prefix, letter = "_woodbury", "woodbury"
 
-    def __init__(self, p: "Planner", node: Node, diagonal: list[Summand], squares: list[tuple[Summand, Chain]]) -> None:
+    def __init__(self, p: "Planner", node: Node, diagonal: list[Summand], squares: list[_Square]) -> None:
         super().__init__(p, node)
         self.diagonal, self.squares = diagonal, squares
-        self.k = sum((half[-1].columns for _, half in squares), Size.of(0))
+        self.k = sum((square.half[-1].columns for square in squares), Size.of(0))
 
     def factorize(self) -> Value:
         p, g, parts = self.p, self.g, []
-        for term, half in self.squares:
+        for term, half, weights in self.squares:
             U = p.chains.array(half)
             U = g.as_column(U) if U.rank == 1 else U
-            middle = chain_of(term.core)[len(half) : -len(half)]
-            if middle:
-                U = g.entrywise("*", U, g.as_row(power(g, p.diagonal(middle[0].node), HALF)))
+            if weights:
+                U = g.entrywise("*", U, g.as_row(power(g, p.diagonal(weights), HALF)))
             scale = g.times(term.weight, p.scalar(term.scalars))
             parts.append(U if scale.number == 1 else g.entrywise("*", power(g, scale, HALF), U))
         U = parts[0] if len(parts) == 1 else g.kernel("_concat", tuple(parts), -1, 2, shape=(self.n, self.k))
@@ -393,10 +400,15 @@ def _low_rank_update(p: "Planner", node: Node) -> Woodbury | None:
         if term in diagonal:
             continue
         chain = chain_of(term.core)
-        half, middle = chain[: len(chain) // 2], chain[len(chain) // 2].node
-        is_square = half and is_palindrome(chain) and (len(chain) % 2 == 0 or middle.has("diagonal", "psd"))
+        half, centre = chain[: len(chain) // 2], chain[len(chain) // 2 : (len(chain) + 1) // 2]
+        if not (half and is_palindrome(chain)):
+            return None
+        weights = centre[0].node if centre else None
+        if weights and not is_diagonal(weights) and (root := operators.root(p, weights)):
+            half, weights = (*half, root.T), None
+        is_square = weights is None or weights.has("diagonal", "psd")
         is_positive = term.weight > 0 and all(x.has("nonnegative") or k % 2 == 0 for x, k in term.scalars)
         if not (is_square and is_positive) or axes_of(half) == node.axes or any(is_sparse(f.node) for f in half):
             return None
-        squares.append((term, half))
+        squares.append(_Square(term, half, weights))
     return Woodbury(p, node, diagonal, squares) if diagonal and squares else None

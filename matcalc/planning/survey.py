@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterable
 from fractions import Fraction
-from itertools import combinations
 
 from ..algebra import Node, postorder
 from .factors import Chain, chain_of, is_broadcast, is_builtin, is_diagonal, is_matrix, is_sparse, mirrored, peeled
@@ -12,6 +11,8 @@ from .factors import summands as summands_of
 _DETERMINANTS = ("det", "logdet", "logabsdet", "detsign")
 # Whoever reads a part of these results needs only that part of their operands.
 _TRANSPARENT = ("add", "mul", "apply", "tri", "transpose", "kron", "promise")
+# Sums inside sums are distributed only this deep, so that the work cannot grow exponentially.
+_DEEPEST = 2
 _READS = ("trace", "diagpart", "sample")
 
 
@@ -36,9 +37,9 @@ class Survey:
 
     def _mention(self, chain: Chain) -> None:
         """Count the vectors that a chain begins or ends with."""
-        for side in (chain, mirrored(chain)) if len(chain) <= 12 else ():
-            for start, stop in combinations(range(len(side) + 1), 2):
-                if stop - start > 1 and side[stop - 1].columns.unit:
+        for side in chain, mirrored(chain):
+            for stop in (i for i, factor in enumerate(side, 1) if factor.columns.unit):
+                for start in range(max(stop - 4, 0), stop - 1):
                     self.mentions.update((side[start:stop], mirrored(side[start:stop])))
 
     def _note(self, node: Node) -> None:
@@ -97,9 +98,18 @@ def is_distributable(node: Node) -> bool:
     The difference of two stored arrays can be far more accurate than the difference of their products. A term that
     has to be computed carries that rounding error either way.
     """
-    if node.op != "add" or not is_matrix(node) or is_sparse(node) or is_diagonal(node):
-        return False
-    return sum(not _is_structured(term.core) for term in summands_of(node)) <= 1
+    return node.op == "add" and _nesting(node) > 0
+
+
+def _nesting(node: Node) -> int:
+    """How many sums deep a product with this one would be distributed; 0 if not at all."""
+    if "nesting" not in node.memo:
+        terms = summands_of(node) if is_matrix(node) and not (is_sparse(node) or is_diagonal(node)) else []
+        inner = [factor.node for term in terms for factor in chain_of(term.core) if factor.node.op == "add"]
+        depth = max(map(_nesting, inner), default=0) + (len(terms) > 1)
+        is_safe = terms and sum(not _is_structured(term.core) for term in terms) <= 1
+        node.memo["nesting"] = max(depth, 1) if is_safe and depth <= _DEEPEST else 0
+    return node.memo["nesting"]
 
 
 def _is_structured(node: Node) -> bool:

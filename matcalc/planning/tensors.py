@@ -1,0 +1,61 @@
+"""General contractions. A selection among the operands becomes a slice or an embedding."""
+
+from typing import TYPE_CHECKING
+
+from ..algebra import Node, Size
+from . import slices
+from .costs import flops
+from .factors import chain_of
+from .values import Value
+
+if TYPE_CHECKING:
+    from .planner import Planner
+
+Operands = list[tuple[str, Value]]
+
+
+def einsum(p: "Planner", node: Node) -> Value:
+    given, output = node.attr.split("->")
+    operands, selections = [], []
+    for indices, arg in zip(given.split(","), node.args):
+        (core, flipped), *more = chain_of(arg) if len(arg.shape) == 2 else [(arg, False)]
+        if core.op == "select" and not more:
+            selections.append((indices[::-1] if flipped else indices, core))
+        else:
+            operands.append((indices, p.array(arg)))
+    return _contract(p, operands, selections, output)
+
+
+def _contract(p: "Planner", operands: Operands, selections: list[tuple[str, Node]], output: str) -> Value:
+    g = p.graph
+    if not selections:
+        return _plain(p, operands, output)
+    (indices, selection), *later = selections
+    long, short = indices[0], indices[1:]
+    held, pending = "".join(own for own, _ in operands), "".join(own for own, _ in later)
+    if long in held and long not in output + pending and not (short and short in held):
+        sliced = [
+            (own.replace(long, short), slices.take(g, selection, X, own.index(long)) if long in own else X)
+            for own, X in operands
+        ]
+        return _contract(p, sliced, later, output)
+    if (
+        operands
+        and long in output
+        and long not in held + pending
+        and (not short or (short in held and short not in output))
+    ):
+        return slices.embed(
+            g, selection, _contract(p, operands, later, output.replace(long, short)), output.index(long)
+        )
+    return _contract(p, [*operands, (indices, p.array(selection))], later, output)
+
+
+def _plain(p: "Planner", operands: Operands, output: str) -> Value:
+    subscripts, arrays = [own for own, _ in operands], [X for _, X in operands]
+    if subscripts == [output]:
+        return arrays[0]
+    sizes: dict[str, Size] = {index: size for own, X in operands for index, size in zip(own, X.shape)}
+    cost = flops(2, *(sizes.values() if len(arrays) == 2 else max((X.shape for X in arrays), key=len)))
+    shape = tuple(sizes[index] for index in output)
+    return p.graph.kernel("_einsum", f"{','.join(subscripts)}->{output}", *arrays, shape=shape, flops=cost)
