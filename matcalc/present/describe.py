@@ -32,7 +32,7 @@ def title(function: Function) -> Tree:
 
 
 def shape_words(node: Node) -> Sentence:
-    return ("a scalar",) if node.is_scalar else ("a vector of length " * (node.rank == 1), shape_tree(node))
+    return ("a scalar",) if node.is_scalar else ("a vector of length " * (node.rank == 1), shape_tree(node.axes))
 
 
 def declared(params: Sequence[Param]) -> Sentence:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from . import latex, mathml, plain
 from .equations import Equation
 from .letters import columns, printable
-from .notation import Sentence, Sign, Tree, row, summands
+from .notation import Sentence, Sign, Tree, row, split_before, unfenced
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,8 @@ Block = Heading | Paragraph | Equations
 
 _NARROWEST, _WIDEST = 30, 120  # of a terminal that text is fitted to
 _LEAST_REASON = 26  # columns for reasons beside their equations
-_TYPESET_WIDTH = 78  # characters of text that fill about one typeset line
+_PHONE_WIDTH = 30
+_TYPESET_WIDTH, _TYPESET_WORDS = 84, 94  # characters of a formula, and of words, that fill about one typeset line
 
 
 def as_text(blocks: Sequence[Block], width: int | None = None, ascii: bool = False) -> str:
@@ -55,7 +56,9 @@ def _aligned_text(equations: Sequence[Equation], width: int, ascii: bool) -> lis
     lefts = [plain.write(e.left, ascii) if e.left else "" for e in equations]
     rights = [plain.write(e.right, ascii) for e in equations]
     margins = sorted({columns(left) for left in lefts if 2 * columns(left) <= width} or {0}, reverse=True)
-    return min((_at_margin(equations, lefts, rights, margin, width, ascii) for margin in margins[:4]), key=len)
+    options = {margin: _at_margin(equations, lefts, rights, margin, width, ascii) for margin in margins[:4]}
+    # A line that is out of alignment is as bad as three more lines.
+    return options[min(options, key=lambda m: len(options[m]) + 3 * sum(columns(left) > m for left in lefts))]
 
 
 def _at_margin(
@@ -83,8 +86,8 @@ def _at_margin(
             lines += [*formula[:-1], formula[-1] + beside, *(" " * start + line for line in words)]
         return lines
 
-    options = {end for end, e in zip(ends, equations) if e.reason and end + _LEAST_REASON <= width}
-    return min(map(with_reasons, [*sorted(options, reverse=True), 0]), key=len)
+    options = sorted({end for end, e in zip(ends, equations) if e.reason and end + _LEAST_REASON <= width})[::-1]
+    return min(map(with_reasons, [*options[:: 1 + len(options) // 6], 0]), key=len)
 
 
 def as_latex(blocks: Sequence[Block]) -> str:
@@ -117,8 +120,7 @@ def _aligned_latex(equations: Sequence[Equation]) -> str:
 
     margin = max((length(e.left) for e in equations if 3 * length(e.left) <= _TYPESET_WIDTH), default=0)
     room = _TYPESET_WIDTH - margin
-    longest_reason = max(columns(plain.sentence(e.reason)) for e in equations)
-    beside = max(length(e.right) for e in equations) + longest_reason <= room
+    spare = _TYPESET_WORDS - margin - max(length(e.right) for e in equations)
     rows = []
     for equation in equations:
         left = latex.write(equation.left) if equation.left else ""
@@ -128,20 +130,33 @@ def _aligned_latex(equations: Sequence[Equation]) -> str:
         first, *rest = _filled(equation.right, room)
         rows += [f"{{{left}}} &= {latex.write(first)}" if left.startswith("[") else f"{left} &= {latex.write(first)}"]
         rows += [r"&\quad {}" + latex.write(part) for part in rest]
-        if equation.reason and beside:
-            rows[-1] += " && " + latex.sentence(equation.reason, in_math=True)
-        elif equation.reason:
-            rows += [r"&\qquad " + latex.sentence(part, in_math=True) for part in _broken(equation.reason, room)]
+        beside = spare >= _LEAST_REASON
+        words = _broken(equation.reason, spare if beside else _TYPESET_WORDS - margin) if equation.reason else []
+        reasons = [latex.sentence(line, in_math=True) for line in words]
+        rows[-1] += f" && {reasons.pop(0)}" if reasons and beside else ""
+        rows += [("&&& " if beside else r"&\qquad ") + reason for reason in reasons]
     return " \\\\\n".join(rows)
 
 
 def _filled(tree: Tree, room: int) -> list[Tree]:
-    """A formula in lines of about `room` characters, as far as its sums allow."""
+    """A formula in lines of about `room` characters."""
     lines: list[Tree] = []
-    for part in summands(tree):
+    for part in _pieces(tree, room):
         longer = row(*lines[-1:], part)
         lines[-1:] = [longer] if columns(plain.write(longer)) <= room else [*lines[-1:], part]
     return lines
+
+
+def _pieces(tree: Tree, room: int) -> list[Tree]:
+    """A formula cut at its sums, and where a term is longer than `room`, inside its brackets and between factors."""
+    found = []
+    for term in split_before(tree, "+-="):
+        opened = unfenced(term)
+        if columns(plain.write(term)) <= room:
+            found.append(term)
+        else:
+            found += _pieces(opened, room) if opened != term else split_before(term, ("times", "⊙", "⊘", "/"))
+    return found
 
 
 def _broken(words: Sentence, room: int) -> list[Sentence]:
@@ -195,9 +210,9 @@ def as_html(blocks: Sequence[Block], level: int = 1) -> str:
 
 
 def _html_step(equation: Equation) -> str:
-    # Browsers do not break lines inside MathML, so each summand is a formula of its own.
-    left = "".join(map(mathml.math, summands(equation.left))) if equation.left else ""
-    right = "".join(map(mathml.math, summands(row(Sign("="), equation.right))))
+    # Browsers do not break lines inside MathML, so each piece is a formula of its own.
+    left = "".join(map(mathml.math, _pieces(equation.left, _PHONE_WIDTH))) if equation.left else ""
+    right = "".join(map(mathml.math, _pieces(row(Sign("="), equation.right), _PHONE_WIDTH)))
     cells = {"left": left, "right": right, "reason": mathml.sentence(equation.reason)}
     return '<div class="step">' + "".join(f'<div class="{k}">{cell}</div>' for k, cell in cells.items()) + "</div>"
 

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from ..algebra import Atom, Node, Size, factors_of
 from ..algebra.parts import is_ones, untransposed
+from . import plain
 from .notation import (
     Fence,
     Grid,
@@ -29,6 +30,8 @@ from .tidy import moves, transposed
 # How tightly a piece holds together.
 SUM, ENTRYWISE, PRODUCT, POWER, ATOM = range(5)
 Piece = tuple[Tree, int]
+
+_LONGEST_NUMERATOR = 24  # characters; a longer one stays on the line, where it can be broken
 
 _X = Name("X")
 _T = Sign("T")
@@ -61,6 +64,7 @@ _GLOSSARY: dict[str, Sentence] = {
                 " at ", _X, " along ", Name("E")),
     "pair": (Fence(joined(",", [_X, Name("Y")]), "⟨"), " is the sum of the products of matching entries"),
 }  # fmt: skip
+_CONSTANTS: dict[str, Tree] = {"zeros": Number("0"), "eye": Name("I"), "pi": Name("π")}
 _FUNCTIONS = {"trace": "tr", "diagpart": "diag", "logdet": "log det", "adjugate": "adj", "sample": "pattern"}
 
 
@@ -96,7 +100,7 @@ class Layout:
             case "symbol":
                 return self.bound.get(node) or Name(node.attr.name, node.attr.role), ATOM
             case "zeros" | "eye" | "pi":
-                return {"zeros": Number("0"), "eye": Name("I"), "pi": Name("π")}[node.op], ATOM
+                return _CONSTANTS[node.op], ATOM
             case "ones":
                 return Sign("ones"), ATOM
             case "size":
@@ -171,7 +175,7 @@ class Layout:
                 subscripts = row(joined("comma", [Name(s) for s in inputs.split(",")]), Sign("→"), Name(output))
                 return applied("einsum", subscripts, *args)
             case "reshape":
-                return applied("vec", *args) if node.rank == 1 else applied("reshape", *args, shape_tree(node))
+                return applied("vec", *args) if node.rank == 1 else applied("reshape", *args, shape_tree(node.axes))
             case "softmax" | "logsumexp" if node.args[0].rank == 2:
                 self._notes[node.op] = (f"{node.op} acts on each row",)
                 name = node.op
@@ -211,7 +215,7 @@ class Layout:
             top.append(self._arrays([(x, e) for x, e in factors if not x.is_scalar]))
         if not divisors:
             return _juxtaposed(top)
-        if node.is_scalar:
+        if node.is_scalar and len(plain.write(_juxtaposed(top)[0])) <= _LONGEST_NUMERATOR:
             return Ratio(_juxtaposed(top)[0], _juxtaposed(divisors)[0]), ENTRYWISE
         return row(_within(_juxtaposed(top), PRODUCT), Sign("/"), _within(_juxtaposed(divisors), POWER)), ENTRYWISE
 
@@ -330,9 +334,9 @@ def size_tree(size: Size) -> Tree:
     return row(*items) if items else Number("0")
 
 
-def shape_tree(node: Node) -> Tree:
-    """The run-time axes of an array, as in `m × n`."""
-    return joined("by", [_within((size_tree(s), SUM if len(s.terms) > 1 else ATOM), PRODUCT) for s in node.axes])
+def shape_tree(sizes: Sequence[Size]) -> Tree:
+    """As in `m × n`."""
+    return joined("by", [Fence(size_tree(size)) if len(size.terms) > 1 else size_tree(size) for size in sizes])
 
 
 def _within(piece: Piece, least: int) -> Tree:

@@ -50,7 +50,7 @@ def columns(text: str) -> int:
 
 def stem_and_subscript(name: str) -> tuple[str, str]:
     """How a name is typeset: `W1` and `mu_x` are a letter with a subscript, `noise_level` is one word."""
-    match = re.fullmatch(r"([^\W\d_]+)(?:(\d+)|_([^\W\d_][^\W_]*))?", name)
+    match = re.fullmatch(r"([^\W\d_]+)(?:(\d+)|_([^\W_]+))?", name)
     if match and (len(match[1]) == 1 or match[1] in GREEK):
         return GREEK.get(match[1], match[1]), match[2] or match[3] or ""
     return name, ""

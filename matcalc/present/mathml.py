@@ -9,12 +9,13 @@ _SPECIAL = {
     "times": '<mspace width="0.17em"/>',
     "minus": '<mo form="prefix" lspace="0" rspace="0">−</mo>',
     "T": '<mi mathvariant="normal">T</mi>',
-    "ones": '<mn style="font-weight:bold">1</mn>',
+    "ones": "<mn>𝟏</mn>",
     "d": '<mi mathvariant="normal">d</mi>',
     "∂": "<mi>∂</mi>",
     "∑": "<mo>∑</mo>",
     **{key: f'<mo lspace="0" rspace="0">{SIGNS[key].unicode}</mo>' for key in (":", "comma", "∘", "→")},
-    **{key: f'<mo form="infix">{SIGNS[key].unicode.strip()}</mo>' for key in "+-="},
+    **{key: f'<mo stretchy="false" lspace="0" rspace="0">{key}</mo>' for key in "()"},
+    **{key: f'<mo form="infix">{SIGNS[key].unicode.strip()}</mo>' for key in "+-=⊙⊘/"},
 }
 
 
@@ -61,10 +62,9 @@ def write(tree: Tree) -> str:
 def _name(text: str, role: str) -> str:
     stem, subscript = stem_and_subscript(text)
     written = f"<mi>{escape(stem)}</mi>"
-    if role == "cotangent" and len(stem) == 1:
-        written = f'<mover accent="true">{written}<mo stretchy="false">¯</mo></mover>'
-    elif role == "cotangent":
-        written = f'<mrow style="border-top:0.06em solid;padding-top:0.1em">{written}</mrow>'
+    if role == "cotangent":
+        # A font's own accent is too faint to tell a matrix from its adjoint.
+        written = f'<mrow style="border-top:0.06em solid;padding-top:0.1em;margin:0 0.04em">{written}</mrow>'
     if subscript:
         written = f"<msub>{written}{write(Number(subscript) if subscript.isdigit() else Name(subscript))}</msub>"
     if role == "tangent":

@@ -99,6 +99,8 @@ SIGNS = {
     "comma": Spelling(",", ",", ","),
     ":": Spelling(":", ":", "{:}"),
     "→": Spelling("→", "->", r"\to "),
+    "(": Spelling("(", "(", "("),
+    ")": Spelling(")", ")", ")"),
     "T": Spelling("ᵀ", "T", r"\top "),
     "ones": Spelling("𝟏", "ones", r"\mathbf{1}"),
     "d": Spelling("d", "d", r"\mathrm{d}"),
@@ -133,11 +135,21 @@ def subscripted(base: Tree, *indices: str) -> Tree:
     return Script(base, lower=row(*map(Name, indices))) if indices else base
 
 
-def summands(tree: Tree) -> list[Tree]:
-    """The parts between which a line may break: each but the first starts with a plus, minus or equals sign."""
+def split_before(tree: Tree, signs: str | tuple[str, ...]) -> list[Tree]:
+    """The parts between which a line may break: each but the first starts with one of these signs."""
     parts: list[list[Tree]] = [[]]
-    for item in tree.items if isinstance(tree, Row) else (tree,):
-        if item in (Sign("+"), Sign("-"), Sign("=")):
+    for item in _items(tree):
+        if isinstance(item, Sign) and item.key in tuple(signs):
             parts.append([])
         parts[-1].append(item)
     return [row(*part) for part in parts if part]
+
+
+def unfenced(tree: Tree) -> Tree:
+    """The same formula with its outermost round brackets as mere signs, so that a line may break inside them."""
+    opened = (row(Sign("("), x.body, Sign(")")) if isinstance(x, Fence) and x.kind == "(" else x for x in _items(tree))
+    return row(*opened)
+
+
+def _items(tree: Tree) -> tuple[Tree, ...]:
+    return tree.items if isinstance(tree, Row) else (tree,)

@@ -5,7 +5,7 @@ import re
 from .letters import LOWERED, RAISED, VULGAR, columns, printable, to_ascii
 from .notation import FENCES, SIGNS, Fence, Grid, Name, Number, Ratio, Root, Row, Script, Sentence, Sign, Tree, Word
 
-_SHORT_NAME = re.compile(r"[^\W\d]\d*")
+_SHORT_NAME = re.compile(r"[^\W\d](_?\d+)?")
 
 
 def write(tree: Tree, ascii: bool = False) -> str:

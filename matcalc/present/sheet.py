@@ -23,7 +23,7 @@ _LETTERS = {  # by role, then rank
     "cotangent": ("γκη", "ghq", "GHCN"),
 }
 _WORTH_A_NAME = 3  # symbols and functions in a part that is used twice
-_WORTH_A_LINE = 5  # the same, where a name interrupts a calculation
+_WORTH_A_LINE = 4  # the same, where a name interrupts a calculation
 _TOO_LONG = 16  # the same, in a part that is used once
 
 
@@ -100,6 +100,7 @@ class Sheet:
             for operand in parts.get(node, node.args):
                 # A transpose or an inverse gets no name of its own, so each use of it spells out its operand.
                 uses[operand] += uses[node] if node.op in ("transpose", "inv") else self._mentions(node)
+        cells = {arg for node in order if node.op == "concat" for arg in node.args}  # no line breaks inside these
         outermost = {node for top in tops for node in _spine(top)}
 
         definitions = []
@@ -112,12 +113,10 @@ class Sheet:
             weight[node] = _own_weight(node) + sum(weight.get(operand, 1) for operand in operands)
             shown[node] = self._rebuilt(node, parts, shown)
             is_solve = solves and node in parts and _is_jacobian_solve(operands)
-            # Scalars and differentials are what a calculation is about, so they stay in view for longer.
-            patience = 3 if node.is_scalar or moves(node) else 1
-            least = _WORTH_A_NAME if share or node.op == "call" else _WORTH_A_LINE * patience**2
-            repeated = uses[node] > 1 and weight[node] >= least
-            too_long = weight[node] > _TOO_LONG * patience and node not in outermost
-            if self._must_name(node) or (repeated or too_long or node in apart) and _can_name(node):
+            is_worthy = _is_worth_a_name(node, weight[node], uses[node], share)
+            is_long = weight[node] > _TOO_LONG * _patience(node) and node not in outermost
+            is_long |= node in cells and weight[node] > _TOO_LONG // 2 and node.op != "concat"
+            if self._must_name(node) or (is_worthy or is_long or node in apart) and _can_name(node):
                 definitions.append(Definition(self._name(node, is_solve), shown[node], is_solve))
                 weight[node] = 1
         return definitions, [self._symbols.get(top) or shown[top] for top in tops]
@@ -218,6 +217,18 @@ def _is_jacobian_solve(factors: Sequence[Node]) -> bool:
     first = untransposed(factors[0])
     seeded = any(symbol.attr.role in ("tangent", "cotangent") for symbol in factors[-1].symbols)
     return len(factors) == 2 and first.op == "inv" and first.args[0].op == "add" and (seeded or factors[1].is_column)
+
+
+def _patience(node: Node) -> int:
+    """Scalars and differentials are what a calculation is about, so they stay in view for longer."""
+    return 3 if node.is_scalar or moves(node) else 1
+
+
+def _is_worth_a_name(node: Node, weight: int, uses: int, share: bool) -> bool:
+    if share or node.op == "call":
+        return uses > 1 and weight >= _WORTH_A_NAME
+    is_frequent = uses > 2 and weight >= 2 * _WORTH_A_LINE and not node.is_scalar
+    return is_frequent or uses > 1 and weight >= _WORTH_A_LINE * _patience(node) ** 2
 
 
 def _spine(node: Node) -> list[Node]:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from .. import algebra as al
 from .. import calculus, planning
@@ -10,8 +10,8 @@ from ..algebra import Function, Node
 from ..errors import MatcalcError
 from ..planning import Value
 from ..present import describe
-from ..present.layout import size_tree
-from ..present.notation import Fence, Name, Sentence, Sign, Tree, joined, row
+from ..present.layout import shape_tree
+from ..present.notation import Fence, Name, Sentence, row
 from .board import Board
 
 # What the kernels that take most of the time do, in the singular and the plural, by their names.
@@ -39,50 +39,45 @@ _WORK = {
     r".*outer.*": ("outer product", "outer products"),
     r"einsum": ("tensor contraction", "tensor contractions"),
 }
+_NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 
 def check_shapes(board: Board, symbol: Node, adjoint: Node) -> None:
     (shown,) = board.shown([adjoint])
-    assert shown.shape == symbol.shape
-    words: Sentence = (Name(symbol.attr.name, "cotangent"), " is ", *describe.shape_words(symbol), ", like ")
+    words: Sentence = (Name(symbol.attr.name, "cotangent"), " is ", *describe.shape_words(adjoint), ", like ")
     words += (Name(symbol.attr.name),)
     chains = [core for _, term in al.terms_of(shown) if (core := al.split(term)[2]).op == "matmul"]
     if chains:
-        shapes = row(*[Fence(_dimensions(factor)) for factor in chains[0].args])
+        shapes = row(*[Fence(shape_tree(factor.shape)) for factor in chains[0].args])
         words += (": the factors of ", board.layout.tree(chains[0]), " are ", shapes)
     board.say(*words, ".")
 
 
-def _dimensions(node: Node) -> Tree:
-    return joined(
-        "by",
-        [Fence(size_tree(n)) if Sign("+") in getattr(size_tree(n), "items", ()) else size_tree(n) for n in node.shape],
-    )
-
-
-def describe_plan(board: Board, function: Function, wrt: Iterable[str] | None, symmetric: str) -> None:
+def describe_plan(board: Board, function: Function, wrt: Collection[str] | None, symmetric: str) -> None:
     try:
         reverse = calculus.program(function, "vjp", wrt, symmetric)
         whole = calculus.program(function, "grad", wrt, symmetric) if function.is_scalar else reverse
         value = calculus.program(function, "value", wrt, symmetric)
         if not (reverse and whole and value):
             return
-        plan = planning.plan(reverse, style=planning.Style(fused=False))[0]
-        costs = planning.cost(value), planning.cost(whole)
+        plan, *_ = variants = planning.plan(reverse, style=planning.Style(fused=False))
+        costs = planning.cost(value), planning.describe_cost(variants) if whole is reverse else planning.cost(whole)
     except MatcalcError as error:
         board.say(f"No code can be generated: {error.message}.")
         return
     backward = plan.block.bodies[plan.pullback] if plan.pullback else None
     saved = backward.captured if backward else set()
     later = list(planning.walk([backward.result], skip=saved.__contains__)) if backward else []
-    earlier = [step for step in planning.walk([plan.block.result]) if step not in set(later)]
-    board.say(
-        f"The forward pass takes {_work(earlier)}. Beyond the arguments, it saves {_kept(saved - {plan.batch, *plan.arguments})}."
-    )
+    earlier = list(planning.walk([plan.block.result], skip=set(later).__contains__))
+    earlier += planning.walk(saved, skip=set(earlier).__contains__)
+    kept = _kept(saved - {plan.batch, *plan.arguments})
+    board.say(f"The forward pass takes {_work(earlier)}. Beyond the arguments, it saves {kept}.")
     board.say(f"The backward pass takes {_work(later)}.")
-    if all(costs) and costs[1] != "0":
-        both = "with the gradient" if function.is_scalar else "with one adjoint"
-        board.say(f"The value costs about {costs[0]} flops, and {costs[1]} {both}.")
+    derivative = "the gradient" if function.is_scalar else "one adjoint"
+    if any(step.form == "_via" for step in earlier):
+        board.say(f"Apart from those calls, the value and {derivative} cost about {costs[1]} flops.")
+    elif "0" not in costs:
+        board.say(f"The value costs about {costs[0]} flops, and {costs[1]} with {derivative}.")
 
 
 def _kind(step: Value) -> tuple[str, str] | None:
@@ -103,14 +98,12 @@ def _kept(saved: set[Value]) -> str:
             named.add(f"the {kind[0]}")
         elif not (value.static or value.op in ("input", "size")):
             others += 1
-    return (
-        _listed([*sorted(named), *[_counted(others, ("computed array", "computed arrays"))] * (others > 0)])
-        or "nothing"
-    )
+    arrays = [_counted(others, ("computed array", "computed arrays"))] if others else []
+    return _listed(sorted(named) + arrays) or "nothing"
 
 
 def _counted(n: int, words: tuple[str, str]) -> str:
-    return f"{['one', 'two', 'three', 'four', 'five', 'six', 'seven', 'eight', 'nine'][n - 1] if n < 10 else n} {words[n > 1]}"
+    return f"{_NUMBERS[n - 1] if n <= len(_NUMBERS) else n} {words[n > 1]}"
 
 
 def _listed(items: list[str]) -> str:

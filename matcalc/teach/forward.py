@@ -151,8 +151,13 @@ def retell(board: Board, derivation: Derivation, stage: str) -> None:
                 runs.append((step.left, []))
             runs[-1][1].append((in_product_order(step.right), (step.reason,)))
     for at, (left, steps) in enumerate(runs):
-        board.calculate(in_product_order(left), steps, fold=Fold.NONE)
         known = steps[-1][0]
+        if at and len(steps) == 1 and left.op == "symbol" and known.op == "sylvester":
+            # Its only formula is the equation on the line above.
+            board.say("This linear matrix equation determines ", board.layout.tree(left), ".")
+            board.sheet.know(known, left)
+            continue
+        board.calculate(in_product_order(left), steps, fold=Fold.NONE)
         later = [node for _, following in runs[at + 1 :] for node, _ in following]
         if known.op == "matmul" and length(known) > 2 and sum(_mentions(node, known) for node in later) > _OFTEN:
             board.abbreviate(known, "CE")

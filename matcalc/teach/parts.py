@@ -1,6 +1,5 @@
 """A function in the pieces that are explained one at a time: its assignments, and what it returns."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .. import algebra as al
@@ -35,15 +34,10 @@ def parts_of(formulas: Formulas) -> list[Part]:
         forward = differential(expressions, {x: al.tangent_of(x) for x in inputs})
         kept = [at for at, step in enumerate(forward) if not step.is_zero and symbols[at] in needed]
         if kept:
-            parts.append(
-                Part(*(_picked(nodes, kept) for nodes in (symbols, expressions)), inputs, _picked(forward, kept))
-            )
-            moving += parts[-1].symbols
+            symbols, expressions, forward = ([nodes[at] for at in kept] for nodes in (symbols, expressions, forward))
+            parts.append(Part(symbols, expressions, inputs, forward))
+            moving += symbols
     return parts
-
-
-def _picked(nodes: Sequence[Node], places: Sequence[int]) -> list[Node]:
-    return [nodes[at] for at in places]
 
 
 def results_of(formulas: Formulas) -> list[Node]:

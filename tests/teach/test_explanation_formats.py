@@ -102,10 +102,21 @@ def test_latex_compiles(everything, tmp_path):
     more += explain(ODD_NAMES, notation="index").render("latex").partition(r"\begin{document}")[2]
     document = explanation.render("latex").replace("\\end{document}", more)
     assert document.isascii() and r"\input" not in document
-    (tmp_path / "all.tex").write_text(document)
-    command = ["pdflatex", "-draftmode", "-no-shell-escape", "-halt-on-error", "-interaction=nonstopmode", "all.tex"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    typeset(document, tmp_path)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_typeset_cholesky_fits_a_page(tmp_path):
+    log = typeset(explain("cholesky").render("latex"), tmp_path)
+    assert "(1 page," in log and "Overfull" not in log
+
+
+def typeset(document, folder):
+    (folder / "page.tex").write_text(document)
+    command = ["pdflatex", "-no-shell-escape", "-halt-on-error", "-interaction=nonstopmode", "page.tex"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout[-1500:]
+    return done.stdout
 
 
 def test_html_is_self_contained_and_keeps_text_as_text(everything):
