@@ -55,7 +55,7 @@ class FrameworkWriter(ModuleWriter):
             header, (documentation, *steps) = pieces[0]
             found = [rule if rule in self.exported else "None" for rule in rules.values()]
             operation = Statement(header, (documentation, self._application(signature, [plain, *found])))
-            pieces[:1] = operation, Statement(header.replace(name, plain, 1), tuple(steps))
+            pieces[:1] = operation, Statement(header.replace(f"def {name}(", f"def {plain}("), tuple(steps))
         # The helper for the arguments comes last, and a function that only passes its work on has two statements.
         for piece in pieces[:-1] if function.params else pieces:
             if len(piece.body) > 2 or not function.params or piece.text.startswith(f"def {plain}("):
