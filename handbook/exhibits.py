@@ -28,8 +28,12 @@ def explain(problem: Problem, notation: str = "matrix", brief: bool = True) -> M
     return _shown("explain", problem, notation=notation, brief=brief)
 
 
-def derive(problem: Problem) -> Markup:
-    return _shown("derive", problem)
+def derive(problem: Problem, twice: bool = False) -> Markup:
+    """With `twice`, the derivatives of the problem's gradient."""
+    if not twice:
+        return _shown("derive", problem, command=problem.command("derive"))
+    gradient = Problem(problem.job.derive().render("source"))
+    return _shown("derive", gradient, command=problem.command("derive", "--format", "source") + " | matcalc derive -")
 
 
 def costs(problem: Problem) -> Markup:

@@ -13,7 +13,7 @@ from .markup import render
 from .problem import LESSONS
 
 _PLOT_STYLE: dict[Any, Any] = {
-    "axes.prop_cycle": matplotlib.cycler(color=["#b4451f", "#1f5f8b", "#3d7a3a"]),
+    "axes.prop_cycle": "cycler(color=['#b4451f', '#1f5f8b', '#3d7a3a'])",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "font.size": 11,
