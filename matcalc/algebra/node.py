@@ -27,27 +27,18 @@ class Symbol(NamedTuple):
 class Node:
     """One operation on its operands. Make nodes with the constructors, which keep them in normal form."""
 
-    __slots__ = ("__weakref__", "args", "attr", "key", "memo", "op", "shape", "symbols")
+    __slots__ = ("__weakref__", "args", "attr", "axes", "is_scalar", "key", "memo", "op", "rank", "shape", "symbols")
 
     op: str
     args: tuple["Node", ...]
     attr: Any
     shape: Shape
+    axes: Shape  # the shape at run time
+    rank: int
+    is_scalar: bool
     symbols: frozenset["Node"]
     key: tuple[int, str, int]  # an order that is the same in every run: small before large, then by name
     memo: dict[Any, Any]
-
-    @property
-    def axes(self) -> Shape:
-        return tuple(size for size in self.shape if not size.unit)
-
-    @property
-    def rank(self) -> int:
-        return len(self.axes)
-
-    @property
-    def is_scalar(self) -> bool:
-        return self.shape[0].unit and self.shape[1].unit
 
     @property
     def is_column(self) -> bool:
@@ -112,6 +103,8 @@ def raw(op: str, args: Iterable[Node], attr: Any, shape: Shape) -> Node:
     if node is None:
         node = _INTERNED[identity] = Node()
         node.op, node.args, node.attr, node.shape, node.memo = op, args, attr, shape, {}
+        node.axes = tuple(size for size in shape if not size.unit)
+        node.rank, node.is_scalar = len(node.axes), not node.axes
         free = frozenset([node] if op == "symbol" else []).union(*(arg.symbols for arg in args))
         node.symbols = free.difference(args[-BINDERS[op] :]) if op in BINDERS else free
         weight = min(1 + sum(arg.key[0] for arg in args), 10**6)

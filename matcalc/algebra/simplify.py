@@ -14,6 +14,9 @@ Terms = list[tuple[Fraction, Node]]
 # What several terms may have in common: the "left" or "right" factors of a chain, or an entry-wise "power".
 Shared = tuple[str, tuple]
 
+# Taking a factor out opens up sums further in. In a long program that would go on to its start, for every line.
+_DEEPEST = 2
+
 
 def simplify(roots: Iterable[Node], keep: Iterable[Node] = ()) -> list[Node]:
     """Equal, shorter formulas. What the nodes in `keep` are made of stays as it is, since it is computed anyway."""
@@ -37,7 +40,7 @@ def _length(x: Node) -> int:
 
 class _Shortener:
     def __init__(self, roots: list[Node], kept: set[Node]) -> None:
-        self.kept = kept
+        self.kept, self.depth = kept, 0
         self.chains_with: dict[frozenset[Node], set[frozenset[Node]]] = {}
         for node in postorder([*roots, *kept]):
             for a, b in zip(node.args, node.args[1:]) if node.op == "matmul" else ():
@@ -45,14 +48,16 @@ class _Shortener:
 
     def shortened(self, node: Node) -> Node:
         c, scalars, core = (Fraction(1), [], node) if node.is_scalar else split(node)
-        if core in self.kept:
+        if core in self.kept or self.depth > _DEEPEST:
             return node
+        self.depth += 1
         if core.op == "matmul":
             better = rewrite_as("multiply_out", "multiplied out, factors cancel", core, self._multiplied_out(core))
         elif is_sum(core):
             better = rewrite_as("common_factor", "the terms share a factor", core, self._factored(terms_of(core)))
         else:
-            return node
+            better = core
+        self.depth -= 1
         return node if better is core else scaled(c, scalars, better)
 
     def _multiplied_out(self, node: Node) -> Node:
@@ -90,9 +95,11 @@ class _Shortener:
         """Not where that leaves an inverse or a larger product to be formed, or breaks one that is used elsewhere."""
         if len(rest) == 1:
             return untransposed(rest[0]).op != "inv"
+        if len(self.chains_with.get(link, ())) > 1:
+            return False
         leaves_matrices = any(x.rank == 1 for x in shared)
         is_seed = any(symbol.attr.role == "cotangent" for x in shared for symbol in x.symbols)
-        return not (leaves_matrices or is_seed or len(self.chains_with.get(link, ())) > 1)
+        return not (leaves_matrices or is_seed)
 
     def _factored(self, terms: Terms) -> Node:
         shape = terms[0][1].shape

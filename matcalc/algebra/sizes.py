@@ -1,9 +1,11 @@
 """Symbolic sizes: polynomials in names, minima and floor quotients. Flop counts use the same class."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from math import lcm, prod
+from weakref import WeakValueDictionary
 
 
 @dataclass(frozen=True)
@@ -21,25 +23,22 @@ class Atom:
 Monomial = tuple[str | Atom, ...]
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Size:
-    """A sum of monomials, highest degree first. `str` gives it as Python."""
+    """A sum of monomials, highest degree first. Equal sizes are one object. `str` gives it as Python."""
 
     terms: tuple[tuple[Monomial, Fraction], ...]
     unit: bool = False
-    _hash: int = field(init=False, compare=False)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "_hash", hash((self.terms, self.unit)))
-
-    def __hash__(self) -> int:
-        return self._hash
 
     @staticmethod
     def of(value: "Size | Atom | str | int | Fraction") -> "Size":
         if isinstance(value, Size):
             return value
         return _collect([((value,), Fraction(1)) if isinstance(value, str | Atom) else ((), Fraction(value))])
+
+    @staticmethod
+    def sum_of(terms: Iterable[tuple[Monomial, Fraction]]) -> "Size":
+        return _collect(list(terms))
 
     def __add__(self, other: "Size | int | Fraction") -> "Size":
         return _collect([*self.terms, *Size.of(other).terms])
@@ -75,7 +74,7 @@ class Size:
                 return inner
         return Size.of(Atom("min", *sorted((self, other), key=str)))
 
-    @property
+    @cached_property
     def constant(self) -> int | None:
         """The value, if it is a known whole number."""
         if any(monomial or c.denominator != 1 for monomial, c in self.terms):
@@ -128,6 +127,10 @@ class Size:
         return int(sum(c * prod(map(value, monomial)) for monomial, c in self.terms))
 
     def __str__(self) -> str:
+        return self._text
+
+    @cached_property
+    def _text(self) -> str:
         denominator = lcm(*(c.denominator for _, c in self.terms))
         text = ""
         for monomial, c in sorted(self.terms, key=lambda term: term[1] < 0):
@@ -141,12 +144,16 @@ class Size:
         return "UNIT" if self.unit else str(self)
 
 
+_INTERNED: WeakValueDictionary[tuple, Size] = WeakValueDictionary()
+
+
 def _collect(terms: list[tuple[Monomial, Fraction]]) -> Size:
     totals: dict[Monomial, Fraction] = {}
     for monomial, c in terms:
         totals[monomial] = totals.get(monomial, 0) + c
     kept = [term for term in totals.items() if term[1]]
-    return Size(tuple(sorted(kept, key=lambda term: (-len(term[0]), [str(atom) for atom in term[0]]))))
+    ordered = tuple(sorted(kept, key=lambda term: (-len(term[0]), [str(atom) for atom in term[0]])))
+    return _INTERNED.setdefault(ordered, Size(ordered))
 
 
 Shape = tuple[Size, ...]

@@ -48,7 +48,7 @@ def helper(signature: Signature, name: str, checks: bool, symmetric: str) -> Sta
     bounds = list(dict.fromkeys(signature.function.bounds))
     body += signature.read_sizes({size for bound in bounds for size in bound.size.names})
     for bound in bounds:
-        above = Size(tuple(term for term in bound.size.terms if term[1] > 0))
+        above = Size.sum_of(term for term in bound.size.terms if term[1] > 0)
         condition = f"if {signature.size_text(above)} < {signature.size_text(above - bound.size)}:"
         body.append(Statement(condition, (Statement(f"raise ValueError({quoted(bound.message)})"),)))
     results = [_structured(param, x, checks, symmetric) for param, x in pairs]

@@ -62,7 +62,7 @@ def leading(steps: Iterable[Value]) -> Size:
     powers = [Counter(monomial) for monomial, _ in total.terms]
     kept = [term for term, own in zip(total.terms, powers) if not any(own < other for other in powers)]
     top = max((len(monomial) for monomial, _ in kept), default=0)
-    return Size(tuple(term for term in kept if len(term[0]) == top or top < 3))
+    return Size.sum_of(term for term in kept if len(term[0]) == top or top < 3)
 
 
 def uncounted(steps: Iterable[Value]) -> list[str]:
