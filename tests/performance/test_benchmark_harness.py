@@ -14,7 +14,7 @@ from benchmarks.tables import Table, at_least, at_most
 
 # The kernel that shows that a case of the accuracy suite reaches the rewrite in its title.
 KERNELS = {
-    ("likelihood", 0): "potri",
+    ("likelihood", 0): "_cho_inverse",
     ("divergence", 0): "_cho_inverse",
     ("scatter", 0): "_gram",
     ("leverage", 0): "_weighted_gram",
