@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from .planner import Planner
 
 # A longer chain is first shortened from one end, which keeps planning time in proportion to the program.
-LONGEST = 10
+# The limit falls once this many choices have been weighed.
+_LONGEST, _LONGEST_WHEN_SPENT, _EFFORT = 10, 4, 3000
 
 # The share of a general product's flops that one triangle takes, when it is computed in panels.
 _PANELS = 0.7
@@ -34,6 +35,10 @@ class Chains:
         self.p = planner
         self._done: dict[Chain, Value] = {}
         self._ways: dict[Chain, Way] = {}
+
+    @property
+    def longest(self) -> int:
+        return _LONGEST if self.p.trial.effort < _EFFORT else _LONGEST_WHEN_SPENT
 
     def product(self, chain: Chain, node: Node | None = None) -> Value:
         """The chain's value, which may be loose. An error names the node."""
@@ -78,7 +83,7 @@ class Chains:
 
     def shortened(self, chain: Chain) -> Chain:
         """The same product with few enough factors to weigh all of its orders."""
-        if len(chain) <= LONGEST:
+        if len(chain) <= self.longest:
             return chain
         length = self.p.trial
         cut = min(range(1, len(chain)), key=lambda i: length(chain[i].rows))
@@ -95,7 +100,7 @@ class Chains:
     def _from_the_right(self, chain: Chain) -> Chain:
         start = self._free_from(chain)
         done = self._sealed(chain[start:])
-        while start > (1 if chain[-1].columns.unit else LONGEST // 2):
+        while start > (1 if chain[-1].columns.unit else self.longest // 2):
             start -= 1
             self._keep(chain[start:], self.product(chain[start : start + 1] + done))
             done = self._sealed(chain[start:])

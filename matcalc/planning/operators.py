@@ -63,7 +63,7 @@ def forming(p: "Planner", node: Node) -> float:
 
 def estimate(p: "Planner", chain: Chain) -> float:
     """A chain's cost, or a bound on it where finding it would be slow."""
-    if len(chain) <= 8 or p.chains.is_free(chain):
+    if len(chain) <= p.chains.longest or p.chains.is_free(chain):
         return p.chains.cost(chain)
     return sum(p.trial.product(factor.rows, factor.columns, chain[-1].columns) for factor in chain)
 

@@ -33,7 +33,8 @@ class Usage:
         for value in reversed(self.values):
             if value in live:
                 rule(self, value)
-                for step in value, *walk(value.args, skip=self.readers.__contains__):
+                new = [arg for arg in value.args if arg not in self.readers]
+                for step in value, *(walk(new, skip=self.readers.__contains__) if new else ()):
                     live.update(step.args)
 
     def again(self, call: Value, name: str = "", /, *operands: Any, **options: Any) -> Value:
