@@ -5,6 +5,8 @@ import shutil
 
 import pytest
 
+from matcalc.language import library
+
 playwright = pytest.importorskip("playwright.sync_api")
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 
@@ -42,10 +44,16 @@ def page(browser):
         yield context.new_page()
 
 
-def test_every_page_is_typeset_and_fits(site, page):
+def longest_of_each_topic(site):
+    """The primitives share one template, and a browser takes about a second for each."""
+    by_length = sorted(site.glob("rules/*.html"), key=lambda path: path.stat().st_size)
+    return {library().topic(path.stem): path for path in by_length}.values()
+
+
+def test_pages_are_typeset_and_fit(site, page):
     failed = []
     page.on("requestfailed", lambda request: failed.append(request.url))
-    for path in sorted(site.rglob("*.html")):
+    for path in [*site.glob("*.html"), *site.glob("lessons/*.html"), *longest_of_each_topic(site)]:
         page.goto(path.as_uri())
         assert page.locator("math").count(), path.name
         for device, width in WIDTHS.items():
@@ -55,7 +63,7 @@ def test_every_page_is_typeset_and_fits(site, page):
 
 
 def test_the_layout_check_notices_faults(page):
-    page.set_content('<p style="width: 9000px">$x$</p><math></math>')
+    page.set_content('<main><p style="width: 9000px">$x$</p><math></math></main>')
     faults = {fault.partition(":")[0] for fault in page.evaluate(FAULTS)}
     assert faults == {"wider than the window", "not typeset", "raw LaTeX"}
 
@@ -78,5 +86,5 @@ def test_a_reader_finds_the_way(site, page, device):
     page.click("text=All rules")
     page.click("a[href='#spectra']")
     playwright.expect(page.locator("#spectra .topic")).to_be_in_viewport()
-    page.click("text=eigh(A)")
+    page.click("a:has-text('eigh(A)')")
     playwright.expect(page.locator("h1")).to_have_text("eigh(A)")

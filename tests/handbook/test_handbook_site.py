@@ -1,5 +1,6 @@
 """The built site, read as a student would: its commands are typed in, and its links are followed."""
 
+import re
 import runpy
 import shlex
 from urllib.parse import urldefrag, urlsplit
@@ -27,9 +28,10 @@ def lesson(request, site, pages, monkeypatch):
 
 
 def typed(command):
-    program, *arguments = shlex.split(command)
+    before, _, last = command.rpartition(" | ")
+    program, *arguments = shlex.split(last)
     assert program == "matcalc"
-    return CliRunner().invoke(cli.main, arguments, catch_exceptions=False)
+    return CliRunner().invoke(cli.main, arguments, input=before and typed(before).output, catch_exceptions=False)
 
 
 def test_answers_are_accepted_and_their_negatives_are_not(lesson):
@@ -76,7 +78,8 @@ def test_each_primitive_has_a_page_and_a_row(site, pages):
 
 def test_the_table_shows_the_textbook_rules_of_the_product(site, pages):
     row = pages[site / "rules.html"].select_one('tr:-soup-contains("A @ B")')
-    assert [step.text for step in row.select(".step")] == ["Y=AB", "dY=dAB+AdB", "A¯=Y¯BT", "B¯=ATY¯"]
+    letters = [re.sub(r"[^\w=+]", "", cell.text) for cell in row.select("td")]
+    assert letters == ["Y=AB", "dY=dAB+AdB", "A=YBTB=ATY"]
 
 
 def test_a_downloaded_module_runs(site, pages):
