@@ -20,7 +20,8 @@ handbook: $(VENV)/with-handbook
 
 # Tests run in one process for each core, so more BLAS threads would only contend.
 test: $(VENV)/with-test
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 $(RUN) -m pytest -n auto --dist worksteal $(PYTEST_ARGS)
+	PATH="$(abspath $(VENV))/bin:$$PATH" OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 \
+		$(RUN) -m pytest -n auto --dist worksteal $(PYTEST_ARGS)
 
 lint: $(VENV)/with-lint
 	$(RUN) -m ruff check .

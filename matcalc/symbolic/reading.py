@@ -4,9 +4,10 @@ An axis of length 1 is dropped, so rows and columns are both written as NumPy's 
 """
 
 import keyword
+import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import reduce
 from string import ascii_letters
 from typing import Any, NamedTuple
@@ -55,6 +56,7 @@ def read(expression: Any, declarations: Sequence[str] = ()) -> Reading:
     reader = _Reader([*arguments, *sorted(sizes, key=str)])
     declared = set(re.findall(r"(\w+)\s*:", unicodedata.normalize("NFKC", " ".join(declarations))))
     text = reader.text(expression)
+    text = f"({text})" if text.isidentifier() else text  # a lone name could be taken for a built-in's
     inferred = [f"{name}: {reader.type_of(x)}" for x in arguments if (name := reader.names[x]) not in declared]
     return Reading(text, [*declarations, *inferred], {name: symbol for symbol, name in reader.names.items()})
 
@@ -124,7 +126,8 @@ class _Reader:
             case sp.Rational():
                 return str(part) if part.is_Integer and part >= 0 else f"({part.p} / {part.q})"
             case sp.Float():
-                return f"({float(part)!r})"
+                # Past float64's range, the language refuses the digits.
+                return f"({float(part) if 0 < abs(float(part)) < math.inf else part})"
             case sp.NumberSymbol():
                 return {sp.pi: "pi", sp.E: "exp(1)"}.get(part, repr(float(part)))
             case sp.Trace() | sp.Determinant():
@@ -135,7 +138,7 @@ class _Reader:
             case sp.Sum():
                 return self._sum(part, {})
             case MatrixElement():
-                return f"{self._two_axes(part.parent)}[{self._size(part.i)}, {self._size(part.j)}]"
+                return self._entries(part, {})
         if any(_rank(_shape(arg)) for arg in part.args if isinstance(arg, sp.Expr)):
             raise _refusal(part, "it holds a matrix where a scalar belongs; A.applyfunc(f) applies f to each entry")
         match part:
@@ -144,11 +147,18 @@ class _Reader:
             case sp.Max() | sp.Min() if len(part.args) == 2:
                 a, b = map(self.text, part.args)
                 return f"({a} + relu({b} - {a}))" if isinstance(part, sp.Max) else f"({a} - relu({a} - {b}))"
+            case sp.log() if isinstance(part.args[0], sp.gamma):
+                return self.text(sp.loggamma(*part.args[0].args))
             case sp.polygamma() if part.args[0].is_Integer:
                 return f"polygamma{self._joined(',', part.args)}"
         if type(part) not in _FUNCTIONS or len(part.args) != 1:
             raise _refusal(part)
         return _FUNCTIONS[type(part)].format(self.text(part.args[0]))
+
+    def _entries(self, entry: Any, running: Container[Any]) -> str:
+        """What `entry` reaches while these indices run."""
+        cuts = [":" if i in running else self._size(i) for i, n in zip(entry.indices, entry.parent.shape) if n != 1]
+        return self.text(entry.parent) + f"[{', '.join(cuts)}]" * any(cut != ":" for cut in cuts)
 
     def _sum(self, body: Any, lengths: dict[Any, Any]) -> str:
         """A sum over indices of these lengths. SymPy writes an entry of a product, `(x.T * A * x)[0, 0]`, as one."""
@@ -172,9 +182,9 @@ class _Reader:
             entries = [entry for entry in factor.atoms(MatrixElement) if entry.has(*lengths)]
             if len(entries) != 1 or factor.xreplace({entries[0]: sp.Dummy()}).has(*lengths):
                 raise _refusal(factor, "each factor in a Sum must be a function of one matrix entry")
-            indices, entry = entries[0].indices, sp.Dummy()
-            cuts = ", ".join(":" if index in letters else self._size(index) for index in indices)
-            self._bound[entry] = f"{self._two_axes(entries[0].parent)}[{cuts}]"
+            indices = [index for index, n in zip(entries[0].indices, entries[0].parent.shape) if n != 1]
+            entry = sp.Dummy()
+            self._bound[entry] = self._entries(entries[0], lengths)
             subscripts = "".join(letters.get(index, "") for index in indices)
             operands.append((subscripts, self.text(factor.xreplace({entries[0]: entry}))))
         inputs, texts = zip(*operands)

@@ -200,6 +200,8 @@ class _Writer:
                 below, on, above, k = map(_rational, node.attr)
                 weight = sp.Piecewise((below, j - i < k), (above, j - i > k), (on, True))
                 return sp.HadamardProduct(sp.FunctionMatrix(*shape, sp.Lambda((i, j), weight)), _as_matrix(args[0]))
+            case "reshape" if 1 in shape and 1 in (x := _as_matrix(args[0])).shape:
+                return x if x.rows == shape[0] else x.T
             case "concat":
                 parts = list(map(_as_matrix, args))
                 return sp.BlockMatrix([parts] if node.attr else [[part] for part in parts])

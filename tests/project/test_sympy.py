@@ -21,7 +21,7 @@ EXPRESSIONS = [
     x.T * A * x,
     sp.Trace(A.I * X.T * X) / 2 + sp.log(sp.Determinant(A)) * n,
     (y.T * X * (X.T * X + s * sp.Identity(n)).I * X.T * y) * t,
-    sp.log(sp.Trace(x.T * x)) + sp.sqrt(s) * sp.exp(-t) + sp.pi + 0.25 * sp.E,
+    sp.log(sp.Trace(x.T * x)) + sp.sqrt(s) * sp.exp(-t) + sp.log(sp.gamma(s)) + sp.pi + 0.25 * sp.E,
     y * r * A + X,
     (x.T * x).I * x.T * A + r,
     x * c * r * x,
@@ -37,6 +37,7 @@ EXPRESSIONS = [
     sp.log((x.T * (X.T * X + s * A) * x)[0, 0]) + (x.T * x)[0, 0],
     sp.Sum(sp.exp(t * A[k, k]) * x[k, 0] ** 2 + s, (k, 0, n - 1)),
 ]
+SCALARS = [*EXPRESSIONS[:4], EXPRESSIONS[9], *EXPRESSIONS[-2:], r * A.I * x * c, sp.Symbol("softmax")]
 
 
 def explicit(expression, values):
@@ -53,8 +54,8 @@ def explicit(expression, values):
     if isinstance(expression, sp.BlockMatrix):
         rows = [sp.Matrix.hstack(*(explicit(b, values) for b in row)) for row in expression.blocks.tolist()]
         return sp.ImmutableMatrix(sp.Matrix.vstack(*rows))
-    if isinstance(expression, DiagMatrix):
-        return sp.ImmutableMatrix(sp.diag(*args[0]))
+    if isinstance(expression, DiagMatrix | DiagonalMatrix):
+        return sp.ImmutableMatrix(sp.diag(*(args[0] if args[0].cols == 1 else args[0].diagonal())))
     if isinstance(expression, DiagonalOf):
         return args[0].diagonal().T
     if isinstance(expression, sp.Inverse):
@@ -90,7 +91,7 @@ def test_an_expression_compiles_to_its_value(expression):
     np.testing.assert_allclose(found, numbers(expression, values), rtol=1e-10, strict=True)
 
 
-@pytest.mark.parametrize("expression", [*EXPRESSIONS[:4], EXPRESSIONS[9], r * A.I * x * c], ids=range(6))
+@pytest.mark.parametrize("expression", SCALARS, ids=range(len(SCALARS)))
 def test_gradients_come_back_in_the_same_symbols(expression):
     formulas = matcalc.derive(expression).to_sympy()
     values, h = sample(arguments_of(expression), np.random.default_rng(1)), 1e-6
@@ -163,6 +164,7 @@ def test_any_symbol_name_stays_a_name():
         (sp.besselj(0, t), "besselj"),
         (sp.Sum(x[k, 0], (k, 1, n - 1)), "whole axis"),
         (sp.Sum(k * x[k, 0], (k, 0, n - 1)), "one matrix entry"),
+        (sp.Float("1e-400") * t, "range of float64"),
         (sp.I * t, "ImaginaryUnit"),
         (sp.Function("exp")(t), "exp"),
         (A**t, "matrix power"),

@@ -28,6 +28,8 @@ rule root(K: sparse[n, n], b: vector[n]) -> (u: vector[n]):
 def scaled(S: sparse[m, n], d: vector[n]):
     return S @ diag(d)
 """
+# One choice of sizes, since JAX compiles anew for each.
+SMALL = "def f(A: matrix[2, 3], x: vector[3], y: const[vector[2]]):\n    return y @ tanh(A @ x)\n"
 ROOT = Path(__file__).parents[2]
 
 
@@ -36,9 +38,9 @@ def built(folder, source, options=""):
     return folder / "tests/test_energy.py"
 
 
-def outcomes(file):
-    """Runs the file's tests in this process, which saves starting pytest and a framework for each."""
-    scope, passed = runpy.run_path(str(file)), {}
+def outcomes(scope):
+    """Runs a file's tests in this process, which saves starting pytest each time."""
+    passed = {}
     for title, test in scope.items():
         for name in test.pytestmark[0].args[1] if title.startswith("test_") and test else ():
             try:
@@ -59,7 +61,8 @@ def outcomes(file):
     ids=["dense", "sparse", "lower"],
 )
 def test_right_code_passes(tmp_path, source, options, count):
-    assert list(outcomes(built(tmp_path, source, options)).values()) == [True] * count
+    scope = runpy.run_path(str(built(tmp_path, source, options)))
+    assert list(outcomes(scope).values()) == [True] * count
 
 
 OFF = "tuple(1.0001 * x for x in {})".format
@@ -79,20 +82,34 @@ def test_each_planted_fault_fails_just_the_tests_of_its_mode(tmp_path):
     right = module.read_bytes()
     for expected, fault in FAULTS.items():
         module.write_bytes(right + f"\n{fault}\n".encode())
-        assert {title for (title, _), passed in outcomes(file).items() if not passed} == set(expected.split())
+        found = outcomes(runpy.run_path(str(file)))
+        assert {title for (title, _), passed in found.items() if not passed} == set(expected.split())
 
 
 @pytest.mark.parametrize("target", ["torch", "jax"])
 def test_a_frameworks_own_differentiation_is_tested_too(tmp_path, target):
     pytest.importorskip(target)
-    file = built(tmp_path, SCALAR, f'target = "{target}"')
+    file = built(tmp_path, SMALL, f'target = "{target}"')
     report = subprocess.run([sys.executable, "-m", "pytest", "-v", file], capture_output=True, text=True, cwd=tmp_path)
     assert report.returncode == 0, report.stdout
     assert "test_as_a_native_operation[f] PASSED" in report.stdout
 
 
+def test_cupy_tests_pass_on_a_device_or_its_stand_in(tmp_path, monkeypatch):
+    pytest.importorskip("cupy")
+    monkeypatch.syspath_prepend(ROOT / "tests/cupy")
+    import device
+
+    file = built(tmp_path, SMALL + "def g(S: sparse[n, n], b: vector[n]):\n    return solve(S, b)", 'target = "cupy"')
+    monkeypatch.setattr(device.cp, "is_available", lambda: True, raising=False)
+    tests = device.load(f"__file__ = {str(file)!r}\n{file.read_text('utf-8')}")
+    module = device.load(tests.MODULE.read_text("utf-8"))
+    tests.module = lambda: module
+    assert list(outcomes(vars(tests)).values()) == [True] * 7
+
+
 @pytest.mark.parametrize("target", ["numpy", "cupy", "torch", "jax"])
 def test_the_file_is_clean_and_does_not_import_matcalc(tmp_path, target):
-    file = built(tmp_path, "def f(x: vector[n]):\n    return x @ x", f'target = "{target}"')
+    file = built(tmp_path, SMALL, f'target = "{target}"')
     assert not re.search(r"(import|from) matcalc", file.read_text())
     subprocess.run([sys.executable, "-m", "ruff", "check", "--no-cache", file], cwd=ROOT, check=True)
