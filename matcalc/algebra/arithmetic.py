@@ -215,6 +215,8 @@ def matmul(*factors: Node) -> Node:
         arrays = [x for _, _, core in pieces for x in factors_of(core)]
         for c, inner, _ in pieces:
             coefficient, scalars = _rounded(coefficient * c), scalars + inner
+    else:
+        arrays = [side for x in arrays for side in _sides(x)]
     arrays = [x for x in arrays if x.op != "eye"] or arrays[:1]
     ends = [i for i, x in enumerate(arrays) if x.shape[0].unit][:1]
     ends += [i + 1 for i, x in enumerate(arrays) if ends and i > ends[0] and x.shape[1].unit][:1]
@@ -222,6 +224,13 @@ def matmul(*factors: Node) -> Node:
         start, stop = ends
         return scaled(coefficient, scalars, matmul(matmul(*arrays[start:stop]), *arrays[:start], *arrays[stop:]))
     return scaled(coefficient, scalars, arrays[0] if len(arrays) == 1 else make("matmul", arrays, None, shape))
+
+
+def _sides(x: Node) -> list[Node]:
+    """An outer product as its column and its row, so that it stays one however long its chain grows."""
+    c, scalars, core = split(x)
+    at = junction(core)
+    return [x] if at is None else [scaled(c, scalars, matmul(*core.args[:at])), matmul(*core.args[at:])]
 
 
 def chain(factors: Sequence[Node], n: Size) -> Node:

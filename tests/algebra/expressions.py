@@ -399,6 +399,14 @@ def linear_map(e):
 
 
 @operation()
+def low_rank_trace(e):
+    a = e.pick(lambda x: x.node.shape == (N, N))
+    u, v = (e.pick(lambda x: x.node.shape == (N, UNIT)) for _ in range(2))
+    pair = al.add(al.matmul(u.node, al.transpose(v.node)), al.matmul(v.node, al.transpose(v.node)))
+    return al.trace(al.matmul(a.node, pair)), v.value.T @ a.value @ (u.value + v.value)
+
+
+@operation()
 def spectral_quotient(e):
     w, sign = e.pick(lambda x: x.node.shape == (N, UNIT)), e.choice([-1, 1])
     divisor = w.value.T + sign * w.value

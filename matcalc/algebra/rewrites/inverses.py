@@ -1,6 +1,6 @@
 """Rewrites of inverses and determinants."""
 
-from ..arithmetic import add, combine, matmul, mul, neg, power, scale, scaled, size, transpose, zeros
+from ..arithmetic import add, chain, combine, matmul, mul, neg, power, scale, scaled, size, transpose, zeros
 from ..build import apply, det, detsign, diag, diagpart, inv, kron, logabsdet, logdet, total
 from ..node import Node
 from ..parts import ONE, split, splits_into_squares
@@ -95,3 +95,11 @@ def determinant_positive(node: Node) -> Node | None:
     if x.op == "diag" and x.has("spd"):
         return total(apply("log", x.args[0]))
     return logdet(x) if node.op == "logabsdet" and x.has("spd") else None
+
+
+@rewrite("sylvester", "everything in the equation commutes")
+def commuting_equation(node: Node) -> Node | None:
+    p, q, c = node.args
+    if p is not q or c.op != "eye":
+        return None
+    return inv(combine((k, chain([p] * (a + b), p.shape[0])) for k, a, b in node.attr))

@@ -5,7 +5,7 @@ from fractions import Fraction
 from ..arithmetic import combine, eye, halves, matmul, mul, neg, ones, power, product, scaled, size, transpose, zeros
 from ..build import diag, diagpart, gap, kron, total, trace, tri
 from ..node import Node
-from ..parts import factors_of, is_ones, is_sum, powers_of, split, terms_of, untransposed
+from ..parts import factors_of, is_ones, is_sum, junction, powers_of, split, terms_of, untransposed
 from ..rewriting import rewrite
 from ..substitute import rebuild
 
@@ -75,6 +75,17 @@ def diagonal_of_sum(node: Node) -> Node | None:
     if not is_sum(x) or any(is_sum(untransposed(split(term)[2])) for term in x.args):
         return None
     return combine((c, rebuild(node, [term])) for c, term in zip(x.attr, x.args))
+
+
+@rewrite("trace diagpart", "each outer product of a sum is taken alone")
+def diagonal_of_outer_products(node: Node) -> Node | None:
+    factors = node.args[0].args if node.args[0].op == "matmul" else ()
+    for at, factor in enumerate(factors):
+        inner = untransposed(factor)
+        if is_sum(inner) and inner.rank == 2 and all(junction(split(term)[2]) for term in inner.args):
+            terms = [(c, term if inner is factor else transpose(term)) for c, term in terms_of(inner)]
+            return combine((c, rebuild(node, [matmul(*factors[:at], x, *factors[at + 1 :])])) for c, x in terms)
+    return None
 
 
 @rewrite("trace diagpart", "only the diagonal is read")
