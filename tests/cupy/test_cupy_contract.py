@@ -52,6 +52,7 @@ REFUSED = {
     "tie": ("S: symmetric[n, n]", "eigvalsh(S)[0]", np.eye(2), "repeated eigenvalue"),
     "exponential": (A_, "sum(expm(A))", np.diag([1, np.nan]), "not finite"),
     "dependent columns": (A_, "sum(lstsq(A, ones(n)))", np.ones((3, 3)), "rank deficient"),
+    "QR of those": (A_, "Q, R = qr(A); return sum(Q)", np.ones((3, 3)), "rank deficient"),
     "negative root": (A_, "sum(sqrtm(A))", np.array([[-1.0, 1], [0, 1]]), "negative eigenvalue"),
     "resonance": (A_, "sum(lyapunov(A, eye(n)))", np.array([[0.0, 1], [-1, 0]]), "singular"),
     "sparse": ("K: sparse[n, n]", "sum(solve(K, ones(n)))", scipy.sparse.csr_array(np.ones((2, 2))), "K is singular"),
@@ -62,7 +63,7 @@ REFUSED = {
 def test_silent_failures_raise(case):
     signature, body, argument, message = REFUSED[case]
     with pytest.raises(LinAlgError, match=message):
-        build(signature, f"return {body}").f_grad(argument)
+        build(signature, body if "return" in body else f"return {body}").f_grad(argument)
 
 
 @pytest.mark.parametrize(
@@ -161,6 +162,13 @@ def test_iterative_solves(rows, columns, transposed):
     assert error < 1e-12
     for got, wanted in zip(x.get(), np.linalg.pinv(M) @ b):
         np.testing.assert_allclose(got, wanted[..., 0], rtol=0, atol=1e-10 * abs(wanted).max())
+
+
+def test_a_sparse_result_takes_a_batch_of_dense_cotangents():
+    convert = device.from_host(device.load(kernels_of(CUPY, "_sparse_cotangent"))._sparse_cotangent)
+    like, batch = scipy.sparse.eye_array(3, format="csr"), random(2, 3, 3)
+    assert np.array_equal([item.toarray() for item in convert(batch, like, "t")], batch)
+    assert np.array_equal(convert(like, like, "t").toarray(), np.eye(3))
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

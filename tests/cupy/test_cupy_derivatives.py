@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 import sample_programs
 import scipy.sparse
+from generated_modules import formula
 
+import matcalc
 from matcalc import language, verify
 
 
@@ -32,18 +34,18 @@ def assert_same(got, wanted, tolerance):
         assert isinstance(got, tuple) and len(got) == len(wanted)
         for pair in zip(got, wanted):
             assert_same(*pair, tolerance)
-        return
-    assert scipy.sparse.issparse(got) == scipy.sparse.issparse(wanted)
-    assert (got.shape, got.dtype) == (wanted.shape, wanted.dtype)
-    assert abs(got - wanted).max() <= tolerance * max(abs(wanted).max(), 1)
+    else:
+        assert scipy.sparse.issparse(got) == scipy.sparse.issparse(wanted)
+        assert (got.shape, got.dtype) == (wanted.shape, wanted.dtype)
+        assert abs(got - wanted).max() <= tolerance * max(abs(wanted).max(), 1)
 
 
 class Point:
     """Arguments and tangents. Each dense argument takes the next of the batch shapes."""
 
-    def __init__(self, function, batches=((),), dtype=np.float64):
+    def __init__(self, function, batches=((),), dtype=np.float64, sizes=None):
         self.rng, self.dtype = np.random.default_rng(0), dtype
-        sizes = verify.sample_sizes(function, self.rng)
+        sizes = sizes or verify.sample_sizes(function, self.rng)
         args, tangents = [], []
         for place, param in enumerate(function.params):
             batch = () if param.kind == "sparse" else batches[place % len(batches)]
@@ -94,3 +96,24 @@ def test_first_order(topic, name):
 )
 def test_second_order_and_jacobians(topic, name):
     compare_everywhere("second order", functions(topic)[name])
+
+
+OPERATOR = "rule f(A: matrix[n, n], C: matrix[n, n]) -> (X: matrix[n, n]):\n    30 * X + A @ tanh(X) @ A.T = C\n"
+SPARSE = "K: sparse[n, n], x: vector[n]"
+LOW_RANK = "d: positive[n], U: matrix[n, 2], x: vector[n]"
+RARE_KERNELS = [
+    ("_factor_operator", OPERATOR, 3),
+    ("_gmres_cycles", OPERATOR, 33),
+    ("_woodbury_is_stable", formula(LOW_RANK, "S = diag(d) + 9 * U @ U.T; return x @ solve(S, x) + logdet(S)"), 9),
+    ("_tri_inverse", formula("L: lower[n, n]", "return inv(L)"), 4),
+    ("_pattern_tri", formula(SPARSE, "return tril(K) @ x + diag(K)"), 4),
+    ("_sample_inverse", formula(SPARSE, "return logdet(K.T @ K + diag(x**2))"), 4),
+]
+
+
+@pytest.mark.parametrize(("kernel", "source", "n"), RARE_KERNELS, ids=[case[0] for case in RARE_KERNELS])
+def test_kernels_that_the_samples_miss(kernel, source, n):
+    ours, theirs = device.load(matcalc.generate(source, "cupy")), generated_modules.build(source)
+    calls = generated_modules.watch(ours)
+    compare(ours, theirs, "f", Point(language.load(source).functions["f"], [(), (2,)], sizes={"n": n}), 1e-9)
+    assert calls[kernel]
