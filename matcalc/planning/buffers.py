@@ -10,7 +10,16 @@ _PASSING = ("_check_", "_require_", "_sum_to", "_expand")
 # Kernels that may give a part of their first operand, or something read-only.
 _VIEWING = ("_tangent", "_diagonal", "_reshape", "_entries", "_support", "_sparse_tangent", "_sparse_cotangent")
 # Kernels whose result may keep any operand.
-_KEEPING = ("_lu", "_refined_lu", "_least_squares", "_expm_action", "_schur_transposed", "_linear_operator", "_newton")
+_KEEPING = (
+    "_lu",
+    "_refined_lu",
+    "_woodbury",
+    "_least_squares",
+    "_expm_action",
+    "_schur_transposed",
+    "_linear_operator",
+    "_newton",
+)
 _READ_ONLY = ("_diagonal", "_tangent")
 
 # The operand that `overwrite=True` gives away: a position or a keyword.

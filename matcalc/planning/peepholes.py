@@ -40,6 +40,8 @@ def merge_with_operand(usage: Usage, value: Value) -> None:
         for outer in own:
             if outer.calls("_outer"):
                 outer.become(g.entrywise("*", g.as_column(outer.args[0]), g.as_row(outer.args[1])))
+    elif value.calls("_cho_solve"):
+        _finish_half_solve(usage, value)
     elif own and own[0] is value.args[0]:
         if value.calls("_sym") and own[0].calls("_matmul", "_outer"):
             A, B = own[0].args
@@ -47,6 +49,26 @@ def merge_with_operand(usage: Usage, value: Value) -> None:
             value.become(usage.again(own[0], "_symmetrized_product", A, B, alpha=value.args[1]))
         elif value.calls("_sum", "_row_sums", "_column_sums") and own[0].op == "entrywise":
             _sum_of_products(usage, value, own[0])
+
+
+def _finish_half_solve(usage: Usage, solve: Value) -> None:
+    """L⁻ᵀ L⁻¹ B needs only one more triangular solve where L⁻¹ B is found anyway."""
+    g, L = usage.graph, solve.args[0]
+
+    def from_the_left(step: Value) -> list[tuple[Value, bool]]:
+        flip = "right" in step.keywords
+        return [(g.upright(x), not x.symmetric and flip != (x.form == TRANSPOSED)) for x in step.operands]
+
+    readers = [x for reader in usage.readers[L] for x in (usage.readers[reader] if reader.op == "view" else [reader])]
+    for half in readers:
+        is_at_hand = half.calls("_tri_solve") and (half in usage.forward or solve not in usage.forward)
+        if is_at_hand and from_the_left(half) == [(L, False), from_the_left(solve)[1]]:
+            right = "right" in solve.keywords
+            T, B = g.transposed(L, not right), g.transposed(half, right != ("right" in half.keywords))
+            rest = usage.again(half, "", T, B, lower=g.lift(right), right=right)
+            rest.shape = solve.shape
+            solve.become(rest)
+            return
 
 
 def _sum_of_products(usage: Usage, total: Value, product: Value) -> None:

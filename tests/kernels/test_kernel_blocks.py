@@ -1,0 +1,41 @@
+"""Element-wise work in blocks, on several threads."""
+
+import numpy as np
+import pytest
+import scipy.special
+from kernel_library import k
+
+
+@pytest.fixture(autouse=True)
+def three_threads(monkeypatch):
+    monkeypatch.setitem(k.blockwise.__globals__, "_thread_count", lambda: 3)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("symmetric", [False, True])
+def test_several_results_with_one_in_place(order, symmetric):
+    x = np.random.default_rng(0).standard_normal(701)
+    A = np.array(np.outer(x, x), order=order)
+
+    def f(A, column, row):
+        return np.exp(A) * (column + row), A
+
+    wanted = f(A.copy(), x[:, None], x[None])
+    results = k.blockwise(f, A, x[:, None], x[None], symmetric=symmetric, out=A)
+    assert all(map(np.array_equal, results, wanted)) and np.shares_memory(results[0], A)
+
+
+def test_threads_keep_the_callers_error_state():
+    x = np.ones(10**6)
+    x[-1] = 0
+    with np.errstate(divide="raise"), pytest.raises(FloatingPointError):
+        k.blockwise(np.log, x)
+    with np.errstate(divide="ignore"):
+        assert k.blockwise(np.log, x)[-1] == -np.inf
+
+
+@pytest.mark.parametrize("shape", [(5,), (0, 3), (900, 400), (2, 3, 4)])
+def test_softmax_and_log(shape):
+    x = 500 * np.random.default_rng(0).standard_normal(shape)
+    weights, logs = k.softmax_and_log(x.copy(), overwrite=True)
+    assert np.allclose(weights, scipy.special.softmax(x, -1)) and np.allclose(logs, scipy.special.logsumexp(x, -1))
