@@ -96,7 +96,8 @@ def condensed(factors: Sequence[Node]) -> Node:
     while at + 1 < len(found):
         left, right = found[at : at + 2]
         merged = None if left.shape[1].unit else _absorbed(left, right)
-        if merged is None and not left.shape[1].unit and left.op == "transpose":
+        stands_alone = at > 0 and right is factors[-1] and right.op == "symbol" and right.is_differential
+        if merged is None and not left.shape[1].unit and left.op == "transpose" and not stands_alone:
             merged = _absorbed(transposed(right), left.args[0])
             merged = merged and transposed(merged)
         if merged is None:
@@ -108,7 +109,7 @@ def condensed(factors: Sequence[Node]) -> Node:
 
 def _absorbed(left: Node, right: Node) -> Node | None:
     core, axis = untransposed(left), int(left.op != "transpose")
-    if core.op in ("ones", "select") or right.op not in ("ones", "select"):
+    if core.op in ("ones", "select", "inv") or right.op not in ("ones", "select"):
         return None
     if right.op == "ones":
         return raw("sum", [core], axis if core.rank == 2 else None, (left.shape[0], UNIT))

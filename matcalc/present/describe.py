@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from ..algebra import Assignment, Function, Node, Param, postorder, raw
-from ..calculus import Formulas
+from ..calculus import Formulas, resolve
 from .document import Block, Paragraph
 from .equations import Equation, defined
 from .layout import Layout, shape_tree
@@ -109,6 +109,19 @@ def assumed(assumptions: Sequence[str]) -> list[Block]:
 
 def has_own_rules(function: Function) -> bool:
     return any(node.op == "call" and not node.attr[0].builtin for node in postorder(function.results))
+
+
+def uncounted(function: Function) -> str:
+    """The work whose cost depends on more than sizes, as the end of a sentence about flops."""
+    nodes = postorder(resolve(function.results))
+    factors_sparse = any(
+        node.op in ("inv", "det", "logdet", "logabsdet") and node.args[0].has("sparse") for node in nodes
+    )
+    sparse_rule = has_own_rules(function) and any(param.kind == "sparse" for param in function.params)
+    work = ["sparse factorizations"] * (factors_sparse or sparse_rule) + [
+        "computing the rules' outputs"
+    ] * has_own_rules(function)
+    return f", besides {' and '.join(work)}" if work else ""
 
 
 def function_as_json(function: Function, active: Sequence[Param]) -> dict[str, object]:

@@ -46,9 +46,9 @@ def write(tree: Tree) -> str:
             return f"\\left{opening}{inside}\\right{closing}" if tall else opening + inside + closing
         case Script(base, upper, lower):
             written = write(base)
-            # A second subscript or superscript needs a group to hang on.
+            # A second subscript or superscript needs a group to hang on, and TeX dissolves a group of one accent.
             if isinstance(base, Script) or lower and written.endswith("}") and "_{" in written:
-                written = f"{{{written}}}"
+                written = "{" + written + "{}" * written.startswith("\\") + "}"
             return written + (f"_{{{write(lower)}}}" if lower else "") + (f"^{{{write(upper)}}}" if upper else "")
         case Ratio(top, bottom):
             small = isinstance(top, Number) and isinstance(bottom, Number)

@@ -24,7 +24,7 @@ from .notation import (
     row,
     subscripted,
 )
-from .terms import common_factor, cut_bounds, decimal, ordered_terms, rule_name
+from .terms import common_factor, cut_bounds, decimal, entry_of, ordered_terms, rule_name
 from .tidy import moves, transposed
 
 # How tightly a piece holds together.
@@ -54,7 +54,7 @@ _GLOSSARY: dict[str, Sentence] = {
     "∘": (Script(_X, row(Sign("∘"), Number("2"))), " squares each entry, and likewise for other powers"),
     "unit": (subscripted(Name("e"), "i"), " is column ", Name("i"), " of ", Name("I"), ", counted from 0"),
     "slice": ("square brackets index as in Python",),
-    "einsum": ("einsum multiplies entries and sums over the indices that are not after the arrow",),
+    "einsum": (subscripted(Fence(Name("x"), "["), "i", "j"), " is the array that has ", Name("x"), " at those indices"),
     "delta": (subscripted(Name("δ"), "i", "j"), " is 1 if ", row(Name("i"), Sign("="), Name("j")), ", and 0 otherwise"),
     "adj": ("adj is the adjugate, the transposed matrix of cofactors",),
     "step": ("step is 1 above zero, and 0 elsewhere",),
@@ -145,6 +145,8 @@ class Layout:
                 return Name(args[0].attr.name, "tangent"), ATOM
             case "d":
                 return row(Sign("d"), Fence(self.tree(args[0]))), ATOM
+            case "einsum":
+                return self._by_entries(node), POWER
             case "entry":
                 return self._entry(node), ATOM
             case "pair":
@@ -157,7 +159,24 @@ class Layout:
 
     def _entry(self, node: Node) -> Tree:
         tree = self.tree(node.args[0])
-        return subscripted(tree if isinstance(tree, Name | Fence) else Fence(tree), *node.attr)
+        return subscripted(tree if isinstance(tree, Name | Fence | Grid) else Fence(tree), *node.attr)
+
+    def _by_entries(self, node: Node) -> Tree:
+        inputs, output = node.attr.split("->")
+        operands = list(zip(node.args, inputs.split(",")))
+        summed = [index for index in dict.fromkeys(inputs) if index not in output + ","]
+        fixed: dict[str, str] = {}
+        factors = []
+        for operand, at in operands:
+            is_shared = inputs.count(at[0]) > 1
+            if operand.op == "select" and len(at) == 1 and is_shared and at in summed:
+                fixed[at] = plain.write(self._cut(operand))
+                summed.remove(at)
+            elif not (operand.op == "ones" and len(at) == 1 and (is_shared or at in output)):
+                factors.append((operand, at))
+        trees = [self.tree(entry_of(x, tuple(fixed.get(i, i) for i in at)), PRODUCT) for x, at in factors]
+        body = joined("times", [subscripted(Sign("∑"), *summed)] * bool(summed) + (trees or [Number("1")]))
+        return subscripted(Fence(body, "[" if output else "("), *output)
 
     def _function(self, node: Node) -> Tree:
         args = [self.tree(arg) for arg in node.args]
@@ -170,10 +189,6 @@ class Layout:
                 return row(Word("log"), Sign("times"), Fence(applied("det", *args), "|"))
             case "detsign":
                 return applied("sign", applied("det", *args))
-            case "einsum":
-                inputs, output = node.attr.split("->")
-                subscripts = row(joined("comma", [Name(s) for s in inputs.split(",")]), Sign("→"), Name(output))
-                return applied("einsum", subscripts, *args)
             case "reshape":
                 return applied("vec", *args) if node.rank == 1 else applied("reshape", *args, shape_tree(node.axes))
             case "softmax" | "logsumexp" if node.args[0].rank == 2:

@@ -92,7 +92,7 @@ class _Entry:
                 blocks += [Heading(2, (titles[key],))] if key in titles else []
                 blocks.append(Equations(tuple(lines)))
         closing: list[Sentence] = [("Here ", *describe.listed(self.notes))] if self.notes else []
-        closing += [(f"Cost: about {self.cost} flops.",)] if self.cost else []
+        closing += [(f"Cost: about {self.cost} flops{describe.uncounted(self.function)}.",)] if self.cost else []
         return blocks + [Paragraph(words, apart=at == 0) for at, words in enumerate(closing)]
 
     def data(self) -> dict[str, object]:

@@ -155,6 +155,12 @@ class Sheet:
         for start, stop in ((at, len(factors)), (0, at)) if at and not node.is_differential else ():
             if stop - start > 1 and any(untransposed(factor).op == "inv" for factor in factors[start:stop]):
                 bracket(start, stop)
+        # A solve with a vector comes before any product of matrices, and a sparse inverse is never formed.
+        inverses = [at for at, factor in enumerate(factors[:-1]) if untransposed(factor).op == "inv"]
+        if node.is_column and not moves(node) and inverses and inverses[-1]:
+            is_sparse = any(symbol.has("sparse") for symbol in factors[inverses[-1]].symbols)
+            bracket(inverses[-1], len(factors))
+            found[-1:] = found[-1:] * is_sparse
         parts[node] = tuple(factors)
         return found
 

@@ -74,8 +74,8 @@ def describe_plan(board: Board, function: Function, wrt: Collection[str] | None,
     board.say(f"The forward pass takes {_work(earlier)}. Beyond the arguments, it saves {kept}.")
     board.say(f"The backward pass takes {_work(later)}.")
     derivative = "the gradient" if function.is_scalar else "one adjoint"
-    if any(step.form == "_via" for step in earlier):
-        board.say(f"Apart from those calls, the value and {derivative} cost about {costs[1]} flops.")
+    if besides := describe.uncounted(function):
+        board.say(f"The value and {derivative} cost about {costs[1]} flops{besides}.")
     elif "0" not in costs:
         board.say(f"The value costs about {costs[0]} flops, and {costs[1]} with {derivative}.")
 

@@ -152,9 +152,9 @@ def retell(board: Board, derivation: Derivation, stage: str) -> None:
             runs[-1][1].append((in_product_order(step.right), (step.reason,)))
     for at, (left, steps) in enumerate(runs):
         known = steps[-1][0]
-        if at and len(steps) == 1 and left.op == "symbol" and known.op == "sylvester":
-            # Its only formula is the equation on the line above.
-            board.say("This linear matrix equation determines ", board.layout.tree(left), ".")
+        if len(steps) == 1 and left.op == "symbol" and known.op == "sylvester":
+            # Its only formula is the equation above.
+            board.say("The linear matrix equation above determines ", board.layout.tree(left), ".")
             board.sheet.know(known, left)
             continue
         board.calculate(in_product_order(left), steps, fold=Fold.NONE)

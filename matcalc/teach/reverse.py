@@ -75,8 +75,8 @@ def _one_line(pairs: list[Pair], moves: list[Move], reasons: list[str], finish: 
         is_visible = set(al.terms_of(paired([move.before]))) != set(al.terms_of(paired(move.after)))
         rest = [pair for pair in pairs if pair[1] is not node]
         pairs = [*rest[: places[0]], *move.after, *rest[places[0] :]]
-        if is_visible and node.op == "add":
-            linear.append(move.reason)
+        if is_visible and node.op in ("add", "trace"):
+            linear.append("multiply out")
         elif is_visible:
             turns = node.op == "matmul" and produced[0].is_row
             reasons += [move.reason] * (not turns or not node.is_scalar) + ["a scalar is its own transpose"] * turns
@@ -113,7 +113,8 @@ def read_off_argument(board: Board, param: Param, terms: Sequence[Node], known: 
 def _summed(symbol: Node, terms: Sequence[Node], known: Sequence[Node]) -> list[Step]:
     total = in_order([pair for term in terms for pair in al.terms_of(term)], symbol.shape)
     step = Name(symbol.attr.name, "tangent")
-    steps: list[Step] = [(total, ("what multiplies ", step) if not total.is_zero else ("nothing multiplies ", step))]
+    found: Sentence = ("what multiplies ", step, ", transposed" * (symbol.rank in (1, 2)))
+    steps: list[Step] = [(total, ("nothing multiplies ", step) if total.is_zero else found)]
     short = rewritten(total, lambda node: al.simplify([node], known)[0])
     return [*steps, short] if length(short[0]) < length(total) else steps
 

@@ -68,6 +68,8 @@ def test_an_implicit_rule_shows_its_adjoint_equation(rule, equation):
         ("sum(A, axis=0)", "colsum(A)"),
         ("sum(A)", "sum(A)"),
         ("A[1:, :-1]", "A[1:, :−1]"),
+        ("inv(A) @ ones(n)", "A⁻¹ 𝟏"),
+        ("einsum('ij,k->ikj', A, x)", "[Aᵢⱼ xₖ]ᵢₖⱼ"),
         ("x[-1]", "x[−1]"),
         ("x[::2]", "x[::2]"),
         ("sym(A @ B)", "sym(A B)"),
@@ -118,6 +120,14 @@ def test_text_fits(width, ascii):
 def test_assumptions_and_cost_are_shown():
     text = str(report("tr(A @ B)", assumptions=["A: matrix[m, n]"], costs={"f": "2 m n"}))
     assert "Assumed: A: matrix[m, n]." in text and "2 m n flops" in text
+
+
+def test_a_sparse_inverse_meets_only_vectors():
+    source = "def f(k: positive[m], G: const[sparse[m, n]], b: const[vector[n]]):\n"
+    source += "    return sum(solve(G.T @ diag(k) @ G, b))\n"
+    lines = section(source, "adjoint")
+    assert sorted(line.split("⁻¹")[1] for line in lines if "⁻¹" in line) == [" b", " 𝟏"]
+    assert "besides sparse factorizations" in str(report(source, costs={"f": "m"}))
 
 
 def test_notebook_display():
