@@ -24,7 +24,7 @@ def tangent_of(x: Node) -> Node:
 
 
 def cotangent_of(x: Node) -> Node:
-    return symbol(x.attr.name, x.shape, (), "cotangent")
+    return symbol(x.attr.name, x.shape, x.props & {"sparse"}, "cotangent")
 
 
 def zeros(shape: Shape) -> Node:
@@ -101,16 +101,9 @@ def _collected(pairs: Iterable[tuple[Number, Node]]) -> dict[Node, Fraction]:
 
 
 def _flattened(totals: dict[Node, Fraction]) -> dict[Node, Fraction]:
-    """Inner sums opened up, except `G` beside `Gᵀ`, and a difference to which a tiny constant is added."""
+    """Inner sums opened up, where that costs neither work nor digits."""
     flipped = [x for x in totals if x.op == "transpose" and is_sum(x.args[0]) and x.args[0] not in totals]
-    guarded = any(is_ones(x) and abs(c) < 1e-3 for x, c in totals.items())
-    opened = [
-        x
-        for x in totals
-        if is_sum(x)
-        and not (guarded and min(x.attr) < 0)
-        and not any(y.args == (x,) and y.op == "transpose" for y in totals)
-    ]
+    opened = [x for x in totals if is_sum(x) and not _stays_whole(x, totals)] if len(totals) < MAX_TERMS else []
     if not (opened or flipped) or len(totals) + sum(len(x.args) - 1 for x in opened) > MAX_TERMS:
         return totals
     pairs = [(c, x) for x, c in totals.items() if x not in opened]
@@ -121,6 +114,22 @@ def _flattened(totals: dict[Node, Fraction]) -> dict[Node, Fraction]:
         if any(term in totals for _, term in terms) or (len(terms) < 4 and all(t.op == "matmul" for _, t in terms)):
             totals = _collected([(c, y) for y, c in totals.items() if y is not x] + terms)
     return totals
+
+
+def _stays_whole(inner: Node, totals: dict[Node, Fraction]) -> bool:
+    """A sum beside its transpose; a difference that a tiny constant guards; a sum that another term needs anyway."""
+    others = [x for x in totals if x is not inner]
+    if any(x.op == "transpose" and x.args[0] is inner for x in others):
+        return True
+    if min(inner.attr) < 0 and any(is_ones(x) and abs(totals[x]) < 1e-3 for x in others):
+        return True
+    if any(term in inner.args for x in others for term in (x.args if is_sum(x) else [x])):
+        return False
+    for _ in range(5):
+        others = list({arg: None for x in others for arg in x.args if arg.key[0] >= inner.key[0]})
+        if inner in others:
+            return True
+    return False
 
 
 def add(*terms: Node) -> Node:

@@ -104,7 +104,10 @@ class _Shortener:
     def _factored(self, terms: Terms) -> Node:
         shape = terms[0][1].shape
         # A term beside its own transpose is computed once.
-        paired = {a for _, a in terms for _, b in terms if a is not b and a.rank == 2 and mirrors(a, b)}
+        alike: dict[frozenset[Node], list[Node]] = {}
+        for _, term in terms if shape[0] == shape[1] else ():
+            alike.setdefault(frozenset(map(untransposed, factors_of(split(term)[2]))), []).append(term)
+        paired = {a for group in alike.values() for a in group for b in group if a is not b and mirrors(a, b)}
         while len(terms) > 1 and not terms[0][1].is_scalar:
             groups: dict[Shared, list[tuple[int, tuple]]] = {}
             for i, (_, term) in enumerate(terms):

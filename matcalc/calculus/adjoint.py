@@ -46,9 +46,9 @@ def pull_back(pairs: Iterable[Pair], tangents: Sequence[Node], moves: list[Move]
 
 def _gathered(node: Node, cotangent: Node, moves: list[Move] | None) -> Node:
     """Only the symmetric part meets a symmetric differential. Outer products are left whole, being cheap to apply."""
-    if node.rank != 2 or not node.has("symmetric") or al.is_multiple(node) or cotangent.has("symmetric"):
+    if node.rank != 2 or not node.has("symmetric") or node.has("diagonal") or al.is_multiple(node):
         return cotangent
-    if all(al.junction(al.split(term)[2]) for _, term in al.terms_of(cotangent)):
+    if cotangent.has("symmetric") or all(al.junction(al.split(term)[2]) for _, term in al.terms_of(cotangent)):
         return cotangent
     if moves is not None:
         reason = "a symmetric matrix meets only the symmetric part of another"

@@ -117,7 +117,8 @@ def _sums_squares(x: Node) -> bool:
 
 def _of_native(node: Node, steps: Sequence[Node]) -> Node:
     name, index = _RULE_OF.get(node.op, (node.attr if node.op == "apply" else node.op, 0))
-    rule = library().rule(name)
+    with al.verbatim(False):
+        rule = library().rule(name)
     if rule is None:
         raise MatcalcError(f"{name} cannot be differentiated: no identity in rules/ defines it")
     for param, step in zip(rule.params, steps):

@@ -246,5 +246,5 @@ def _assembled(
         if frame.output.props & {"lower", "upper"} and any(other.unknown.has("skew") for other in changed):
             triangle = frame.output if frame.by_rows else al.transpose(frame.output)
             trail.guards.append(Check("full_rank", (triangle,), f"the argument of {trail.subject}"))
-        trail.note("go back from the frame", frame.tangent, solution[frame.tangent])
+        trail.note(f"put {frame.unknown.attr.name} back", frame.tangent, solution[frame.tangent])
     return {frame.tangent: found[frame.unknown] for frame in frames} | solution

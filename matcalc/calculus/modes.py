@@ -119,7 +119,7 @@ class _Calculus:
             name = written.attr.name if written in own else None
             if name is None or any(name == x.attr.name for x in symbols):
                 name = next(candidate for candidate in names if candidate not in taken)
-            symbols.append(al.symbol(name, value.shape))
+            symbols.append(al.symbol(name, value.shape, value.props & {"sparse"}))
         return tuple(symbols)
 
     @cached_property

@@ -59,7 +59,8 @@ def transpose_triangle(node: Node) -> Node | None:
     return _flipped_triangle(x, x.args[0]) if x.op == "tri" and x.args[0].has("symmetric") else None
 
 
-@rewrite("trace diagpart", "transposing keeps the diagonal")
+@rewrite("trace", "transposing keeps the trace")
+@rewrite("diagpart", "transposing keeps the diagonal")
 def diagonal_of_transpose(node: Node) -> Node | None:
     return rebuild(node, node.args[0].args) if node.args[0].op == "transpose" else None
 
@@ -69,7 +70,8 @@ def diagonal_of_skew(node: Node) -> Node | None:
     return zeros(node.shape) if node.args[0].has("skew") else None
 
 
-@rewrite("trace diagpart", "the diagonal of a sum is the sum of the diagonals")
+@rewrite("trace", "the trace is linear")
+@rewrite("diagpart", "the diagonal of a sum is the sum of the diagonals")
 def diagonal_of_sum(node: Node) -> Node | None:
     (x,) = node.args
     if not is_sum(x) or any(is_sum(untransposed(split(term)[2])) for term in x.args):
@@ -148,7 +150,8 @@ def cycle_trace(node: Node) -> Node | None:
     return None
 
 
-@rewrite("trace diagpart", "transposing keeps the diagonal")
+@rewrite("trace", "transposing keeps the trace")
+@rewrite("diagpart", "transposing keeps the diagonal")
 def untranspose_differential(node: Node) -> Node | None:
     moving = [factor for factor in factors_of(node.args[0]) if factor.is_differential]
     return rebuild(node, [transpose(node.args[0])]) if len(moving) == 1 and moving[0].op == "transpose" else None
