@@ -22,7 +22,8 @@ class FrameworkPrinter(Printer):
     def _computed(self, value: Value, block: Block) -> tuple[str, int]:
         text, level = super()._computed(value, block)
         if value.op == "view" and "::-1" in value.form:
-            text = f"_flip({self.text(value.args[0], block)}, {-1 - value.form.count(', :]')})"
+            axis = -1 - value.form.partition("::-1")[2].count(":")
+            text = f"_flip({self.text(value.args[0], block)}, {axis})"
         elif value.op == "text" and value.form == "{0}.dtype":
             # An array lends its device along with its dtype.
             text = text.removesuffix(".dtype")

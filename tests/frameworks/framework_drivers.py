@@ -1,6 +1,7 @@
 """PyTorch and JAX behind one interface, so that each test runs on both."""
 
 import functools
+import os
 import re
 
 import numpy as np
@@ -11,6 +12,7 @@ import matcalc
 from matcalc import language, verify
 
 TARGETS = ("torch", "jax")
+QUICK_TO_COMPILE = {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
 
 
 class Torch:
@@ -43,7 +45,7 @@ class Jax:
         self.jacfwd, self.jacrev = jax.jacfwd, jax.jacrev
 
     def jit(self, function):
-        return self.lib.jit(function, compiler_options={"xla_backend_optimization_level": 0})
+        return self.lib.jit(function, compiler_options=QUICK_TO_COMPILE)
 
     def check(self, function, args):
         from jax.test_util import check_grads
@@ -54,6 +56,12 @@ class Jax:
 @functools.cache
 def driver(name):
     return {"torch": Torch, "jax": Jax}[name]()
+
+
+def skip_if_slow(fw, is_slow=True):
+    """Most of these tests' time is JAX's compiler, on kernels that PyTorch has run already."""
+    if fw.name == "jax" and is_slow and not os.environ.get("MATCALC_SLOW_TESTS"):
+        pytest.skip("slow to compile: set MATCALC_SLOW_TESTS=1")
 
 
 @functools.cache

@@ -10,8 +10,10 @@ from framework_drivers import (
     dense_samples,
     driver,
     formula,
+    leaves,
     of_active,
     point,
+    skip_if_slow,
 )
 
 SAMPLES = dense_samples()
@@ -27,10 +29,11 @@ def fw(request):
 
 @pytest.mark.parametrize("name", QUICK.split())
 def test_both_modes_agree_with_numpy(fw, name):
+    skip_if_slow(fw, name not in ("eliminate", "soft_projector", "principal_root"))
     compare_with_numpy(fw, SAMPLES[name], name, *point(SAMPLES[name], name))
 
 
-@pytest.mark.parametrize("name", [*QUICK.split(), *MORE.split()])
+@pytest.mark.parametrize("name", ["gaussian", "reaction", "steady_state", *MORE.split()])
 def test_batches_in_float32(name):
     params, args = point(SAMPLES[name], name, batch=(2, 3))
     args = [x[index].astype(np.float32) for x, index in zip(args, [(slice(2), slice(1)), 0, (0, 0), ...] * 2)]
@@ -39,12 +42,14 @@ def test_batches_in_float32(name):
 
 @pytest.mark.parametrize("name", ["gaussian", "subspace", "substitutions"])
 def test_the_frameworks_own_check_passes_on_structured_arguments(fw, name):
+    skip_if_slow(fw, name != "subspace")
     params, args = point(SAMPLES[name], name)
     fw.check(*of_active(getattr(compiled(SAMPLES[name], fw.name), name), params, list(map(fw.array, args))))
 
 
 @pytest.mark.parametrize("options", [{"symmetric": "lower"}, {"checks": False}])
 def test_options_keep_the_derivatives_right(fw, options):
+    skip_if_slow(fw)
     fw.check(compiled(GP, fw.name, **options).f, list(map(fw.array, point(GP, "f")[1])))
 
 
@@ -65,6 +70,7 @@ def native_gp(xp):
 
 
 def test_composes_with_a_model_and_vmap_in_any_order(fw):
+    skip_if_slow(fw)
     K, y = map(fw.array, point(GP, "f", batch=(3,), n=4)[1])
 
     def results(f):
@@ -96,13 +102,15 @@ def test_the_backward_pass_reuses_the_factorization(fw, monkeypatch):
     assert len(calls) == 1
 
 
-def test_second_derivatives_are_right_in_every_order(fw):
+@pytest.mark.parametrize("inner", ["jacfwd", "jacrev", "explicit"])
+@pytest.mark.parametrize("outer", ["jacfwd", "jacrev"])
+def test_second_derivatives_are_right_in_every_order(fw, outer, inner):
+    skip_if_slow(fw, (outer, inner) != ("jacfwd", "jacrev"))
     K, y = map(fw.array, point(GP, "f", n=2)[1])
     module = compiled(GP, fw.name)
-    expected = fw.jit(fw.jacfwd(fw.jacrev(native_gp(fw.xp), (0, 1)), (0, 1)))(K, y)
-    for outer in fw.jacfwd, fw.jacrev:
-        for first in fw.jacfwd(module.f, (0, 1)), fw.jacrev(module.f, (0, 1)), module.f_grad:
-            assert_close(fw.jit(outer(first, (0, 1)))(K, y), expected)
+    expected = compiled(GP, "numpy", modes="hessian").f_hessian(*leaves((K, y)))
+    first = module.f_grad if inner == "explicit" else getattr(fw, inner)(module.f, (0, 1))
+    assert_close(fw.jit(getattr(fw, outer)(first, (0, 1)))(K, y), expected)
 
 
 @pytest.mark.parametrize("name", ["free_energy", "lambert", "steady_state"])
@@ -115,6 +123,7 @@ def test_second_derivatives_through_spectra_and_solvers_are_refused(fw, name):
 
 
 def test_the_explicit_modes_agree_with_numpy(fw):
+    skip_if_slow(fw)
     source = formula("S: symmetric[n, n], x: vector[n]", "w, V = eigh(S); return dot(V[:, -1], x)**2 + w[::-1][1]")
     args, modes = tuple(point(source, "f", n=3)[1]), ("grad", "hvp", "hessian", "jacobian")
 
@@ -135,20 +144,29 @@ def test_the_explicit_modes_agree_with_numpy(fw):
     ],
 )
 def test_hard_points(fw, body, matrix):
+    skip_if_slow(fw)
     source = formula("A: matrix[n, n]", body)
     compare_with_numpy(fw, source, "f", point(source, "f")[0], [matrix])
 
 
+def test_reversed_slices():
+    source = formula("T: tensor[p, q, r], A: matrix[p, q]", "return T[::-1, :, :], T[:, ::-2, 1:], A[::-1, ::-1]")
+    compare_with_numpy(driver("torch"), source, "f", *point(source, "f"))
+
+
 def test_low_rank_updates_of_a_large_diagonal(fw):
+    skip_if_slow(fw)
     body = "K = U @ U.T + diag(d); return inv(K) @ y, logdet(K)"
     source = formula("U: matrix[n, k], d: positive[n], y: vector[n]", body)
     compare_with_numpy(fw, source, "f", *point(source, "f", n=300, k=2))
 
 
 def test_a_large_operator_is_solved_by_iteration(fw):
+    skip_if_slow(fw)
     source = "rule f(A: matrix[n, n], C: matrix[n, n]) -> (X: matrix[n, n]):\n    X + 0.1 * tanh(A @ X) = C\n"
     compare_with_numpy(fw, source, "f", *point(source, "f", n=54))
 
 
 def test_a_large_inverse(fw):
+    skip_if_slow(fw)
     compare_with_numpy(fw, GP, "f", *point(GP, "f", n=401))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from framework_drivers import TARGETS, assert_close, compiled, driver, formula, leaves
+from framework_drivers import TARGETS, assert_close, compiled, driver, formula, leaves, skip_if_slow
 from numpy.linalg import LinAlgError
 
 GOOD = np.array([[2.0, 0.5], [0.5, 1.0]])
@@ -35,11 +35,10 @@ def total(fw, source):
 @pytest.mark.parametrize("message", CASES)
 def test_a_failure_raises_or_spoils_its_own_item(fw, message):
     error, source, bad = CASES[message]
-    # Every step is compiled on its own in eager JAX, so a few cases stand for all.
-    if fw.name == "torch" or message in ("is not symmetric", "repeated eigenvalue", "not positive definite"):
-        with pytest.raises(error, match=message):
-            fw.grad(total(fw, source))(fw.array(bad))
+    skip_if_slow(fw, message not in ("repeated eigenvalue", "not positive definite"))
     f = total(fw, source)
+    with pytest.raises(error, match=message):
+        fw.grad(f)(fw.array(bad))
     found = fw.jit(fw.vmap(lambda A: (fw.grad(f)(A), fw.jvp(f, (A,), (A,))[1])))(fw.array(np.stack([GOOD, bad])))
     for sound, spoiled in leaves(found):
         assert np.isfinite(sound).all()
@@ -51,6 +50,12 @@ def test_a_traced_failure_spoils_every_value(fw):
     for sound, spoiled in leaves(fw.jit(fw.vmap(f))(fw.array(np.stack([GOOD, -GOOD])))):
         assert np.isfinite(sound).all()
         assert np.isnan(spoiled).all()
+
+
+def test_a_value_that_is_nan_has_no_finite_derivative(fw):
+    f, x = compiled(formula("x: vector[n]", "return log(x)"), fw.name).f, fw.array([-1.0, 2.0])
+    for jacobian in fw.jacfwd, fw.jacrev:
+        np.testing.assert_array_equal(leaves(fw.jit(jacobian(f))(x))[0].diagonal(), [np.nan, 0.5])
 
 
 def test_bad_arguments_are_named(fw):
