@@ -63,8 +63,9 @@ def _name(text: str, role: str) -> str:
     stem, subscript = stem_and_subscript(text)
     written = f"<mi>{escape(stem)}</mi>"
     if role == "cotangent":
-        # A font's own accent is too faint to tell a matrix from its adjoint.
-        written = f'<mrow style="border-top:0.06em solid;padding-top:0.1em;margin:0 0.04em">{written}</mrow>'
+        # A font's own accent is too faint to tell a matrix from its adjoint. It stays for screen readers.
+        ruled = f'<mrow style="border-top:0.06em solid;padding-top:0.1em;margin:0 0.04em">{written}</mrow>'
+        written = f'<mover accent="true">{ruled}<mo stretchy="false" style="font-size:0">¯</mo></mover>'
     if subscript:
         written = f"<msub>{written}{write(Number(subscript) if subscript.isdigit() else Name(subscript))}</msub>"
     if role == "tangent":

@@ -11,7 +11,7 @@ from fractions import Fraction
 
 from ..algebra import SCALAR, Node, mirrors, postorder, raw, reshape, substitute, symbol, terms_of
 from ..algebra.parts import is_multiple, is_ones
-from .terms import rule_name
+from .terms import common_factor, rule_name
 
 ONE = Fraction(1)
 _LONGEST_CHAIN = 24  # past this, inner chains keep their brackets, so that repeated squaring stays short
@@ -113,7 +113,7 @@ class Tidier:
                 terms = [(c, term, self._done[term, fold]) for c, term in terms_of(node)]
                 folds = fold is Fold.ALL or fold is Fold.VALUES and not moves(node)
                 folded = _folded(terms) if folds and node.rank == 2 and node.is_square else None
-                return folded or sum_of(list(zip(node.attr, args)))
+                return folded or _with_factor_out(sum_of(list(zip(node.attr, args))))
         return raw(node.op, [args[at] for at in _SHOWN.get(node.op, range(len(args)))], node.attr, node.shape)
 
 
@@ -158,6 +158,11 @@ def _folded(given: list[tuple[Fraction, Node, Node]]) -> Node | None:
         sign = parts[0][0]
         terms.append((sign * size, raw(op, [sum_of([(c * sign, part) for c, part in parts])], None, term.shape)))
     return sum_of(terms)
+
+
+def _with_factor_out(node: Node) -> Node:
+    factor, terms = common_factor(list(zip(node.attr, node.args))) if node.op == "add" else (ONE, [])
+    return node if factor == 1 else sum_of([(factor, sum_of(terms))])
 
 
 def sum_of(terms: list[tuple[Fraction, Node]]) -> Node:
