@@ -22,7 +22,7 @@ class Planner:
         self.graph: Graph = graph
         self.survey, self.trial, self.names = survey, trial, names
         self.chains = Chains(self)
-        self.like = graph.lift(None)  # lends its dtype to constant arrays
+        self.like: Value = graph.lift(None)  # lends its dtype to constant arrays
         self.batch = graph.lift(())
         self.dense_shapes: set[Shape] = set()  # of dense arrays that the caller holds anyway
         self.subjects: dict[Node, str] = {}

@@ -1,11 +1,11 @@
 """A program's plan: its steps, and other orders of them for the sizes at which those are much cheaper."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
 
-from ..algebra import Program, Size
+from ..algebra import Program, Size, substitute, symbol
 from . import buffers, peepholes
 from .costs import TYPICAL, Trial, as_text, leading, uncounted
 from .drafts import Draft, draft
@@ -49,7 +49,7 @@ class Variant:
 
 def plan(program: Program, products: Sequence[Program] = (), style: Style | None = None) -> list[Variant]:
     """`products` are the modes from which a Hessian or Jacobian with no closed form may be assembled."""
-    style = style or Style()
+    style, program = style or Style(), _with_sparse_cotangents(program)
     if products:
         counts = [sum((prod(seed.axes, start=Size.of(1)) for seed in mode.seeds), Size.of(0)) for mode in products]
         useful = [(mode, count) for mode, count in zip(products, counts) if count.constant == 1][:1]
@@ -71,6 +71,17 @@ def cost(program: Program) -> str:
 def describe_cost(variants: Sequence[Variant]) -> str:
     counts = list(dict.fromkeys(as_text(variant.flops) for variant in variants))
     return counts[0] if len(counts) == 1 else f"min({', '.join(counts)})"
+
+
+def _with_sparse_cotangents(program: Program) -> Program:
+    """The cotangent of a sparse result is held as a sparse matrix too."""
+    pairs = zip(program.seeds, program.values) if program.mode == "vjp" else ()
+    held = {seed: symbol(seed.attr.name, seed.shape, ["sparse"], "cotangent") for seed, x in pairs if x.has("sparse")}
+    if not held:
+        return program
+    guards = tuple(replace(guard, args=tuple(substitute(guard.args, held))) for guard in program.guards)
+    seeds, derivatives = (tuple(substitute(nodes or (), held)) for nodes in (program.seeds, program.derivatives))
+    return replace(program, seeds=seeds, derivatives=derivatives, guards=guards)
 
 
 def _drafts(program: Program) -> list[Draft]:

@@ -115,8 +115,8 @@ class Scheduler:
         """Put a buffer's other readers before the step that could overwrite it, and note that this step follows."""
         readers: dict[Value, list[Value]] = {}
         for step in steps:
-            for buffer in buffers.owners(_operands(step)):
-                readers.setdefault(buffer, []).append(step)
+            for owner in buffers.owners(_operands(step)):
+                readers.setdefault(owner, []).append(step)
         order: list[Value] = []
         done = set(given)
         for step in steps:

@@ -89,7 +89,7 @@ def _is_factored_whole(node: Node) -> bool:
 def _may_stay_unformed(node: Node) -> bool:
     if node.op == "add":
         return is_distributable(node)
-    return node.op in ("inv", "kron", "complement") or is_builtin(node, "pinv", "expm")
+    return node.op in ("inv", "kron", "complement", "select") or is_builtin(node, "pinv", "expm")
 
 
 def is_distributable(node: Node) -> bool:

@@ -80,7 +80,7 @@ def test_long_lines_are_wrapped():
 def test_output_is_the_same_in_every_process():
     script = "import sys; from matcalc import emit, language; functions = language.load(sys.stdin.read()).functions"
     script += "; sys.stdout.buffer.write(emit.module(list(functions.values())).encode())"
-    source = sample_programs.source("core", "kalman_update")
+    source = sample_programs.source("core", "posterior")
     outputs = {
         subprocess.check_output(
             [sys.executable, "-c", script], input=source.encode(), env=os.environ | {"PYTHONHASHSEED": seed}

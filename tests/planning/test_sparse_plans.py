@@ -46,3 +46,13 @@ def test_right_and_sparse(body):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8 * N**2 / 2
+
+
+def test_cotangent_of_a_sparse_result_may_be_sparse_dense_or_a_batch():
+    module = build(formula("G: const[sparse[m, n]], w: vector[m]", "return G.T @ diag(w) @ G"))
+    G, w = BAND[:5, :4], np.arange(1.0, 6.0)
+    value, pullback = module.f_vjp(G, w)
+    wanted = np.diag(G @ value.toarray() @ G.T)
+    assert np.allclose(pullback(value)[0], wanted) and np.allclose(pullback(value.toarray())[0], wanted)
+    values, pullback = module.f_vjp(G, np.stack([w, 2 * w]))
+    assert np.allclose(pullback(values)[0], [wanted, 2 * wanted])
