@@ -156,7 +156,7 @@ class Diagnosis:
         nodes = [node for node in postorder([self.claim]) if node.symbols]
         for node, count in product(nodes, (1, 2, 3)):
             turnable = [i for i, x in enumerate(node.args) if x.rank == 2 and x.is_square and not x.has("symmetric")]
-            for chosen in combinations(turnable if node.op != "call" else (), count):
+            for chosen in combinations(turnable, count):
                 args = [algebra.transpose(x) if i in chosen else x for i, x in enumerate(node.args)]
                 yield node, algebra.rebuild(node, args), "transpose", "A transpose is missing or extra"
         for node in nodes:

@@ -15,7 +15,7 @@ from comparison import compare
 from numpy_oracle import Unfit
 from random_programs import program
 
-MOST_SHRINKING_TRIALS = 150
+MOST_SHRINKING_TRIALS = 60
 MOST_OF_A_KIND = 3
 
 

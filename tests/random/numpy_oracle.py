@@ -155,6 +155,14 @@ def sylvester(A, B, C):
     return sl.solve_sylvester(A, B, C)
 
 
+def einsum(subscripts, *operands):
+    """Unlike NumPy's, it stretches no axis of length 1."""
+    given = subscripts.split("->")[0].split(",")
+    lengths = {pair for indices, x in zip(given, operands) for pair in zip(indices, x.shape)}
+    need(len(lengths) == len(dict(lengths)))
+    return np.einsum(subscripts, *operands)
+
+
 def kron(A, B):
     need(A.size * B.size < 10**6)
     return np.kron(A, B)
@@ -181,7 +189,7 @@ def cubic(K, f):
 
 FUNCTIONS = {
     **{f.__name__: f for f in (eigh, svd, qr, lu, norm, logdet, sqrtm, logm, sylvester, block, steady_state, cubic)},
-    **{f.__name__: f for f in (np.exp, np.sin, np.cos, np.tanh, np.sum, np.einsum, kron, np.outer)},
+    **{f.__name__: f for f in (np.exp, np.sin, np.cos, np.tanh, np.sum, einsum, kron, np.outer)},
     **{f.__name__: f for f in (np.dot, np.tril, np.triu, np.eye, ss.erf, ss.softmax, ss.logsumexp)},
     "I": ScaledIdentity(1),
     "log": lambda x: np.log(positive(x)),

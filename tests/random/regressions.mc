@@ -10,3 +10,6 @@ def two_spectral_functions_with_a_common_part(S: symmetric[n, n], T: symmetric[n
 
 def spectral_and_nuclear_norms(A: matrix[m, n]):
     return norm(A, 2) + norm(A, "nuc")
+
+def nested_calls_of_a_newton_rule(t: scalar):
+    return lambert(lambert(exp(t)))

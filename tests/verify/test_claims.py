@@ -51,6 +51,7 @@ def test_right_claims(source, claim):
         (RIDGE, "x: A.T @ b + t * x", ["constant factor"]),
         ("def f(x: vector[n]):\n    return mean(x**2)", "x: 2 * x", ["constant factor"]),
         ("det(X)", "X: inv(X).T", ["scalar factor"]),
+        ("c.T @ solve(A, b)", "b: solve(A, c)", ["transpose", "symmetric only"]),
         ("tr(A @ X @ B)", "X: A @ B", ["transpose"]),
         (SQUARES, "x: 2 * r", ["missing factor"]),
         ("sum(sin(x * y))", "x: cos(x * y)", ["missing factor"]),
