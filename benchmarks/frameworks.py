@@ -1,7 +1,6 @@
 """The peers behind one small interface. Each imports its library when it is made, in its own process."""
 
 from collections.abc import Callable
-from importlib.util import find_spec
 from typing import Any
 
 from scipy.linalg import solve_continuous_lyapunov
@@ -151,6 +150,4 @@ class PyTensor(Framework):
         return self.special.log_softmax(Z, axis=-1)
 
 
-FRAMEWORKS: dict[str, Callable[[], Framework]] = {"PyTorch": Torch, "JAX": Jax}
-if find_spec("pytensor"):
-    FRAMEWORKS["PyTensor"] = PyTensor
+FRAMEWORKS: dict[str, Callable[[], Framework]] = {"PyTorch": Torch, "JAX": Jax, "PyTensor": PyTensor}

@@ -25,6 +25,7 @@ class Effort:
     rounds: int
     seconds: float  # for each contestant in each round
     quick: bool
+    peers: tuple[str, ...] = ("PyTorch", "JAX")
 
 
 FULL = Effort(rounds=3, seconds=0.3, quick=False)

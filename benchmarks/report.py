@@ -6,10 +6,10 @@ import platform
 import re
 from dataclasses import asdict
 from importlib.metadata import version
+from importlib.util import find_spec
 from io import StringIO
 from pathlib import Path
 
-from .frameworks import FRAMEWORKS
 from .tables import Table
 
 ROOT = Path(__file__).parent.parent
@@ -20,10 +20,8 @@ CHART = ROOT / "docs" / "performance.svg"
 
 def machine() -> str:
     processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [platform.machine()]
-    packages = {"NumPy": "numpy", "SciPy": "scipy", "PyTorch": "torch"} | {
-        name: name.lower() for name in FRAMEWORKS if name != "PyTorch"
-    }
-    versions = ", ".join(f"{name} {version(package)}" for name, package in packages.items())
+    packages = {"NumPy": "numpy", "SciPy": "scipy", "PyTorch": "torch", "JAX": "jax", "PyTensor": "pytensor"}
+    versions = ", ".join(f"{name} {version(package)}" for name, package in packages.items() if find_spec(package))
     return f"{processor[0]}, {len(os.sched_getaffinity(0))} cores; Python {platform.python_version()}, {versions}"
 
 

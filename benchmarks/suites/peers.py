@@ -1,25 +1,22 @@
-"""Value and gradient beside PyTorch, jitted JAX and PyTensor"""
+"""Value and gradient beside the frameworks"""
 
 from statistics import geometric_mean
 
 from ..contestants import workload_call
-from ..frameworks import FRAMEWORKS
 from ..measuring import Effort, Field
 from ..tables import Table, at_least
 from ..workloads import HEADLINE, WORKLOADS
 
 
 def run(effort: Effort) -> Table:
-    # PyTensor takes minutes to compile the workloads for the first time.
-    peers = [who for who in FRAMEWORKS if not (effort.quick and who == "PyTensor")]
-    contestants = ["matcalc", *peers]
+    contestants = ["matcalc", *effort.peers]
     table = Table(["Workload", "Sizes", *(f"{who}, ms" for who in contestants), "Speed-up"])
     speedups = {}
     with Field(workload_call, contestants) as field:
         for name, workload in WORKLOADS.items():
             field.compare(name)
             times = field.race(name, effort)
-            speedups[name] = min(times[who] for who in peers) / times["matcalc"]
+            speedups[name] = min(times[who] for who in effort.peers) / times["matcalc"]
             verdict = at_least(speedups[name], 4.5 if name == HEADLINE else 1)
             table.add(workload.title, workload.size_text, *(1e3 * t for t in times.values()), verdict)
     del speedups[HEADLINE]

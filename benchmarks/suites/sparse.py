@@ -1,6 +1,7 @@
 """The adjoint method on 2-D grids: the gradient beside the value, and the value beside SuperLU"""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ def solve(A: Any, b: Any) -> Any:
     return factors.solve(b)
 
 
-BY_HAND = {
+BY_HAND: dict[str, Callable[..., Any]] = {
     "system": lambda A, b, c: c @ solve(A, b),
     "conduction": lambda k, G, f: f @ solve(G.T @ sparse.diags_array(k) @ G, f),
     "absorption": lambda v, A, b, u: np.sum((solve(A + sparse.diags_array(v), b) - u) ** 2),
