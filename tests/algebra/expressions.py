@@ -226,6 +226,16 @@ def near_cancellation(e):
 
 
 @operation()
+def low_rank(e):
+    u = e.column()
+    v = e.pick(lambda x: x.node.shape == u.node.shape)
+    a, b = times(u, turned(v)), times(v, turned(v))
+    both = Term(al.sub(a.node, b.node), a.value - b.value)
+    whole = times(e.pick(lambda x: x.node.shape == a.node.shape), e.choice([both, turned(both)]))
+    return e.choice([both, whole, (al.diagpart(whole.node), np.diag(whole.value))])
+
+
+@operation()
 def unit_direction(e):
     x = e.pick(lambda x: x.node.rank in (1, 2) and np.abs(x.value).max() > 0.02)
     length = Term(al.norm(x.node), np.linalg.norm(x.value).reshape(1, 1))

@@ -62,7 +62,13 @@ class Comparison:
         self.worlds = [*WORLDS[:2], *[TINY_WORLDS[seed // 12 % len(TINY_WORLDS)]] * (":2]" not in text)]
         self.worlds += [LARGE_WORLD] * ("large" in self.extras)
         self.source, self.sparing = with_rules(text), None
-        self.module = matcalc.compile(self.source, modes=modes)
+        try:
+            self.module = matcalc.compile(self.source, modes=modes)
+        except matcalc.MatcalcError as error:
+            # A solve with a right side that simplifies to I is the inverse of a sparse matrix, which is refused.
+            if "would need a dense" in error.message and "solve(" in text:
+                raise Unfit from error
+            raise
 
     def generated(self, suffix=""):
         return getattr(self.module, self.oracle.name + suffix, None)

@@ -13,3 +13,6 @@ def spectral_and_nuclear_norms(A: matrix[m, n]):
 
 def nested_calls_of_a_newton_rule(t: scalar):
     return lambert(lambert(exp(t)))
+
+def one_singular_value_broadcasts(A: matrix[m, n], E: matrix[m, 1]):
+    return A * svdvals(E)
