@@ -1,6 +1,7 @@
 """Generated text as a live module, whose functions travel to other processes as that text."""
 
 import linecache
+import sys
 from functools import lru_cache, partial, update_wrapper
 from hashlib import sha256
 from types import ModuleType
@@ -34,7 +35,9 @@ def load_module(text: str) -> ModuleType:
     file = f"<{name}>"
     # With this, tracebacks and `inspect.getsource` show the generated lines.
     linecache.cache[file] = (len(text), None, text.splitlines(keepends=True), file)
-    scope: dict[str, Any] = {"__name__": name}
+    # Tracers such as torch.compile look a function's globals up by their module's name.
+    sys.modules[name] = ModuleType(name)
+    scope = vars(sys.modules[name])
     try:
         exec(compile(text, file, "exec"), scope)
     except ImportError as error:
