@@ -58,8 +58,7 @@ class Comparison:
         modes += ["hvp"] * ("second" in self.extras)
         if "sparse" not in kinds:
             modes += ["hessian"] * ("second" in self.extras) + ["jacobian"] * ("jacobian" in self.extras)
-        # NumPy cuts a slice short at the end of an axis, where matcalc refuses it.
-        self.worlds = [*WORLDS[:2], *[TINY_WORLDS[seed // 12 % len(TINY_WORLDS)]] * (":2]" not in text)]
+        self.worlds = [*WORLDS[:2], TINY_WORLDS[seed // 12 % len(TINY_WORLDS)]]
         self.worlds += [LARGE_WORLD] * ("large" in self.extras)
         self.source, self.sparing = with_rules(text), None
         try:
@@ -97,6 +96,10 @@ class Comparison:
                 compared += 1
             except Unfit:
                 continue
+            except ValueError as error:
+                # NumPy cuts a slice short at the end of an axis, where matcalc refuses it.
+                if sizes not in TINY_WORLDS or "out of range" not in str(error):
+                    raise
         return compared
 
     def compare(self, sizes):
