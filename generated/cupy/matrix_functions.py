@@ -1263,6 +1263,8 @@ def _host_matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
         return _host_combine(_host_batch_matmul(A, B), alpha, C, beta, 2)
     gemm = _host_routine("gemm", A.dtype)
     m, n = len(A), B.shape[1]
+    if n == 1:
+        return _host_matvec(A, B[:, 0], alpha, None if C is None else C[:, 0], beta)[:, None]
     if C is None and 4 <= n <= 32 and 8 * n <= min(A.shape) and A.flags.f_contiguous:
         # BLAS is faster here with the long side of the thin result as its rows.
         b, trans_b = _host_fortran(B)
@@ -1290,6 +1292,15 @@ def _host_batch_matmul(A, B):
     if math.prod(A.shape[-2:]) * B.shape[-1] > 64**3:
         return _host_each(_host_matmul, (A.shape[-2], B.shape[-1]), A.dtype, (A, 2), (B, 2))
     return A @ B
+
+
+def _host_matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
+    """alpha A x + beta y."""
+    if not (A.ndim == 2 and x.ndim == 1 and A.size and _host_unbatched(alpha, beta, y, A.shape[:1])):
+        return _host_combine(_host_batch_matmul(A, x[..., None])[..., 0], alpha, y, beta, 1)
+    a, trans = _host_fortran(A)
+    reuse = overwrite and y is not None and _host_writable(y, A, x)
+    return _host_routine("gemv", A.dtype)(alpha, a, x, 0.0 if y is None else beta, y, 0, 1, 0, 1, trans, reuse)
 
 
 # A = Z T Zᵀ, with orthogonal Z. T is upper triangular but for a 2×2 block at each complex pair of eigenvalues.

@@ -609,6 +609,8 @@ def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
         return _combine(_batch_matmul(A, B), alpha, C, beta, 2)
     gemm = _routine("gemm", A.dtype)
     m, n = len(A), B.shape[1]
+    if n == 1:
+        return _matvec(A, B[:, 0], alpha, None if C is None else C[:, 0], beta)[:, None]
     if C is None and 4 <= n <= 32 and 8 * n <= min(A.shape) and A.flags.f_contiguous:
         # BLAS is faster here with the long side of the thin result as its rows.
         b, trans_b = _fortran(B)
@@ -636,6 +638,15 @@ def _batch_matmul(A, B):
     if math.prod(A.shape[-2:]) * B.shape[-1] > 64**3:
         return _each(_matmul, (A.shape[-2], B.shape[-1]), A.dtype, (A, 2), (B, 2))
     return A @ B
+
+
+def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
+    """alpha A x + beta y."""
+    if not (A.ndim == 2 and x.ndim == 1 and A.size and _unbatched(alpha, beta, y, A.shape[:1])):
+        return _combine(_batch_matmul(A, x[..., None])[..., 0], alpha, y, beta, 1)
+    a, trans = _fortran(A)
+    reuse = overwrite and y is not None and _writable(y, A, x)
+    return _routine("gemv", A.dtype)(alpha, a, x, 0.0 if y is None else beta, y, 0, 1, 0, 1, trans, reuse)
 
 
 def _dot(x, y):

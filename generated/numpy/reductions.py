@@ -442,6 +442,8 @@ def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
         return _combine(_batch_matmul(A, B), alpha, C, beta, 2)
     gemm = _routine("gemm", A.dtype)
     m, n = len(A), B.shape[1]
+    if n == 1:
+        return _matvec(A, B[:, 0], alpha, None if C is None else C[:, 0], beta)[:, None]
     if C is None and 4 <= n <= 32 and 8 * n <= min(A.shape) and A.flags.f_contiguous:
         # BLAS is faster here with the long side of the thin result as its rows.
         b, trans_b = _fortran(B)
