@@ -31,6 +31,7 @@ from .build import (
     adjugate_slope,
     apply,
     broadcast,
+    centred,
     column,
     complement,
     concat,

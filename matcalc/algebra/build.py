@@ -4,7 +4,22 @@ from collections.abc import Sequence
 from fractions import Fraction
 from string import ascii_letters
 
-from .arithmetic import Number, add, combine, common_shape, eye, matmul, mul, neg, ones, power, scale, transpose, zeros
+from .arithmetic import (
+    Number,
+    add,
+    combine,
+    common_shape,
+    eye,
+    matmul,
+    mul,
+    neg,
+    ones,
+    power,
+    scale,
+    sub,
+    transpose,
+    zeros,
+)
 from .node import Node, raw
 from .parts import terms_of
 from .rewriting import make
@@ -83,6 +98,15 @@ def softmax(x: Node) -> Node:
 
 def logsumexp(x: Node) -> Node:
     return x if x.is_scalar else make("logsumexp", [column(x)], None, shape_of(*x.axes[:-1]))
+
+
+def centred(z: Node) -> Node:
+    """`z` less its logsumexp, along the last axis."""
+    return sub(z, logsumexp(z) if z.rank < 2 else matmul(logsumexp(z), ones((UNIT, z.shape[1]))))
+
+
+def log_weights(x: Node) -> Node:
+    return raw("log_weights", [x], None, x.shape)
 
 
 def norm(x: Node) -> Node:

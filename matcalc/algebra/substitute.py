@@ -8,7 +8,7 @@ from .sizes import Atom, Size
 
 Sizes = Mapping[str, Size] | Mapping[str | Atom, Size]
 
-_PLAIN = "trace diag diagpart softmax logsumexp norm direction inv det logdet logabsdet detsign adjugate"
+_PLAIN = "trace diag diagpart softmax logsumexp norm direction inv det logdet logabsdet detsign adjugate log_weights"
 _BY_OP: dict[str, Callable[..., Node]] = {
     **{op: getattr(build, op) for op in [*_PLAIN.split(), "adjugate_slope", "kron", "kink", "sample", "complement"]},
     "matmul": arithmetic.matmul,

@@ -51,7 +51,7 @@ class Differential:
             return _product_rule(node, node.args, steps, lambda args: al.rebuild(node, args))
         if node.op == "mul":
             return _power_rule(node, steps)
-        if node.op == "kink":
+        if node.op in ("kink", "log_weights"):
             return steps[0]
         if node.op == "promise":
             return onto_tangents(node.attr[0], node, steps[0])

@@ -52,7 +52,7 @@ def program(
             list(calculus.names),
             *(c.args for c in (*calculus.checks, *guards)),
         ]
-        flat = iter(lowered((node for group in groups for node in group), newton=True))
+        flat = iter(lowered((node for group in groups for node in group), for_code=True))
     except MatcalcError as error:
         raise error.at(function.place) from None
     values, results, named, *args = (tuple(next(flat) for _ in group) for group in groups)
@@ -79,8 +79,8 @@ def formulas(function: Function, wrt: Collection[str] | None = None, symmetric: 
             adjoint = calculus.projected(pull_back(zip(map(al.cotangent_of, outputs), forward), calculus.tangents))
     except MatcalcError as error:
         raise error.at(function.place) from None
-    shown = (tuple(lowered(nodes, newton=False)) for nodes in (values, forward, adjoint))
-    names = dict(zip(lowered(calculus.names, newton=False), calculus.names.values()))
+    shown = (tuple(lowered(nodes, for_code=False)) for nodes in (values, forward, adjoint))
+    names = dict(zip(lowered(calculus.names, for_code=False), calculus.names.values()))
     return Formulas(function, active, outputs, *shown, rule is None and function.is_scalar, names)  # type: ignore[call-arg,arg-type]
 
 
@@ -164,7 +164,20 @@ class _Calculus:
                 if (block := matrix_of(alone, seed)) is None:
                     return (), None, ()
                 blocks.append(al.column(block))
-        return (), al.simplify(blocks, [*self.values, *nodes]), [*guards, *more]
+        return (
+            (),
+            al.simplify(self._one_sided(blocks) if order == 2 else blocks, [*self.values, *nodes]),
+            [*guards, *more],
+        )
+
+    def _one_sided(self, second: Sequence[Node]) -> list[Node]:
+        """Second derivatives at a kink of abs, as their limit from one side: right for cos(abs(x)), which is smooth."""
+        written = set(al.postorder(self.values))
+        signs = {al.apply("sign", *node.args): node.args[0] for node in written if al.is_applied(node, "abs")}
+        sides = {
+            s: al.sub(al.ONE, al.scale(2, al.apply("step", al.neg(x)))) for s, x in signs.items() if s not in written
+        }
+        return al.substitute(second, sides)
 
     @cached_property
     def value(self) -> Derivatives:
@@ -190,11 +203,11 @@ class _Calculus:
         seeds, steps, guards = self._along_seeds(gradients, order=2)
         # The tangent space of an orthonormal argument turns, so the change of its gradient leaves it.
         steps = [project(p, x) if p.kind == "orthonormal" else x for p, x in zip(self.active, steps or ())]
-        return seeds, al.simplify(steps, [*self.values, *gradients]), [*first_guards, *guards]
+        return seeds, al.simplify(self._one_sided(steps), [*self.values, *gradients]), [*first_guards, *guards]
 
     @cached_property
     def hessian(self) -> Derivatives:
-        return self._blocks(lowered(self.grad[1] or (), newton=False), self.grad[2], order=2)
+        return self._blocks(without_kinks(self.grad[1] or ()), self.grad[2], order=2)
 
     @cached_property
     def jacobian(self) -> Derivatives:

@@ -138,14 +138,14 @@ def entrywise_in(node: Node, w: Node) -> Entrywise | None:
             return al.ones(t.shape)
         if x.op == "matmul" and len(x.args) == 2 and al.transpose(x.args[0]).op == "select":
             return read(x.args[1], al.matmul(al.transpose(x.args[0]), window))
-        if x.op not in ("add", "mul", "apply", "promise", "softmax"):
+        if x.op not in ("add", "mul", "apply", "promise", "log_weights", "softmax"):
             return None
         args = [found for arg in x.args if (found := read(arg, window)) is not None]
         if len(args) < len(x.args):
             return None
         if x.op == "softmax":
             return al.apply("exp", al.sub(args[0], al.logsumexp(x.args[0])))
-        return args[0] if x.op == "promise" else al.rebuild(x, args)
+        return args[0] if x.op in ("promise", "log_weights") else al.rebuild(x, args)
 
     identity = al.eye(node.shape[0])
     f = read(node, identity) if node.is_column else None

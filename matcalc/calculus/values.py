@@ -48,17 +48,20 @@ def without_kinks(nodes: Iterable[Node]) -> list[Node]:
     return al.transform(nodes, lambda _, node: node.args[0] if node.op == "kink" else node)
 
 
-def lowered(nodes: Iterable[Node], newton: bool) -> list[Node]:
-    """The graph without markers that only differentiation needs, and if `newton`, with a method for each call."""
+def lowered(nodes: Iterable[Node], for_code: bool) -> list[Node]:
+    """The graph without markers that only differentiation needs, and if `for_code`, with a method for each call."""
 
     def change(_: Node, node: Node) -> Node:
+        if node.op == "log_weights":
+            # The first logsumexp was rounded at the size of the logits. A second one takes that error out.
+            return al.centred(node.args[0]) if for_code else node.args[0]
         if node.op == "spectral_slope":
             return written_out(node)
-        if newton and node.op == "frechet" and not node.args[0].attr[0].builtin:
+        if for_code and node.op == "frechet" and not node.args[0].attr[0].builtin:
             return as_block(node)
-        if newton and node.op == "call" and not (node.attr[0].via or node.attr[0].builtin):
+        if for_code and node.op == "call" and not (node.attr[0].via or node.attr[0].builtin):
             rule, index = node.attr
-            return al.instantiate(lowered([_solved(rule).outputs[index]], newton), rule, node.args, ())[0]
+            return al.instantiate(lowered([_solved(rule).outputs[index]], for_code), rule, node.args, ())[0]
         return node
 
     return al.transform(without_kinks(nodes), change)

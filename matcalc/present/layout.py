@@ -131,7 +131,9 @@ class Layout:
             case "apply":
                 return self._entrywise(node)
             case "norm":
-                return Script(Fence(self.tree(args[0]), "‖"), lower=Word("F") if args[0].rank == 2 else None), ATOM
+                return self._norm(args[0]), ATOM
+            case "sum" if node.attr is None and args[0].op == "mul" and args[0].attr == (2,) and args[0].rank < 3:
+                return self._norm(args[0].args[0], Number("2")), POWER
             case "kron":
                 return joined("⊗", [self.tree(arg, POWER) for arg in args]), ENTRYWISE
             case "concat":
@@ -177,6 +179,9 @@ class Layout:
         trees = [self.tree(entry_of(x, tuple(fixed.get(i, i) for i in at)), PRODUCT) for x, at in factors]
         body = joined("times", [subscripted(Sign("∑"), *summed)] * bool(summed) + (trees or [Number("1")]))
         return subscripted(Fence(body, "[" if output else "("), *output)
+
+    def _norm(self, x: Node, exponent: Tree | None = None) -> Tree:
+        return Script(Fence(self.tree(x), "‖"), exponent, Word("F") if x.rank == 2 else None)
 
     def _function(self, node: Node) -> Tree:
         args = [self.tree(arg) for arg in node.args]

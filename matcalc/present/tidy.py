@@ -85,7 +85,7 @@ class Tidier:
 
     def _rebuilt(self, node: Node, args: list[Node], fold: Fold) -> Node:
         match node.op:
-            case "promise" | "kink":
+            case "promise" | "kink" | "log_weights":
                 return args[0]
             case "matmul":
                 c, args = _numbers_out(node.args, args)

@@ -40,7 +40,7 @@ _OF_MATRICES: dict[str, Callable[..., Any]] = {
     "norm": lambda X: sp.sqrt(sp.Trace(X.T * X)),
     "complement": lambda Q: sp.Identity(Q.rows) - Q * Q.T,
     "promise": lambda X: X,
-    "kink": lambda X: X,
+    **dict.fromkeys(("kink", "log_weights"), lambda X: X),
 }
 # Built-in rules, by name and output.
 _CALLS: dict[tuple[str, int], Callable[..., Any]] = {

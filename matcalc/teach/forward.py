@@ -11,7 +11,19 @@ from .board import Board, Step, because
 from .parts import Part
 
 # A line of its own is not spent on moving `d` through these.
-_LINEAR = ("add", "transpose", "trace", "diag", "diagpart", "tri", "reshape", "concat", "kink", "promise")
+_LINEAR = (
+    "add",
+    "transpose",
+    "trace",
+    "diag",
+    "diagpart",
+    "tri",
+    "reshape",
+    "concat",
+    "kink",
+    "promise",
+    "log_weights",
+)
 _PRODUCTS = ("matmul", "kron", "einsum", "mul")
 _RULE_OF = {"logabsdet": "slogdet", "detsign": "slogdet"}
 _MOST_LINES = 4

@@ -110,7 +110,7 @@ def _entries(node: Node, at: Indices, serial: Iterator[int]) -> Sum:
             return single()
         case "eye":
             return single(Delta(at))
-        case "promise" | "kink":
+        case "promise" | "kink" | "log_weights":
             return _entries(args[0], at, serial)
         case "transpose":
             return _entries(args[0], at[::-1], serial)

@@ -131,7 +131,7 @@ class Evaluator:
                 return np.kron(*x)
             case "einsum":
                 return np.einsum(attr, *(v.reshape(extents(arg, self.sizes)) for arg, v in zip(node.args, x)))
-            case "reshape" | "kink":
+            case "reshape" | "kink" | "log_weights":
                 return x[0]
             case "concat":
                 return np.concatenate(x, axis=attr)

@@ -84,6 +84,22 @@ def test_high_powers_of_a_norm_are_flat_at_zero(body):
     np.testing.assert_array_equal(product, 0)
 
 
+@pytest.mark.parametrize(
+    ("body", "curvature"), [("abs(x) + softplus(-2 * abs(x))", 1), ("(1 + abs(x)) * exp(-abs(x))", -1), ("abs(x)", 0)]
+)
+def test_a_smooth_function_written_with_abs_has_its_hessian_at_zero(body, curvature):
+    module = compiled(VECTOR, f"sum({body})", ("hvp", "hessian"))
+    np.testing.assert_allclose(module.f_hessian(np.zeros(2))[0][0], curvature * np.eye(2))
+    np.testing.assert_allclose(module.f_hvp((np.zeros(2),), (np.ones(2),))[0], curvature)
+
+
+@pytest.mark.parametrize(("offset", "dtype"), [(-1e9, np.float32), (1e4, np.float32), (1e17, np.float64)])
+def test_log_softmax_keeps_its_digits_under_a_shared_offset(offset, dtype):
+    for signature, shape in (VECTOR, (2,)), ("x: matrix[m, n]", (3, 2)):
+        module = compiled(signature, "log(softmax(x, axis=-1))", ("value",))
+        np.testing.assert_allclose(module.f(np.full(shape, offset, dtype)), -np.log(2), rtol=1e-6)
+
+
 def slope(f, h=2e-4):
     return (8 * (f(h) - f(-h)) - f(2 * h) + f(-2 * h)) / (12 * h)
 

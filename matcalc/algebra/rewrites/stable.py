@@ -1,11 +1,10 @@
 """Forms that neither overflow nor cancel where the formula as written would."""
 
-from ..arithmetic import add, combine, matmul, neg, number, ones, product, scale, sub, transpose
-from ..build import apply, concat, flatten, logabsdet, logdet, logsumexp, reshape, softmax
+from ..arithmetic import add, combine, neg, number, product, scale, transpose
+from ..build import apply, centred, concat, flatten, log_weights, logabsdet, logdet, logsumexp, reshape, softmax
 from ..node import Node
 from ..parts import is_applied, is_multiple, is_ones, is_sum, powers_of, terms_of, untransposed
 from ..rewriting import rewrite
-from ..sizes import UNIT
 from ..substitute import rebuild
 from .entrywise import replaced
 
@@ -42,8 +41,7 @@ def _stable_log(x: Node) -> Node | None:
         stacked = concat(logs, 0) if x.is_scalar else concat([flatten(log) for log in logs], 1)
         return reshape(logsumexp(stacked), x.shape)
     if x.op == "softmax":
-        (z,) = x.args
-        return sub(z, logsumexp(z) if z.is_column else matmul(logsumexp(z), ones((UNIT, z.shape[1]))))
+        return log_weights(centred(x.args[0]))
     if (at := _picked_from(x)) is not None and (inner := _stable_log(x.args[at])) is not None:
         return rebuild(x, [*x.args[:at], inner, *x.args[at + 1 :]])
     return _log_sum(x)
