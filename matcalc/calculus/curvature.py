@@ -1,4 +1,4 @@
-"""Second derivatives of V diag(f(w)) Vᵀ and of U Vᵀ that hold at repeated values.
+"""Second derivatives of V diag(f(w)) Vᵀ, of U Vᵀ and of a simple eigenvector that hold at repeated values.
 
 The differential V (D ∘ (Vᵀ E V)) Vᵀ does not depend on the choice of basis, but V and D each do. So where it will be
 differentiated again it is kept as one operation, `spectral_slope(V, D, E, A)`, which never leaves this package.
@@ -89,3 +89,12 @@ def polar_slope(left: Node, s: Node, right: Node, along: Node) -> Node:
         al.matmul(beyond_left, along, over_right),
         al.matmul(over_left, along, beyond_right),
     )
+
+
+def eigenvector_slope(vectors: Node, w: Node, picked: Node, argument: Node, along: Node) -> Node:
+    """The dv that is orthogonal to v and has (λ I − A) dv = (I − v vᵀ) E v. A term in v vᵀ makes the matrix regular."""
+    v, value = al.matmul(vectors, picked), al.matmul(al.transpose(picked), w)
+    projector, identity = al.matmul(v, al.transpose(v)), al.eye(v.shape[0])
+    filling = al.add(al.norm(w), al.sub(al.ONE, al.apply("step", al.norm(w))))
+    shifted = al.add(al.mul(value, identity), al.neg(argument), al.mul(filling, projector))
+    return al.matmul(al.inv(shifted), al.sub(identity, projector), along, v)

@@ -8,8 +8,8 @@ from ..errors import MatcalcError
 from ..language import library
 from . import derived_ops
 from .adjoint import onto_tangents
-from .grouping import regrouped, restated
-from .segments import Segment
+from .grouping import Piece, regrouped, restated, with_eigenvectors
+from .segments import is_eigenbasis
 
 _LINEAR = ("add", "transpose", "diag", "diagpart", "tri", "reshape", "concat")
 _RULE_OF = {"detsign": ("slogdet", 0), "logabsdet": ("slogdet", 1)}
@@ -43,7 +43,10 @@ class Differential:
             return al.zeros(node.shape)
         if (other := restated(node)) is not None:
             return self(other)
-        if (pieces := regrouped(node)) is not None:
+        pieces: Sequence[Piece] = regrouped(node) or node.args
+        if self.again and node.op == "matmul":
+            pieces = with_eigenvectors(pieces, lambda vectors: is_eigenbasis(vectors, self))
+        if not all(isinstance(piece, Node) for piece in pieces):
             return self._of_pieces(node, pieces)
         if node.op in (*_LINEAR, "trace"):
             return al.rebuild(node, steps)
@@ -61,7 +64,7 @@ class Differential:
             return self._of_call(node, steps)
         return _of_native(node, steps)
 
-    def _of_pieces(self, node: Node, pieces: Sequence[Node | Segment]) -> Node:
+    def _of_pieces(self, node: Node, pieces: Sequence[Piece]) -> Node:
         values = [piece if isinstance(piece, Node) else piece.value for piece in pieces]
         steps = [self(piece) if isinstance(piece, Node) else piece.differential(self) for piece in pieces]
         finish = al.trace if node.op == "trace" else lambda x: x

@@ -1,11 +1,13 @@
 """Finding the segments of a formula, however it is spelled."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from .. import algebra as al
 from ..algebra import UNIT, Node
-from .segments import Segment
+from .segments import Eigenvector, Segment
 from .spectra import Entrywise, basis_call, entrywise_in, spectrum_at, values_at
+
+Piece = Node | Segment | Eigenvector
 
 
 def _has_basis(x: Node) -> bool:
@@ -60,6 +62,19 @@ def regrouped(node: Node) -> list[Node | Segment] | None:
         best = min(map(_grouped, options), key=len)
         node.memo["pieces"] = best if any(isinstance(piece, Segment) for piece in best) else None
     return node.memo["pieces"]
+
+
+def with_eigenvectors(pieces: Sequence[Piece], accepts: Callable[[Node], bool]) -> list[Piece]:
+    """A chain's pieces, with each single vector of an accepted basis made one."""
+    found: list[Piece] = []
+    for piece in pieces:
+        before = found[-1] if found else None
+        found.append(piece)
+        if isinstance(before, Node) and isinstance(piece, Node):
+            for vectors, picked, as_row in (before, piece, False), (al.transpose(piece), al.transpose(before), True):
+                if picked.op == "select" and picked.is_column and basis_call(vectors) and accepts(vectors):
+                    found[-2:] = [Eigenvector(vectors, picked, as_row)]
+    return found
 
 
 def _coordinates(x: Node) -> Node | None:

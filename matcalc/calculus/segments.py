@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from .. import algebra as al
 from ..algebra import UNIT, Check, Node
-from .curvature import polar_slope, spectral_slope
+from .curvature import eigenvector_slope, polar_slope, spectral_slope
 from .spectra import Entrywise, spectrum_at, values_at
 
 if TYPE_CHECKING:
@@ -57,9 +57,8 @@ class Segment:
         assert spectrum and spectrum.bases and spectrum.minus
         argument = self.call.args[0]
         minus, plus = d.at_call(self.call, [spectrum.minus, spectrum.plus or al.zeros(spectrum.minus.shape)])
-        is_plain = left is right is self.first and left.has("orthonormal") and left.is_square and not spectrum.signed
-        is_plain &= argument.shape == minus.shape and self._divided(-1).op == "divided"
-        if d.again and is_plain and minus is al.matmul(al.transpose(left), d(argument), left):
+        is_whole = left is right is self.first and self._divided(-1).op == "divided"
+        if d.again and is_whole and is_eigenbasis(left, d):
             return spectral_slope(left, self._divided(-1), d(argument), argument)
         is_polar = left is self.first and left is not right and al.is_ones(self.function.f)
         if d.again and is_polar and al.matmul(left, al.diag(w), al.transpose(right)) is argument:
@@ -92,6 +91,38 @@ class Segment:
             al.matmul(halves[0], al.transpose(right)),
             al.matmul(left, al.transpose(halves[1])),
         )
+
+
+def is_eigenbasis(vectors: Node, d: "Differential") -> bool:
+    """Whether a basis is that of the ordinary symmetric eigenproblem of its call's first argument."""
+    call = al.untransposed(vectors)
+    spectrum, argument = spectrum_at(call), call.args[0]
+    if not (spectrum and spectrum.minus and vectors.has("orthonormal")) or spectrum.signed:
+        return False
+    if argument.shape != vectors.shape or not argument.is_square:
+        return False
+    return d.at_call(call, [spectrum.minus])[0] is al.matmul(al.transpose(vectors), d(argument), vectors)
+
+
+@dataclass(frozen=True)
+class Eigenvector:
+    """One column of an eigenbasis, or its transpose, differentiated with no use of the others, which may be tied."""
+
+    vectors: Node
+    picked: Node
+    as_row: bool
+
+    def _turned(self, x: Node) -> Node:
+        return al.transpose(x) if self.as_row else x
+
+    @property
+    def value(self) -> Node:
+        return self._turned(al.matmul(self.vectors, self.picked))
+
+    def differential(self, d: "Differential") -> Node:
+        call = al.untransposed(self.vectors)
+        argument = call.args[0]
+        return self._turned(eigenvector_slope(self.vectors, values_at(call), self.picked, argument, d(argument)))
 
 
 def subject_of(call: Node) -> str:

@@ -109,6 +109,7 @@ SMOOTH = [
     ("w, V = eigh(A); return tr(B @ V @ diag(tanh(t * w)) @ V.T)", (4, 4)),
     ("w, V = eigh(A); return sum(B * (V @ diag(softmax(w)) @ V.T)) + t * logsumexp(w)", (4, 4)),
     ("w = eigvalsh(A); return t * sum(w[:3]**3) + w[-1]", (4, 4)),
+    ("w, V = eigh(A); return t * dot(V[:, -1], B[0])**2 + w[-1] * (V[:, -1] @ B @ V[:, -1])", (4, 4)),
     *((SVD + "t * sum(B * (U @ Vt))", shape) for shape in ((4, 4), (6, 4), (4, 6))),
 ]
 
@@ -130,7 +131,7 @@ def test_second_derivatives_as_the_gap_closes(body, shape):
 
 
 def test_a_second_derivative_that_would_lose_its_digits_is_refused():
-    module = compiled(SYMMETRIC, EIGH + "sum(V[:, -1])**2", ("grad", "hvp"))
+    module = compiled(SYMMETRIC, EIGH + "sum(V[:, :2] @ V[:, :2].T)", ("grad", "hvp"))
     S = np.diag([1, 1 + 1e-12, 3])
     assert np.isfinite(module.f_grad(S)[0]).all()
     with pytest.raises(LinAlgError, match="repeated"):
