@@ -9,24 +9,33 @@ from .values import Graph, Value
 _WORTHWHILE = {1: 6, 2: 3}
 _CHEAP = ("+", "-", "*", "/", "neg", "abs", "sign", "sqrt", "_relu", "_step", "_reciprocal")
 _COSTLY = 6
+_ON_BLOCKS = {"tanh": "_tanh"}
 
 
-def fuse(usage: Usage, halves: bool) -> None:
-    """With `halves`, costly symmetric results are computed in one triangle."""
+def fuse(usage: Usage, tuned: bool) -> None:
+    """If `tuned`, costly symmetric results are computed in one triangle, and blocks use the kernels made for them."""
     # Beside work on a square matrix, that on vectors does not count.
     counted = (sizes for value in usage.values for _, sizes in value.flops)
     sides = {(size,) for sizes in counted for size in sizes if sizes.count(size) > 1}
     for group in _groups(usage):
         work = sum(map(_work, group))
+        work += tuned and _reads_product(group)
         if work >= _WORTHWHILE[min(group[0].rank, 2)] and group[0].shape not in sides:
             members = set(group)
             outputs = [v for v in group if usage.counts[v] > sum(reader in members for reader in usage.readers[v])]
-            symmetric = halves and work > len(group) and all(value.symmetric for value in outputs)
+            symmetric = tuned and work >= len(group) + _COSTLY - 1 and all(value.symmetric for value in outputs)
+            for step in group if tuned else ():
+                step.form = _ON_BLOCKS.get(step.form, step.form)
             _merge(usage.graph, group, outputs, symmetric)
 
 
 def _work(step: Value) -> int:
     return 1 if step.form in _CHEAP or (step.form == "**" and step.args[1].number == 2) else _COSTLY
+
+
+def _reads_product(group: list[Value]) -> bool:
+    """Whether the group reads a product, whose buffer a block may take over."""
+    return any(arg.calls("_matmul", "_outer") for step in group for arg in step.args)
 
 
 def _groups(usage: Usage) -> list[list[Value]]:

@@ -6,7 +6,7 @@ from itertools import product
 from math import prod
 
 from ..algebra import Program, Size, substitute, symbol
-from . import buffers, peepholes
+from . import buffers, common, peepholes
 from .costs import TYPICAL, Trial, as_text, leading, uncounted
 from .drafts import Draft, draft
 from .folding import fold_batch_sum, fold_sum
@@ -31,6 +31,7 @@ class Style:
     in_place: bool = False  # dead temporaries are overwritten
     fused: bool = False  # entry-wise chains go through `_blockwise`
     tuned: bool = False  # there are the kernels that pay on a CPU, such as `_refined_lu`
+    differentiated: bool = False  # a framework may differentiate the steps themselves
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,9 @@ def _guesses(names: list[str], budget: int) -> list[dict[str, int]]:
 def _finish(found: Draft, style: Style, price: Size | None = None) -> Variant:
     found.graph.sharing = False
     peepholes.drop_idle_guards(found)
-    for rule in fold_sum, fold_batch_sum, peepholes.merge_with_operand, *[peepholes.tune] * style.tuned:
+    common.share_opposite_sums(Usage(found))
+    rules = fold_sum, fold_batch_sum, common.pull_out_factor, peepholes.merge_with_operand
+    for rule in *rules, *[peepholes.tune] * style.tuned:
         Usage(found).rewrite(rule)
     flops = leading(walk(found.roots))
     besides = uncounted(walk(found.roots))

@@ -1,5 +1,6 @@
 """Element-wise work in blocks, on several threads."""
 
+import mpmath
 import numpy as np
 import pytest
 import scipy.special
@@ -39,3 +40,15 @@ def test_softmax_and_log(shape):
     x = 500 * np.random.default_rng(0).standard_normal(shape)
     weights, logs = k.softmax_and_log(x.copy(), overwrite=True)
     assert np.allclose(weights, scipy.special.softmax(x, -1)) and np.allclose(logs, scipy.special.logsumexp(x, -1))
+
+
+def test_tanh_is_right_to_a_few_units_in_the_last_place(monkeypatch):
+    monkeypatch.setitem(k.tanh.__globals__, "_has_fast_tanh", lambda: False)
+    rng = np.random.default_rng(0)
+    x = np.concatenate([rng.normal(0, 2, 3000), rng.uniform(-25, 25, 1000), 10 ** rng.uniform(-300, 0, 500)])
+    with mpmath.workdps(30):
+        wanted = np.array([float(mpmath.tanh(entry)) for entry in x])
+    assert (np.abs(k.tanh(x) - wanted) <= 3 * np.spacing(np.abs(wanted))).all()
+    assert k.tanh(np.linspace(15, 21, 10**5)).max() == 1
+    ends = k.tanh(np.tile([-np.inf, 1e308, np.nan, -0.0], 2000))
+    assert np.array_equal(ends[:4], [-1, 1, np.nan, 0], equal_nan=True) and np.signbit(ends[3])
