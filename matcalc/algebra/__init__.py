@@ -69,6 +69,7 @@ from .build import (
     tri,
 )
 from .calls import ENTRYWISE, NATIVE, bind_sizes, call, instantiate, invertibility_checks, product_facts, siblings
+from .complements import with_complements
 from .definitions import KINDS, Assignment, Bound, Check, Function, Param, Program, Rule
 from .node import BINDERS, Node, Symbol, postorder, raw
 from .parts import (

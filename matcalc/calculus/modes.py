@@ -72,6 +72,7 @@ def formulas(function: Function, wrt: Collection[str] | None = None, symmetric: 
         if rule is None:
             values, forward = calculus.values, al.simplify(calculus.forward, calculus.values)
             adjoint = (calculus.grad if function.is_scalar else calculus.vjp)[1] or ()
+            adjoint = al.with_complements(adjoint)
         else:
             still = [al.tangent_of(param.symbol) for param in rule.params if param not in active]
             values = list(outputs)

@@ -136,3 +136,10 @@ def test_a_second_derivative_that_would_lose_its_digits_is_refused():
     assert np.isfinite(module.f_grad(S)[0]).all()
     with pytest.raises(LinAlgError, match="repeated"):
         module.f_hvp((S,), (np.ones((3, 3)),))
+
+
+def test_cross_entropy_prints_short_and_computes_its_tail():
+    loss = "-sum(y * log(sigmoid(z)) + (1 - y) * log(1 - sigmoid(z)))"
+    assert "return sigmoid(z) - y\n" in matcalc.derive(loss, wrt="z").render("source")
+    (gradient,) = matcalc.compile(loss, wrt="z").f_grad([1.0], [50.0])
+    np.testing.assert_allclose(gradient, -np.exp(-50.0))

@@ -252,3 +252,11 @@ def add_diagonals(node: Node) -> Node | None:
     pairs = list(zip(node.attr, node.args))
     entries = combine((c, diagpart(term)) for c, term in pairs if term in group)
     return combine([(1, diag(entries)), *(pair for pair in pairs if pair[1] not in group)])
+
+
+@rewrite("frechet", "the identity commutes with the matrix, so exp(A + t I) is exp(t) exp(A)")
+def exponential_along_identity(node: Node) -> Node | None:
+    y, along = node.args
+    if along.op != "eye" or not (y.attr[0].builtin and y.attr[0].name == "expm"):
+        return None
+    return transpose(y) if node.attr else y
