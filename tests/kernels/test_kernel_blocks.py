@@ -10,6 +10,7 @@ from kernel_library import k
 @pytest.fixture(autouse=True)
 def three_threads(monkeypatch):
     monkeypatch.setitem(k.blockwise.__globals__, "_thread_count", lambda: 3)
+    monkeypatch.setitem(k.blockwise.__globals__, "_BLOCK", 8192)
 
 
 @pytest.mark.parametrize("order", "CF")
@@ -35,7 +36,7 @@ def test_threads_keep_the_callers_error_state():
         assert k.blockwise(np.log, x)[-1] == -np.inf
 
 
-@pytest.mark.parametrize("shape", [(5,), (0, 3), (900, 400), (2, 3, 4)])
+@pytest.mark.parametrize("shape", [(5,), (0, 3), (900, 400), (5000, 7), (2, 3, 4)])
 def test_softmax_and_log(shape):
     x = 500 * np.random.default_rng(0).standard_normal(shape)
     weights, logs = k.softmax_and_log(x.copy(), overwrite=True)

@@ -1,0 +1,37 @@
+"""The routes that kernels take only on large operands."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+from kernel_library import k
+
+
+@pytest.mark.parametrize("lower", [True, False])
+@pytest.mark.parametrize("coupling", [0.02, 1.0])
+def test_solve_with_many_columns_is_backward_stable(lower, coupling):
+    rng = np.random.default_rng(0)
+    packed = np.eye(40) + coupling * rng.standard_normal((40, 40))
+    T = np.tril(packed) if lower else np.triu(packed)
+    B = np.asfortranarray(T @ rng.standard_normal((40, 600)))
+    X = k.substitute(packed, B, lower)
+    assert (np.abs(T @ X - B) <= 2e-15 * (np.abs(T) @ np.abs(X)).max(0)).all()
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("beta", [1, 0.5])
+def test_large_rank_one_update_in_place(order, beta):
+    x, y = np.random.default_rng(0).standard_normal((2, 515))
+    C = np.array(np.outer(y, y), order=order)
+    found = k.symmetric_outer(x, -0.5, C, beta, overwrite=True)
+    np.testing.assert_allclose(found, beta * np.outer(y, y) - np.outer(x, x) / 2, atol=1e-14)
+    assert np.shares_memory(found, C) and np.abs(found - found.T).max() == 0
+
+
+@pytest.mark.parametrize("symmetric", [True, False])
+@pytest.mark.parametrize("transposed", [True, False])
+def test_large_lyapunov_equation(symmetric, transposed):
+    A, C = np.random.default_rng(0).standard_normal((2, 101, 101))
+    A, C = A / 10 - 2 * np.eye(101), C + C.T if symmetric else C
+    forms = [form := k.schur(A, "A"), k.schur_transposed(form)][:: -1 if transposed else 1]
+    X = k.matrix_equation(*forms, C, [(1, 1, 0), (1, 0, 1)], "X")
+    np.testing.assert_allclose(X, scipy.linalg.solve_continuous_lyapunov(A.T if transposed else A, C), atol=1e-12)
