@@ -18,7 +18,7 @@ Lowering = Callable[["Planner", Node], Value]
 
 PROMISES = {
     "symmetric": "_check_symmetric",
-    "spd": "_check_symmetric",
+    "spd": "_check_spd",
     "positive": "_check_positive",
     "orthonormal": "_check_orthonormal",
 }

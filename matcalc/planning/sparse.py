@@ -52,9 +52,9 @@ def matrix(p: "Planner", node: Node) -> Value:
         return g.kernel("_sparse_concat", tuple(_block(p, part) for part in node.args), node.attr, shape=shape)
     if node.op == "promise" and node.attr[0] in ("symmetric", "spd"):
         S = p.sparse(node.args[0])
-        return (
-            S if node.args[0].has("symmetric") else g.kernel("_check_sparse_symmetric", S, p.subject(node), shape=shape)
-        )
+        if node.args[0].has("symmetric"):
+            return S
+        return g.kernel("_check_sparse_symmetric", S, p.subject(node), definite=node.has("spd") or None, shape=shape)
     if node.op == "direction":
         S, stored = stored_entries(p, node.args[0])
         return g.kernel("_on_pattern", S, g.kernel("_direction", stored, 1, shape=stored.shape), shape=shape)
