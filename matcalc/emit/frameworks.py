@@ -33,6 +33,14 @@ class FrameworkPrinter(Printer):
         return text, level
 
 
+def _spoiling(statement: Statement, ranks: str) -> Statement:
+    """A function that returns a value and its gradients, with gradients that are NaN where the value is."""
+    if statement.text.startswith("return "):
+        return Statement(f"return _spoiled({statement.text.removeprefix('return ')}, ranks={ranks})")
+    body = (x if x.text.startswith("def ") else _spoiling(x, ranks) for x in statement.body)
+    return Statement(statement.text, tuple(body))
+
+
 class FrameworkWriter(ModuleWriter):
     @cached_property
     def planned(self) -> set[str]:
@@ -52,6 +60,9 @@ class FrameworkWriter(ModuleWriter):
         self.own = own
         if pieces and function.params and not self.checks:
             pieces[-1] = self._projecting(pieces[-1], signature)
+        if "grad" in modes and (program := self._program(function, "grad")):
+            ranks = tuple_text(str(param.symbol.rank) for param in program.active)
+            pieces = [_spoiling(x, ranks) if x.text.startswith(f"def {name}_value_and_grad") else x for x in pieces]
         if "value" in modes and function.params:
             header, (documentation, *steps) = pieces[0]
             found = [rule if rule in self.exported else "None" for rule in rules.values()]

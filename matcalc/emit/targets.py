@@ -26,7 +26,7 @@ class Target:
 def _framework(name: str) -> Target:
     kernels = f"{name}/kernels", "portable", "numpy/glue/handover.py.jinja", "numpy/kernels/arguments.py.jinja"
     classes = {"printer": "frameworks:FrameworkPrinter", "writer": "frameworks:FrameworkWriter"}
-    return Target(name, "xp", kernels, f"{name}/module.py.jinja", Style(), **classes)
+    return Target(name, "xp", kernels, f"{name}/module.py.jinja", Style(differentiated=True), **classes)
 
 
 TARGETS = {

@@ -59,8 +59,9 @@ def plan(program: Program, products: Sequence[Program] = (), style: Style | None
         ]
         if all(count.constant is not None for _, count in useful):
             useful = [min(useful, key=lambda pair: pair[1].constant or 0)]
-        return [_finish(draft(program, Trial(), products=mode), style, count) for mode, count in useful]
-    variants = [_finish(found, style) for found in _drafts(program)]
+        trial = Trial(differentiated=style.differentiated)
+        return [_finish(draft(program, trial, products=mode), style, count) for mode, count in useful]
+    variants = [_finish(found, style) for found in _drafts(program, style)]
     return list({variant.price: variant for variant in reversed(variants)}.values())[::-1]
 
 
@@ -85,9 +86,9 @@ def _with_sparse_cotangents(program: Program) -> Program:
     return replace(program, seeds=seeds, derivatives=derivatives, guards=guards)
 
 
-def _drafts(program: Program) -> list[Draft]:
+def _drafts(program: Program, style: Style) -> list[Draft]:
     """Few drafts, such that at all trial sizes one of them is about the best."""
-    typical = Trial()
+    typical = Trial(differentiated=style.differentiated)
     first = draft(program, typical)
     budget = _EFFORT // (len(list(walk(first.roots))) + typical.effort // 2)
     if not typical.contested or not budget:
@@ -96,7 +97,7 @@ def _drafts(program: Program) -> list[Draft]:
     found = [first]
     for guess in guesses:
         orders = [False] * bool(guess) + [True] * (program.mode != "value" and (not guess or len(guesses) < 4))
-        found += [draft(program, Trial(guess), values_first) for values_first in orders]
+        found += [draft(program, Trial(guess, style.differentiated), values_first) for values_first in orders]
     costs = [[trial.total(values) for trial in map(Trial, guesses)] for values in (list(walk(d.roots)) for d in found)]
     best = [max(min(column), 1.0) for column in zip(*costs)]
 

@@ -94,6 +94,12 @@ class Solver:
         record = self.factor if type(self) is Solver else Solver(self.p, self.node).factor
         return self.g.kernel("_adjugate", record, shape=self.node.shape, flops=self.cubic("4/3"))
 
+    def _scaled_inverse(self) -> Value:
+        """The adjugate of a regular matrix. The product rule on det(A) A⁻¹ would cancel near a singular one."""
+        if self.p.trial.differentiated:
+            return Solver.adjugate(self)
+        return self.g.entrywise("*", self.det(), self.inverse())
+
     def guards(self) -> list[Value]:
         """Steps that refuse a singular matrix."""
         return [self.g.kernel("_require_regular", self.factor)]
@@ -121,7 +127,7 @@ class Cholesky(Solver):
         return self.g.entrywise("**", self.g.kernel("_diagonal_det", pivots), 2)
 
     def adjugate(self) -> Value:
-        return self.g.entrywise("*", self.det(), self.inverse()) if self.node.has("spd") else super().adjugate()
+        return self._scaled_inverse() if self.node.has("spd") else super().adjugate()
 
     def guards(self) -> list[Value]:
         return [self.factor]
@@ -259,7 +265,7 @@ class SuperLU(Solver):
         return self.g.entrywise("*", sign, self.g.entrywise("exp", magnitude))
 
     def adjugate(self) -> Value:
-        return self.g.entrywise("*", self.det(), self.inverse())
+        return self._scaled_inverse()
 
     def guards(self) -> list[Value]:
         return [self.factor]
