@@ -18,7 +18,7 @@ from .questions import Question
 from .reference import load_verbatim, rules_of, slopes, via_modules
 from .report import Counterexample, Verdict
 from .sampling import direction, sample_sizes
-from .slips import TOLERANCE, Case, Diagnosis, spelled
+from .slips import TOLERANCE, Case, Diagnosis, spelled, swapped_products
 
 _STYLES = (plain, gaussian, rescaled, gaussian, plain, rescaled, gaussian, rescaled)
 
@@ -114,6 +114,20 @@ class _Trial:
         raise MatcalcError(f"found no point at which {written.name} has a derivative", written.place)
 
     def judge(self, verdict: Verdict, syntax: str) -> Verdict:
+        verdict = self._as_written(verdict, syntax)
+        cases = [] if verdict.passed else self._drawn()
+        for text, slip in swapped_products(verdict.claim, syntax) if cases else ():
+            with suppress(MatcalcError):
+                claim = self.question.parse(text, syntax)
+                agrees = ((error := _error(claim, case)) is not None and error <= TOLERANCE for case in cases)
+                if claim.axes == self.question.param.symbol.axes and all(agrees):
+                    return replace(verdict, slips=(slip,))
+        return verdict
+
+    def _drawn(self) -> list[Case]:
+        return [case for style in _STYLES for case in islice(self._cases(self._points([style])), 1)]
+
+    def _as_written(self, verdict: Verdict, syntax: str) -> Verdict:
         try:
             return self._compare(self.question.parse(verdict.claim, syntax), verdict)
         except language.ShapeError as error:
@@ -134,13 +148,20 @@ class _Trial:
                 f"The claim is a {_type(claim)}, but it must have the shape of {verdict.argument}, a {_type(symbol)}."
             )
             verdict = replace(verdict, fault=fault)
-        drawn = (case for style in _STYLES for case in islice(self._cases(self._points([style])), 1))
-        scored = [(case, error) for case in drawn if (error := _error(claim, case)) is not None]
+        drawn = [(case, _error(claim, case)) for case in self._drawn()]
+        if any(error is None for _, error in drawn):
+            # The share of points without a value now matters, and a few do not tell it.
+            drawn += [(case, _error(claim, case)) for _ in range(4) for case in self._drawn()]
+        scored = [(case, error) for case, error in drawn if error is not None]
         if not scored:
             return replace(verdict, fault="The claim has no value at points where the function has a derivative.")
         worst, error = max(scored, key=lambda pair: pair[1])
         if error <= TOLERANCE:
-            return replace(verdict, passed=not verdict.fault, error=error, points=len(scored))
+            skipped = len(drawn) - len(scored)
+            if skipped > len(scored) and not verdict.fault:
+                fault = f"It has no value at {skipped} of {len(drawn)} points where the function has a derivative"
+                verdict = replace(verdict, fault=f"{fault}, though it agrees elsewhere.")
+            return replace(verdict, passed=not verdict.fault, error=error, points=len(scored), skipped=skipped)
         slips = Diagnosis(claim, self.question, [case for case, _ in scored]).slips()
         case = self._simple_case(claim) or worst
         values = {spelled(symbol): x for symbol, x in case.point.values.items()}

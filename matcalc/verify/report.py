@@ -91,6 +91,7 @@ class Verdict:
     passed: bool = False
     error: float = np.inf
     points: int = 0
+    skipped: int = 0  # the points at which only the claim has no value
     fault: str = ""
     slips: tuple[Slip, ...] = ()
     counterexample: Counterexample | None = None
@@ -99,7 +100,10 @@ class Verdict:
     def __str__(self) -> str:
         subject = f"the {'gradient' if self.is_gradient else 'adjoint'} of {self.function} for {self.argument}"
         if self.passed:
-            evidence = f"It agrees at {self.points} random points, to a relative error of {self.error:.1e}."
+            points = f"{self.points} random point{'s' * (self.points != 1)}"
+            evidence = f"It agrees at {points}, to a relative error of {self.error:.1e}."
+            if self.skipped:
+                evidence += f" But it has no value at {self.skipped} more, where this does:\n  {self.right}"
             parts = [f"Right: {self.claim} is {subject}.\n{evidence}"]
         else:
             reasons = [f"Wrong: {self.claim} is not {subject}.", self.fault, *(slip.message for slip in self.slips)]

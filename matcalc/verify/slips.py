@@ -1,5 +1,6 @@
 """Names the slip in a wrong gradient, by testing which small repair would make it right."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -248,6 +249,22 @@ class Diagnosis:
                 yield Slip(
                     "symmetric only", f"The claim holds only for symmetric matrices: when {names} {verb} symmetric."
                 )
+
+
+def swapped_products(claim: str, syntax: str) -> Iterator[tuple[str, Slip]]:
+    """The claim's text with matrix products for some entry-wise ones or the reverse, the fewest first."""
+    matlab = syntax == "matlab"
+    products = list(re.finditer(r"\.\*|⊙|@|(?<!\*)\*(?!\*)", claim))
+    matrix, entrywise = ("*", ".*") if matlab else ("@", "*")
+    others = {found: entrywise if found[0] in ("@", matrix) else matrix for found in products}
+    choices = (chosen for count in range(len(products)) for chosen in combinations(products, count + 1))
+    for chosen in islice(choices, _MOST_REPAIRS):
+        text = claim
+        for found in reversed(chosen):
+            text = text[: found.start()] + others[found] + text[found.end() :]
+        fault = f"`{entrywise}` multiplies entries and `{matrix}` is the matrix product"
+        option = " With --syntax matlab, `*` is the matrix product." * any(others[found] == "@" for found in chosen)
+        yield text, Slip("product", f"The wrong product is used: {fault}, so write {text}.{option}")
 
 
 def spelled(symbol: Node) -> str:

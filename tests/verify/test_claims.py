@@ -110,3 +110,24 @@ def test_choosing_among_functions():
 def test_an_unreadable_claim_is_bad_input(claim):
     with pytest.raises(MatcalcError):
         verify.judge("logdet(X)", claim)
+
+
+@pytest.mark.parametrize(
+    ("source", "claim", "syntax", "repaired"),
+    [
+        ("norm(A@x-b)^2", "x: 2*A.T*(A@x-b)", "python", "2*A.T@(A@x-b)"),
+        ("tr(inv(A)@B)", "A: -inv(A).T*B.T*inv(A).T", "python", "-inv(A).T@B.T@inv(A).T"),
+        ("sum(sin(x*y))", "x: cos(x*y)@y", "python", "cos(x*y)*y"),
+        ("sum(sin(x.*y))", "x: cos(x.*y)*y", "matlab", "cos(x.*y).*y"),
+    ],
+)
+def test_the_wrong_product_is_named(source, claim, syntax, repaired):
+    (slip,) = verify.judge(source, claim, syntax=syntax).slips
+    assert slip.kind == "product" and f"write {repaired}." in slip.message
+    assert ("--syntax matlab" in slip.message) == ("@" in repaired)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_claim_needs_a_value_at_most_points(seed):
+    verdict = verify.judge("norm(x, 1)", "x: exp(log(x)) / x", seed=seed)
+    assert not verdict.passed and "has no value at" in str(verdict)
