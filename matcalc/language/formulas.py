@@ -3,8 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
-from itertools import chain, count
+from contextlib import suppress
+from itertools import chain, count, islice, product
 
+from .. import algebra
 from ..algebra import Function, Size
 from ..errors import MatcalcError
 from . import calls, parser, text
@@ -13,23 +15,95 @@ from .scope import CONSTANTS
 from .signatures import Signature, Type
 from .sizing import Sizing
 from .syntax import Block, Expr, nearest
+from .values import ShapeError
 
 _GREEK = (
     "alpha beta gamma delta epsilon eps zeta eta theta iota kappa lambda lam mu nu xi omicron rho sigma tau upsilon "
     "phi chi psi omega"
 )
+_MOST_RETYPED = 6
 
 
 def elaborate(namespace: Namespace, lines: list[Expr], variables: Sequence[str]) -> tuple[Function, list[str]]:
     """The formula as the function `f`, and the types that were assumed."""
+    guessed: dict[str, Type] = {}
+    try:
+        function = _inferred(namespace, lines, variables, guessed)
+    except ShapeError as error:
+        hint = _doubt(namespace, lines, variables, guessed, error)
+        raise ShapeError(error.message, error.place, "; ".join(filter(None, [hint, error.hint]))) from None
+    loose = _loose_vectors(namespace, lines, variables, guessed, function)
+    notes = {name: f" (for a number, pass {_option(name)}{', or write exp(x)' * (name == 'e')})" for name in loose}
+    return function, [f"{name}: {guess}{notes.get(name, '')}" for name, guess in guessed.items()]
+
+
+def _option(name: str, declared: str = "scalar") -> str:
+    return f'--var "{name}: {declared}"'
+
+
+def _attempt(namespace: Namespace, lines: list[Expr], variables: Sequence[str]) -> Function | None:
+    """The formula under other declarations, if it has a meaning then."""
+    with suppress(MatcalcError), algebra.recording():
+        return _inferred(Namespace({}, namespace.library, namespace.matlab), lines, variables, {})
+    return None
+
+
+def _loose_vectors(
+    namespace: Namespace, lines: list[Expr], variables: Sequence[str], guessed: dict[str, Type], function: Function
+) -> list[str]:
+    """The guessed vectors that alone make a vector of what would be a scalar function of the other arrays."""
+    axes = function.results[0].axes
+    if function.is_tuple or len(axes) != 1:
+        return []
+    loose = [name for name, guess in guessed.items() if guess.axes == axes]
+    others = [size for param in function.params if param.name not in loose for size in param.symbol.axes]
+    if not loose or not others or any(size.names & axes[0].names for size in others):
+        return []
+    retyped = _attempt(namespace, lines, [*variables, *(f"{name}: scalar" for name in loose)])
+    return loose if retyped and retyped.is_scalar else []
+
+
+def _doubt(
+    namespace: Namespace, lines: list[Expr], variables: Sequence[str], guessed: dict[str, Type], error: ShapeError
+) -> str:
+    """A declaration that would repair a fault of shapes, or else the guesses that may have caused it."""
+    quoted = re.findall(r"\w+", " ".join(re.findall("`(.*?)`", f"{error.message} {error.hint}")))
+    suspects = sorted((name for name in guessed if name in quoted), key=lambda name: len(guessed[name].axes))
+    written = set(re.findall(r"\w+", " ".join([*variables, lines[0].span.source.text])))
+    n, m = islice(_size_names(1, written), 2)
+    declared = [*dict.fromkeys(re.findall(r"(\w+) *(?=[],])", " ".join(variables)))][:_MOST_RETYPED]
+    types = [*((1, f"vector[{size}]") for size in (n, *declared)), (0, "scalar")]
+    types += [(2, f"matrix[{rows}, {n}]") for rows in (m, n)]
+    for name, (rank, other) in product(suspects[:_MOST_RETYPED], types):
+        if rank != len(guessed[name].axes) and _attempt(namespace, lines, [*variables, f"{name}: {other}"]):
+            return f"`{name}` was taken for a {guessed[name].kind} by its letter, but fits with {_option(name, other)}"
+    return f"--var declares what was guessed by its letter ({', '.join(suspects)})" if suspects else ""
+
+
+def _inferred(namespace: Namespace, lines: list[Expr], variables: Sequence[str], guessed: dict[str, Type]) -> Function:
+    """The function. `guessed` gets the types of the names that are not declared, also if there is a fault."""
+    try:
+        return _sized(namespace, lines, variables, guessed, Sizing())
+    except ShapeError:
+        # Two products of unknown sizes can be equal in many ways, and square factors are the usual one.
+        if any(part.value in ("kron", "⊗") for line in lines for part in line.walk()):
+            with suppress(ShapeError):
+                return _sized(namespace, lines, variables, guessed, Sizing(square_factors=True))
+        raise
+
+
+def _sized(
+    namespace: Namespace, lines: list[Expr], variables: Sequence[str], guessed: dict[str, Type], sizing: Sizing
+) -> Function:
     items = [item for variable in variables for item in parser.declarations(text.read(variable, "--var"))]
     block = Block("def", "f", lines[-1].span, tuple(items), None, _body(lines))
-    declared, sizing = namespace.read(block), Sizing()
+    declared = namespace.read(block)
     known = {*declared.params, *declared.sizes, *CONSTANTS, *["eye"] * namespace.matlab}
     free = _free_names(block, known)
     counts = [name for name, (_, is_size) in free.items() if is_size]
     with block.span.blamed():
         assumed = {name: _by_letter(namespace, expr, sizing) for name, (expr, is_size) in free.items() if not is_size}
+    guessed.update(assumed)
     namespace.define(block, Signature(declared.params | assumed, (*declared.sizes, *counts)), sizing)
 
     assumed = {name: guess.mapped(sizing.resolve) for name, guess in assumed.items()}
@@ -47,7 +121,8 @@ def elaborate(namespace: Namespace, lines: list[Expr], variables: Sequence[str])
     for name, guess in assumed.items():
         if any(not size.names <= set(signature.sizes) for size in guess.axes):
             raise free[name][0].span.error(f"the size of `{name}` cannot be inferred", "declare it with --var")
-    return namespace.closed(block, signature), [f"{name}: {guess}" for name, guess in assumed.items()]
+    guessed.update(assumed)
+    return namespace.closed(block, signature)
 
 
 def _body(lines: list[Expr]) -> tuple[Expr, ...]:

@@ -65,6 +65,7 @@ ENDS_VALUE = ("NAME", "NUMBER", "CLOSE", "CLOSE_SQUARE", "CLOSE_CURLY", "PRIME")
 _HINTS = {
     **dict.fromkeys("<>!≤≥≠&", "a formula has no comparisons or branches; `relu`, `abs` and `step` may do"),
     **dict.fromkeys("|‖∥", "write `abs(x)`, `norm(x)` or `det(A)`"),
+    "$": "LaTeX is not read; a formula looks like `x' @ A @ x / 2`",
     "%": "comments start with `#`",
     "√": "write `sqrt(x)`",
     "∑": "write `sum(x)`",

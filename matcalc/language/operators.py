@@ -177,6 +177,9 @@ def kron(run: Run, A: Operand, B: Operand) -> Node:
     a, b = A.of_rank(0, 1, 2), B.of_rank(0, 1, 2)
     if a.is_scalar or b.is_scalar:
         return algebra.mul(a, b)
+    for factor in (a, b):
+        if run.sizing.square_factors and factor.rank == 2:
+            run.sizing.infer(*factor.shape)
     if a.rank == b.rank:
         return like(A.node, algebra.kron(a, b)) if B.node.is_row else algebra.kron(a, b)
     return algebra.kron(*(reshaped(x, (Size.of(1), *x.axes)[-2:]) for x in (a, b)))

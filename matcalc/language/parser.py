@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,14 @@ _HEADERS = {
     "VIA": "write `via package.function`: a dotted name and nothing else",
     "_DECLARE": "write a declaration like `K: spd[n, n]`",
     "START": "write `start x = value`",
+}
+_LATEX = {
+    **dict.fromkeys(("top", "intercal", "prime"), "`x'` for a transpose"),
+    **dict.fromkeys(("cdot", "times"), "`@` for the matrix product"),
+    **dict.fromkeys(("left", "right"), "plain brackets"),
+    **dict.fromkeys(("odot", "circ"), "`.*` to multiply entries"),
+    "otimes": "`kron(A, B)`",
+    "frac": "`a / b`",
 }
 _STRAY = {
     "COMPARE": "an identity is written with one `=`",
@@ -85,6 +94,13 @@ def _parse(words: list[Word]) -> Any:
 
 def _syntax_error(words: list[Word], token: Token) -> MatcalcError:
     first, last = words[0], words[-1]
+    for slash, command in pairwise(words):
+        if slash.value == "\\" and slash.span.end == command.span.start and command.kind == "NAME":
+            name = command.value.partition("_")[0]
+            if name in _LATEX or slash is first or words[words.index(slash) - 1].kind not in ENDS_VALUE:
+                instead = _LATEX.get(name, "names and calls without the backslash")
+                hint = f"write {instead}; a formula looks like `x' @ A @ x / 2`"
+                return slash.span.error("LaTeX is not read", hint)
     for python in (first, last if token.type == "$END" else token.value):
         if python.kind == "NAME" and keyword.iskeyword(python.value) and python.value != "lambda":
             hint = "a file has only defs and rules, and a def has only assignments and a `return`"

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _ENTRYWISE = {".*": "*", "⊙": "*", "./": "/", "⊘": "/", ".^": "**"}
 CONSTANTS = ("I", "pi", "π", "None", "True", "False")
+_EULER = "`e` is a name like any other; write `exp(x)` for a power of Euler's number"
 
 
 @dataclass
@@ -85,6 +86,8 @@ class Scope:
         if name in calls.names(self.namespace):
             raise MatcalcError(f"`{name}` is a function", hint=f"call it, as in `{name}(x)`")
         hint = nearest(name, [*self.values, *self.sizes], "declare it as an argument, or assign it before this line")
+        if name == "e":
+            hint = _EULER
         if self.differentials and name.removeprefix("d") in self.differentials:
             hint = f"a differential is written `d({name[1:]})`"
         raise MatcalcError(f"`{name}` is not defined", hint=hint)
@@ -102,6 +105,8 @@ class Scope:
         inverted = exponent.kind == "unary" and exponent.value == "-"
         t_is_exponent = is_scalar(base) and ("T" in self.values or "T" in self.sizes)
         if t_is_exponent or not (exponent.args[0] if inverted else exponent).is_name("T"):
+            if expr.args[0].is_name("e") and isinstance(base.value, Node) and base.node.rank == 1:
+                raise MatcalcError("`^` does not raise a vector", hint=f"{_EULER}, or `**` for the power of each entry")
             return operators.caret(self.run, base, self.operand(exponent))
         self._note(paper_transpose=True)
         if inverted:

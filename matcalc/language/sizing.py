@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable
 from functools import lru_cache
 from itertools import islice
-from math import prod
+from math import lcm, prod
 from typing import TypeVar
 
 from ..algebra import Atom, Bound, Node, Size, postorder
@@ -19,7 +19,8 @@ class _Learned(Exception):
 
 
 class Sizing:
-    def __init__(self, assumed: Iterable[tuple[Atom, Size]] = ()) -> None:
+    def __init__(self, assumed: Iterable[tuple[Atom, Size]] = (), square_factors: bool = False) -> None:
+        self.square_factors = square_factors  # whether the factors of a Kronecker product are inferred to be square
         self._known: dict[str | Atom, Size] = dict(assumed)
         self._unknowns: dict[Hashable, str] = {}
         self._bounds: dict[Size, str] = {}
@@ -86,6 +87,22 @@ class Sizing:
         if not is_nonnegative(size):
             self._bounds.setdefault(size, message)
 
+    def demand_domain(self, node: Node) -> None:
+        """Require sizes for which a quotient, root or logarithm of sizes has a value."""
+        offset = {"log": 0, "log1p": 1}.get(node.attr) if node.op == "apply" else None
+        if offset is not None and (size := _whole_multiple(node.args[0], offset)) is not None:
+            self.demand(size - 1, f"{size} must be above zero, as its logarithm is taken")
+        for base, exponent in zip(node.args, node.attr) if node.op == "mul" else ():
+            if exponent < 0 or exponent.denominator != 1:
+                is_log = base.op == "apply" and base.attr == "log"
+                if (size := _whole_multiple(base.args[0], -1) if is_log else _whole_multiple(base)) is None:
+                    continue
+                if exponent.denominator != 1:
+                    self.demand(size, f"{size} must not be negative, as a root is taken")
+                if exponent < 0:
+                    magnitude = size if is_nonnegative(size) else size * size
+                    self.demand(magnitude - 1, f"{size} must not be zero, or the function divides by zero")
+
     def bounds(self) -> tuple[Bound, ...]:
         bounds = {}
         for atom, less in self._known.items():
@@ -124,6 +141,17 @@ def size_of(node: Node) -> Size | None:
     """The size that a scalar stands for, if it is a whole polynomial in sizes."""
     size = _polynomial(node) if node.is_scalar and not node.symbols else None
     return size if size is not None and all(c.denominator == 1 for _, c in size.terms) else None
+
+
+def _whole_multiple(node: Node, offset: int = 0) -> Size | None:
+    """`node + offset` without its denominators, if it is a polynomial in sizes and no constant."""
+    try:
+        size = _polynomial(node) if node.is_scalar and not node.symbols else None
+    except MatcalcError:  # too large for a size, which it need not be
+        return None
+    if size is None or not size.names:
+        return None
+    return (size + offset) * lcm(*(c.denominator for _, c in size.terms))
 
 
 @lru_cache(maxsize=1000)

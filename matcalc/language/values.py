@@ -120,6 +120,7 @@ class Run:
                 vet_exponent(max(map(abs, node.attr)))
             for constant in node.attr if node.op in ("add", "mul") else ():
                 _vet_constant(constant)
+            self.sizing.demand_domain(node)
 
 
 def vet_exponent(exponent: Fraction) -> None:
