@@ -97,7 +97,7 @@ def cholesky_vjp(A):
 def _cholesky_arguments(A):
     (A,) = _arrays(("A",), A)
     batch = _check_shapes(("A", A, ("n", "n")))
-    return _check_symmetric(A, "A"), batch
+    return _check_spd(A, "A"), batch
 
 
 def qr(A):
@@ -274,8 +274,8 @@ def _evidently_symmetric(A):
     return not _uneven(A).any()
 
 
-def _check_symmetric(A, name):
-    _defer(_uneven(A), lambda: _shared_check_symmetric(A, name))
+def _check_symmetric(A, name, definite=False):
+    _defer(_uneven(A), lambda: _shared_check_symmetric(A, name, definite))
     return A
 
 
@@ -708,20 +708,34 @@ def _require_finite(A, name):
     return A
 
 
-def _shared_check_symmetric(A, name):
+def _check_spd(A, name):
+    """The symmetry of a matrix that is declared positive definite. Its factorization finds out the rest."""
+    return _check_symmetric(A, name, True)
+
+
+def _shared_check_symmetric(A, name, definite=False):
     """Refuse a matrix that is further from symmetric than rounding explains."""
     if A.size == 0 or _evidently_symmetric(A):
         return A
-    eps, size = cp.finfo(A.dtype).eps, cp.abs(A)
-    root = cp.sqrt(size.diagonal(0, -2, -1))
-    allowed = eps**0.4 * (size + root[..., None] * root[..., None, :])
-    allowed += 100 * eps * _max(size, (-2, -1), keepdims=True, where=cp.isfinite(size), initial=0)
+    size = cp.abs(A)
+    root, rows = cp.sqrt(size.diagonal(0, -2, -1)), _max(size, -1, where=cp.isfinite(size), initial=0)
+    local, nearby = size + root[..., None] * root[..., None, :], cp.maximum(rows[..., None], rows[..., None, :])
+    allowed = _allowed_asymmetry(local, nearby, rows.max(-1)[..., None, None], A.shape[-1], definite)
     agrees = (cp.abs(A - A.mT) < allowed) | (A.mT == A) | (cp.isnan(A) & cp.isnan(A.mT))
     if not agrees.all():
         *item, i, j = map(int, cp.argwhere(~agrees)[0])
         here, there = (*item, i, j), (*item, j, i)
         raise ValueError(f"{name} is not symmetric: entry {here} is {A[here]}, and entry {there} is {A[there]}")
     return A
+
+
+def _allowed_asymmetry(local, nearby, largest, n, definite):
+    """From the scale of a mirrored pair, the largest entry of its two rows, and the largest of all."""
+    eps = float(cp.finfo(local.dtype).eps)
+    if definite:
+        # However small a pair is beside the rest, it counts in full towards the inverse and the determinant.
+        return eps**0.4 * local + cp.minimum(100 * eps * largest, 0.01 * local)
+    return eps**0.4 * local + 100 * eps * nearby + 4 * n**0.5 * eps * largest
 
 
 def _tril(A, k=0):

@@ -333,6 +333,11 @@ def _diag(x):
     return _masked(x[..., None], cp.eye(x.shape[-1], dtype=bool))
 
 
+def _sym(A, alpha=0.5):
+    """alpha (A + Aᵀ)."""
+    return _fused("a, x, y", "r", "r = a * (x + y);")(_per_item(alpha, 2), A, A.mT)
+
+
 def _copy(x):
     return x.copy()
 
@@ -616,12 +621,15 @@ def _matrix_equation(P, Q, C, terms, name):
     bound = symbol(sizes, cp.abs(p), cp.abs(q))
     noise = symbol(sizes, cp.abs(p) + p_noise, cp.abs(q) + q_noise) - bound + eps * bound
     singular = cp.linalg.LinAlgError(f"the equation for {name} is singular: it has no unique solution")
-    eigenvalues = symbol(coefficients, p, q)
+    is_diagonal = _is_diagonal(P.T).all() and _is_diagonal(Q.T).all()
+    eigenvalues = symbol(coefficients, p.real, q.real) if is_diagonal else symbol(coefficients, p, q)
     _refuse(cp.abs(eigenvalues) <= noise, lambda: singular)
     F = _matmul(P.Z.mT, _matmul(C, Q.Z))
-    if _is_diagonal(P.T).all() and _is_diagonal(Q.T).all():
-        Y = F / eigenvalues.real.astype(F.dtype)
+    if is_diagonal:
+        Y = F / eigenvalues.astype(F.dtype)
     else:
+        if P.Z.shape == Q.Z.shape and (P.Z[..., ::-1] == Q.Z).all() and (C.mT == C).all():
+            F = _sym(F[..., ::-1])[..., ::-1]  # Rounding has hidden this symmetry, which halves the work.
         Y = _each(solve, F.shape[-2:], F.dtype, (P.T, 2), (Q.T, 2), (F, 2), *[(c, 0) for c in coefficients])
     # Rounding splits a defective eigenvalue widely, and then only the growth of the solution betrays it.
     _refuse(eps * _max(bound, (-2, -1), initial=0) * _norm(Y, 2) > _norm(F, 2), lambda: singular)
@@ -873,6 +881,8 @@ def _host_solve_triangular_equation(pairs, C):
     if is_sylvester and max(m, n) <= 32:
         Y, scale, _ = _host_routine("trsyl", C.dtype)(lefts[0], rights[1], C)
         C[...] = Y / scale
+    elif is_sylvester and _host_is_lyapunov(lefts[0], rights[1], C):
+        _host_solve_lyapunov(lefts[0], C[:, ::-1])
     elif max(m, n) <= 8:
         I, J = np.eye(m, dtype=C.dtype), np.eye(n, dtype=C.dtype)
         system = sum(_host_kron(I if M is None else M, J if N is None else N.T) for M, N in pairs)
@@ -894,10 +904,46 @@ def _host_solve_triangular_equation(pairs, C):
     return C
 
 
+def _host_is_lyapunov(T, S, C):
+    """Whether T Y + Y S = C, with its columns reversed, is T X + X Tᵀ = a symmetric matrix."""
+    return T.shape == S.shape and (S[::-1, ::-1] == T.T).all() and (C[:, ::-1] == C[:, ::-1].T).all()
+
+
+def _host_solve_lyapunov(T, C):
+    """Overwrite the symmetric C with the X for which T X + X Tᵀ = C. Only half of X has to be solved for."""
+
+    def solve(rows, columns):
+        pairs = [(T[rows, rows], None), (None, T[columns, columns].T[::-1, ::-1])]
+        return _host_solve_triangular_equation(pairs, C[rows, columns][:, ::-1])[:, ::-1]
+
+    k = _host_split_point(T)
+    top, bottom = slice(k), slice(k, None)
+    C[bottom, bottom] = _host_sym(solve(bottom, bottom))
+    C[top, bottom] -= _host_matmul(T[top, bottom], C[bottom, bottom])
+    C[bottom, top] = solve(top, bottom).T
+    C[top, top] -= _host_sym(_host_matmul(T[top, bottom], C[bottom, top]), 1)
+    C[top, top] = _host_sym(solve(top, top))
+
+
 def _host_diag(x):
     """The matrix with x on its diagonal."""
     result = np.zeros(x.shape + x.shape[-1:], x.dtype)
     np.einsum("...ii->...i", result)[...] = x
+    return result
+
+
+def _host_sym(A, alpha=0.5, tile=128):
+    """alpha (A + Aᵀ), in tiles that fit the cache."""
+    n = A.shape[-1]
+    if n <= 2 * tile or getattr(alpha, "ndim", 0):
+        return _host_scaled(A + A.mT, alpha, 2)
+    result = np.empty(A.shape, A.dtype)
+    for i in range(0, n, tile):
+        for j in range(0, i + 1, tile):
+            rows, columns = slice(i, i + tile), slice(j, j + tile)
+            part = A[..., rows, columns] + A[..., columns, rows].mT
+            part *= alpha
+            result[..., rows, columns], result[..., columns, rows] = part, part.mT
     return result
 
 

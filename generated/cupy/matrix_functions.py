@@ -354,8 +354,8 @@ def _evidently_symmetric(A):
     return not _uneven(A).any()
 
 
-def _check_symmetric(A, name):
-    _defer(_uneven(A), lambda: _shared_check_symmetric(A, name))
+def _check_symmetric(A, name, definite=False):
+    _defer(_uneven(A), lambda: _shared_check_symmetric(A, name, definite))
     return A
 
 
@@ -922,20 +922,29 @@ def _recurrence(A, C, reverse=False):
     return cp.stack(H if reverse else H[::-1], -3)
 
 
-def _shared_check_symmetric(A, name):
+def _shared_check_symmetric(A, name, definite=False):
     """Refuse a matrix that is further from symmetric than rounding explains."""
     if A.size == 0 or _evidently_symmetric(A):
         return A
-    eps, size = cp.finfo(A.dtype).eps, cp.abs(A)
-    root = cp.sqrt(size.diagonal(0, -2, -1))
-    allowed = eps**0.4 * (size + root[..., None] * root[..., None, :])
-    allowed += 100 * eps * _max(size, (-2, -1), keepdims=True, where=cp.isfinite(size), initial=0)
+    size = cp.abs(A)
+    root, rows = cp.sqrt(size.diagonal(0, -2, -1)), _max(size, -1, where=cp.isfinite(size), initial=0)
+    local, nearby = size + root[..., None] * root[..., None, :], cp.maximum(rows[..., None], rows[..., None, :])
+    allowed = _allowed_asymmetry(local, nearby, rows.max(-1)[..., None, None], A.shape[-1], definite)
     agrees = (cp.abs(A - A.mT) < allowed) | (A.mT == A) | (cp.isnan(A) & cp.isnan(A.mT))
     if not agrees.all():
         *item, i, j = map(int, cp.argwhere(~agrees)[0])
         here, there = (*item, i, j), (*item, j, i)
         raise ValueError(f"{name} is not symmetric: entry {here} is {A[here]}, and entry {there} is {A[there]}")
     return A
+
+
+def _allowed_asymmetry(local, nearby, largest, n, definite):
+    """From the scale of a mirrored pair, the largest entry of its two rows, and the largest of all."""
+    eps = float(cp.finfo(local.dtype).eps)
+    if definite:
+        # However small a pair is beside the rest, it counts in full towards the inverse and the determinant.
+        return eps**0.4 * local + cp.minimum(100 * eps * largest, 0.01 * local)
+    return eps**0.4 * local + 100 * eps * nearby + 4 * n**0.5 * eps * largest
 
 
 # A = Z T Zᵀ, with orthogonal Z. T is upper triangular but for a 2×2 block at each complex pair of eigenvalues.
@@ -986,12 +995,15 @@ def _matrix_equation(P, Q, C, terms, name):
     bound = symbol(sizes, cp.abs(p), cp.abs(q))
     noise = symbol(sizes, cp.abs(p) + p_noise, cp.abs(q) + q_noise) - bound + eps * bound
     singular = cp.linalg.LinAlgError(f"the equation for {name} is singular: it has no unique solution")
-    eigenvalues = symbol(coefficients, p, q)
+    is_diagonal = _is_diagonal(P.T).all() and _is_diagonal(Q.T).all()
+    eigenvalues = symbol(coefficients, p.real, q.real) if is_diagonal else symbol(coefficients, p, q)
     _refuse(cp.abs(eigenvalues) <= noise, lambda: singular)
     F = _matmul(P.Z.mT, _matmul(C, Q.Z))
-    if _is_diagonal(P.T).all() and _is_diagonal(Q.T).all():
-        Y = F / eigenvalues.real.astype(F.dtype)
+    if is_diagonal:
+        Y = F / eigenvalues.astype(F.dtype)
     else:
+        if P.Z.shape == Q.Z.shape and (P.Z[..., ::-1] == Q.Z).all() and (C.mT == C).all():
+            F = _sym(F[..., ::-1])[..., ::-1]  # Rounding has hidden this symmetry, which halves the work.
         Y = _each(solve, F.shape[-2:], F.dtype, (P.T, 2), (Q.T, 2), (F, 2), *[(c, 0) for c in coefficients])
     # Rounding splits a defective eigenvalue widely, and then only the growth of the solution betrays it.
     _refuse(eps * _max(bound, (-2, -1), initial=0) * _norm(Y, 2) > _norm(F, 2), lambda: singular)
@@ -1343,6 +1355,8 @@ def _host_solve_triangular_equation(pairs, C):
     if is_sylvester and max(m, n) <= 32:
         Y, scale, _ = _host_routine("trsyl", C.dtype)(lefts[0], rights[1], C)
         C[...] = Y / scale
+    elif is_sylvester and _host_is_lyapunov(lefts[0], rights[1], C):
+        _host_solve_lyapunov(lefts[0], C[:, ::-1])
     elif max(m, n) <= 8:
         I, J = np.eye(m, dtype=C.dtype), np.eye(n, dtype=C.dtype)
         system = sum(_host_kron(I if M is None else M, J if N is None else N.T) for M, N in pairs)
@@ -1362,6 +1376,27 @@ def _host_solve_triangular_equation(pairs, C):
                 C[:, k:] -= _host_matmul(C[:, :k] if M is None else _host_matmul(M, C[:, :k]), N[:k, k:])
         _host_solve_triangular_equation([(M, N if N is None else N[k:, k:]) for M, N in pairs], C[:, k:])
     return C
+
+
+def _host_is_lyapunov(T, S, C):
+    """Whether T Y + Y S = C, with its columns reversed, is T X + X Tᵀ = a symmetric matrix."""
+    return T.shape == S.shape and (S[::-1, ::-1] == T.T).all() and (C[:, ::-1] == C[:, ::-1].T).all()
+
+
+def _host_solve_lyapunov(T, C):
+    """Overwrite the symmetric C with the X for which T X + X Tᵀ = C. Only half of X has to be solved for."""
+
+    def solve(rows, columns):
+        pairs = [(T[rows, rows], None), (None, T[columns, columns].T[::-1, ::-1])]
+        return _host_solve_triangular_equation(pairs, C[rows, columns][:, ::-1])[:, ::-1]
+
+    k = _host_split_point(T)
+    top, bottom = slice(k), slice(k, None)
+    C[bottom, bottom] = _host_sym(solve(bottom, bottom))
+    C[top, bottom] -= _host_matmul(T[top, bottom], C[bottom, bottom])
+    C[bottom, top] = solve(top, bottom).T
+    C[top, top] -= _host_sym(_host_matmul(T[top, bottom], C[bottom, top]), 1)
+    C[top, top] = _host_sym(solve(top, top))
 
 
 def _host_triangular_root(T):
@@ -1397,6 +1432,21 @@ def _host_diag(x):
     """The matrix with x on its diagonal."""
     result = np.zeros(x.shape + x.shape[-1:], x.dtype)
     np.einsum("...ii->...i", result)[...] = x
+    return result
+
+
+def _host_sym(A, alpha=0.5, tile=128):
+    """alpha (A + Aᵀ), in tiles that fit the cache."""
+    n = A.shape[-1]
+    if n <= 2 * tile or getattr(alpha, "ndim", 0):
+        return _host_scaled(A + A.mT, alpha, 2)
+    result = np.empty(A.shape, A.dtype)
+    for i in range(0, n, tile):
+        for j in range(0, i + 1, tile):
+            rows, columns = slice(i, i + tile), slice(j, j + tile)
+            part = A[..., rows, columns] + A[..., columns, rows].mT
+            part *= alpha
+            result[..., rows, columns], result[..., columns, rows] = part, part.mT
     return result
 
 

@@ -201,8 +201,7 @@ def softmax_vjp(Z):
 
     def pullback(Y_bar):
         Y_bar = _tangent(Y_bar, Y, 2, "Y_bar")
-        M = Y_bar * Y
-        Z_bar = _fused("x0, x1, x2", "r0", "r0 = x2 - (x0 * x1);")(Y, _row_sums(M)[..., None], M)
+        Z_bar = _fused("x0, x1, x2", "r0", "r0 = x2 * (x0 - x1);")(Y_bar, _dot(Y_bar, Y)[..., None], Y)
         return (Z_bar,)
 
     return _copy(Y), pullback
@@ -291,10 +290,6 @@ def _inner(A, B, rank=2):
 
 def _copy(x):
     return x.copy()
-
-
-def _row_sums(A):
-    return A.sum(-1)
 
 
 def _sequence(values, names, label):

@@ -73,7 +73,7 @@ def cholesky_vjp(A):
 def _cholesky_arguments(A):
     (A,) = _arrays(("A",), A)
     batch = _check_shapes(("A", A, ("n", "n")))
-    return _check_symmetric(A, "A"), batch
+    return _check_spd(A, "A"), batch
 
 
 def qr(A):
@@ -602,15 +602,20 @@ def _inner(A, B, rank=2):
     return np.einsum(A, axes, B, axes, [...])
 
 
-def _check_symmetric(A, name):
+def _check_spd(A, name):
+    """The symmetry of a matrix that is declared positive definite. Its factorization finds out the rest."""
+    return _check_symmetric(A, name, True)
+
+
+def _check_symmetric(A, name, definite=False):
     """Refuse a matrix that is further from symmetric than rounding explains."""
     if A.size == 0 or _evidently_symmetric(A):
         return A
-    eps, size = np.finfo(A.dtype).eps, np.abs(A)
-    root = np.sqrt(size.diagonal(0, -2, -1))
+    size = np.abs(A)
+    root, rows = np.sqrt(size.diagonal(0, -2, -1)), size.max(-1, where=np.isfinite(size), initial=0)
     with np.errstate(invalid="ignore", over="ignore"):
-        allowed = eps**0.4 * (size + root[..., None] * root[..., None, :])
-        allowed += 100 * eps * size.max((-2, -1), keepdims=True, where=np.isfinite(size), initial=0)
+        local, nearby = size + root[..., None] * root[..., None, :], np.maximum(rows[..., None], rows[..., None, :])
+        allowed = _allowed_asymmetry(local, nearby, rows.max(-1)[..., None, None], A.shape[-1], definite)
         agrees = (np.abs(A - A.mT) < allowed) | (A.mT == A) | (np.isnan(A) & np.isnan(A.mT))
     if not agrees.all():
         *item, i, j = map(int, np.argwhere(~agrees)[0])
@@ -619,7 +624,16 @@ def _check_symmetric(A, name):
     return A
 
 
-def _evidently_symmetric(A, width=128):
+def _allowed_asymmetry(local, nearby, largest, n, definite):
+    """From the scale of a mirrored pair, the largest entry of its two rows, and the largest of all."""
+    eps = float(np.finfo(local.dtype).eps)
+    if definite:
+        # However small a pair is beside the rest, it counts in full towards the inverse and the determinant.
+        return eps**0.4 * local + np.minimum(100 * eps * largest, 0.01 * local)
+    return eps**0.4 * local + 100 * eps * nearby + 4 * n**0.5 * eps * largest
+
+
+def _evidently_symmetric(A, width=256):
     """A quick sufficient test, on strips that fit the cache."""
     n = A.shape[-1]
     if A.size <= 1024 and A.tobytes() == A.mT.tobytes():
@@ -691,6 +705,10 @@ def _above_diagonal(n):
     return ~np.tri(n, dtype=bool)
 
 
+def _row_sums(A):
+    return _matvec(A, np.ones(A.shape[-1], A.dtype))
+
+
 def _require_diagonal(T, name):
     """Refuse a triangular matrix that is singular."""
     if not T.diagonal(0, -2, -1).all():
@@ -720,10 +738,22 @@ def _tri_matmul(T, B, lower, alpha=1.0, right=False, overwrite=False):
 def _substitute(T, B, lower, overwrite=False, unit=False):
     """T⁻¹ B, reading one triangle of T, with ones for its diagonal if `unit`."""
     if T.ndim == 2:
-        return _on_columns(lambda X: _apply_triangle("trsm", T, X, lower, 1.0, overwrite, unit), B)
+        return _on_columns(lambda X: _substitute_columns(T, X, lower, overwrite, unit), B)
     if _unrolls(T):
         return _unrolled_substitute(T, B, lower, unit)
     return _each(lambda t, b: _apply_triangle("trsm", t, b, lower, unit=unit), B.shape[-2:], T.dtype, (T, 2), (B, 2))
+
+
+def _substitute_columns(T, B, lower, overwrite, unit):
+    """BLAS solves from the left at half the speed of a product, so many columns meet a harmless T's inverse instead."""
+    n, k = B.shape
+    if 0 < n <= 384 and k >= max(4 * n, 512) and not (unit or _fortran(B)[1]):
+        triangle = _tril(T) if lower else _triu(T)
+        inverse, info = _routine("trtri", T.dtype)(triangle, lower)
+        # The product's error bound exceeds that of substitution by at most this condition number, Skeel's.
+        if not info and _matvec(np.abs(inverse), _row_sums(np.abs(triangle))).max() <= 16:
+            return _apply_triangle("trmm", inverse, B, lower, 1.0, overwrite)
+    return _apply_triangle("trsm", T, B, lower, 1.0, overwrite, unit)
 
 
 def _tri_solve(T, B, lower, name, right=False, overwrite=False):

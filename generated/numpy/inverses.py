@@ -375,14 +375,16 @@ def pinv_vjp(A):
             Y_bar_Yt = _pinv_solve(qr, Y_bar, transposed=True, right=True)
             Yt_Y_bar_Yt = _pinv_solve(qr, Y_bar_Yt, transposed=True)
             M2 = _matmul(Y_bar_Yt.mT, _pinv_solve(qr, A), alpha=-1, C=Y_bar_Yt.mT)
-            A_bar = M + _pinv_solve(qr, M2, transposed=True) - Yt_Y_bar_Yt
+            M3 = _pinv_solve(qr, M2, transposed=True)
+            A_bar = _blockwise(lambda M, M3, Yt_Y_bar_Yt: M + M3 - Yt_Y_bar_Yt, M, M3, Yt_Y_bar_Yt, out=M)
         else:
             Yt_Y_bar = _pinv_solve(qr, Y_bar, transposed=True)
             M = _matmul(_add_diagonal(-_pinv_solve(qr, A, right=True), 1, overwrite=True), Yt_Y_bar.mT)
+            M2 = _pinv_solve(qr, M, transposed=True, right=True)
             Yt_Y_Y_bart = _matmul(_gram(Y), Y_bar.mT)
-            M2 = _matmul(_pinv_solve(qr, Yt_Y_Y_bart, right=True), A, alpha=-1, C=Yt_Y_Y_bart, overwrite=True)
-            M3 = _pinv_solve(qr, M, transposed=True, right=True) + M2
-            A_bar = M3 - _pinv_solve(qr, Yt_Y_bar, transposed=True, right=True)
+            M3 = _matmul(_pinv_solve(qr, Yt_Y_Y_bart, right=True), A, alpha=-1, C=Yt_Y_Y_bart, overwrite=True)
+            Yt_Y_bar_Yt = _pinv_solve(qr, Yt_Y_bar, transposed=True, right=True)
+            A_bar = _blockwise(lambda M2, M3, Yt_Y_bar_Yt: M2 + M3 - Yt_Y_bar_Yt, M2, M3, Yt_Y_bar_Yt, out=M2)
         return (A_bar,)
 
     return _copy(Y), pullback
@@ -757,7 +759,7 @@ def _writable(C, *operands):
     return C.flags.writeable
 
 
-_BLOCK = 24576
+_BLOCK = 49152
 
 
 @functools.cache
@@ -770,7 +772,7 @@ def _thread_count():
 
 def _share_out(work, tasks):
     """Call `work` on each task. NumPy's loops release the interpreter's lock, so threads run them side by side."""
-    helpers, pending = min(_thread_count(), len(tasks) // 4) - 1, iter(tasks)
+    helpers, pending = min(_thread_count(), len(tasks) // 8) - 1, iter(tasks)
 
     def drain():
         for task in pending:
@@ -1206,14 +1208,21 @@ def _above_diagonal(n):
 
 def _mirror(A, tile=64):
     """Copy the lower triangle onto the upper one, in place. Gives A or its transpose, whichever is in C order."""
-    n = A.shape[-1]
+    n, by_columns = A.shape[-1], A.strides[-1] > A.strides[-2]
     for i in range(0, n, tile):
         end = min(i + tile, n)
         corner = A[..., i:end, i:end]
         np.copyto(corner, corner.mT, where=_above_diagonal(end - i))
-        if end < n:
+        # Writing in long runs matters more than reading in them.
+        if by_columns and i:
+            A[..., :i, i:end] = A[..., i:end, :i].mT
+        elif not by_columns and end < n:
             A[..., i:end, end:] = A[..., end:, i:end].mT
-    return A.mT if A.strides[-1] > A.strides[-2] else A
+    return A.mT if by_columns else A
+
+
+def _row_sums(A):
+    return _matvec(A, np.ones(A.shape[-1], A.dtype))
 
 
 def _rank_update(routine, factors, alpha, C, beta, overwrite):
@@ -1263,10 +1272,22 @@ def _tri_matmul(T, B, lower, alpha=1.0, right=False, overwrite=False):
 def _substitute(T, B, lower, overwrite=False, unit=False):
     """T⁻¹ B, reading one triangle of T, with ones for its diagonal if `unit`."""
     if T.ndim == 2:
-        return _on_columns(lambda X: _apply_triangle("trsm", T, X, lower, 1.0, overwrite, unit), B)
+        return _on_columns(lambda X: _substitute_columns(T, X, lower, overwrite, unit), B)
     if _unrolls(T):
         return _unrolled_substitute(T, B, lower, unit)
     return _each(lambda t, b: _apply_triangle("trsm", t, b, lower, unit=unit), B.shape[-2:], T.dtype, (T, 2), (B, 2))
+
+
+def _substitute_columns(T, B, lower, overwrite, unit):
+    """BLAS solves from the left at half the speed of a product, so many columns meet a harmless T's inverse instead."""
+    n, k = B.shape
+    if 0 < n <= 384 and k >= max(4 * n, 512) and not (unit or _fortran(B)[1]):
+        triangle = _tril(T) if lower else _triu(T)
+        inverse, info = _routine("trtri", T.dtype)(triangle, lower)
+        # The product's error bound exceeds that of substitution by at most this condition number, Skeel's.
+        if not info and _matvec(np.abs(inverse), _row_sums(np.abs(triangle))).max() <= 16:
+            return _apply_triangle("trmm", inverse, B, lower, 1.0, overwrite)
+    return _apply_triangle("trsm", T, B, lower, 1.0, overwrite, unit)
 
 
 def _tri_solve(T, B, lower, name, right=False, overwrite=False):

@@ -561,6 +561,8 @@ def _solve_triangular_equation(pairs, C):
     if is_sylvester and max(m, n) <= 32:
         Y, scale, _ = _routine("trsyl", C.dtype)(lefts[0], rights[1], C)
         C[...] = Y / scale
+    elif is_sylvester and _is_lyapunov(lefts[0], rights[1], C):
+        _solve_lyapunov(lefts[0], C[:, ::-1])
     elif max(m, n) <= 8:
         I, J = np.eye(m, dtype=C.dtype), np.eye(n, dtype=C.dtype)
         system = sum(_kron(I if M is None else M, J if N is None else N.T) for M, N in pairs)
@@ -580,6 +582,27 @@ def _solve_triangular_equation(pairs, C):
                 C[:, k:] -= _matmul(C[:, :k] if M is None else _matmul(M, C[:, :k]), N[:k, k:])
         _solve_triangular_equation([(M, N if N is None else N[k:, k:]) for M, N in pairs], C[:, k:])
     return C
+
+
+def _is_lyapunov(T, S, C):
+    """Whether T Y + Y S = C, with its columns reversed, is T X + X Tᵀ = a symmetric matrix."""
+    return T.shape == S.shape and (S[::-1, ::-1] == T.T).all() and (C[:, ::-1] == C[:, ::-1].T).all()
+
+
+def _solve_lyapunov(T, C):
+    """Overwrite the symmetric C with the X for which T X + X Tᵀ = C. Only half of X has to be solved for."""
+
+    def solve(rows, columns):
+        pairs = [(T[rows, rows], None), (None, T[columns, columns].T[::-1, ::-1])]
+        return _solve_triangular_equation(pairs, C[rows, columns][:, ::-1])[:, ::-1]
+
+    k = _split_point(T)
+    top, bottom = slice(k), slice(k, None)
+    C[bottom, bottom] = _sym(solve(bottom, bottom))
+    C[top, bottom] -= _matmul(T[top, bottom], C[bottom, bottom])
+    C[bottom, top] = solve(top, bottom).T
+    C[top, top] -= _sym(_matmul(T[top, bottom], C[bottom, top]), 1)
+    C[top, top] = _sym(solve(top, top))
 
 
 def _equation_pairs(T, S, terms):
@@ -613,13 +636,16 @@ def _matrix_equation(P, Q, C, terms, name):
     bound = symbol(sizes, np.abs(p), np.abs(q))
     noise = symbol(sizes, np.abs(p) + p_noise, np.abs(q) + q_noise) - bound + eps * bound
     singular = np.linalg.LinAlgError(f"the equation for {name} is singular: it has no unique solution")
-    eigenvalues = symbol(coefficients, p, q)
+    is_diagonal = _is_diagonal(P.T).all() and _is_diagonal(Q.T).all()
+    eigenvalues = symbol(coefficients, p.real, q.real) if is_diagonal else symbol(coefficients, p, q)
     if (np.abs(eigenvalues) <= noise).any():
         raise singular
     F = _matmul(P.Z.mT, _matmul(C, Q.Z))
-    if _is_diagonal(P.T).all() and _is_diagonal(Q.T).all():
-        Y = F / eigenvalues.real.astype(F.dtype)
+    if is_diagonal:
+        Y = F / eigenvalues.astype(F.dtype)
     else:
+        if P.Z.shape == Q.Z.shape and (P.Z[..., ::-1] == Q.Z).all() and (C.mT == C).all():
+            F = _sym(F[..., ::-1])[..., ::-1]  # Rounding has hidden this symmetry, which halves the work.
         Y = _each(solve, F.shape[-2:], F.dtype, (P.T, 2), (Q.T, 2), (F, 2), *[(c, 0) for c in coefficients])
     # Rounding splits a defective eigenvalue widely, and then only the growth of the solution betrays it.
     if (eps * bound.max((-2, -1), initial=0) * _norm(Y, 2) > _norm(F, 2)).any():
@@ -639,6 +665,21 @@ def _diag(x):
     """The matrix with x on its diagonal."""
     result = np.zeros(x.shape + x.shape[-1:], x.dtype)
     np.einsum("...ii->...i", result)[...] = x
+    return result
+
+
+def _sym(A, alpha=0.5, tile=128):
+    """alpha (A + Aᵀ), in tiles that fit the cache."""
+    n = A.shape[-1]
+    if n <= 2 * tile or getattr(alpha, "ndim", 0):
+        return _scaled(A + A.mT, alpha, 2)
+    result = np.empty(A.shape, A.dtype)
+    for i in range(0, n, tile):
+        for j in range(0, i + 1, tile):
+            rows, columns = slice(i, i + tile), slice(j, j + tile)
+            part = A[..., rows, columns] + A[..., columns, rows].mT
+            part *= alpha
+            result[..., rows, columns], result[..., columns, rows] = part, part.mT
     return result
 
 

@@ -736,15 +736,15 @@ def _inner(A, B, rank=2):
     return np.einsum(A, axes, B, axes, [...])
 
 
-def _check_symmetric(A, name):
+def _check_symmetric(A, name, definite=False):
     """Refuse a matrix that is further from symmetric than rounding explains."""
     if A.size == 0 or _evidently_symmetric(A):
         return A
-    eps, size = np.finfo(A.dtype).eps, np.abs(A)
-    root = np.sqrt(size.diagonal(0, -2, -1))
+    size = np.abs(A)
+    root, rows = np.sqrt(size.diagonal(0, -2, -1)), size.max(-1, where=np.isfinite(size), initial=0)
     with np.errstate(invalid="ignore", over="ignore"):
-        allowed = eps**0.4 * (size + root[..., None] * root[..., None, :])
-        allowed += 100 * eps * size.max((-2, -1), keepdims=True, where=np.isfinite(size), initial=0)
+        local, nearby = size + root[..., None] * root[..., None, :], np.maximum(rows[..., None], rows[..., None, :])
+        allowed = _allowed_asymmetry(local, nearby, rows.max(-1)[..., None, None], A.shape[-1], definite)
         agrees = (np.abs(A - A.mT) < allowed) | (A.mT == A) | (np.isnan(A) & np.isnan(A.mT))
     if not agrees.all():
         *item, i, j = map(int, np.argwhere(~agrees)[0])
@@ -753,7 +753,16 @@ def _check_symmetric(A, name):
     return A
 
 
-def _evidently_symmetric(A, width=128):
+def _allowed_asymmetry(local, nearby, largest, n, definite):
+    """From the scale of a mirrored pair, the largest entry of its two rows, and the largest of all."""
+    eps = float(np.finfo(local.dtype).eps)
+    if definite:
+        # However small a pair is beside the rest, it counts in full towards the inverse and the determinant.
+        return eps**0.4 * local + np.minimum(100 * eps * largest, 0.01 * local)
+    return eps**0.4 * local + 100 * eps * nearby + 4 * n**0.5 * eps * largest
+
+
+def _evidently_symmetric(A, width=256):
     """A quick sufficient test, on strips that fit the cache."""
     n = A.shape[-1]
     if A.size <= 1024 and A.tobytes() == A.mT.tobytes():
@@ -818,6 +827,8 @@ def _solve_triangular_equation(pairs, C):
     if is_sylvester and max(m, n) <= 32:
         Y, scale, _ = _routine("trsyl", C.dtype)(lefts[0], rights[1], C)
         C[...] = Y / scale
+    elif is_sylvester and _is_lyapunov(lefts[0], rights[1], C):
+        _solve_lyapunov(lefts[0], C[:, ::-1])
     elif max(m, n) <= 8:
         I, J = np.eye(m, dtype=C.dtype), np.eye(n, dtype=C.dtype)
         system = sum(_kron(I if M is None else M, J if N is None else N.T) for M, N in pairs)
@@ -837,6 +848,27 @@ def _solve_triangular_equation(pairs, C):
                 C[:, k:] -= _matmul(C[:, :k] if M is None else _matmul(M, C[:, :k]), N[:k, k:])
         _solve_triangular_equation([(M, N if N is None else N[k:, k:]) for M, N in pairs], C[:, k:])
     return C
+
+
+def _is_lyapunov(T, S, C):
+    """Whether T Y + Y S = C, with its columns reversed, is T X + X Tᵀ = a symmetric matrix."""
+    return T.shape == S.shape and (S[::-1, ::-1] == T.T).all() and (C[:, ::-1] == C[:, ::-1].T).all()
+
+
+def _solve_lyapunov(T, C):
+    """Overwrite the symmetric C with the X for which T X + X Tᵀ = C. Only half of X has to be solved for."""
+
+    def solve(rows, columns):
+        pairs = [(T[rows, rows], None), (None, T[columns, columns].T[::-1, ::-1])]
+        return _solve_triangular_equation(pairs, C[rows, columns][:, ::-1])[:, ::-1]
+
+    k = _split_point(T)
+    top, bottom = slice(k), slice(k, None)
+    C[bottom, bottom] = _sym(solve(bottom, bottom))
+    C[top, bottom] -= _matmul(T[top, bottom], C[bottom, bottom])
+    C[bottom, top] = solve(top, bottom).T
+    C[top, top] -= _sym(_matmul(T[top, bottom], C[bottom, top]), 1)
+    C[top, top] = _sym(solve(top, top))
 
 
 def _equation_pairs(T, S, terms):
@@ -870,13 +902,16 @@ def _matrix_equation(P, Q, C, terms, name):
     bound = symbol(sizes, np.abs(p), np.abs(q))
     noise = symbol(sizes, np.abs(p) + p_noise, np.abs(q) + q_noise) - bound + eps * bound
     singular = np.linalg.LinAlgError(f"the equation for {name} is singular: it has no unique solution")
-    eigenvalues = symbol(coefficients, p, q)
+    is_diagonal = _is_diagonal(P.T).all() and _is_diagonal(Q.T).all()
+    eigenvalues = symbol(coefficients, p.real, q.real) if is_diagonal else symbol(coefficients, p, q)
     if (np.abs(eigenvalues) <= noise).any():
         raise singular
     F = _matmul(P.Z.mT, _matmul(C, Q.Z))
-    if _is_diagonal(P.T).all() and _is_diagonal(Q.T).all():
-        Y = F / eigenvalues.real.astype(F.dtype)
+    if is_diagonal:
+        Y = F / eigenvalues.astype(F.dtype)
     else:
+        if P.Z.shape == Q.Z.shape and (P.Z[..., ::-1] == Q.Z).all() and (C.mT == C).all():
+            F = _sym(F[..., ::-1])[..., ::-1]  # Rounding has hidden this symmetry, which halves the work.
         Y = _each(solve, F.shape[-2:], F.dtype, (P.T, 2), (Q.T, 2), (F, 2), *[(c, 0) for c in coefficients])
     # Rounding splits a defective eigenvalue widely, and then only the growth of the solution betrays it.
     if (eps * bound.max((-2, -1), initial=0) * _norm(Y, 2) > _norm(F, 2)).any():
@@ -1029,14 +1064,17 @@ def _above_diagonal(n):
 
 def _mirror(A, tile=64):
     """Copy the lower triangle onto the upper one, in place. Gives A or its transpose, whichever is in C order."""
-    n = A.shape[-1]
+    n, by_columns = A.shape[-1], A.strides[-1] > A.strides[-2]
     for i in range(0, n, tile):
         end = min(i + tile, n)
         corner = A[..., i:end, i:end]
         np.copyto(corner, corner.mT, where=_above_diagonal(end - i))
-        if end < n:
+        # Writing in long runs matters more than reading in them.
+        if by_columns and i:
+            A[..., :i, i:end] = A[..., i:end, :i].mT
+        elif not by_columns and end < n:
             A[..., i:end, end:] = A[..., end:, i:end].mT
-    return A.mT if A.strides[-1] > A.strides[-2] else A
+    return A.mT if by_columns else A
 
 
 def _row_sums(A):

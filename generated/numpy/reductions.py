@@ -7,7 +7,6 @@ the domain raises numpy.linalg.LinAlgError.
 
 import contextvars
 import functools
-import math
 import os
 from concurrent.futures import ThreadPoolExecutor
 
@@ -205,8 +204,7 @@ def softmax_vjp(Z):
 
     def pullback(Y_bar):
         Y_bar = _tangent(Y_bar, Y, 2, "Y_bar")
-        M = Y_bar * Y
-        Z_bar = M - Y * _row_sums(M)[..., None]
+        Z_bar = Y * (Y_bar - _dot(Y_bar, Y)[..., None])
         return (Z_bar,)
 
     return _copy(Y), pullback
@@ -293,52 +291,6 @@ def _tangent(t, like, rank, name):
     return np.broadcast_to(t, like.shape)
 
 
-def _batch_shape(*operands):
-    """The broadcast batch shape of (value, rank) pairs."""
-    batch = ()
-    for value, rank in operands:
-        if value.ndim > rank:
-            batch = np.broadcast_shapes(batch, value.shape[: value.ndim - rank])
-    return batch
-
-
-def _items(*operands):
-    """The batch shape of (value, rank) pairs, and an iterator over each index with its items."""
-    batch = _batch_shape(*operands)
-    views = [np.broadcast_to(value, batch + value.shape[value.ndim - rank :]) for value, rank in operands]
-    return batch, ((index, [view[index] for view in views]) for index in np.ndindex(batch))
-
-
-def _each(f, shape, dtype, *operands):
-    """Stack f's results, each of this shape, over the batch of (value, rank) pairs."""
-    batch, items = _items(*operands)
-    result = np.empty(batch + shape, dtype)
-    for index, item in items:
-        result[index] = f(*item)
-    return result
-
-
-def _on_columns(f, B):
-    """Apply f, which treats a matrix column by column, to a whole batch in one call."""
-    if B.ndim == 2:
-        return f(B)
-    X = f(B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
-    return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
-
-
-def _scaled(x, alpha, rank):
-    """alpha x, for a number or a batch of scalars alpha."""
-    if getattr(alpha, "ndim", 0):
-        return x * alpha[(...,) + (None,) * rank]
-    return x if alpha == 1 else x * alpha
-
-
-def _combine(product, alpha, addend, beta, rank):
-    """alpha * product + beta * addend, where the addend may be None."""
-    product = _scaled(product, alpha, rank)
-    return product if addend is None else product + _scaled(addend, beta, rank)
-
-
 @functools.cache
 def _routine(name, dtype):
     """The BLAS or LAPACK routine for this precision."""
@@ -346,26 +298,7 @@ def _routine(name, dtype):
     return getattr(blas, name, None) or getattr(lapack, name)
 
 
-def _fortran(A):
-    """A or its transpose, whichever BLAS reads with the least copying, and whether it is the transpose."""
-    down, across = A.strides
-    return (A, False) if down < across or A.flags.f_contiguous else (A.T, True)
-
-
-def _unbatched(alpha, beta, addend, shape):
-    """Whether BLAS itself can apply these coefficients and this addend to a product of this shape."""
-    return not (getattr(alpha, "ndim", 0) or getattr(beta, "ndim", 0)) and (addend is None or addend.shape == shape)
-
-
-def _writable(C, *operands):
-    """Whether BLAS can write into C while it reads the operands."""
-    for operand in operands:
-        if np.may_share_memory(C, operand):
-            return False
-    return C.flags.writeable
-
-
-_BLOCK = 24576
+_BLOCK = 49152
 
 
 @functools.cache
@@ -378,7 +311,7 @@ def _thread_count():
 
 def _share_out(work, tasks):
     """Call `work` on each task. NumPy's loops release the interpreter's lock, so threads run them side by side."""
-    helpers, pending = min(_thread_count(), len(tasks) // 4) - 1, iter(tasks)
+    helpers, pending = min(_thread_count(), len(tasks) // 8) - 1, iter(tasks)
 
     def drain():
         for task in pending:
@@ -400,12 +333,17 @@ def _softmax_and_log(x, overwrite=False):
     logs = np.empty(x.shape[:-1], x.dtype)
 
     def work(rows):
-        peak = _peak(x[rows], -1)
-        part = np.subtract(x[rows], peak, out=weights[rows])
+        # NumPy's loops are slow along a short axis, so a block of short rows is turned in memory.
+        turned = x.ndim == 2 and x.shape[1] <= 32 <= len(x)
+        part = np.array(x[rows], order="F") if turned else x[rows]
+        peak = _peak(part, -1)
+        part = np.subtract(part, peak, out=part if turned else weights[rows])
         total = np.exp(part, out=part).sum(-1, keepdims=True)
         with np.errstate(divide="ignore", invalid="ignore"):
             part /= total
             logs[rows] = (np.log(total) + peak)[..., 0]
+        if turned:
+            weights[rows] = part
 
     step = max(_BLOCK * len(x) // max(x.size, 1), 1)
     _share_out(work, [slice(i, i + step) for i in range(0, len(x), step)] if x.ndim > 1 else [...])
@@ -436,52 +374,6 @@ def _direction(x, rank):
     return x / np.where(norm == 0, 1, norm)[(...,) + (None,) * rank]
 
 
-def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
-    """alpha A B + beta C."""
-    if not (A.ndim == 2 == B.ndim and A.size and B.size and _unbatched(alpha, beta, C, (len(A), B.shape[1]))):
-        return _combine(_batch_matmul(A, B), alpha, C, beta, 2)
-    gemm = _routine("gemm", A.dtype)
-    m, n = len(A), B.shape[1]
-    if n == 1:
-        return _matvec(A, B[:, 0], alpha, None if C is None else C[:, 0], beta)[:, None]
-    if C is None and 4 <= n <= 32 and 8 * n <= min(A.shape) and A.flags.f_contiguous:
-        # BLAS is faster here with the long side of the thin result as its rows.
-        b, trans_b = _fortran(B)
-        return np.ascontiguousarray(gemm(alpha, A, b, trans_b=trans_b))
-    # A result in C order is the transposed product in Fortran order.
-    result = np.empty((m, n), A.dtype) if C is None else C
-    c, flip = (result.T, True) if C is None else _fortran(C)
-    (a, trans_a), (b, trans_b) = (_fortran(B.T), _fortran(A.T)) if flip else (_fortran(A), _fortran(B))
-    reuse = C is None or (overwrite and _writable(C, A, B))
-    product = gemm(alpha, a, b, 0.0 if C is None else beta, c, trans_a, trans_b, reuse)
-    # NumPy reuses a temporary in the caller's arithmetic only if it is no view.
-    return result if product is c else product.T if flip else product
-
-
-def _batch_matmul(A, B):
-    """A B for batches and empty matrices."""
-    if not (A.size and B.size):
-        return A @ B
-    if _batch_is_last(A) or _batch_is_last(B) or (max(A.shape[-2:]) <= 4 and _unrolls(A) and _unrolls(B)):
-        return np.einsum("...ij,...jk->...ik", _batch_last(A), _batch_last(B))
-    if B.ndim == 2:
-        return _on_columns(lambda X: _matmul(X.T, B).T, A.mT).mT
-    if A.ndim == 2:
-        return _on_columns(lambda X: _matmul(X.T, A.T).T, B)
-    if math.prod(A.shape[-2:]) * B.shape[-1] > 64**3:
-        return _each(_matmul, (A.shape[-2], B.shape[-1]), A.dtype, (A, 2), (B, 2))
-    return A @ B
-
-
-def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
-    """alpha A x + beta y."""
-    if not (A.ndim == 2 and x.ndim == 1 and A.size and _unbatched(alpha, beta, y, A.shape[:1])):
-        return _combine(_batch_matmul(A, x[..., None])[..., 0], alpha, y, beta, 1)
-    a, trans = _fortran(A)
-    reuse = overwrite and y is not None and _writable(y, A, x)
-    return _routine("gemv", A.dtype)(alpha, a, x, 0.0 if y is None else beta, y, 0, 1, 0, 1, trans, reuse)
-
-
 def _dot(x, y):
     if x.ndim == 1 == y.ndim and x.size > 4096:
         return x.dtype.type(_routine("dot", x.dtype)(x, y))
@@ -497,36 +389,3 @@ def _inner(A, B, rank=2):
             return _dot(A.ravel("F"), B.ravel("F"))
     axes = [..., *range(rank)]
     return np.einsum(A, axes, B, axes, [...])
-
-
-def _row_sums(A):
-    return _matvec(A, np.ones(A.shape[-1], A.dtype))
-
-
-def _unrolls(A):
-    """Whether A is a batch that is large enough, of matrices that are small enough."""
-    n = max(A.shape[-2:])
-    return A.ndim > 2 and 0 < n <= 20 and A.size >= 8 * n**3
-
-
-def _batch_is_last(A):
-    return A.ndim > 2 and A.strides[-3] == A.itemsize and _unrolls(A)
-
-
-def _empty_batch_last(shape, dtype, rank=2):
-    split = len(shape) - rank
-    return np.empty(shape[split:] + shape[:split], dtype).transpose(*range(rank, len(shape)), *range(rank))
-
-
-def _batch_last(A, rank=2):
-    """A with its batch axes last in memory, copied only if they are not."""
-    if A.ndim == rank or A.strides[-rank - 1] in (0, A.itemsize):
-        return A
-    return _copy_batch_last(A, A.shape, rank)
-
-
-def _copy_batch_last(A, shape, rank=2):
-    """A copy of A, broadcast to this shape, with its batch axes last in memory."""
-    result = _empty_batch_last(shape, A.dtype, rank)
-    result[...] = A
-    return result

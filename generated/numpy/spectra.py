@@ -5,8 +5,11 @@ Axes in front of the declared ones are batch axes. A bad argument raises ValueEr
 the domain raises numpy.linalg.LinAlgError.
 """
 
+import contextvars
 import functools
 import math
+import os
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy import linalg
@@ -200,13 +203,15 @@ def svd_jvp(args, tangents):
     dA_Vtt = _matmul(dA, Vt.mT)
     Vt_dAt_U = _matmul(dA_Vtt.mT, U)
     M = _gap_divide(_sym(Vt_dAt_U, 1), s, -1)
-    M2 = _gap_divide(-(Vt_dAt_U - Vt_dAt_U.mT), s, 1)
-    reciprocal_s = _reciprocal(s)
-    dU = _matmul(U, M + M2, alpha=0.5, C=_reject(U, dA_Vtt * reciprocal_s[..., None, :]), overwrite=True)
     ds = _diagonal(Vt_dAt_U.mT)
-    M3 = _reject(Vt.mT, _matmul(U.mT * reciprocal_s[..., None], dA), right=True)
-    dVt = _matmul(M2 - M, Vt, alpha=0.5, C=M3, overwrite=True)
-    return (U, s, Vt), (dU, _copy(ds), dVt)
+    v2 = _copy(ds)
+    M2 = _blockwise(lambda Vt_dAt_U, Vt_dAt_U2: -(Vt_dAt_U - Vt_dAt_U2), Vt_dAt_U, Vt_dAt_U.mT)
+    M3 = _gap_divide(M2, s, 1)
+    reciprocal_s = _reciprocal(s)
+    dU = _matmul(U, M + M3, alpha=0.5, C=_reject(U, dA_Vtt * reciprocal_s[..., None, :]), overwrite=True)
+    M4 = _reject(Vt.mT, _matmul(U.mT * reciprocal_s[..., None], dA), right=True)
+    dVt = _matmul(M3 - M, Vt, alpha=0.5, C=M4, overwrite=True)
+    return (U, s, Vt), (dU, v2, dVt)
 
 
 def svd_vjp(A):
@@ -474,6 +479,95 @@ def _writable(C, *operands):
     return C.flags.writeable
 
 
+_BLOCK = 49152
+
+
+@functools.cache
+def _thread_count():
+    """As many threads as BLAS may use, up to eight."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limits = [os.environ.get(f"{library}_NUM_THREADS", "") for library in ("OMP", "OPENBLAS", "MKL")]
+    return min(8, cores, *(int(limit) for limit in limits if limit.isdecimal()))
+
+
+def _share_out(work, tasks):
+    """Call `work` on each task. NumPy's loops release the interpreter's lock, so threads run them side by side."""
+    helpers, pending = min(_thread_count(), len(tasks) // 8) - 1, iter(tasks)
+
+    def drain():
+        for task in pending:
+            work(task)
+
+    if helpers < 1:
+        return drain()
+    with ThreadPoolExecutor(helpers) as pool:
+        # The context carries the caller's np.errstate.
+        running = [pool.submit(contextvars.copy_context().run, drain) for _ in range(helpers)]
+        drain()
+        for helper in running:
+            helper.result()
+
+
+def _blockwise(f, *operands, symmetric=False, out=None):
+    """f(*operands) for an element-wise f that gives an array or a tuple. The first result may take over `out`.
+
+    Results that are known to be `symmetric` are computed in one triangle.
+    """
+    arrays = [x for x in operands if getattr(x, "ndim", 0)]
+    if math.prod([x.size for x in arrays]) <= 2 * _BLOCK:
+        return f(*operands)
+    shape = np.broadcast_shapes(*{x.shape for x in arrays})
+    if math.prod(shape) <= 2 * _BLOCK:
+        return f(*operands)
+    model = np.broadcast_to(max(arrays, key=np.size), shape)
+    order = "K" if all(model.strides) else "C"
+    halved = symmetric and len(shape) == 2 and (order == "C" or model.flags.c_contiguous)
+    first, *others = _triangle_blocks(shape[0]) if halved else _blocks(model)
+
+    def evaluate(block):
+        return f(*[_part(x, block) if getattr(x, "ndim", 0) else x for x in operands])
+
+    def store(block, value):
+        # Last to first: a later result may be a view of the operand that `out` is.
+        for result, part in zip(results[::-1], value[::-1] if several else [value]):
+            result[block] = part
+
+    value = evaluate(first)
+    several = isinstance(value, tuple)
+    results = [out] if out is not None and _can_receive(out, shape, arrays) else []
+    results += [np.empty_like(model, part.dtype, order) for part in (value if several else [value])[len(results) :]]
+    store(first, value)
+    _share_out(lambda block: store(block, evaluate(block)), others)
+    results = tuple(map(_mirror, results) if halved else results)
+    return results if several else results[0]
+
+
+def _blocks(model):
+    """Cut the outermost axis in memory that is long enough, so that each block is nearly contiguous."""
+    shape, pieces = model.shape, model.size // _BLOCK
+    axis = max(range(model.ndim), key=lambda a: (min(shape[a], pieces // 4 + 2), abs(model.strides[a]) or math.inf))
+    step, whole = max(shape[axis] // pieces, 1), (slice(None),) * model.ndim
+    return [(*whole[:axis], slice(i, i + step), *whole[axis + 1 :]) for i in range(0, shape[axis], step)]
+
+
+def _triangle_blocks(n):
+    """Strips of rows that cover the lower triangle, the longest first."""
+    step = max(3 * _BLOCK // (2 * n), 1)
+    return [(slice(i, i + step), slice(i + step)) for i in reversed(range(0, n, step))]
+
+
+def _part(x, block):
+    """The part of an operand that broadcasts to a block."""
+    return x[tuple(cut if size > 1 else slice(None) for cut, size in zip(block[-x.ndim :], x.shape))]
+
+
+def _can_receive(out, shape, operands):
+    """Whether writing a block of `out` leaves the operands' other blocks as they were."""
+    layout = out.__array_interface__
+    apart = all(not np.may_share_memory(out, x) or x.__array_interface__ == layout for x in operands)
+    return apart and out.shape == shape and out.flags.writeable
+
+
 def _reciprocal(x):
     """1 / x, and zero at zero."""
     return 1 / np.where(x == 0, np.inf, x)
@@ -594,15 +688,15 @@ def _product_diagonal(A, B):
     return np.einsum("...ij,...ji->...i", A[..., :n, :], B[..., :n])
 
 
-def _check_symmetric(A, name):
+def _check_symmetric(A, name, definite=False):
     """Refuse a matrix that is further from symmetric than rounding explains."""
     if A.size == 0 or _evidently_symmetric(A):
         return A
-    eps, size = np.finfo(A.dtype).eps, np.abs(A)
-    root = np.sqrt(size.diagonal(0, -2, -1))
+    size = np.abs(A)
+    root, rows = np.sqrt(size.diagonal(0, -2, -1)), size.max(-1, where=np.isfinite(size), initial=0)
     with np.errstate(invalid="ignore", over="ignore"):
-        allowed = eps**0.4 * (size + root[..., None] * root[..., None, :])
-        allowed += 100 * eps * size.max((-2, -1), keepdims=True, where=np.isfinite(size), initial=0)
+        local, nearby = size + root[..., None] * root[..., None, :], np.maximum(rows[..., None], rows[..., None, :])
+        allowed = _allowed_asymmetry(local, nearby, rows.max(-1)[..., None, None], A.shape[-1], definite)
         agrees = (np.abs(A - A.mT) < allowed) | (A.mT == A) | (np.isnan(A) & np.isnan(A.mT))
     if not agrees.all():
         *item, i, j = map(int, np.argwhere(~agrees)[0])
@@ -611,7 +705,16 @@ def _check_symmetric(A, name):
     return A
 
 
-def _evidently_symmetric(A, width=128):
+def _allowed_asymmetry(local, nearby, largest, n, definite):
+    """From the scale of a mirrored pair, the largest entry of its two rows, and the largest of all."""
+    eps = float(np.finfo(local.dtype).eps)
+    if definite:
+        # However small a pair is beside the rest, it counts in full towards the inverse and the determinant.
+        return eps**0.4 * local + np.minimum(100 * eps * largest, 0.01 * local)
+    return eps**0.4 * local + 100 * eps * nearby + 4 * n**0.5 * eps * largest
+
+
+def _evidently_symmetric(A, width=256):
     """A quick sufficient test, on strips that fit the cache."""
     n = A.shape[-1]
     if A.size <= 1024 and A.tobytes() == A.mT.tobytes():
@@ -712,14 +815,17 @@ def _above_diagonal(n):
 
 def _mirror(A, tile=64):
     """Copy the lower triangle onto the upper one, in place. Gives A or its transpose, whichever is in C order."""
-    n = A.shape[-1]
+    n, by_columns = A.shape[-1], A.strides[-1] > A.strides[-2]
     for i in range(0, n, tile):
         end = min(i + tile, n)
         corner = A[..., i:end, i:end]
         np.copyto(corner, corner.mT, where=_above_diagonal(end - i))
-        if end < n:
+        # Writing in long runs matters more than reading in them.
+        if by_columns and i:
+            A[..., :i, i:end] = A[..., i:end, :i].mT
+        elif not by_columns and end < n:
             A[..., i:end, end:] = A[..., end:, i:end].mT
-    return A.mT if A.strides[-1] > A.strides[-2] else A
+    return A.mT if by_columns else A
 
 
 def _row_sums(A):
