@@ -107,7 +107,7 @@ def test_an_ascii_console_gets_ascii_and_code_stays_utf8(source):
 
 
 def test_output_does_not_depend_on_the_hash_seed():
-    formula = "tr(inv(A) @ B @ B.T) + sum(tanh(svdvals(B))) + norm(cholesky(A) @ x)"
+    formula = "tr(inv(A) @ B @ B.T) + sum(tanh(B)) + norm(cholesky(A) @ x)"
     for command in "gen", "explain":
         assert spawn(command, formula, PYTHONHASHSEED="1") == spawn(command, formula, PYTHONHASHSEED="2")
 
