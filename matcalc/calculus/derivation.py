@@ -14,7 +14,7 @@ from .frames import solve_in_frames
 from .solving import Equation, Solution, solve_in_turn, solve_together
 from .ties import Uses
 from .trail import Step, Trail
-from .values import orthonormal_residuals, resolve
+from .values import orthonormal_outputs, resolve
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def _differentiated(rule: Rule, moving: Sequence[Node], trail: Trail) -> list[No
             left, right = map(d, sides)
             trail.note("differentiate both sides", left, right, "differential")
         residuals.append(al.sub(left, right))
-    for output in orthonormal_residuals(rule):
+    for output in orthonormal_outputs(rule):
         step = al.matmul(al.transpose(output), al.tangent_of(output))
         residuals.append(al.add(step, al.transpose(step)))
         reason = f"differentiate {output.attr.name}ᵀ {output.attr.name} = I"
@@ -114,8 +114,8 @@ def _shortened(rule: Rule, value: Node) -> Node:
     outputs = [output.symbol for output in rule.outputs]
     if rule.builtin and rule.name in al.NATIVE:
         (value,) = al.substitute([value], dict(zip(al.call(rule, [param.symbol for param in rule.params]), outputs)))
-    for sides in rule.identities:
-        for a, b in (resolve(sides), resolve(sides)[::-1]):
+    for sides in map(resolve, rule.identities):
+        for a, b in (sides, sides[::-1]):
             if a.is_differential or b.is_differential or not a.symbols:
                 continue
             if b.op == "symbol" and a.op != "symbol":

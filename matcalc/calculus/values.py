@@ -22,7 +22,7 @@ class _Values:
     checks: list[Check]
 
 
-def orthonormal_residuals(rule: Rule) -> list[Node]:
+def orthonormal_outputs(rule: Rule) -> list[Node]:
     """The outputs whose type adds the identity QᵀQ = I."""
     return [output.symbol for output in rule.outputs if output.kind == "orthonormal" and not output.const]
 
@@ -72,7 +72,7 @@ def _is_linear(rule: Rule) -> bool:
         rule.memo["linear"] = False  # while an identity that calls its own rule is looked at
         sides = [side for identity in rule.identities for side in identity]
         outputs = {output.symbol for output in rule.outputs}
-        if sides and not (rule.via or orthonormal_residuals(rule) or any(side.is_differential for side in sides)):
+        if sides and not (rule.via or orthonormal_outputs(rule) or any(side.is_differential for side in sides)):
             with al.verbatim(False):
                 rule.memo["linear"] = all(_degree(side, outputs) <= 1 for side in resolve(sides))
     return rule.memo["linear"]
@@ -116,7 +116,7 @@ def _solve(rule: Rule) -> _Values:
     plain = dict(zip(declared, iterates))
     algebraic = [resolve(sides) for sides in rule.identities if not any(side.is_differential for side in sides)]
     residuals = [al.column(x) for x in al.substitute([al.sub(*sides) for sides in algebraic], plain)]
-    for q in map(plain.__getitem__, orthonormal_residuals(rule)):
+    for q in map(plain.__getitem__, orthonormal_outputs(rule)):
         residuals.append(al.sub(al.matmul(al.transpose(q), q), al.eye(q.shape[1])))
     slopes = differential(residuals, dict(zip(iterates, unknowns)))
     require_determined(rule, slopes, unknowns)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from .. import planning
 from ..algebra import Param, Program, postorder
+from ..calculus import MODES
 from ..planning import Value, Variant, quoted
 from ..present import summary
 from .arguments import Signature
@@ -12,7 +13,6 @@ from .names import Names
 from .printer import Printer, tuple_text, unpacking
 from .targets import Target
 
-MODES = ("value", "grad", "jvp", "vjp", "hvp", "hessian", "jacobian")
 DEFAULT_MODES = MODES[:4]
 
 _FALLBACKS = {"c", "s", "v", "M", "T"}

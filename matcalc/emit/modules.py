@@ -5,7 +5,7 @@ import builtins
 import re
 from collections.abc import Iterator, Sequence
 
-from .. import planning
+from .. import calculus, planning
 from ..algebra import Function, Program
 from ..errors import MatcalcError
 from . import arguments, kernels
@@ -60,9 +60,7 @@ class ModuleWriter:
         return self.exported[-1]
 
     def _program(self, function: Function, mode: str) -> Program | None:
-        from ..calculus import program
-
-        return program(function, mode, self.wrt, self.symmetric)
+        return calculus.program(function, mode, self.wrt, self.symmetric)
 
     def definitions(self, function: Function, modes: Sequence[str]) -> Iterator[Statement]:
         programs = [found for mode in MODES if mode in modes and (found := self._program(function, mode))]
