@@ -17,6 +17,8 @@ _KEEPING = (
     "_least_squares",
     "_expm_action",
     "_schur_transposed",
+    "_coefficient",
+    "_coefficient_transposed",
     "_linear_operator",
     "_newton",
 )

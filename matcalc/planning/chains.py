@@ -1,12 +1,12 @@
 """The order of a product, by dynamic programming over its subchains. What is computed anyway is free."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from ..algebra import Node
 from . import operators
-from .costs import IMPOSSIBLE, flops
+from .costs import IMPOSSIBLE, Way, flops
 from .factors import Chain, axes_of, is_diagonal, is_palindrome, mirrored, triangle_of
 from .naming import product_name
 from .values import Value
@@ -23,11 +23,6 @@ _PANELS = 0.7
 
 # The part of a subchain's cost that is charged where another product may use it too.
 _SHARED = 0.8
-
-
-class Way(NamedTuple):
-    cost: float
-    take: Callable[[], Value]
 
 
 class Chains:
@@ -122,6 +117,8 @@ class Chains:
         symmetric = is_palindrome(chain)
         if symmetric:
             yield from self._squares(chain)
+        yield from self._absorbed(chain, False)
+        yield from self._absorbed(chain, True)
         cuts = self._cuts(chain)
         for factor, rest, right in (chain[0], chain[1:], False), (chain[-1], chain[:-1], True):
             if (len(rest) if right else 1) not in cuts:
@@ -135,6 +132,15 @@ class Chains:
                 cost = self.cost(left) + self.cost(rest) + self._multiplying(left, rest, symmetric)
                 yield Way(cost, partial(self._multiply, left, rest, symmetric))
         yield Way(IMPOSSIBLE, partial(self._multiply, chain[:1], chain[1:], symmetric))
+
+    def _absorbed(self, chain: Chain, flip: bool) -> Iterator[Way]:
+        """An inverse at the start, or with `flip` at the end, may have a short cut to its product with the rest."""
+        p, end = self.p, chain[-flip].node
+        if end.op == "inv" and end.has("symmetric") and not is_diagonal(end):
+            _, first, *others = mirrored(chain, flip)
+            opened = mirrored(p.origins[first.node], first.flipped) if first.node in p.origins else (first,)
+            if way := p.solver(end.args[0]).absorbing((*opened, *others)):
+                yield Way(way.cost, lambda: p.graph.transposed(way.take(), flip))
 
     def _cuts(self, chain: Chain) -> Sequence[int]:
         """Where the last multiplication may be. A long product with a vector goes through its matrices in turn."""

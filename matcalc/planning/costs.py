@@ -1,10 +1,11 @@
 """What steps cost: as polynomials for the reader, and as numbers at trial sizes for the planner."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from itertools import groupby
 from math import gcd, lcm, prod
+from typing import NamedTuple
 
 from ..algebra import UNIT, Atom, Size
 from .values import Flops, Value
@@ -21,6 +22,13 @@ _UNCOUNTED = {
     "_via": "the rule's solver",
 }
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+class Way(NamedTuple):
+    """One way to a value: its cost at the trial sizes, and what takes its steps."""
+
+    cost: float
+    take: Callable[[], Value]
 
 
 class Trial:

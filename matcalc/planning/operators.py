@@ -155,7 +155,9 @@ def apply(p: "Planner", factor: Factor, rest: Chain, right: bool) -> Value:
             return primitives.exponential_action(p, node, X, flipped)
         case "kron":
             return _kronecker(p, factor, X, rest[-1].columns)
-    return _distributed(p, factor, p.given(X, (rest[0].rows, rest[-1].columns)), right)
+    operand = p.given(X, (rest[0].rows, rest[-1].columns))
+    p.origins[operand[0].node] = rest
+    return _distributed(p, factor, operand, right)
 
 
 def _with_ones(p: "Planner", factor: Factor, rest: Chain, right: bool) -> Value:

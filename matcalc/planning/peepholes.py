@@ -13,9 +13,6 @@ _IMPLYING = {
     "_require_pivots": ("_diagonal_logdet",),
 }
 
-# Each refined solve costs a few passes over the matrix, so more of them eat up the cheaper factorization.
-_MOST_REFINED = 4
-
 
 def drop_idle_guards(draft: Draft) -> None:
     forward = draft.forward()
@@ -81,28 +78,3 @@ def _sum_of_products(usage: Usage, total: Value, product: Value) -> None:
             pair = list(map(g.upright, pair))
         name = "_inner" if product.rank - total.rank == 2 else "_dot"
         total.become(g.kernel(name, *pair, shape=total.shape, flops=total.flops * 2))
-
-
-def tune(usage: Usage, value: Value) -> None:
-    if value.calls("_lu"):
-        _refine_solves(usage, value)
-    elif value.calls("_softmax", "_logsumexp"):
-        _share_exponentials(usage, value.args[0])
-
-
-def _share_exponentials(usage: Usage, x: Value) -> None:
-    readers = [reader for reader in usage.readers[x] if reader.calls("_softmax", "_logsumexp")]
-    if x.rank > 1 or len(readers) > 1:
-        call = usage.graph.kernel("_softmax_and_log", x, flops=readers[0].flops)
-        both = usage.graph.items(call, x.shape, x.shape[:-1])
-        for reader in readers:
-            reader.become(both[reader.form == "_logsumexp"])
-
-
-def _refine_solves(usage: Usage, record: Value) -> None:
-    """A matrix that meets only a few vectors is factored in single precision, and the solutions are refined."""
-    solves = usage.readers[record]
-    if len(solves) <= _MOST_REFINED and all(x.calls("_lu_solve_vector") for x in solves):
-        record.form = "_refined_lu"
-        for solve in solves:
-            solve.form = "_refined_solve_vector"

@@ -12,7 +12,8 @@ from .chains import Chains
 from .costs import Trial
 from .factors import Chain, Factor, Scalars, chain_of, is_diagonal, is_sparse, private
 from .naming import describe, suggest
-from .solvers import Solver, solver_for
+from .solvers import Solver
+from .structures import solver_for
 from .survey import Survey
 from .values import AUTHORS, CUSTOMARY, HINT, Graph, Value
 
@@ -27,6 +28,7 @@ class Planner:
         self.dense_shapes: set[Shape] = set()  # of dense arrays that the caller holds anyway
         self.subjects: dict[Node, str] = {}
         self.values: dict[Node, Value] = {}
+        self.origins: dict[Node, Chain] = {}  # the products that given factors stand for
         self._memo: dict[tuple, Any] = {}
 
     def once(self, key: tuple, make: Callable[[], Any]) -> Any:

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..algebra import Node
 from . import operators, sparse
-from .chains import Way
-from .costs import IMPOSSIBLE, flops
+from .costs import IMPOSSIBLE, Way, flops
 from .entrywise import combination, function, powers
 from .factors import (
     Chain,

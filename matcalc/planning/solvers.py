@@ -2,25 +2,18 @@
 
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from ..algebra import UNIT, Node, Size
-from . import operators, sparse
-from .costs import flops
-from .entrywise import HALF, combination, function, power
+from . import sparse
+from .costs import Way, flops
+from .entrywise import function
 from .factors import (
     Chain,
     Factor,
     Summand,
-    axes_of,
-    chain_of,
     is_builtin,
-    is_diagonal,
-    is_palindrome,
-    is_sparse,
-    peeled,
     private,
-    summands,
 )
 from .naming import name_of
 from .values import CUSTOMARY, Term, Value
@@ -68,6 +61,10 @@ class Solver:
         name = f"{self.prefix}_solve" + "_vector" * (B.rank == 1)
         cost = flops(self.solve_flops, self.n, *B.shape)
         return self.g.kernel(name, self.factor, B, transposed=transposed, right=right, shape=B.shape, flops=cost)
+
+    def absorbing(self, rest: Chain) -> Way | None:
+        """A way to the inverse times a product, if that begins with a part of the matrix itself."""
+        return None
 
     def inverse(self) -> Value:
         cost = self.cubic(self.inverse_flops)
@@ -136,59 +133,6 @@ class Cholesky(Solver):
 def cholesky(p: "Planner", node: Node) -> Value:
     cost = flops("1/3", *node.shape, node.shape[0])
     return p.graph.kernel("_cholesky", p.array(node), p.subject(node), shape=node.shape, flops=cost)
-
-
-class _Square(NamedTuple):
-    """A term whose core is `half · weights · halfᵀ`."""
-
-    term: Summand
-    half: Chain
-    weights: Node | None
-
-
-class Woodbury(Cholesky):
-    """A diagonal matrix plus U Uᵀ. The kernel forms the sum itself where that is cheaper or safer."""
-
-    has_exact_inverse = False
-    prefix, letter = "_woodbury", "woodbury"
-
-    def __init__(self, p: "Planner", node: Node, diagonal: list[Summand], squares: list[_Square]) -> None:
-        super().__init__(p, node)
-        self.diagonal, self.squares = diagonal, squares
-        self.k = sum((square.half[-1].columns for square in squares), Size.of(0))
-
-    def factorize(self) -> Value:
-        p, g, parts = self.p, self.g, []
-        for term, half, weights in self.squares:
-            U = p.chains.array(half)
-            U = g.as_column(U) if U.rank == 1 else U
-            if weights:
-                U = g.entrywise("*", U, g.as_row(power(g, p.diagonal(weights), HALF)))
-            scale = g.times(term.weight, p.scalar(term.scalars))
-            parts.append(U if scale.number == 1 else g.entrywise("*", power(g, scale, HALF), U))
-        U = parts[0] if len(parts) == 1 else g.kernel("_concat", tuple(parts), -1, 2, shape=(self.n, self.k))
-        d = g.spread(combination(p, self.diagonal, p.loose_diagonal), 1)
-        rank = self.n.minimum(self.k)
-        return g.kernel("_woodbury", d, U, self.subject, flops=flops(2, self.n, self.k, rank))
-
-    def solving(self, k: Size) -> float:
-        return min(super().solving(k), 2 * self.p.trial.product(self.n, self.k, k))
-
-    def solve(self, B: Value, transposed: bool, right: bool) -> Value:
-        value = super().solve(B, False, right)
-        value.flops = flops(4, self.n.minimum(self.k), *B.shape)
-        return value
-
-    def inverse(self) -> Value:
-        value = super().inverse()
-        value.flops = flops(1, self.n, self.n, self.n.minimum(self.k))
-        return value
-
-    def inverse_diagonal(self) -> Value | None:
-        return self.g.kernel("_woodbury_inverse_diagonal", self.factor, shape=(self.n,))
-
-    def det(self) -> Value:
-        return self.g.entrywise("exp", self.logdet()) if self.node.has("spd") else super().det()
 
 
 class Diagonal(Solver):
@@ -379,42 +323,3 @@ class Kronecker(Solver):
 
 
 _KEPT_BY_INVERSES = frozenset({"symmetric", "spd", "psd", "lower", "upper", "diagonal"})
-
-
-def solver_for(p: "Planner", node: Node) -> Solver:
-    if is_diagonal(node):
-        return Diagonal(p, node)
-    term = peeled(node)
-    chain = chain_of(term.core)
-    if len(chain) == 1 and chain[0].node is not node and (chain[0].node.has("psd") or not node.has("psd")):
-        return Multiple(p, node, term, chain[0])
-    if node.op == "kron" and all(arg.is_square for arg in node.args):
-        return Kronecker(p, node)
-    if is_sparse(node):
-        return SuperLU(p, node)
-    if node.has("lower") or node.has("upper"):
-        return Triangular(p, node)
-    if not node.has("psd"):
-        return Solver(p, node)
-    return (node not in p.survey.cholesky and _low_rank_update(p, node)) or Cholesky(p, node)
-
-
-def _low_rank_update(p: "Planner", node: Node) -> Woodbury | None:
-    terms = summands(node.args[0] if node.op == "promise" else node)
-    diagonal, squares = [term for term in terms if is_diagonal(term.core)], []
-    for term in terms:
-        if term in diagonal:
-            continue
-        chain = chain_of(term.core)
-        half, centre = chain[: len(chain) // 2], chain[len(chain) // 2 : (len(chain) + 1) // 2]
-        if not (half and is_palindrome(chain)):
-            return None
-        weights = centre[0].node if centre else None
-        if weights and not is_diagonal(weights) and (root := operators.root(p, weights)):
-            half, weights = (*half, root.T), None
-        is_square = weights is None or weights.has("diagonal", "psd")
-        is_positive = term.weight > 0 and all(x.has("nonnegative") or k % 2 == 0 for x, k in term.scalars)
-        if not (is_square and is_positive) or axes_of(half) == node.axes or any(is_sparse(f.node) for f in half):
-            return None
-        squares.append(_Square(term, half, weights))
-    return Woodbury(p, node, diagonal, squares) if diagonal and squares else None

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..algebra import Node, Size
 from . import reads
-from .chains import Way
-from .costs import flops
+from .costs import Way, flops
 from .entrywise import combination, function, powers
 from .factors import (
     Chain,

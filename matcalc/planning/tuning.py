@@ -1,0 +1,63 @@
+"""Kernels that pay only on a CPU, put in where a value's readers allow them."""
+
+from .usage import Usage
+from .values import Value
+
+# Each refined solve costs a few passes over the matrix, so more of them eat up the cheaper factorization.
+_MOST_REFINED = 4
+
+# The powers (a, b) in the terms Pᵃ X Qᵇ of Sylvester's and of Stein's equation.
+_SERIES = [(0, 1), (1, 0)], [(0, 0), (1, 1)]
+_FOR_SERIES = {
+    "_schur": "_coefficient",
+    "_schur_transposed": "_coefficient_transposed",
+    "_matrix_equation": "_series_equation",
+}
+
+
+def tune(usage: Usage, value: Value) -> None:
+    if value.calls("_lu"):
+        _refine_solves(usage, value)
+    elif value.calls("_softmax", "_logsumexp"):
+        _share_exponentials(usage, value.args[0])
+    elif value.calls("_schur"):
+        _sum_series(usage, value)
+
+
+def _share_exponentials(usage: Usage, x: Value) -> None:
+    readers = [reader for reader in usage.readers[x] if reader.calls("_softmax", "_logsumexp")]
+    if x.rank > 1 or len(readers) > 1:
+        call = usage.graph.kernel("_softmax_and_log", x, flops=readers[0].flops)
+        both = usage.graph.items(call, x.shape, x.shape[:-1])
+        for reader in readers:
+            reader.become(both[reader.form == "_logsumexp"])
+
+
+def _refine_solves(usage: Usage, record: Value) -> None:
+    """A matrix that meets only a few vectors is factored in single precision, and the solutions are refined."""
+    solves = usage.readers[record]
+    if len(solves) <= _MOST_REFINED and all(x.calls("_lu_solve_vector") for x in solves):
+        record.form = "_refined_lu"
+        for solve in solves:
+            solve.form = "_refined_solve_vector"
+
+
+def _sum_series(usage: Usage, record: Value) -> None:
+    """Equations that share Schur forms try a series first, if they all can. A symmetric matrix's form is cheap."""
+    group, pending = set(), [record]
+    while pending:
+        step = pending.pop()
+        if step not in group:
+            group.add(step)
+            if step.calls("_matrix_equation") and _powers(step) in _SERIES:
+                pending += step.args[:2]
+            elif step.calls("_schur", "_schur_transposed") and not step.keywords:
+                pending += usage.readers[step] + [step.args[0]] * step.calls("_schur_transposed")
+            else:
+                return
+    for step in group:
+        step.form, step.name = _FOR_SERIES[step.form], step.name.replace("schur", "coefficient")
+
+
+def _powers(equation: Value) -> list[tuple[int, ...]]:
+    return sorted(tuple(int(power.number or 0) for power in term.args[1:]) for term in equation.args[3].args)
