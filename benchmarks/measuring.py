@@ -63,6 +63,7 @@ class Field(ExitStack):
 
 @cache
 def _prepared(prepare: Prepare, who: Hashable, task: Hashable) -> Call:
+    np.empty(31 * 2**20, np.uint8)  # As a generated module does, so that glibc keeps freed memory for the peers too.
     call = prepare(who, task)
     call()
     return call

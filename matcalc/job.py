@@ -112,6 +112,7 @@ class Job:
 
         # A formula that cannot be planned, such as a dense function of a sparse matrix, is still worth printing.
         with suppress(MatcalcError):
-            program = calculus.program(function, "grad" if function.is_scalar else "vjp", self.wrt, self.symmetric)
+            mode = "grad" if function.is_scalar else "vjp"
+            program = calculus.program(planning.cheaper(function), mode, self.wrt, self.symmetric)
             return planning.cost(program) if program else ""
         return ""

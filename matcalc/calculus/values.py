@@ -55,6 +55,9 @@ def lowered(nodes: Iterable[Node], for_code: bool) -> list[Node]:
         if node.op == "log_weights":
             # The first logsumexp was rounded at the size of the logits. A second one takes that error out.
             return al.centred(node.args[0]) if for_code else node.args[0]
+        if for_code and node.op == "direction" and node.args[0].op == "matmul" and node.args[0].has("psd"):
+            # As a multiple of its factors, the product need not be formed.
+            return al.mul(al.apply("reciprocal", al.norm(node.args[0])), node.args[0])
         if node.op == "spectral_slope":
             return written_out(node)
         if for_code and node.op == "frechet" and not node.args[0].attr[0].builtin:

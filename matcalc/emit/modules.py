@@ -60,7 +60,7 @@ class ModuleWriter:
         return self.exported[-1]
 
     def _program(self, function: Function, mode: str) -> Program | None:
-        return calculus.program(function, mode, self.wrt, self.symmetric)
+        return calculus.program(planning.cheaper(function), mode, self.wrt, self.symmetric)
 
     def definitions(self, function: Function, modes: Sequence[str]) -> Iterator[Statement]:
         programs = [found for mode in MODES if mode in modes and (found := self._program(function, mode))]

@@ -2,6 +2,7 @@
 
 from .costs import inequality
 from .entrywise import NATIVE
+from .invariance import cheaper
 from .naming import fallback
 from .operations import PROMISES
 from .plans import Style, Variant, cost, describe_cost, plan

@@ -38,19 +38,20 @@ class Draft:
 def draft(program: Program, trial: Trial, values_first: bool = False, products: Program | None = None) -> Draft:
     """`products` is the mode that a Hessian or Jacobian with no closed form is assembled from."""
     try:
-        return _Drafter(program, trial, products).draft(values_first)
+        return _Drafter(program, trial, products, values_first).draft()
     except MatcalcError as error:
         raise error.at(program.function.place) from None
 
 
 class _Drafter:
-    def __init__(self, program: Program, trial: Trial, products: Program | None) -> None:
+    def __init__(self, program: Program, trial: Trial, products: Program | None, values_first: bool) -> None:
         self.program, self.function, self.products = program, program.function, products
+        self.values_first = values_first
         self.g = g = Graph()
         self.columns = list(_one_seed_at_a_time(products)) if products else []
         results = [*program.values, *(program.derivatives or ()), *(x for nodes, _ in self.columns for x in nodes)]
         checks = [*program.checks, *program.guards, *(check for _, found in self.columns for check in found)]
-        survey = Survey(results, [arg for check in checks for arg in check.args])
+        survey = Survey(results, [arg for check in checks for arg in check.args], eager=values_first)
         self.p = p = Planner(g, survey, trial, {**(products.names if products else {}), **program.names})
         for check in reversed(checks):
             if check.kind == "invertible" and not name_of(check.args[0], p.names):
@@ -72,7 +73,7 @@ class _Drafter:
                 g.sizes[size.atom] = g.make("size", size.atom, [value, axis], static=True, name=size.atom)
         return value
 
-    def draft(self, values_first: bool) -> Draft:
+    def draft(self) -> Draft:
         g, p, program, mode = self.g, self.p, self.program, self.program.mode
         seeds = [g.input(name_of(seed, {}), seed.axes, CUSTOMARY) for seed in program.seeds]
         if mode == "vjp":
@@ -81,7 +82,7 @@ class _Drafter:
         else:
             likes = [g.likeness(self.arguments[param]) for param in program.active]
         received = [self._receive(*parts) for parts in zip(program.seeds, seeds, likes)]
-        if values_first:
+        if self.values_first:
             self._values()
         derivatives = self._derivatives()
         values = self._values()

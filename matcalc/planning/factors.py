@@ -60,6 +60,13 @@ def is_palindrome(chain: Chain) -> bool:
     return all(chain[i] == chain[-1 - i].T for i in range((len(chain) + 1) // 2))
 
 
+def is_gram(node: Node) -> bool:
+    """Whether this is X Xᵀ for a dense matrix X."""
+    chain = chain_of(node)
+    is_pair = node.op == "matmul" and len(chain) == 2 and is_matrix(chain[0].node)
+    return is_pair and is_palindrome(chain) and not (is_sparse(node) or is_diagonal(node))
+
+
 def axes_of(chain: Chain) -> Shape:
     return tuple(size for size in (chain[0].rows, chain[-1].columns) if not size.unit)
 

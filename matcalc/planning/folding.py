@@ -6,7 +6,7 @@ from .usage import Usage
 from .values import ONE, TRANSPOSED, Graph, Term, Value, terms_of_sum
 
 # Kernels that add to an addend, in the order in which they do. The symmetric ones need a symmetric addend.
-_SYMMETRIC = ("_gram", "_symmetric_product", "_symmetric_outer")
+_SYMMETRIC = ("_gram", "_symmetric_product", "_symmetrized_product", "_symmetric_outer")
 _GENERAL = ("_matmul", "_matvec", "_outer")
 _SCALED = ("_tri_matmul", "_weighted_gram")
 _SUMMING = ("_symmetric_outer", *_GENERAL)
@@ -57,7 +57,20 @@ def _product(usage: Usage, value: Value, reader: Value) -> Value | None:
             return None
         operands = map(usage.graph.transposed, reversed(inner.args))
         return usage.graph.kernel(inner.form, *operands, shape=value.shape, flops=inner.flops)
+    # A sum over the batch can enter `_sym` of a product, but not the two as one kernel.
+    if not any(x.calls("_sum_to") for x in usage.readers[reader]) and (both := symmetrized(usage, value, reader)):
+        return both if value.args[1].number == 1 else None
     return value if value.calls(*_SYMMETRIC, *_GENERAL) and not value.keywords else None
+
+
+def symmetrized(usage: Usage, value: Value, reader: Value) -> Value | None:
+    """A Bᵀ + B Aᵀ in one call, if this value is a multiple of that and nothing else reads A Bᵀ."""
+    g, product = usage.graph, value.args[0] if value.calls("_sym") else value
+    if product is value or not product.calls("_matmul", "_outer") or product.keywords:
+        return None
+    A, B = product.args
+    A, B = (g.as_column(A), g.as_column(B)) if A.rank == 1 else (A, g.transposed(B))
+    return usage.again(product, "_symmetrized_product", A, B) if usage.only_for(product, reader) else None
 
 
 def _accumulated(usage: Usage, terms: list[Term], total: Value) -> list[Term]:

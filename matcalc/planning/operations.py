@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from ..algebra import Check, Node
 from . import binders, primitives, reads, slices, solvers, sparse, tensors
 from .costs import flops
-from .factors import is_builtin, is_sparse
+from .factors import chain_of, is_builtin, is_gram, is_sparse
 from .operators import reshaped
 from .values import Value
 
@@ -81,7 +81,14 @@ def _complement(p: "Planner", node: Node) -> Value:
 
 
 def _norm(p: "Planner", node: Node) -> Value:
-    X = sparse.stored_entries(p, node.args[0])[1] if is_sparse(node.args[0]) else p.array(node.args[0])
+    (arg,) = node.args
+    if node.op == "norm" and is_gram(arg):
+        # X Xᵀ and Xᵀ X have the same nonzero eigenvalues.
+        p.trial.contested.update(*(size.names for size in arg.args[0].shape))
+        p.chains.forget()
+        X = p.chains.array(min(chain_of(arg), chain_of(arg)[::-1], key=p.chains.cost))
+    else:
+        X = sparse.stored_entries(p, arg)[1] if is_sparse(arg) else p.array(arg)
     return p.graph.kernel(f"_{node.op}", X, X.rank, shape=node.axes, flops=flops(2, *X.shape))
 
 

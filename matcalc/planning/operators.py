@@ -155,6 +155,8 @@ def apply(p: "Planner", factor: Factor, rest: Chain, right: bool) -> Value:
             return primitives.exponential_action(p, node, X, flipped)
         case "kron":
             return _kronecker(p, factor, X, rest[-1].columns)
+    if len(rest) == 1 and not kind_of(p, rest[0].node):
+        return _distributed(p, factor, rest, right)
     operand = p.given(X, (rest[0].rows, rest[-1].columns))
     p.origins[operand[0].node] = rest
     return _distributed(p, factor, operand, right)

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 
+from .costs import flops
 from .drafts import Draft
+from .folding import symmetrized
 from .usage import Usage
 from .values import TRANSPOSED, Value, walk
 
@@ -30,6 +32,14 @@ def _needed(guards: list[Value], steps: Iterable[Value]) -> list[Value]:
     return [x for x in dict.fromkeys(guards) if not any((k, subject(x)) in taken for k in _IMPLYING.get(x.form, ()))]
 
 
+def spare_product(usage: Usage, value: Value) -> None:
+    """The diagonal of Xᵀ X is taken from X, if the product can then be added to a sum without being stored."""
+    if value.calls("_diagonal") and (gram := value.args[0]).calls("_gram") and usage.counts[gram] == 2:
+        X = usage.graph.transposed(gram.args[0])
+        if any(reader.op == "sum" for reader in usage.readers[gram]):
+            value.become(usage.graph.kernel("_dot", X, X, shape=value.shape, flops=flops(2, *X.shape)))
+
+
 def merge_with_operand(usage: Usage, value: Value) -> None:
     g = usage.graph
     own = [arg for arg in value.args if usage.only_for(arg, value) and not arg.keywords]
@@ -40,10 +50,8 @@ def merge_with_operand(usage: Usage, value: Value) -> None:
     elif value.calls("_cho_solve"):
         _finish_half_solve(usage, value)
     elif own and own[0] is value.args[0]:
-        if value.calls("_sym") and own[0].calls("_matmul", "_outer"):
-            A, B = own[0].args
-            A, B = (g.as_column(A), g.as_column(B)) if A.rank == 1 else (A, g.transposed(B))
-            value.become(usage.again(own[0], "_symmetrized_product", A, B, alpha=value.args[1]))
+        if both := symmetrized(usage, value, value):
+            value.become(usage.again(both, alpha=value.args[1]))
         elif value.calls("_sum", "_row_sums", "_column_sums") and own[0].op == "entrywise":
             _sum_of_products(usage, value, own[0])
 

@@ -19,7 +19,7 @@ from .values import Value, walk
 # Another order earns a branch if, at some sizes, it is this many times as fast as all the others.
 _GAIN = 1.4
 _MOST_VARIANTS = 3
-_SMALL, _LARGE = TYPICAL // 30, TYPICAL * 10
+_SMALL, _MIDDLING, _LARGE = TYPICAL // 30, TYPICAL // 2, TYPICAL * 10
 
 # How many steps may be drafted, or pairs of choices weighed, in search of other orders.
 _EFFORT = 2500
@@ -97,7 +97,7 @@ def _drafts(program: Program, style: Style) -> list[Draft]:
     guesses = [{}, *_guesses(sorted(typical.contested), budget)]
     found = [first]
     for guess in guesses:
-        orders = [False] * bool(guess) + [True] * (program.mode != "value" and (not guess or len(guesses) < 4))
+        orders = [False] * bool(guess) + [True] * (program.mode != "value" and (not guess or len(guesses) < 6))
         found += [draft(program, Trial(guess, style.differentiated), values_first) for values_first in orders]
     costs = [[trial.total(values) for trial in map(Trial, guesses)] for values in (list(walk(d.roots)) for d in found)]
     best = [max(min(column), 1.0) for column in zip(*costs)]
@@ -115,6 +115,8 @@ def _guesses(names: list[str], budget: int) -> list[dict[str, int]]:
     def mixtures() -> Iterator[dict[str, int]]:
         for special, usual in (_SMALL, _LARGE), (_LARGE, _SMALL):
             yield from ({name: special if name == one else usual for name in names} for one in names)
+        if len(names) == 2:
+            yield from ({name: _MIDDLING if name == one else TYPICAL for name in names} for one in names)
         if len(names) == 4:
             yield from (dict(zip(names, sizes)) for sizes in product((_SMALL, _LARGE), repeat=4))
 
@@ -126,7 +128,7 @@ def _finish(found: Draft, style: Style, price: Size | None = None) -> Variant:
     found.graph.sharing = False
     peepholes.drop_idle_guards(found)
     common.share_opposite_sums(Usage(found))
-    rules = fold_sum, fold_batch_sum, common.pull_out_factor, peepholes.merge_with_operand
+    rules = peepholes.spare_product, fold_sum, fold_batch_sum, common.pull_out_factor, peepholes.merge_with_operand
     for rule in *rules, *[tune] * style.tuned:
         Usage(found).rewrite(rule)
     flops = leading(walk(found.roots))

@@ -5,7 +5,18 @@ from collections.abc import Iterable
 from fractions import Fraction
 
 from ..algebra import Node, postorder
-from .factors import Chain, chain_of, is_broadcast, is_builtin, is_diagonal, is_matrix, is_sparse, mirrored, peeled
+from .factors import (
+    Chain,
+    chain_of,
+    is_broadcast,
+    is_builtin,
+    is_diagonal,
+    is_gram,
+    is_matrix,
+    is_sparse,
+    mirrored,
+    peeled,
+)
 from .factors import summands as summands_of
 
 _DETERMINANTS = ("det", "logdet", "logabsdet", "detsign")
@@ -17,7 +28,8 @@ _READS = ("trace", "diagpart", "sample")
 
 
 class Survey:
-    def __init__(self, results: Iterable[Node], checked: Iterable[Node]) -> None:
+    def __init__(self, results: Iterable[Node], checked: Iterable[Node], eager: bool = False) -> None:
+        """If `eager`, a sum that several products read is formed, and not distributed in each."""
         results = list(results)
         self.nodes = list(postorder([*results, *checked]))
         self.present = set(self.nodes)
@@ -27,6 +39,9 @@ class Survey:
         self.differentiated: set[Node] = set()
         self.mentions: Counter[Chain] = Counter()
         self._flat: dict[tuple[str, Node], list[Node]] = {}  # formed sums and products, by their last operand
+        if eager and not any(map(is_sparse, self.nodes)):
+            readers = Counter(x for node in self.nodes if node.op == "matmul" for x in {f.node for f in chain_of(node)})
+            self.formed.update(x for x, count in readers.items() if count > 1 and is_distributable(x))
         for node in reversed(self.nodes):
             self._note(node)
             self.formed.update(self._formed_operands(node))
@@ -72,6 +87,8 @@ class Survey:
             return [arg for arg in node.args if _is_factored_whole(arg)]
         if node.op in _READS or is_diagonal(node) or is_sparse(node):
             return [arg for arg in node.args if not is_matrix(arg)]
+        if node.op == "norm" and is_gram(node.args[0]):
+            return ()
         if node.op == "frechet":
             return () if rank_one(node.args[1]) else node.args
         if node.op == "matmul":

@@ -26,7 +26,7 @@ _WORK = {
     r"woodbury": ("factorization of a low-rank update", "factorizations of low-rank updates"),
     r"tri_solve.*": ("triangular solve", "triangular solves"),
     r"linear_solve": ("solve with a linear operator", "solves with linear operators"),
-    r".*_solve.*": ("solve with the stored factors", "solves with the stored factors"),
+    r".*_solve.*|woodbury_push": ("solve with the stored factors", "solves with the stored factors"),
     r".*_inverse|adjugate|pinv_matrix": ("explicit inverse", "explicit inverses"),
     r"matrix_equation": ("matrix equation on Schur forms", "matrix equations on Schur forms"),
     r"expm|expm_saved|expm_action": ("matrix exponential", "matrix exponentials"),
@@ -54,6 +54,9 @@ def check_shapes(board: Board, symbol: Node, adjoint: Node) -> None:
 
 
 def describe_plan(board: Board, function: Function, wrt: Collection[str] | None, symmetric: str) -> None:
+    if planning.cheaper(function) is not function:
+        function = planning.cheaper(function)
+        board.say("The code starts from an equal function that has less to factor or to form.")
     try:
         reverse = calculus.program(function, "vjp", wrt, symmetric)
         whole = calculus.program(function, "grad", wrt, symmetric) if function.is_scalar else reverse
