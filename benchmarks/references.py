@@ -4,7 +4,7 @@ from typing import Any
 
 import mpmath
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
+from scipy.linalg import lu_factor, lu_solve, solve_continuous_lyapunov
 
 Array = Any
 
@@ -99,3 +99,35 @@ def flow(A: Array, b: Array, c: Array, terms: int = 60) -> list[Array]:
     b_bar = weights[:terms] @ np.array(left)
     mixed = _product(_fixed_point(np.array(right).T), weights[np.add.outer(range(terms), range(terms)) + 1])
     return [b_bar @ b, _product(_fixed_point(np.array(left).T), mixed.T), b_bar]
+
+
+def _lyapunov(A: Array, Q: Array) -> Array:
+    """Iterative refinement with exact residuals, for a symmetric Q."""
+    fixed, X = _fixed_point(A), precise(np.zeros_like(Q))
+    for _ in range(20):
+        half = _product(fixed, X)
+        correction = solve_continuous_lyapunov(A, (Q - half - half.T).astype(float))
+        X = X + (correction + correction.T) / 2
+        if np.abs(correction).max() < 1e-25 * np.abs(X).max():
+            return X
+    raise ArithmeticError("the reference solution did not converge")
+
+
+def gramian(A: Array, Q: Array, C: Array) -> list[Array]:
+    X, Z = _lyapunov(A, Q), _lyapunov(A.T, C)
+    return [(X * C).sum(), -2 * _product(_fixed_point(Z), X), Z]
+
+
+def whitened(S: Array, R: Array) -> list[Array]:
+    return [logdet(precise(R)) - logdet(precise(S)), -inverse(precise(S)), inverse(precise(R))]
+
+
+def entropy(S: Array) -> list[Array]:
+    w, V = (np.array(part.tolist()) for part in mp.eigsy(mp.matrix(S.tolist())))
+    logs = np.array([mp.log(x) for x in w[:, 0]])
+    return [w[:, 0] @ logs, (V * (logs + 1)) @ V.T]
+
+
+def gram_norm(X: Array) -> list[Array]:
+    G = precise(X).T @ X
+    return [length := mp.sqrt((G * G).sum()), 2 * (X @ G) / length]

@@ -29,3 +29,15 @@ def least_squares(A: matrix[m, n], b: vector[m], c: const[vector[n]]):
 
 def flow(A: matrix[n, n], b: vector[n], c: const[vector[n]]):
     return c.T @ expm(A) @ b
+
+def gramian(A: matrix[n, n], Q: spd[n, n], C: const[spd[n, n]]):
+    return tr(C @ lyapunov(A, Q))
+
+def whitened(S: spd[n, n], R: spd[n, n]):
+    return sum(log(eigvalsh(inv(sqrtm(S)) @ R @ inv(sqrtm(S)))))
+
+def entropy(S: spd[n, n]):
+    return tr(S @ logm(S))
+
+def gram_norm(X: matrix[N, n]):
+    return norm(X @ X.T)

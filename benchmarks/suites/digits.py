@@ -77,6 +77,19 @@ class Conditioned(Draw):
     def flow(self, n: int) -> list[Array]:
         return [4 * self.matrix(n, n), self.normal(n), self.normal(n)]
 
+    def gramian(self, n: int) -> list[Array]:
+        """A stable matrix that is not normal. The series serves it while it converges soon, and else Schur's form."""
+        root, turn = self.matrix(n, n, 0.5), self.unit(n, n)
+        return [root @ (turn - turn.T - 2 * np.eye(n)) @ root.T, self.spd(n), self.spd(n)]
+
+    whitened = divergence
+
+    def entropy(self, n: int) -> list[Array]:
+        return [self.covariance(n)]
+
+    def gram_norm(self, rows: int, n: int) -> list[Array]:
+        return [self.matrix(rows, n)]
+
 
 def likelihood(xp: Any, K: Array, y: Array) -> Array:
     return 2 * peer_formulas.gp(xp, K, y)
@@ -92,6 +105,11 @@ def inducing(xp: Any, B: Array, S: Array, noise: Array, y: Array) -> Array:
     return likelihood(xp, root.T @ root + xp.diag(noise.expand(len(y))), y)
 
 
+def whitened(xp: Any, S: Array, R: Array) -> Array:
+    L = xp.cholesky(S)
+    return xp.eigvalsh(xp.solve_lower(L, xp.solve_lower(L, R).T)).log().sum()
+
+
 # PyTorch gets the plain, stable method: it forms each matrix and factors it.
 PLAIN: dict[str, Callable[..., Array]] = {
     "likelihood": likelihood,
@@ -104,6 +122,10 @@ PLAIN: dict[str, Callable[..., Array]] = {
     "system": lambda xp, A, b, c: (xp.linalg.solve(A, b) * c).sum(),
     "least_squares": lambda xp, A, b, c: c @ xp.linalg.lstsq(A, b[:, None], driver="gels").solution[:, 0],
     "flow": lambda xp, A, b, c: c @ xp.matrix_exp(A) @ b,
+    "gramian": lambda xp, A, Q, C: (C * xp.lyapunov(A, Q)).sum(),
+    "whitened": whitened,
+    "entropy": lambda xp, S: ((w := xp.eigvalsh(S)) * w.log()).sum(),
+    "gram_norm": lambda xp, X: xp.matrix_norm(X @ X.T),
 }
 
 
@@ -126,6 +148,10 @@ CASES = [
     Case("Kronecker solve and determinant", "kronecker", (4, 5)),
     Case("Least squares", "least_squares", (30, 8)),
     Case("The action of `expm`", "flow", (128,), draws=1),
+    Case("A Lyapunov equation by doubling", "gramian", (32,)),
+    Case("Whitening by a Cholesky factor", "whitened", (16,)),
+    Case("Eigenvalues without their vectors", "entropy", (16,)),
+    Case("A norm from the smaller Gram matrix", "gram_norm", (100, 8)),
     Case("Single-precision LU, refined", "system", (1000,), draws=1),
     Case("Unrolled batch, Cholesky", "likelihood", (4,), batch=40),
     Case("Unrolled batch, LU", "system", (4,), batch=40),
@@ -170,7 +196,11 @@ def run(effort: Effort) -> Table:
             worst = level, part = np.unravel_index(np.argmax(ours / theirs), ours.shape)
             parts = ["value", *(f"∂/∂{name}" for name in signature(getattr(references, case.name)).parameters)]
             table.add(
-                case.title, f"1e{np.log10(conditions[level]):.0f}", parts[part],
-                ours[worst], theirs[worst], at_most(ours[worst] / theirs[worst], 10),
+                case.title,
+                f"1e{np.log10(conditions[level]):.0f}",
+                parts[part],
+                ours[worst],
+                theirs[worst],
+                at_most(ours[worst] / theirs[worst], 10),
             )
     return table

@@ -274,6 +274,10 @@ def _evidently_symmetric(A):
     return not _uneven(A).any()
 
 
+def _check_spd(A, name):
+    return _check_symmetric(A, name, True)
+
+
 def _check_symmetric(A, name, definite=False):
     _defer(_uneven(A), lambda: _shared_check_symmetric(A, name, definite))
     return A
@@ -706,11 +710,6 @@ def _shared_require_qr_rank(R, name):
 def _require_finite(A, name):
     _refuse(cp.logical_not(cp.isfinite(A)), lambda: cp.linalg.LinAlgError(f"{name} is not finite"))
     return A
-
-
-def _check_spd(A, name):
-    """The symmetry of a matrix that is declared positive definite. Its factorization finds out the rest."""
-    return _check_symmetric(A, name, True)
 
 
 def _shared_check_symmetric(A, name, definite=False):

@@ -459,13 +459,15 @@ def lstsq_jvp(args, tangents):
     _require_pinv_rank(qr)
     value = _pinv_solve(qr, B)
     if 18 * k * m <= m * min(m, n) + 15 * m * n + 2 * n * n and 18 * k * n <= 2 * m * m + 15 * m * n + min(m, n) * n:
-        M = _matmul(dA.mT, _pinv_solve(qr, value, transposed=True))
-        M2 = _pinv_solve(qr, _matmul(A, M))
-        M3 = _pinv_solve(qr, _matmul(dA.mT, _matmul(A, value, alpha=-1, C=B)), transposed=True)
-        M4 = _pinv_solve(qr, M3)
-        M5 = _pinv_solve(qr, _matmul(dA, value))
+        dAt_Yt_Y_B = _matmul(dA.mT, _pinv_solve(qr, value, transposed=True))
+        M = _pinv_solve(qr, _matmul(A, dAt_Yt_Y_B))
+        M2 = _pinv_solve(qr, _matmul(dA.mT, _matmul(A, value, alpha=-1, C=B)), transposed=True)
+        M3 = _pinv_solve(qr, M2)
+        Y_dA_Y_B = _pinv_solve(qr, _matmul(dA, value))
         Y_dB = _pinv_solve(qr, dB)
-        tangent = _fused("x0, x1, x2, x3, x4", "r0", "r0 = x4 + (((x0 - x1) + x2) - x3);")(M, M2, M4, M5, Y_dB)
+        tangent = _fused("x0, x1, x2, x3, x4", "r0", "r0 = x4 + (((x0 - x1) + x2) - x3);")(
+            dAt_Yt_Y_B, M, M3, Y_dA_Y_B, Y_dB
+        )
     elif 15 * m * n * n + 2 * n * n * n <= 2 * m * m * m + 15 * m * m * n:
         Y = _pinv_matrix(qr)
         Y_Yt_dAt = _matmul(_gram(Y.mT), dA.mT)
@@ -503,15 +505,15 @@ def lstsq_vjp(A, B):
     Ā = Y1ᵀ Y1 B Ȳᵀ (I − Y1 A) + (I − A Y1) B Ȳᵀ Y1 Y1ᵀ − Y1ᵀ Ȳ Bᵀ Y1ᵀ
     B̄ = Y1ᵀ Ȳ
 
-    About min(22 k m n + 4 m n min(m, n), 2 k m² + 6 k m n + 2 m³ + 13 m² n + 5 m n min(m, n), 6 k m n + 4 k n² +
+    About min(18 k m n + 4 m n min(m, n), 2 k m² + 6 k m n + 2 m³ + 13 m² n + 5 m n min(m, n), 6 k m n + 4 k n² +
     5 m n min(m, n) + 11 m n² + 2 n³) flops.
     """
     A, B, batch = _lstsq_arguments(A, B)
     m, n, k = A.shape[-2], A.shape[-1], B.shape[-1]
     qr = _least_squares(A, "A")
     if (
-        16 * k * n <= 2 * k * m + 2 * m * m + 13 * m * n + min(m, n) * n
-        and 16 * k * m <= 4 * k * n + m * min(m, n) + 11 * m * n + 2 * n * n
+        12 * k * n <= 2 * k * m + 2 * m * m + 13 * m * n + min(m, n) * n
+        and 12 * k * m <= 4 * k * n + m * min(m, n) + 11 * m * n + 2 * n * n
     ):
         BtYt = _pinv_solve(qr, B.mT, transposed=True, right=True)
         value = BtYt.mT
@@ -526,15 +528,15 @@ def lstsq_vjp(A, B):
         Y_bar = _tangent(Y_bar, value, 2, "Y_bar")
         _require_pinv_rank(qr)
         if (
-            16 * k * n <= 2 * k * m + 2 * m * m + 13 * m * n + min(m, n) * n
-            and 16 * k * m <= 4 * k * n + m * min(m, n) + 11 * m * n + 2 * n * n
+            12 * k * n <= 2 * k * m + 2 * m * m + 13 * m * n + min(m, n) * n
+            and 12 * k * m <= 4 * k * n + m * min(m, n) + 11 * m * n + 2 * n * n
         ):
             Yt_Y_bar = _pinv_solve(qr, Y_bar, transposed=True)
             Y_bart_Y_Yt = _pinv_solve(qr, Yt_Y_bar.mT, transposed=True, right=True)
-            M = _matmul(_pinv_solve(qr, Y_bar.mT, right=True), A, alpha=-1, C=Y_bar.mT)
+            M = _matmul(Yt_Y_bar.mT, A, alpha=-1, C=Y_bar.mT)
             M2 = _matmul_to(Yt_Y_bar, BtYt, A, batch, alpha=-1)
             M3 = _matmul_to(_pinv_solve(qr, value, transposed=True), M, A, batch, C=M2)
-            A_bar = _matmul_to(_matmul(A, _pinv_solve(qr, B), alpha=-1, C=B), Y_bart_Y_Yt, A, batch, C=M3)
+            A_bar = _matmul_to(_matmul(A, value, alpha=-1, C=B), Y_bart_Y_Yt, A, batch, C=M3)
             B_bar = _sum_to(Yt_Y_bar, B, 2, batch)
         elif 2 * k * m * m + 2 * m * m * m + 13 * m * m * n <= 4 * k * n * n + 11 * m * n * n + 2 * n * n * n:
             Y = _pinv_matrix(qr)
@@ -564,8 +566,8 @@ def lstsq_vjp(A, B):
         return A_bar, B_bar
 
     if (
-        16 * k * n <= 2 * k * m + 2 * m * m + 13 * m * n + min(m, n) * n
-        and 16 * k * m <= 4 * k * n + m * min(m, n) + 11 * m * n + 2 * n * n
+        12 * k * n <= 2 * k * m + 2 * m * m + 13 * m * n + min(m, n) * n
+        and 12 * k * m <= 4 * k * n + m * min(m, n) + 11 * m * n + 2 * n * n
     ):
         return _copy(value), pullback
     elif 2 * k * m * m + 2 * m * m * m + 13 * m * m * n <= 4 * k * n * n + 11 * m * n * n + 2 * n * n * n:

@@ -977,7 +977,10 @@ def _host_batch_last(A, rank=2):
 def _host_copy_batch_last(A, shape, rank=2):
     """A copy of A, broadcast to this shape, with its batch axes last in memory."""
     result = _host_empty_batch_last(shape, A.dtype, rank)
-    result[...] = A
+    # In pieces, so that a cache line is still at hand when its next entry is wanted.
+    A, step = np.broadcast_to(A, shape), max(32768 // max(math.prod(shape[1:]), 1), 256)
+    for start in range(0, len(A), step):
+        result[start : start + step] = A[start : start + step]
     return result
 
 

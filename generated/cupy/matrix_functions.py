@@ -1056,16 +1056,19 @@ def _divided_differences(w, f, slope, magnitude=None):
     values, slopes = _evaluate(f, w), _evaluate(slope, w)
     sizes = cp.abs(values) + cp.nan_to_num(cp.abs(w * slopes), posinf=0)
     noise = eps * (sizes if magnitude is None else sizes + cp.abs(magnitude(w)))
-    rises = values[..., None] - values[..., None, :]
-    result = rises / (w[..., None] - w[..., None, :])
-    cancels = ~(cp.abs(rises) * eps**0.75 > noise[..., None] + noise[..., None, :])
-    i, j = cp.nonzero(cancels.any(tuple(range(cancels.ndim - 2))) & cp.tri(n, k=-1, dtype=bool))
+    result = values[..., None] - values[..., None, :]
+    bound = noise * eps**-0.75
+    clear = cp.abs(result) > bound[..., None] + bound[..., None, :]
+    result /= w[..., None] - w[..., None, :]
+    i, j = cp.divmod(cp.flatnonzero(~clear.all(tuple(range(clear.ndim - 2)))), max(n, 1))
+    i, j = i[i > j], j[i > j]
     if len(i):
-        start, gap, quotient = w[..., j], w[..., i] - w[..., j], result[..., i, j]
+        start, gap, rise = w[..., j], w[..., i] - w[..., j], values[..., i] - values[..., j]
         mean = sum(weight * _evaluate(slope, start + node * gap) for node, weight in _gauss_legendre(8))
         # Across a kink or a wide gap the quadrature is the worse of the two, and shows it by disagreeing.
-        agrees = cp.abs(mean * gap - rises[..., i, j]) <= 8 * (noise[..., i] + noise[..., j])
-        result[..., i, j] = result[..., j, i] = cp.where((gap == 0) | (cancels[..., i, j] & agrees), mean, quotient)
+        agrees = cp.abs(mean * gap - rise) <= 8 * (noise[..., i] + noise[..., j])
+        better = (gap == 0) | (agrees & ~clear[..., i, j])
+        result[..., i, j] = result[..., j, i] = cp.where(better, mean, result[..., i, j])
     result[..., cp.arange(n), cp.arange(n)] = slopes
     return result
 
@@ -1480,7 +1483,10 @@ def _host_batch_last(A, rank=2):
 def _host_copy_batch_last(A, shape, rank=2):
     """A copy of A, broadcast to this shape, with its batch axes last in memory."""
     result = _host_empty_batch_last(shape, A.dtype, rank)
-    result[...] = A
+    # In pieces, so that a cache line is still at hand when its next entry is wanted.
+    A, step = np.broadcast_to(A, shape), max(32768 // max(math.prod(shape[1:]), 1), 256)
+    for start in range(0, len(A), step):
+        result[start : start + step] = A[start : start + step]
     return result
 
 

@@ -248,7 +248,7 @@ def svd_vjp(A):
     G = diag(s̄) + F ⊙ skew(U1ᵀ Ū − Vt_bar Vt1ᵀ) + K ⊙ skew(U1ᵀ Ū + Vt_bar Vt1ᵀ)
     Ā = U1 M Vt_bar (I − Vt1ᵀ Vt1) + ((I − U1 U1ᵀ) Ū M + U1 G) Vt1
 
-    About 8 m min(m, n)² + 22 m n min(m, n) + 2 n min(m, n)² flops.
+    About 8 m min(m, n)² + 18 m n min(m, n) + 6 n min(m, n)² flops.
     """
     A, _ = _svd_arguments(A)
     U, s, Vt = _svd(A, "A")
@@ -276,7 +276,7 @@ def svd_vjp(A):
         )
         reciprocal_s = _fused("x0", "r0", "r0 = reciprocal(x0);")(s)
         M5 = _reject(U, U_bar * reciprocal_s[..., None, :])
-        M6 = _reject(Vt.mT, _matmul(U * reciprocal_s[..., None, :], Vt_bar), right=True)
+        M6 = _matmul(U, _reject(Vt.mT, Vt_bar, right=True) * reciprocal_s[..., None])
         A_bar = _matmul(_matmul(U, _add_diagonal(M4, s_bar), C=M5), Vt, C=M6)
         return (A_bar,)
 

@@ -28,6 +28,9 @@ __all__ = [
     "slogdet_vjp",
 ]
 
+# Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each call pays for fresh pages.
+np.empty(31 * 2**20, "uint8")
+
 
 def det(A):
     """The determinant.
@@ -695,7 +698,10 @@ def _batch_last(A, rank=2):
 def _copy_batch_last(A, shape, rank=2):
     """A copy of A, broadcast to this shape, with its batch axes last in memory."""
     result = _empty_batch_last(shape, A.dtype, rank)
-    result[...] = A
+    # In pieces, so that a cache line is still at hand when its next entry is wanted.
+    A, step = np.broadcast_to(A, shape), max(32768 // max(math.prod(shape[1:]), 1), 256)
+    for start in range(0, len(A), step):
+        result[start : start + step] = A[start : start + step]
     return result
 
 

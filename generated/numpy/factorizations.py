@@ -14,6 +14,9 @@ from scipy.linalg import blas, lapack
 
 __all__ = ["cholesky", "cholesky_jvp", "cholesky_vjp", "lu", "lu_jvp", "lu_vjp", "qr", "qr_jvp", "qr_vjp"]
 
+# Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each call pays for fresh pages.
+np.empty(31 * 2**20, "uint8")
+
 
 def cholesky(A):
     """The Cholesky factor, with a positive diagonal.
@@ -604,7 +607,7 @@ def _inner(A, B, rank=2):
 
 def _check_spd(A, name):
     """The symmetry of a matrix that is declared positive definite. Its factorization finds out the rest."""
-    return _check_symmetric(A, name, True)
+    return _check_symmetric(_batch_last(A) if _unrolls(A) else A, name, True)  # in the layout that it is factored in
 
 
 def _check_symmetric(A, name, definite=False):
@@ -637,6 +640,8 @@ def _evidently_symmetric(A, width=256):
     """A quick sufficient test, on strips that fit the cache."""
     n = A.shape[-1]
     if A.size <= 1024 and A.tobytes() == A.mT.tobytes():
+        return True
+    if A.ndim == 2 and 32 < n <= 2048 and linalg.issymmetric(A):
         return True
     if n <= 8 and A.size > 1024 and all((A[..., i, j] == A[..., j, i]).all() for i in range(n) for j in range(i)):
         return True
@@ -787,7 +792,10 @@ def _batch_last(A, rank=2):
 def _copy_batch_last(A, shape, rank=2):
     """A copy of A, broadcast to this shape, with its batch axes last in memory."""
     result = _empty_batch_last(shape, A.dtype, rank)
-    result[...] = A
+    # In pieces, so that a cache line is still at hand when its next entry is wanted.
+    A, step = np.broadcast_to(A, shape), max(32768 // max(math.prod(shape[1:]), 1), 256)
+    for start in range(0, len(A), step):
+        result[start : start + step] = A[start : start + step]
     return result
 
 

@@ -7,6 +7,7 @@ the domain raises numpy.linalg.LinAlgError.
 """
 
 import collections
+import contextlib
 import contextvars
 import functools
 import math
@@ -37,6 +38,9 @@ __all__ = [
     "solve_jvp",
     "solve_vjp",
 ]
+
+# Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each call pays for fresh pages.
+np.empty(31 * 2**20, "uint8")
 
 
 def inv(A):
@@ -376,7 +380,11 @@ def pinv_vjp(A):
             Yt_Y_bar_Yt = _pinv_solve(qr, Y_bar_Yt, transposed=True)
             M2 = _matmul(Y_bar_Yt.mT, _pinv_solve(qr, A), alpha=-1, C=Y_bar_Yt.mT)
             M3 = _pinv_solve(qr, M2, transposed=True)
-            A_bar = _blockwise(lambda M, M3, Yt_Y_bar_Yt: M + M3 - Yt_Y_bar_Yt, M, M3, Yt_Y_bar_Yt, out=M)
+
+            def entrywise(M, M3, Yt_Y_bar_Yt):
+                return M + M3 - Yt_Y_bar_Yt
+
+            A_bar = _blockwise(entrywise, M, M3, Yt_Y_bar_Yt, light=True, out=M)
         else:
             Yt_Y_bar = _pinv_solve(qr, Y_bar, transposed=True)
             M = _matmul(_add_diagonal(-_pinv_solve(qr, A, right=True), 1, overwrite=True), Yt_Y_bar.mT)
@@ -384,7 +392,11 @@ def pinv_vjp(A):
             Yt_Y_Y_bart = _matmul(_gram(Y), Y_bar.mT)
             M3 = _matmul(_pinv_solve(qr, Yt_Y_Y_bart, right=True), A, alpha=-1, C=Yt_Y_Y_bart, overwrite=True)
             Yt_Y_bar_Yt = _pinv_solve(qr, Yt_Y_bar, transposed=True, right=True)
-            A_bar = _blockwise(lambda M2, M3, Yt_Y_bar_Yt: M2 + M3 - Yt_Y_bar_Yt, M2, M3, Yt_Y_bar_Yt, out=M2)
+
+            def entrywise(M2, M3, Yt_Y_bar_Yt):
+                return M2 + M3 - Yt_Y_bar_Yt
+
+            A_bar = _blockwise(entrywise, M2, M3, Yt_Y_bar_Yt, light=True, out=M2)
         return (A_bar,)
 
     return _copy(Y), pullback
@@ -432,13 +444,17 @@ def lstsq_jvp(args, tangents):
     _require_pinv_rank(qr)
     value = _pinv_solve(qr, B)
     if 18 * k * m <= m * min(m, n) + 15 * m * n + 2 * n * n and 18 * k * n <= 2 * m * m + 15 * m * n + min(m, n) * n:
-        M = _matmul(dA.mT, _pinv_solve(qr, value, transposed=True))
-        M2 = _pinv_solve(qr, _matmul(A, M))
-        M3 = _pinv_solve(qr, _matmul(dA.mT, _matmul(A, value, alpha=-1, C=B)), transposed=True)
-        M4 = _pinv_solve(qr, M3)
-        M5 = _pinv_solve(qr, _matmul(dA, value))
+        dAt_Yt_Y_B = _matmul(dA.mT, _pinv_solve(qr, value, transposed=True))
+        M = _pinv_solve(qr, _matmul(A, dAt_Yt_Y_B))
+        M2 = _pinv_solve(qr, _matmul(dA.mT, _matmul(A, value, alpha=-1, C=B)), transposed=True)
+        M3 = _pinv_solve(qr, M2)
+        Y_dA_Y_B = _pinv_solve(qr, _matmul(dA, value))
         Y_dB = _pinv_solve(qr, dB)
-        tangent = _blockwise(lambda M, M2, M4, M5, Y_dB: Y_dB + (M - M2 + M4 - M5), M, M2, M4, M5, Y_dB, out=M)
+
+        def entrywise(dAt_Yt_Y_B, M, M3, Y_dA_Y_B, Y_dB):
+            return Y_dB + (dAt_Yt_Y_B - M + M3 - Y_dA_Y_B)
+
+        tangent = _blockwise(entrywise, dAt_Yt_Y_B, M, M3, Y_dA_Y_B, Y_dB, out=dAt_Yt_Y_B)
     elif 15 * m * n * n + 2 * n * n * n <= 2 * m * m * m + 15 * m * m * n:
         Y = _pinv_matrix(qr)
         Y_Yt_dAt = _matmul(_gram(Y.mT), dA.mT)
@@ -479,15 +495,15 @@ def lstsq_vjp(A, B):
     Ā = Y1ᵀ Y1 B Ȳᵀ (I − Y1 A) + (I − A Y1) B Ȳᵀ Y1 Y1ᵀ − Y1ᵀ Ȳ Bᵀ Y1ᵀ
     B̄ = Y1ᵀ Ȳ
 
-    About min(22 k m n + 4 m n min(m, n), 2 k m² + 6 k m n + 2 m³ + 13 m² n + 5 m n min(m, n), 6 k m n + 4 k n² +
+    About min(18 k m n + 4 m n min(m, n), 2 k m² + 6 k m n + 2 m³ + 13 m² n + 5 m n min(m, n), 6 k m n + 4 k n² +
     5 m n min(m, n) + 11 m n² + 2 n³) flops.
     """
     A, B, batch = _lstsq_arguments(A, B)
     m, n, k = A.shape[-2], A.shape[-1], B.shape[-1]
     qr = _least_squares(A, "A")
     if (
-        16 * k * n <= 2 * k * m + 2 * m * m + 13 * m * n + min(m, n) * n
-        and 16 * k * m <= 4 * k * n + m * min(m, n) + 11 * m * n + 2 * n * n
+        12 * k * n <= 2 * k * m + 2 * m * m + 13 * m * n + min(m, n) * n
+        and 12 * k * m <= 4 * k * n + m * min(m, n) + 11 * m * n + 2 * n * n
     ):
         BtYt = _pinv_solve(qr, B.mT, transposed=True, right=True)
         value = BtYt.mT
@@ -501,17 +517,15 @@ def lstsq_vjp(A, B):
         Y_bar = _tangent(Y_bar, value, 2, "Y_bar")
         _require_pinv_rank(qr)
         if (
-            16 * k * n <= 2 * k * m + 2 * m * m + 13 * m * n + min(m, n) * n
-            and 16 * k * m <= 4 * k * n + m * min(m, n) + 11 * m * n + 2 * n * n
+            12 * k * n <= 2 * k * m + 2 * m * m + 13 * m * n + min(m, n) * n
+            and 12 * k * m <= 4 * k * n + m * min(m, n) + 11 * m * n + 2 * n * n
         ):
             Yt_Y_bar = _pinv_solve(qr, Y_bar, transposed=True)
             Y_bart_Y_Yt = _pinv_solve(qr, Yt_Y_bar.mT, transposed=True, right=True)
-            M = _matmul(_pinv_solve(qr, Y_bar.mT, right=True), A, alpha=-1, C=Y_bar.mT)
+            M = _matmul(Yt_Y_bar.mT, A, alpha=-1, C=Y_bar.mT)
             M2 = _matmul_to(Yt_Y_bar, BtYt, A, batch, alpha=-1)
             M3 = _matmul_to(_pinv_solve(qr, value, transposed=True), M, A, batch, C=M2, overwrite=True)
-            A_bar = _matmul_to(
-                _matmul(A, _pinv_solve(qr, B), alpha=-1, C=B), Y_bart_Y_Yt, A, batch, C=M3, overwrite=True
-            )
+            A_bar = _matmul_to(_matmul(A, value, alpha=-1, C=B), Y_bart_Y_Yt, A, batch, C=M3, overwrite=True)
             B_bar = _sum_to(Yt_Y_bar, B, 2, batch)
         elif 2 * k * m * m + 2 * m * m * m + 13 * m * m * n <= 4 * k * n * n + 11 * m * n * n + 2 * n * n * n:
             Y = _pinv_matrix(qr)
@@ -537,8 +551,8 @@ def lstsq_vjp(A, B):
         return A_bar, B_bar
 
     if (
-        16 * k * n <= 2 * k * m + 2 * m * m + 13 * m * n + min(m, n) * n
-        and 16 * k * m <= 4 * k * n + m * min(m, n) + 11 * m * n + 2 * n * n
+        12 * k * n <= 2 * k * m + 2 * m * m + 13 * m * n + min(m, n) * n
+        and 12 * k * m <= 4 * k * n + m * min(m, n) + 11 * m * n + 2 * n * n
     ):
         return _copy(value), pullback
     elif 2 * k * m * m + 2 * m * m * m + 13 * m * m * n <= 4 * k * n * n + 11 * m * n * n + 2 * n * n * n:
@@ -762,42 +776,18 @@ def _writable(C, *operands):
 _BLOCK = 49152
 
 
-@functools.cache
-def _thread_count():
-    """As many threads as BLAS may use, up to eight."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    limits = [os.environ.get(f"{library}_NUM_THREADS", "") for library in ("OMP", "OPENBLAS", "MKL")]
-    return min(8, cores, *(int(limit) for limit in limits if limit.isdecimal()))
-
-
-def _share_out(work, tasks):
-    """Call `work` on each task. NumPy's loops release the interpreter's lock, so threads run them side by side."""
-    helpers, pending = min(_thread_count(), len(tasks) // 8) - 1, iter(tasks)
-
-    def drain():
-        for task in pending:
-            work(task)
-
-    if helpers < 1:
-        return drain()
-    with ThreadPoolExecutor(helpers) as pool:
-        # The context carries the caller's np.errstate.
-        running = [pool.submit(contextvars.copy_context().run, drain) for _ in range(helpers)]
-        drain()
-        for helper in running:
-            helper.result()
-
-
-def _blockwise(f, *operands, symmetric=False, out=None):
+def _blockwise(f, *operands, symmetric=False, light=False, out=None):
     """f(*operands) for an element-wise f that gives an array or a tuple. The first result may take over `out`.
 
-    Results that are known to be `symmetric` are computed in one triangle.
+    Results that are known to be `symmetric` are computed in one triangle. A `light` f, of a few sums and products,
+    gains from blocks only on arrays that outgrow the last cache.
     """
     arrays = [x for x in operands if getattr(x, "ndim", 0)]
-    if math.prod([x.size for x in arrays]) <= 2 * _BLOCK:
+    whole = (32 if light else 2) * _BLOCK
+    if math.prod([x.size for x in arrays]) <= whole:
         return f(*operands)
     shape = np.broadcast_shapes(*{x.shape for x in arrays})
-    if math.prod(shape) <= 2 * _BLOCK:
+    if math.prod(shape) <= whole:
         return f(*operands)
     model = np.broadcast_to(max(arrays, key=np.size), shape)
     order = "K" if all(model.strides) else "C"
@@ -1240,7 +1230,40 @@ def _gram(X, alpha=1.0, C=None, beta=1.0, overwrite=False):
     """alpha Xᵀ X + beta C, for symmetric C."""
     if X.ndim == 2 and X.size and _unbatched(alpha, beta, C, (X.shape[1],) * 2):
         return _rank_update("syrk", [X.T], alpha, C, beta, overwrite)
-    return _combine(_mirror(_matmul(X.mT, X)), alpha, C, beta, 2)
+    product = _unrolled_gram(X) if _batch_is_last(X) else _mirror(_matmul(X.mT, X))
+    return _combine(product, alpha, C, beta, 2)
+
+
+@functools.cache
+def _thread_count():
+    """As many threads as BLAS may use, up to eight."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limits = [os.environ.get(f"{library}_NUM_THREADS", "") for library in ("OMP", "OPENBLAS", "MKL")]
+    return min(8, cores, *(int(limit) for limit in limits if limit.isdecimal()))
+
+
+@functools.cache
+def _helpers(process):
+    """Threads that are kept, since a new one waits long for a core on which BLAS spins. A fork gets its own."""
+    return ThreadPoolExecutor(_thread_count() - 1)
+
+
+def _share_out(work, tasks):
+    """Call `work` on each task. NumPy's loops release the interpreter's lock, so threads run them side by side."""
+    pending, running = iter(tasks), []
+
+    def drain():
+        for task in pending:
+            work(task)
+
+    with contextlib.suppress(RuntimeError):  # No thread starts while the interpreter shuts down.
+        for _ in range(min(_thread_count(), len(tasks) // 4) - 1):
+            # The context carries the caller's np.errstate.
+            running.append(_helpers(os.getpid()).submit(contextvars.copy_context().run, drain))
+    drain()
+    for helper in running:
+        if not helper.cancel():
+            helper.result()
 
 
 def _require_diagonal(T, name):
@@ -1321,7 +1344,10 @@ def _batch_last(A, rank=2):
 def _copy_batch_last(A, shape, rank=2):
     """A copy of A, broadcast to this shape, with its batch axes last in memory."""
     result = _empty_batch_last(shape, A.dtype, rank)
-    result[...] = A
+    # In pieces, so that a cache line is still at hand when its next entry is wanted.
+    A, step = np.broadcast_to(A, shape), max(32768 // max(math.prod(shape[1:]), 1), 256)
+    for start in range(0, len(A), step):
+        result[start : start + step] = A[start : start + step]
     return result
 
 
@@ -1354,6 +1380,15 @@ def _unrolled_lower_gram(M):
         M[..., i, : i + 1] = row = np.einsum("...k,...kj->...j", M[..., i:, i], M[..., i:, : i + 1])
         M[..., :i, i] = row[..., :i]
     return M
+
+
+def _unrolled_gram(X):
+    """Xᵀ X, from one triangle."""
+    G = _empty_batch_last(X.shape[:-2] + X.shape[-1:] * 2, X.dtype)
+    for i in range(X.shape[-1]):
+        np.einsum("...k,...kj->...j", X[..., i], X[..., : i + 1], out=G[..., i, : i + 1])
+        G[..., :i, i] = G[..., i, :i]
+    return G
 
 
 def _unrolled_lu(A):

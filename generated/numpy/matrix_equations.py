@@ -16,6 +16,9 @@ from scipy.linalg import blas, lapack
 
 __all__ = ["lyapunov", "lyapunov_jvp", "lyapunov_vjp", "sylvester", "sylvester_jvp", "sylvester_vjp"]
 
+# Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each call pays for fresh pages.
+np.empty(31 * 2**20, "uint8")
+
 
 def sylvester(A, B, C):
     """The solution of Sylvester's equation.
@@ -29,9 +32,9 @@ def sylvester(A, B, C):
     About 25 m³ + 5 m² n + 5 m n² + 25 n³ flops.
     """
     A, B, C, _ = _sylvester_arguments(A, B, C)
-    schur = _schur(A, "A")
-    schur2 = _schur(B, "B")
-    X = _matrix_equation(schur, schur2, C, ((1, 1, 0), (1, 0, 1)), "X")
+    coefficient = _coefficient(A, "A")
+    coefficient2 = _coefficient(B, "B")
+    X = _series_equation(coefficient, coefficient2, C, ((1, 1, 0), (1, 0, 1)), "X")
     return X
 
 
@@ -49,11 +52,11 @@ def sylvester_jvp(args, tangents):
     dA = _tangent(dA, A, 2, "dA")
     dB = _tangent(dB, B, 2, "dB")
     dC = _tangent(dC, C, 2, "dC")
-    schur = _schur(A, "A")
-    schur2 = _schur(B, "B")
-    X = _matrix_equation(schur, schur2, C, ((1, 1, 0), (1, 0, 1)), "X")
+    coefficient = _coefficient(A, "A")
+    coefficient2 = _coefficient(B, "B")
+    X = _series_equation(coefficient, coefficient2, C, ((1, 1, 0), (1, 0, 1)), "X")
     M = _matmul(X, dB, alpha=-1, C=_matmul(dA, X, alpha=-1, C=dC), overwrite=True)
-    dX = _matrix_equation(schur, schur2, M, ((1, 1, 0), (1, 0, 1)), "X")
+    dX = _series_equation(coefficient, coefficient2, M, ((1, 1, 0), (1, 0, 1)), "X")
     return X, dX
 
 
@@ -69,14 +72,15 @@ def sylvester_vjp(A, B, C):
     About 25 m³ + 12 m² n + 12 m n² + 25 n³ flops.
     """
     A, B, C, batch = _sylvester_arguments(A, B, C)
-    schur = _schur(A, "A")
-    schur2 = _schur(B, "B")
-    X = _matrix_equation(schur, schur2, C, ((1, 1, 0), (1, 0, 1)), "X")
+    coefficient = _coefficient(A, "A")
+    coefficient2 = _coefficient(B, "B")
+    X = _series_equation(coefficient, coefficient2, C, ((1, 1, 0), (1, 0, 1)), "X")
 
     def pullback(X_bar):
         X_bar = _tangent(X_bar, X, 2, "X_bar")
-        schur_T = _schur_transposed(schur2)
-        M = _matrix_equation(_schur_transposed(schur), schur_T, X_bar, ((1, 1, 0), (1, 0, 1)), "X")
+        coefficient_T = _coefficient_transposed(coefficient)
+        coefficient_T2 = _coefficient_transposed(coefficient2)
+        M = _series_equation(coefficient_T, coefficient_T2, X_bar, ((1, 1, 0), (1, 0, 1)), "X")
         A_bar = _matmul_to(M, X.mT, A, batch, alpha=-1)
         B_bar = _matmul_to(X.mT, M, B, batch, alpha=-1)
         C_bar = _sum_to(M, C, 2, batch)
@@ -103,8 +107,9 @@ def lyapunov(A, Q):
     About 35 n³ flops.
     """
     A, Q, _ = _lyapunov_arguments(A, Q)
-    schur = _schur(A, "A")
-    X = _matrix_equation(schur, _schur_transposed(schur), Q, ((1, 1, 0), (1, 0, 1)), "X")
+    coefficient = _coefficient(A, "A")
+    coefficient_T = _coefficient_transposed(coefficient)
+    X = _series_equation(coefficient, coefficient_T, Q, ((1, 1, 0), (1, 0, 1)), "X")
     return X
 
 
@@ -121,11 +126,11 @@ def lyapunov_jvp(args, tangents):
     dA, dQ = _sequence(tangents, ("dA", "dQ"), "tangents")
     dA = _tangent(dA, A, 2, "dA")
     dQ = _tangent(dQ, Q, 2, "dQ")
-    schur = _schur(A, "A")
-    schur_T = _schur_transposed(schur)
-    X = _matrix_equation(schur, schur_T, Q, ((1, 1, 0), (1, 0, 1)), "X")
+    coefficient = _coefficient(A, "A")
+    coefficient_T = _coefficient_transposed(coefficient)
+    X = _series_equation(coefficient, coefficient_T, Q, ((1, 1, 0), (1, 0, 1)), "X")
     M = _matmul(X, dA.mT, alpha=-1, C=_matmul(dA, X, alpha=-1, C=dQ), overwrite=True)
-    dX = _matrix_equation(schur, schur_T, M, ((1, 1, 0), (1, 0, 1)), "X")
+    dX = _series_equation(coefficient, coefficient_T, M, ((1, 1, 0), (1, 0, 1)), "X")
     return X, dX
 
 
@@ -140,13 +145,13 @@ def lyapunov_vjp(A, Q):
     About 49 n³ flops.
     """
     A, Q, batch = _lyapunov_arguments(A, Q)
-    schur = _schur(A, "A")
-    schur_T = _schur_transposed(schur)
-    X = _matrix_equation(schur, schur_T, Q, ((1, 1, 0), (1, 0, 1)), "X")
+    coefficient = _coefficient(A, "A")
+    coefficient_T = _coefficient_transposed(coefficient)
+    X = _series_equation(coefficient, coefficient_T, Q, ((1, 1, 0), (1, 0, 1)), "X")
 
     def pullback(X_bar):
         X_bar = _tangent(X_bar, X, 2, "X_bar")
-        M = _matrix_equation(schur_T, schur, X_bar, ((1, 1, 0), (1, 0, 1)), "X")
+        M = _series_equation(coefficient_T, coefficient, X_bar, ((1, 1, 0), (1, 0, 1)), "X")
         M2 = _matmul_to(M, X.mT, A, batch, alpha=-1)
         A_bar = _matmul_to(M.mT, X, A, batch, alpha=-1, C=M2, overwrite=True)
         Q_bar = _sum_to(M, Q, 2, batch)
@@ -367,6 +372,109 @@ def _writable(C, *operands):
     return C.flags.writeable
 
 
+class _Coefficient:
+    """A matrix of an equation. Its squarings and its Schur form are made when needed, and shared with its transpose."""
+
+    def __init__(self, A, name, origin=None):
+        self.A, self.name, self.origin, self.squarings = A, name, origin, {}
+
+    @functools.cached_property
+    def schur(self):
+        return _schur_transposed(self.origin.schur) if self.origin else _schur(self.A, self.name)
+
+
+def _coefficient(A, name):
+    return _Coefficient(A, name)
+
+
+def _coefficient_transposed(P):
+    return _Coefficient(P.A.mT, P.name, P)
+
+
+def _squared(P, shift, times):
+    """A, or its Cayley transform 2 shift (shift I - A)⁻¹ - I, squared this many times."""
+    if P.origin:
+        return _squared(P.origin, shift, times).T
+    if (shift, times) not in P.squarings:
+        if times:
+            square = _matmul(*[_squared(P, shift, times - 1)] * 2)
+        elif shift is None:
+            square = P.A
+        else:
+            inverse = _lu_inverse(_lu(_add_diagonal(P.A / (-2 * shift), 0.5, overwrite=True), P.name))
+            square = _add_diagonal(inverse, -1, overwrite=True)
+        P.squarings[shift, times] = square
+    return P.squarings[shift, times]
+
+
+def _series_equation(P, Q, C, terms, name):
+    """As `_matrix_equation`, for a P X + b X Q = C or a X + b P X Q = C. The Schur forms are the last resort."""
+    coefficients = {(i, j): c for c, i, j in terms}
+    is_plain = P.A.ndim == Q.A.ndim == C.ndim == 2 and not any(map(np.ndim, coefficients.values()))
+    if is_plain and min(C.shape) >= 32 and not any("schur" in vars(R.origin or R) for R in (P, Q)):
+        with np.errstate(all="ignore"):
+            X = _sum_series(P, Q, C, {key: float(c) for key, c in coefficients.items()})
+            if X is not None and _solves_equation(X, P.A, Q.A, C, coefficients):
+                return X
+        for R in P, Q:
+            (R.origin or R).squarings.clear()
+    return _matrix_equation(P.schur, Q.schur, C, terms, name)
+
+
+def _sum_series(P, Q, C, coefficients):
+    """X = W + factor U X V, as the sum of the terms factorᵏ Uᵏ W Vᵏ. None unless they soon fall below rounding."""
+    if not all(coefficients.values()):
+        return None
+    if (1, 1) in coefficients:
+        shifts, factor = (None, None), -coefficients[1, 1] / coefficients[0, 0]
+    else:
+        # The mean eigenvalue, mirrored, maps a spectrum on its side of the imaginary axis into the unit disc.
+        a, b = coefficients[1, 0], coefficients[0, 1]
+        shift = -(a * float(np.mean(P.A.diagonal())) + b * float(np.mean(Q.A.diagonal()))) / 2
+        shifts, factor = (shift / a, shift / b), 1.0
+        if not all(0 < abs(shift) < np.inf for shift in shifts):
+            return None
+    try:
+        steps = _doubling_steps(P, Q, shifts, factor)
+    except np.linalg.LinAlgError:  # The shift is an eigenvalue.
+        return None
+    if steps is None:
+        return None
+    if (1, 1) in coefficients:
+        X = C / coefficients[0, 0]
+    else:
+        left, right = (_add_diagonal(_squared(R, own, 0), 1) for R, own in zip((P, Q), shifts))
+        X = _matmul(left, _matmul(C, right), -0.5 / shift)
+    for weight, U, V in steps:
+        X = _matmul(U, _matmul(X, V), weight, X, overwrite=True)
+    return X
+
+
+def _doubling_steps(P, Q, shifts, factor):
+    """Each (weight, U, V) doubles the terms summed. Their decay also proves that the solution is unique."""
+    steps, eps = [], np.finfo(P.A.dtype).eps
+    for times in range(10):
+        U, V = _squared(P, shifts[0], times), _squared(Q, shifts[1], times)
+        size = abs(factor) * float(_norm(U, 2)) * float(_norm(V, 2))
+        if not (size <= 100 * max(len(U), len(V)) and 1e-15 < abs(factor) < 1e15):
+            return None
+        steps.append((factor, U, V))
+        if size**2 <= eps:
+            return steps
+        factor *= factor
+    return None
+
+
+def _solves_equation(X, P, Q, C, coefficients):
+    """Whether the residual is as small as the Schur method would leave it."""
+    residual, scale = -C, 0
+    for (i, j), c in coefficients.items():
+        term = _matmul(P, X) if i else X
+        residual += c * (_matmul(term, Q) if j else term)
+        scale += abs(c) * (_norm(P, 2) / len(P) ** 0.5) ** i * (_norm(Q, 2) / len(Q) ** 0.5) ** j
+    return _norm(residual, 2) <= 10 * np.finfo(X.dtype).eps * scale * _norm(X, 2) < np.inf
+
+
 def _norm(x, rank):
     """The 2-norm of the last `rank` axes, rescaled if the squares would leave the range."""
     limits = np.finfo(x.dtype)
@@ -405,6 +513,42 @@ def _batch_lu(A):
     return packed, swaps
 
 
+def _singular_items(F):
+    """Which matrices of the batch are singular to working precision, or not finite."""
+    scale = np.maximum(F.A.max((-2, -1), initial=0), -F.A.min((-2, -1), initial=0))
+    smallest = np.abs(F.packed.diagonal(0, -2, -1)).min(-1, initial=np.inf)
+    singular = np.asarray(~(smallest > np.finfo(F.A.dtype).eps ** 0.5 * scale))
+    if singular.any():
+        for index in map(tuple, np.argwhere(singular)):
+            A = F.A[index].T if F.flipped else F.A[index]
+            singular[index] = not (smallest[index] > 0 and np.isfinite(scale[index]) and _regular(A, F.packed[index]))
+    return singular
+
+
+def _regular(A, packed):
+    """Whether A's condition number is within the precision, at least once its rows and columns are scaled."""
+    gecon, eps = _routine("gecon", A.dtype), np.finfo(A.dtype).eps
+    if gecon(packed, np.abs(A).sum(0).max())[0] > eps:
+        return True
+    for axes in (1, 0), (0, 1):
+        scaled = A
+        for axis in axes:
+            scaled = np.ldexp(scaled, -np.frexp(np.abs(scaled).max(axis, keepdims=True))[1])
+        packed, _, info = _routine("getrf", A.dtype)(scaled)
+        if not info and gecon(packed, np.abs(scaled).sum(0).max())[0] > eps:
+            return True
+    return False
+
+
+def _require_regular(F):
+    if not F.known_regular:
+        if _singular_items(F).any():
+            cause = "singular to working precision" if np.isfinite(F.A).all() else "not finite"
+            raise np.linalg.LinAlgError(f"{F.name} is {cause}")
+        F.known_regular = True
+    return F
+
+
 def _lu_substitute(F, B, transposed=False, overwrite=False):
     """A⁻¹ B or A⁻ᵀ B, without the test for a singular A."""
     batch, trans = _batch_shape((F.packed, 2), (B, 2)), transposed != F.flipped
@@ -425,6 +569,15 @@ def _lu_substitute(F, B, transposed=False, overwrite=False):
     for j in reversed(range(n)) if trans else range(n):
         _unrolled_swap(X, j, F.swaps[..., j])
     return X if trans else _unrolled_substitute(F.packed, _unrolled_substitute(F.packed, X, True, unit=True), False)
+
+
+def _lu_inverse(F):
+    """A⁻¹."""
+    n, dtype = _require_regular(F).packed.shape[-1], F.packed.dtype
+    if F.packed.ndim > 2 or n == 0:
+        return _lu_substitute(F, np.eye(n, dtype=dtype))
+    inverse = _routine("getri", dtype)(F.packed, F.swaps.copy(), 64 * n)[0]
+    return inverse.T if F.flipped else inverse
 
 
 def _require_finite(A, name):
@@ -668,6 +821,16 @@ def _diag(x):
     return result
 
 
+def _add_diagonal(A, d, overwrite=False):
+    """A + diag(d)."""
+    if getattr(d, "ndim", 0) > 1 and d.shape[:-1] != A.shape[:-2]:
+        A = np.broadcast_to(A, _batch_shape((A, 2), (d, 1)) + A.shape[-2:]).copy()
+    elif not (overwrite and A.flags.writeable):
+        A = A.copy("K")
+    np.einsum("...ii->...i", A)[...] += d
+    return A
+
+
 def _sym(A, alpha=0.5, tile=128):
     """alpha (A + Aᵀ), in tiles that fit the cache."""
     n = A.shape[-1]
@@ -713,7 +876,10 @@ def _batch_last(A, rank=2):
 def _copy_batch_last(A, shape, rank=2):
     """A copy of A, broadcast to this shape, with its batch axes last in memory."""
     result = _empty_batch_last(shape, A.dtype, rank)
-    result[...] = A
+    # In pieces, so that a cache line is still at hand when its next entry is wanted.
+    A, step = np.broadcast_to(A, shape), max(32768 // max(math.prod(shape[1:]), 1), 256)
+    for start in range(0, len(A), step):
+        result[start : start + step] = A[start : start + step]
     return result
 
 

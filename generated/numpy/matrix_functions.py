@@ -29,6 +29,9 @@ __all__ = [
     "sqrtm_vjp",
 ]
 
+# Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each call pays for fresh pages.
+np.empty(31 * 2**20, "uint8")
+
 
 def expm(A):
     """The matrix exponential.
@@ -767,6 +770,8 @@ def _evidently_symmetric(A, width=256):
     n = A.shape[-1]
     if A.size <= 1024 and A.tobytes() == A.mT.tobytes():
         return True
+    if A.ndim == 2 and 32 < n <= 2048 and linalg.issymmetric(A):
+        return True
     if n <= 8 and A.size > 1024 and all((A[..., i, j] == A[..., j, i]).all() for i in range(n) for j in range(i)):
         return True
     allowed = np.finfo(A.dtype).eps ** 0.4 * np.abs(A.diagonal(0, -2, -1)).min(-1)
@@ -983,16 +988,19 @@ def _divided_differences(w, f, slope, magnitude=None):
     with np.errstate(all="ignore"):
         sizes = np.abs(values) + np.nan_to_num(np.abs(w * slopes), posinf=0)
         noise = eps * (sizes if magnitude is None else sizes + np.abs(magnitude(w)))
-        rises = values[..., None] - values[..., None, :]
-        result = rises / (w[..., None] - w[..., None, :])
-        cancels = ~(np.abs(rises) * eps**0.75 > noise[..., None] + noise[..., None, :])
-        i, j = np.nonzero(cancels.any(tuple(range(cancels.ndim - 2))) & np.tri(n, k=-1, dtype=bool))
+        result = values[..., None] - values[..., None, :]
+        bound = noise * eps**-0.75
+        clear = np.abs(result) > bound[..., None] + bound[..., None, :]
+        result /= w[..., None] - w[..., None, :]
+        i, j = np.divmod(np.flatnonzero(~clear.all(tuple(range(clear.ndim - 2)))), max(n, 1))
+        i, j = i[i > j], j[i > j]
         if len(i):
-            start, gap, quotient = w[..., j], w[..., i] - w[..., j], result[..., i, j]
+            start, gap, rise = w[..., j], w[..., i] - w[..., j], values[..., i] - values[..., j]
             mean = sum(weight * _evaluate(slope, start + node * gap) for node, weight in _gauss_legendre(8))
             # Across a kink or a wide gap the quadrature is the worse of the two, and shows it by disagreeing.
-            agrees = np.abs(mean * gap - rises[..., i, j]) <= 8 * (noise[..., i] + noise[..., j])
-            result[..., i, j] = result[..., j, i] = np.where((gap == 0) | (cancels[..., i, j] & agrees), mean, quotient)
+            agrees = np.abs(mean * gap - rise) <= 8 * (noise[..., i] + noise[..., j])
+            better = (gap == 0) | (agrees & ~clear[..., i, j])
+            result[..., i, j] = result[..., j, i] = np.where(better, mean, result[..., i, j])
     result[..., np.arange(n), np.arange(n)] = slopes
     return result
 
@@ -1108,7 +1116,8 @@ def _gram(X, alpha=1.0, C=None, beta=1.0, overwrite=False):
     """alpha Xᵀ X + beta C, for symmetric C."""
     if X.ndim == 2 and X.size and _unbatched(alpha, beta, C, (X.shape[1],) * 2):
         return _rank_update("syrk", [X.T], alpha, C, beta, overwrite)
-    return _combine(_mirror(_matmul(X.mT, X)), alpha, C, beta, 2)
+    product = _unrolled_gram(X) if _batch_is_last(X) else _mirror(_matmul(X.mT, X))
+    return _combine(product, alpha, C, beta, 2)
 
 
 def _weighted_gram(X, w, alpha=1.0):
@@ -1176,7 +1185,10 @@ def _batch_last(A, rank=2):
 def _copy_batch_last(A, shape, rank=2):
     """A copy of A, broadcast to this shape, with its batch axes last in memory."""
     result = _empty_batch_last(shape, A.dtype, rank)
-    result[...] = A
+    # In pieces, so that a cache line is still at hand when its next entry is wanted.
+    A, step = np.broadcast_to(A, shape), max(32768 // max(math.prod(shape[1:]), 1), 256)
+    for start in range(0, len(A), step):
+        result[start : start + step] = A[start : start + step]
     return result
 
 
@@ -1191,6 +1203,15 @@ def _unrolled_substitute(T, B, lower, unit=False):
         if not unit:
             row /= T[..., i, i, None]
     return X
+
+
+def _unrolled_gram(X):
+    """Xᵀ X, from one triangle."""
+    G = _empty_batch_last(X.shape[:-2] + X.shape[-1:] * 2, X.dtype)
+    for i in range(X.shape[-1]):
+        np.einsum("...k,...kj->...j", X[..., i], X[..., : i + 1], out=G[..., i, : i + 1])
+        G[..., :i, i] = G[..., i, :i]
+    return G
 
 
 def _unrolled_lu(A):

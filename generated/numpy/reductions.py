@@ -5,6 +5,7 @@ Axes in front of the declared ones are batch axes. A bad argument raises ValueEr
 the domain raises numpy.linalg.LinAlgError.
 """
 
+import contextlib
 import contextvars
 import functools
 import os
@@ -26,6 +27,9 @@ __all__ = [
     "softmax_jvp",
     "softmax_vjp",
 ]
+
+# Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each call pays for fresh pages.
+np.empty(31 * 2**20, "uint8")
 
 
 def norm(X):
@@ -301,32 +305,6 @@ def _routine(name, dtype):
 _BLOCK = 49152
 
 
-@functools.cache
-def _thread_count():
-    """As many threads as BLAS may use, up to eight."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    limits = [os.environ.get(f"{library}_NUM_THREADS", "") for library in ("OMP", "OPENBLAS", "MKL")]
-    return min(8, cores, *(int(limit) for limit in limits if limit.isdecimal()))
-
-
-def _share_out(work, tasks):
-    """Call `work` on each task. NumPy's loops release the interpreter's lock, so threads run them side by side."""
-    helpers, pending = min(_thread_count(), len(tasks) // 8) - 1, iter(tasks)
-
-    def drain():
-        for task in pending:
-            work(task)
-
-    if helpers < 1:
-        return drain()
-    with ThreadPoolExecutor(helpers) as pool:
-        # The context carries the caller's np.errstate.
-        running = [pool.submit(contextvars.copy_context().run, drain) for _ in range(helpers)]
-        drain()
-        for helper in running:
-            helper.result()
-
-
 def _softmax_and_log(x, overwrite=False):
     """The softmax and the logsumexp along the last axis, from one pass of exponentials."""
     weights = x if overwrite and x.flags.writeable else np.empty_like(x)
@@ -389,3 +367,35 @@ def _inner(A, B, rank=2):
             return _dot(A.ravel("F"), B.ravel("F"))
     axes = [..., *range(rank)]
     return np.einsum(A, axes, B, axes, [...])
+
+
+@functools.cache
+def _thread_count():
+    """As many threads as BLAS may use, up to eight."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limits = [os.environ.get(f"{library}_NUM_THREADS", "") for library in ("OMP", "OPENBLAS", "MKL")]
+    return min(8, cores, *(int(limit) for limit in limits if limit.isdecimal()))
+
+
+@functools.cache
+def _helpers(process):
+    """Threads that are kept, since a new one waits long for a core on which BLAS spins. A fork gets its own."""
+    return ThreadPoolExecutor(_thread_count() - 1)
+
+
+def _share_out(work, tasks):
+    """Call `work` on each task. NumPy's loops release the interpreter's lock, so threads run them side by side."""
+    pending, running = iter(tasks), []
+
+    def drain():
+        for task in pending:
+            work(task)
+
+    with contextlib.suppress(RuntimeError):  # No thread starts while the interpreter shuts down.
+        for _ in range(min(_thread_count(), len(tasks) // 4) - 1):
+            # The context carries the caller's np.errstate.
+            running.append(_helpers(os.getpid()).submit(contextvars.copy_context().run, drain))
+    drain()
+    for helper in running:
+        if not helper.cancel():
+            helper.result()

@@ -5,6 +5,7 @@ Axes in front of the declared ones are batch axes. A bad argument raises ValueEr
 the domain raises numpy.linalg.LinAlgError.
 """
 
+import contextlib
 import contextvars
 import functools
 import math
@@ -29,6 +30,9 @@ __all__ = [
     "svdvals_jvp",
     "svdvals_vjp",
 ]
+
+# Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each call pays for fresh pages.
+np.empty(31 * 2**20, "uint8")
 
 
 def eigh(A):
@@ -205,7 +209,7 @@ def svd_jvp(args, tangents):
     M = _gap_divide(_sym(Vt_dAt_U, 1), s, -1)
     ds = _diagonal(Vt_dAt_U.mT)
     v2 = _copy(ds)
-    M2 = _blockwise(lambda Vt_dAt_U, Vt_dAt_U2: -(Vt_dAt_U - Vt_dAt_U2), Vt_dAt_U, Vt_dAt_U.mT)
+    M2 = _blockwise(lambda Vt_dAt_U, Vt_dAt_U2: -(Vt_dAt_U - Vt_dAt_U2), Vt_dAt_U, Vt_dAt_U.mT, light=True)
     M3 = _gap_divide(M2, s, 1)
     reciprocal_s = _reciprocal(s)
     dU = _matmul(U, M + M3, alpha=0.5, C=_reject(U, dA_Vtt * reciprocal_s[..., None, :]), overwrite=True)
@@ -224,7 +228,7 @@ def svd_vjp(A):
     G = diag(s̄) + F ⊙ skew(U1ᵀ Ū − Vt_bar Vt1ᵀ) + K ⊙ skew(U1ᵀ Ū + Vt_bar Vt1ᵀ)
     Ā = U1 M Vt_bar (I − Vt1ᵀ Vt1) + ((I − U1 U1ᵀ) Ū M + U1 G) Vt1
 
-    About 8 m min(m, n)² + 22 m n min(m, n) + 2 n min(m, n)² flops.
+    About 8 m min(m, n)² + 18 m n min(m, n) + 6 n min(m, n)² flops.
     """
     A, _ = _svd_arguments(A)
     U, s, Vt = _svd(A, "A")
@@ -249,7 +253,7 @@ def svd_vjp(A):
         M4 = 0.5 * (_gap_divide(M2 - M2.mT, s, -1) + _gap_divide(M3 - M3.mT, s, 1))
         reciprocal_s = _reciprocal(s)
         M5 = _reject(U, U_bar * reciprocal_s[..., None, :])
-        M6 = _reject(Vt.mT, _matmul(U * reciprocal_s[..., None, :], Vt_bar), right=True)
+        M6 = _matmul(U, _reject(Vt.mT, Vt_bar, right=True) * reciprocal_s[..., None])
         A_bar = _matmul(
             _matmul(U, _add_diagonal(M4, s_bar, overwrite=True), C=M5, overwrite=True), Vt, C=M6, overwrite=True
         )
@@ -482,42 +486,18 @@ def _writable(C, *operands):
 _BLOCK = 49152
 
 
-@functools.cache
-def _thread_count():
-    """As many threads as BLAS may use, up to eight."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    limits = [os.environ.get(f"{library}_NUM_THREADS", "") for library in ("OMP", "OPENBLAS", "MKL")]
-    return min(8, cores, *(int(limit) for limit in limits if limit.isdecimal()))
-
-
-def _share_out(work, tasks):
-    """Call `work` on each task. NumPy's loops release the interpreter's lock, so threads run them side by side."""
-    helpers, pending = min(_thread_count(), len(tasks) // 8) - 1, iter(tasks)
-
-    def drain():
-        for task in pending:
-            work(task)
-
-    if helpers < 1:
-        return drain()
-    with ThreadPoolExecutor(helpers) as pool:
-        # The context carries the caller's np.errstate.
-        running = [pool.submit(contextvars.copy_context().run, drain) for _ in range(helpers)]
-        drain()
-        for helper in running:
-            helper.result()
-
-
-def _blockwise(f, *operands, symmetric=False, out=None):
+def _blockwise(f, *operands, symmetric=False, light=False, out=None):
     """f(*operands) for an element-wise f that gives an array or a tuple. The first result may take over `out`.
 
-    Results that are known to be `symmetric` are computed in one triangle.
+    Results that are known to be `symmetric` are computed in one triangle. A `light` f, of a few sums and products,
+    gains from blocks only on arrays that outgrow the last cache.
     """
     arrays = [x for x in operands if getattr(x, "ndim", 0)]
-    if math.prod([x.size for x in arrays]) <= 2 * _BLOCK:
+    whole = (32 if light else 2) * _BLOCK
+    if math.prod([x.size for x in arrays]) <= whole:
         return f(*operands)
     shape = np.broadcast_shapes(*{x.shape for x in arrays})
-    if math.prod(shape) <= 2 * _BLOCK:
+    if math.prod(shape) <= whole:
         return f(*operands)
     model = np.broadcast_to(max(arrays, key=np.size), shape)
     order = "K" if all(model.strides) else "C"
@@ -719,6 +699,8 @@ def _evidently_symmetric(A, width=256):
     n = A.shape[-1]
     if A.size <= 1024 and A.tobytes() == A.mT.tobytes():
         return True
+    if A.ndim == 2 and 32 < n <= 2048 and linalg.issymmetric(A):
+        return True
     if n <= 8 and A.size > 1024 and all((A[..., i, j] == A[..., j, i]).all() for i in range(n) for j in range(i)):
         return True
     allowed = np.finfo(A.dtype).eps ** 0.4 * np.abs(A.diagonal(0, -2, -1)).min(-1)
@@ -851,7 +833,8 @@ def _gram(X, alpha=1.0, C=None, beta=1.0, overwrite=False):
     """alpha Xᵀ X + beta C, for symmetric C."""
     if X.ndim == 2 and X.size and _unbatched(alpha, beta, C, (X.shape[1],) * 2):
         return _rank_update("syrk", [X.T], alpha, C, beta, overwrite)
-    return _combine(_mirror(_matmul(X.mT, X)), alpha, C, beta, 2)
+    product = _unrolled_gram(X) if _batch_is_last(X) else _mirror(_matmul(X.mT, X))
+    return _combine(product, alpha, C, beta, 2)
 
 
 def _weighted_gram(X, w, alpha=1.0):
@@ -880,6 +863,38 @@ def _symmetric_product(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
     return _mirror(result)
 
 
+@functools.cache
+def _thread_count():
+    """As many threads as BLAS may use, up to eight."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limits = [os.environ.get(f"{library}_NUM_THREADS", "") for library in ("OMP", "OPENBLAS", "MKL")]
+    return min(8, cores, *(int(limit) for limit in limits if limit.isdecimal()))
+
+
+@functools.cache
+def _helpers(process):
+    """Threads that are kept, since a new one waits long for a core on which BLAS spins. A fork gets its own."""
+    return ThreadPoolExecutor(_thread_count() - 1)
+
+
+def _share_out(work, tasks):
+    """Call `work` on each task. NumPy's loops release the interpreter's lock, so threads run them side by side."""
+    pending, running = iter(tasks), []
+
+    def drain():
+        for task in pending:
+            work(task)
+
+    with contextlib.suppress(RuntimeError):  # No thread starts while the interpreter shuts down.
+        for _ in range(min(_thread_count(), len(tasks) // 4) - 1):
+            # The context carries the caller's np.errstate.
+            running.append(_helpers(os.getpid()).submit(contextvars.copy_context().run, drain))
+    drain()
+    for helper in running:
+        if not helper.cancel():
+            helper.result()
+
+
 def _unrolls(A):
     """Whether A is a batch that is large enough, of matrices that are small enough."""
     n = max(A.shape[-2:])
@@ -905,5 +920,17 @@ def _batch_last(A, rank=2):
 def _copy_batch_last(A, shape, rank=2):
     """A copy of A, broadcast to this shape, with its batch axes last in memory."""
     result = _empty_batch_last(shape, A.dtype, rank)
-    result[...] = A
+    # In pieces, so that a cache line is still at hand when its next entry is wanted.
+    A, step = np.broadcast_to(A, shape), max(32768 // max(math.prod(shape[1:]), 1), 256)
+    for start in range(0, len(A), step):
+        result[start : start + step] = A[start : start + step]
     return result
+
+
+def _unrolled_gram(X):
+    """Xᵀ X, from one triangle."""
+    G = _empty_batch_last(X.shape[:-2] + X.shape[-1:] * 2, X.dtype)
+    for i in range(X.shape[-1]):
+        np.einsum("...k,...kj->...j", X[..., i], X[..., : i + 1], out=G[..., i, : i + 1])
+        G[..., :i, i] = G[..., i, :i]
+    return G

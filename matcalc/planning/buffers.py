@@ -27,6 +27,7 @@ _READ_ONLY = ("_diagonal", "_tangent")
 # The operand that `overwrite=True` gives away: a position or a keyword.
 _OVERWRITTEN: dict[str, int | str] = {
     **dict.fromkeys(("_cholesky", "_cho_inverse", "_tri_inverse", "_add_diagonal", "_softmax_and_log"), 0),
+    "_add_multiple": 0,
     **dict.fromkeys(("_cho_solve", "_lu_solve", "_tri_solve", "_tri_matmul"), 1),
     **dict.fromkeys(("_matmul", "_outer", "_gram", "_symmetric_outer", "_symmetric_product"), "C"),
     **dict.fromkeys(("_symmetrized_product", "_matmul_to", "_outer_to", "_symmetric_outer_to"), "C"),

@@ -8,7 +8,7 @@ from .values import Graph, Value
 # Less work than this, on vectors and on larger arrays, stays a plain expression. An arithmetic operation counts 1.
 _WORTHWHILE = {1: 6, 2: 3}
 _CHEAP = ("+", "-", "*", "/", "neg", "abs", "sign", "sqrt", "_relu", "_step", "_reciprocal")
-_COSTLY = 6
+_COSTLY, _LIGHT = 6, 3
 _ON_BLOCKS = {"tanh": "_tanh"}
 
 
@@ -26,7 +26,7 @@ def fuse(usage: Usage, tuned: bool) -> None:
             symmetric = tuned and work >= len(group) + _COSTLY - 1 and all(value.symmetric for value in outputs)
             for step in group if tuned else ():
                 step.form = _ON_BLOCKS.get(step.form, step.form)
-            _merge(usage.graph, group, outputs, symmetric)
+            _merge(usage.graph, group, outputs, symmetric, light=tuned and work <= _LIGHT)
 
 
 def _work(step: Value) -> int:
@@ -71,7 +71,7 @@ def _groups(usage: Usage) -> list[list[Value]]:
     return list(groups.values())
 
 
-def _merge(g: Graph, group: list[Value], outputs: list[Value], symmetric: bool) -> None:
+def _merge(g: Graph, group: list[Value], outputs: list[Value], symmetric: bool, light: bool) -> None:
     inside: dict[Value, Value] = {}
     operands: list[Value] = []
     for value in group:
@@ -86,7 +86,12 @@ def _merge(g: Graph, group: list[Value], outputs: list[Value], symmetric: bool) 
     results = tuple(inside[value] for value in outputs)
     body = g.closure([inside[x] for x in operands], results if len(results) > 1 else results[0], name="entrywise")
     call = g.kernel(
-        "_blockwise", body, *operands, symmetric=symmetric, shape=outputs[0].shape if len(outputs) == 1 else ()
+        "_blockwise",
+        body,
+        *operands,
+        shape=outputs[0].shape if len(outputs) == 1 else (),
+        symmetric=symmetric,
+        light=light,
     )
     for value, result in zip(outputs, g.items(call, *(v.shape for v in outputs)) if len(outputs) > 1 else [call]):
         value.become(result)

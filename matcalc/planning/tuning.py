@@ -1,7 +1,7 @@
 """Kernels that pay only on a CPU, put in where a value's readers allow them."""
 
 from .usage import Usage
-from .values import Value
+from .values import ONE, Value
 
 # Each refined solve costs a few passes over the matrix, so more of them eat up the cheaper factorization.
 _MOST_REFINED = 4
@@ -22,6 +22,8 @@ def tune(usage: Usage, value: Value) -> None:
         _share_exponentials(usage, value.args[0])
     elif value.calls("_schur"):
         _sum_series(usage, value)
+    elif value.op == "entrywise" and value.form in ("+", "-") and value.rank == 2:
+        _add_in_one_pass(usage, value)
 
 
 def _share_exponentials(usage: Usage, x: Value) -> None:
@@ -57,6 +59,38 @@ def _sum_series(usage: Usage, record: Value) -> None:
                 return
     for step in group:
         step.form, step.name = _FOR_SERIES[step.form], step.name.replace("schur", "coefficient")
+
+
+def _add_in_one_pass(usage: Usage, total: Value) -> None:
+    """C ± s X goes to BLAS, unless it is part of longer entry-wise work."""
+    if any(reader.op == "entrywise" for reader in usage.readers.get(total, [total])):
+        return
+    # BLAS may round mirrored entries differently, which only a reader of one triangle cannot notice.
+    if total.symmetric and not _only_factored(usage, total):
+        return
+    for C, multiple in [total.args, total.args[::-1]][: 1 + (total.form == "+")]:
+        scaling = _as_multiple(usage, multiple, total)
+        if scaling and C.shape == total.shape and (C.op != "entrywise" or _as_multiple(usage, C, total)):
+            g, (scalar, X) = usage.graph, scaling
+            alpha = g.times(ONE if total.form == "+" else -ONE, scalar)
+            total.become(g.kernel("_add_multiple", C, alpha, X, shape=total.shape, flops=total.flops * 2))
+            return
+
+
+def _as_multiple(usage: Usage, value: Value, total: Value) -> tuple[Value, Value] | None:
+    """The scalar and the stored matrix whose product only this sum reads."""
+    if value.op != "entrywise" or value.form != "*" or not usage.only_for(value, total):
+        return None
+    scalar, X = value.args
+    scalar = scalar.args[0] if scalar.op == "view" and scalar.stretched else scalar
+    return (scalar, X) if not scalar.rank and X.shape == total.shape and X.op != "entrywise" else None
+
+
+def _only_factored(usage: Usage, value: Value) -> bool:
+    readers = usage.readers[value]
+    return usage.counts[value] == len(readers) and all(
+        x.calls("_cholesky") or (x.calls("_add_diagonal") and _only_factored(usage, x)) for x in readers
+    )
 
 
 def _powers(equation: Value) -> list[tuple[int, ...]]:

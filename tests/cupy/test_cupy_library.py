@@ -21,7 +21,10 @@ NUMPY, CUPY = (kernels.library(emit.TARGETS[name], True) for name in ("numpy", "
 DEFINED = NUMPY.names - set(NUMPY.imports)
 IN_CUDA = "_sigmoid", "_softplus", "_relu", "_step", "_erf", "_gammaln", "_digamma", "_polygamma", "_xlogy"
 # Only plans in the style `tuned` call these.
-TUNED = "_refined_lu", "_refined_solve_vector", "_softmax_and_log", "_tanh"
+TUNED = [
+    *("_refined_lu", "_refined_solve_vector", "_softmax_and_log", "_tanh", "_add_multiple"),
+    *("_coefficient", "_coefficient_transposed", "_series_equation"),
+]
 HOST_ONLY = {name for name, found in NUMPY.imports.items() if found.source.startswith("scipy")}
 
 

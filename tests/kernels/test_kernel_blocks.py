@@ -1,5 +1,9 @@
 """Element-wise work in blocks, on several threads."""
 
+import os
+import subprocess
+import sys
+
 import mpmath
 import numpy as np
 import pytest
@@ -53,3 +57,24 @@ def test_tanh_is_right_to_a_few_units_in_the_last_place(monkeypatch):
     assert k.tanh(np.linspace(15, 21, 10**5)).max() == 1
     ends = k.tanh(np.tile([-np.inf, 1e308, np.nan, -0.0], 2000))
     assert np.array_equal(ends[:4], [-1, 1, np.nan, 0], equal_nan=True) and np.signbit(ends[3])
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_threads_serve_a_fork_and_an_exit_handler():
+    script = f"""
+import atexit, os, sys, warnings
+import numpy as np
+sys.path.insert(0, {os.path.dirname(__file__)!r})
+from kernel_library import k
+warnings.simplefilter("ignore")
+k.blockwise.__globals__["_thread_count"] = lambda: 3
+report = lambda: print(k.blockwise(np.exp, np.zeros(10**6)).sum(), flush=True)
+report()
+if not os.fork():
+    report()
+    os._exit(0)
+os.wait()
+atexit.register(report)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60)
+    assert done.stdout.split() == ["1000000.0"] * 3, done.stderr

@@ -35,3 +35,29 @@ def test_large_lyapunov_equation(symmetric, transposed):
     forms = [form := k.schur(A, "A"), k.schur_transposed(form)][:: -1 if transposed else 1]
     X = k.matrix_equation(*forms, C, [(1, 1, 0), (1, 0, 1)], "X")
     np.testing.assert_allclose(X, scipy.linalg.solve_continuous_lyapunov(A.T if transposed else A, C), atol=1e-12)
+
+
+@pytest.mark.parametrize("orders", ["CC", "FF", "CF"])
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_multiple_is_added_in_place(orders, overwrite):
+    C, X = (np.array(A, order=order) for A, order in zip(np.random.default_rng(0).random((2, 90, 70)), orders))
+    wanted, found = C - 0.3 * X, k.add_multiple(C, np.array(-0.3), X, overwrite)
+    np.testing.assert_allclose(found, wanted, atol=1e-15)
+    assert np.shares_memory(found, C) == (overwrite and orders != "CF")
+
+
+def test_zero_multiple_of_nan_is_nan():
+    assert np.isnan(k.add_multiple(np.ones((90, 70)), 0.0, np.full((90, 70), np.nan))).all()
+
+
+@pytest.mark.parametrize("pivots", [(2, 3, 4, 5), (1e-160, 1e-160, 1e160, 1e160), (1e200, 1e200, 1, 1)])
+def test_batched_log_determinant_keeps_its_range(pivots):
+    found = k.cho_logdet(np.tile(np.diag(np.array(pivots, float)), (40, 1, 1)))
+    np.testing.assert_allclose(found, np.full(40, 2 * np.log(pivots).sum()), atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [(3000, 4, 4), (700, 3, 2, 5)])
+def test_batch_is_moved_last_in_pieces(shape):
+    A = np.random.default_rng(0).random(shape)
+    moved = k.batch_last(A)
+    assert np.array_equal(moved, A) and moved.strides[-3] == A.itemsize

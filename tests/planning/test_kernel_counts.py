@@ -127,6 +127,12 @@ def test_matrix_equation_and_its_adjoint_share_one_schur_form():
     assert counted(formula("A: matrix[n, n], Q: matrix[n, n]", "return sum(lyapunov(A, Q)**2)"), n=6)["_schur"] == 1
 
 
+def test_stable_matrix_equation_and_its_adjoint_share_one_inverse():
+    source = formula("A: matrix[n, n], Q: matrix[n, n]", "return sum(lyapunov(A / n - I, Q)**2)")
+    calls = counted(source)
+    assert (calls["_series_equation"], calls["getrf"], calls["_schur"]) == (2, 1, 0)
+
+
 def test_shared_argument_forms_no_stack_of_gradients():
     module, (K, _) = build(GP), arguments(GP, n=100)
     y = np.random.default_rng(0).standard_normal((500, 100))
