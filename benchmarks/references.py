@@ -131,3 +131,11 @@ def entropy(S: Array) -> list[Array]:
 def gram_norm(X: Array) -> list[Array]:
     G = precise(X).T @ X
     return [length := mp.sqrt((G * G).sum()), 2 * (X @ G) / length]
+
+
+def singular_volume(X: Array) -> list[Array]:
+    G = precise(X).T @ X
+    return [logdet(G) / 2, X @ inverse(G)]
+
+
+triangular_volume = singular_volume

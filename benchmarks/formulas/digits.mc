@@ -41,3 +41,10 @@ def entropy(S: spd[n, n]):
 
 def gram_norm(X: matrix[N, n]):
     return norm(X @ X.T)
+
+def singular_volume(X: matrix[N, n]):
+    return sum(log(svdvals(X)))
+
+def triangular_volume(X: matrix[N, n]):
+    Q, R = qr(X)
+    return sum(log(diag(R)))

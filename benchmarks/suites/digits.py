@@ -90,6 +90,8 @@ class Conditioned(Draw):
     def gram_norm(self, rows: int, n: int) -> list[Array]:
         return [self.matrix(rows, n)]
 
+    singular_volume = triangular_volume = gram_norm
+
 
 def likelihood(xp: Any, K: Array, y: Array) -> Array:
     return 2 * peer_formulas.gp(xp, K, y)
@@ -126,6 +128,8 @@ PLAIN: dict[str, Callable[..., Array]] = {
     "whitened": whitened,
     "entropy": lambda xp, S: ((w := xp.eigvalsh(S)) * w.log()).sum(),
     "gram_norm": lambda xp, X: xp.matrix_norm(X @ X.T),
+    "singular_volume": lambda xp, X: xp.svdvals(X).log().sum(),
+    "triangular_volume": lambda xp, X: xp.diagonal(xp.linalg.qr(X)[1]).abs().log().sum(),
 }
 
 
@@ -155,6 +159,9 @@ CASES = [
     Case("Single-precision LU, refined", "system", (1000,), draws=1),
     Case("Unrolled batch, Cholesky", "likelihood", (4,), batch=40),
     Case("Unrolled batch, LU", "system", (4,), batch=40),
+    Case("Unrolled batch, eigenvectors", "entropy", (3,), draws=1, batch=1200),
+    Case("Unrolled batch, SVD", "singular_volume", (4, 3), draws=1, batch=1200),
+    Case("Unrolled batch, QR", "triangular_volume", (4, 3), draws=1, batch=300),
 ]
 
 

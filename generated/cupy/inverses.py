@@ -1136,7 +1136,7 @@ def _require_finite(A, name):
 
 def _leading_signs(V):
     """The sign of each column's entry of largest magnitude."""
-    return cp.where(_max(V, -2, initial=0) < -_min(V, -2, initial=0), -1, 1).astype(V.dtype)
+    return 1 - 2 * (_max(V, -2, initial=0) < -_min(V, -2, initial=0)).astype(V.dtype)
 
 
 def _tril(A, k=0):

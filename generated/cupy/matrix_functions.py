@@ -9,6 +9,7 @@ axes. A bad argument raises ValueError or TypeError, and a point outside the dom
 import collections
 import contextvars
 import functools
+import itertools
 import math
 import warnings
 
@@ -908,7 +909,7 @@ def _require_finite(A, name):
 
 def _leading_signs(V):
     """The sign of each column's entry of largest magnitude."""
-    return cp.where(_max(V, -2, initial=0) < -_min(V, -2, initial=0), -1, 1).astype(V.dtype)
+    return 1 - 2 * (_max(V, -2, initial=0) < -_min(V, -2, initial=0)).astype(V.dtype)
 
 
 def _recurrence(A, C, reverse=False):
@@ -1211,6 +1212,7 @@ def _host_lu(A, name):
     if A.ndim == 2 and A.size:
         a, flipped = _host_fortran(A)
         return _host_LU(A, name, *_host_routine("getrf", A.dtype)(a)[:2], flipped)
+    A = _host_batch_last(A) if _host_unrolls(A) else A  # The checks reduce over each matrix, which is slow in the other order.
     return _host_LU(A, name, *_host_batch_lu(A))
 
 
@@ -1254,7 +1256,7 @@ def _host_require_finite(A, name):
 
 def _host_leading_signs(V):
     """The sign of each column's entry of largest magnitude."""
-    return np.where(V.max(-2, initial=0) < -V.min(-2, initial=0), -1, 1).astype(V.dtype)
+    return 1 - 2 * (V.max(-2, initial=0) < -V.min(-2, initial=0)).astype(V.dtype)
 
 
 def _host_syevd(S, name, vectors):
@@ -1267,7 +1269,10 @@ def _host_syevd(S, name, vectors):
 def _host_eigh(S, name):
     """Ascending eigenvalues, and eigenvectors whose entry of largest magnitude is positive."""
     _host_require_finite(S, name)
-    w, V = np.linalg.eigh(S) if S.ndim > 2 or S.size == 0 else _host_syevd(S, name, True)
+    if _host_is_crowd(S, 3):
+        w, V = _host_across_batch(_host_jacobi_eigh, np.linalg.eigh, S)
+    else:
+        w, V = np.linalg.eigh(S) if S.ndim > 2 or S.size == 0 else _host_syevd(S, name, True)
     V *= _host_leading_signs(V)[..., None, :]
     return w, V
 
@@ -1441,8 +1446,10 @@ def _host_diag(x):
 def _host_sym(A, alpha=0.5, tile=128):
     """alpha (A + Aᵀ), in tiles that fit the cache."""
     n = A.shape[-1]
-    if n <= 2 * tile or getattr(alpha, "ndim", 0):
+    if getattr(alpha, "ndim", 0):
         return _host_scaled(A + A.mT, alpha, 2)
+    if n <= 2 * tile or (n <= 1536 and n % tile):  # Rows of a round length compete for the same cache lines.
+        return A + A.mT if alpha == 1 else (A + A.mT) * alpha
     result = np.empty(A.shape, A.dtype)
     for i in range(0, n, tile):
         for j in range(0, i + 1, tile):
@@ -1511,10 +1518,10 @@ def _host_unrolled_lu(A):
         largest, swaps[..., j] = np.abs(packed[..., j, j]), j
         for i in range(j + 1, n):
             size = np.abs(packed[..., i, j])
-            np.copyto(swaps[..., j], i, where=size > largest)
+            np.maximum(swaps[..., j], (size > largest) * np.int32(i), out=swaps[..., j])
             largest = np.maximum(largest, size)
         _host_unrolled_swap(packed, j, swaps[..., j])
-        packed[..., j + 1 :, j] /= np.where(largest == 0, 1, packed[..., j, j])[..., None]
+        packed[..., j + 1 :, j] /= (packed[..., j, j] + (largest == 0))[..., None]
         packed[..., j + 1 :, j + 1 :] -= packed[..., j + 1 :, j, None] * packed[..., None, j, j + 1 :]
     return packed, swaps
 
@@ -1524,5 +1531,81 @@ def _host_unrolled_swap(X, j, others):
     for i in range(j + 1, X.shape[-2]):
         chosen = (others == i)[..., None]
         if chosen.any():
-            upper, lower = X[..., j, :], X[..., i, :]
-            X[..., j, :], X[..., i, :] = np.where(chosen, lower, upper), np.where(chosen, upper, lower)
+            _host_exchange(chosen, (X[..., j, :], X[..., i, :]))
+
+
+def _host_exchange(chosen, *pairs):
+    """Swap the two arrays of each pair where chosen. Bit masks spare the branches that make `np.where` slow."""
+    mask = -chosen.astype(f"i{pairs[0][0].itemsize}")
+    for pair in pairs:
+        first, second = (x.view(mask.dtype) for x in pair)
+        difference = first ^ second
+        difference &= mask
+        first ^= difference
+        second ^= difference
+
+
+def _host_is_crowd(A, widest, least=None):
+    """Whether there are enough of these matrices, and narrow enough, to outrun a loop over LAPACK."""
+    short, long = sorted(A.shape[-2:])
+    return 1 < short <= widest and long <= 12 and math.prod(A.shape[:-2]) >= (least or 128 * short**2)
+
+
+def _host_across_batch(method, careful, A):
+    """The results of `method`, with those of `careful` for the items that it marks as doubtful."""
+    items, step = A.reshape(-1, *A.shape[-2:]), 4096
+    with np.errstate(all="ignore"):
+        pieces = [method(np.array(items[i : i + step].T, order="C")) for i in range(0, len(items), step)]
+    doubtful, *results = (np.concatenate(parts, -1).T for parts in zip(*pieces))
+    if doubtful.any():
+        for result, better in zip(results, careful(items[doubtful])):
+            result[doubtful] = better
+    return [result.reshape(A.shape[:-2] + result.shape[1:]) for result in results]
+
+
+def _host_over_identity(X):
+    """Each matrix scaled exactly to entries of about 1, with an identity below it; and the scales."""
+    scale = np.ldexp(X.dtype.type(1), np.frexp(np.abs(X).max((0, 1)))[1] - 1)
+    identity = np.broadcast_to(np.eye(len(X), dtype=X.dtype)[..., None], (len(X), len(X), len(scale)))
+    return np.concatenate([X / scale, identity], 1), scale
+
+
+def _host_rotate(first, second, difference, coupling):
+    """Turn two columns in place, by the angle that makes a symmetric 2×2 matrix diagonal. Gives its tangent."""
+    half = difference / 2
+    root = np.sqrt(half * half + coupling * coupling + np.finfo(half.dtype).tiny)
+    tangent = coupling / (half + np.copysign(root, half))
+    cosine = 1 / np.sqrt(1 + tangent * tangent)
+    moved = tangent * first
+    first -= tangent * second
+    second += moved
+    first *= cosine
+    second *= cosine
+    return tangent
+
+
+def _host_in_order(keys, X):
+    """The keys in ascending order, and the columns in the same."""
+    keys, X = keys.copy(), np.ascontiguousarray(X)
+    for last in reversed(range(1, len(keys))):
+        for i in range(last):
+            _host_exchange(keys[i] > keys[i + 1], (keys[i], keys[i + 1]), (X[i], X[i + 1]))
+    return keys, X
+
+
+def _host_jacobi_eigh(X):
+    """Jacobi's method: rotations take each matrix to its eigenvalues, and the identity to its eigenvectors."""
+    n, pairs = len(X), list(itertools.combinations(range(len(X)), 2))
+    for p, q in pairs:
+        X[q, p] = X[p, q]
+    M, scale = _host_over_identity(X)
+    for _ in range(12):
+        for p, q in pairs:
+            first, second, coupling = M[p, p].copy(), M[q, q].copy(), M[p, q].copy()
+            shift = coupling * _host_rotate(M[p], M[q], second - first, coupling)
+            M[p, p], M[q, q], M[p, q], M[q, p] = first - shift, second + shift, 0, 0
+            M[:, p], M[:, q] = M[p, :n], M[q, :n]
+        doubtful = sum((np.abs(M[p, q]) for p, q in pairs), 0 * scale) > np.finfo(X.dtype).eps ** 1.5
+        if not doubtful.any():
+            break
+    return doubtful, *_host_in_order(M[range(n), range(n)] * scale, M[:, n:])

@@ -1655,7 +1655,7 @@ def _relu(x):
 
 def _step(x):
     """One above zero, else zero. NaN stays NaN."""
-    return np.maximum(np.sign(x), 0)
+    return np.ceil(np.clip(x, 0, 1))
 
 
 def _reciprocal(x):

@@ -6,6 +6,7 @@ the domain raises numpy.linalg.LinAlgError.
 """
 
 import functools
+import itertools
 import math
 
 import numpy as np
@@ -523,6 +524,12 @@ def _require_finite(A, name):
 
 def _qr(A):
     """The reduced Q and R, with no negative entry on R's diagonal."""
+    if _is_crowd(A, 8, 256) and A.shape[-2] >= A.shape[-1]:
+        return tuple(_across_batch(_gram_schmidt, _householder_qr, A))
+    return _householder_qr(A)
+
+
+def _householder_qr(A):
     (m, n), k = A.shape[-2:], min(A.shape[-2:])
     if A.ndim > 2 or k == 0:
         Q, R = np.linalg.qr(A)
@@ -537,7 +544,34 @@ def _qr(A):
     return Q, R * signs[..., None]
 
 
+def _leading_signs(V):
+    """The sign of each column's entry of largest magnitude."""
+    return 1 - 2 * (V.max(-2, initial=0) < -V.min(-2, initial=0)).astype(V.dtype)
+
+
+def _svd(A, name):
+    """The thin SVD. The entry of largest magnitude in each column of U is positive."""
+    _require_finite(A, name)
+    if _is_crowd(A, 4):
+        is_wide = A.shape[-2] < A.shape[-1]
+        U, s, Vt = _across_batch(_jacobi_svd, lambda X: np.linalg.svd(X, False), A.mT if is_wide else A)
+        U, Vt = (Vt.mT, U.mT) if is_wide else (U, Vt)
+    elif A.ndim > 2 or A.size == 0:
+        U, s, Vt = np.linalg.svd(A, full_matrices=False)
+    else:
+        try:
+            U, s, Vt = linalg.svd(A, full_matrices=False, check_finite=False)
+        except np.linalg.LinAlgError:  # Divide and conquer fails on rare matrices that the QR iteration can do.
+            U, s, Vt = linalg.svd(A, full_matrices=False, check_finite=False, lapack_driver="gesvd")
+    signs = _leading_signs(U)
+    U *= signs[..., None, :]
+    Vt *= signs[..., None]
+    return U, s, Vt
+
+
 def _svdvals(A, name):
+    if _is_crowd(A, 3):
+        return _svd(A, name)[1]
     _require_finite(A, name)
     return np.linalg.svdvals(A) if A.ndim > 2 or A.size == 0 else linalg.svdvals(A, check_finite=False)
 
@@ -601,6 +635,9 @@ def _inner(A, B, rank=2):
             return _dot(A.ravel(), B.ravel())
         if A.flags.f_contiguous and B.flags.f_contiguous:
             return _dot(A.ravel("F"), B.ravel("F"))
+        if rank == 2 and A.size > 2**20:
+            # One of the two is read across its layout, which strips keep within the cache.
+            return sum(np.einsum("ij,ij", A[:, j : j + 128], B[:, j : j + 128]) for j in range(0, A.shape[1], 128))
     axes = [..., *range(rank)]
     return np.einsum(A, axes, B, axes, [...])
 
@@ -693,8 +730,10 @@ def _diagonal(A):
 def _sym(A, alpha=0.5, tile=128):
     """alpha (A + Aᵀ), in tiles that fit the cache."""
     n = A.shape[-1]
-    if n <= 2 * tile or getattr(alpha, "ndim", 0):
+    if getattr(alpha, "ndim", 0):
         return _scaled(A + A.mT, alpha, 2)
+    if n <= 2 * tile or (n <= 1536 and n % tile):  # Rows of a round length compete for the same cache lines.
+        return A + A.mT if alpha == 1 else (A + A.mT) * alpha
     result = np.empty(A.shape, A.dtype)
     for i in range(0, n, tile):
         for j in range(0, i + 1, tile):
@@ -834,10 +873,10 @@ def _unrolled_lu(A):
         largest, swaps[..., j] = np.abs(packed[..., j, j]), j
         for i in range(j + 1, n):
             size = np.abs(packed[..., i, j])
-            np.copyto(swaps[..., j], i, where=size > largest)
+            np.maximum(swaps[..., j], (size > largest) * np.int32(i), out=swaps[..., j])
             largest = np.maximum(largest, size)
         _unrolled_swap(packed, j, swaps[..., j])
-        packed[..., j + 1 :, j] /= np.where(largest == 0, 1, packed[..., j, j])[..., None]
+        packed[..., j + 1 :, j] /= (packed[..., j, j] + (largest == 0))[..., None]
         packed[..., j + 1 :, j + 1 :] -= packed[..., j + 1 :, j, None] * packed[..., None, j, j + 1 :]
     return packed, swaps
 
@@ -847,5 +886,95 @@ def _unrolled_swap(X, j, others):
     for i in range(j + 1, X.shape[-2]):
         chosen = (others == i)[..., None]
         if chosen.any():
-            upper, lower = X[..., j, :], X[..., i, :]
-            X[..., j, :], X[..., i, :] = np.where(chosen, lower, upper), np.where(chosen, upper, lower)
+            _exchange(chosen, (X[..., j, :], X[..., i, :]))
+
+
+def _exchange(chosen, *pairs):
+    """Swap the two arrays of each pair where chosen. Bit masks spare the branches that make `np.where` slow."""
+    mask = -chosen.astype(f"i{pairs[0][0].itemsize}")
+    for pair in pairs:
+        first, second = (x.view(mask.dtype) for x in pair)
+        difference = first ^ second
+        difference &= mask
+        first ^= difference
+        second ^= difference
+
+
+def _is_crowd(A, widest, least=None):
+    """Whether there are enough of these matrices, and narrow enough, to outrun a loop over LAPACK."""
+    short, long = sorted(A.shape[-2:])
+    return 1 < short <= widest and long <= 12 and math.prod(A.shape[:-2]) >= (least or 128 * short**2)
+
+
+def _across_batch(method, careful, A):
+    """The results of `method`, with those of `careful` for the items that it marks as doubtful."""
+    items, step = A.reshape(-1, *A.shape[-2:]), 4096
+    with np.errstate(all="ignore"):
+        pieces = [method(np.array(items[i : i + step].T, order="C")) for i in range(0, len(items), step)]
+    doubtful, *results = (np.concatenate(parts, -1).T for parts in zip(*pieces))
+    if doubtful.any():
+        for result, better in zip(results, careful(items[doubtful])):
+            result[doubtful] = better
+    return [result.reshape(A.shape[:-2] + result.shape[1:]) for result in results]
+
+
+def _over_identity(X):
+    """Each matrix scaled exactly to entries of about 1, with an identity below it; and the scales."""
+    scale = np.ldexp(X.dtype.type(1), np.frexp(np.abs(X).max((0, 1)))[1] - 1)
+    identity = np.broadcast_to(np.eye(len(X), dtype=X.dtype)[..., None], (len(X), len(X), len(scale)))
+    return np.concatenate([X / scale, identity], 1), scale
+
+
+def _rotate(first, second, difference, coupling):
+    """Turn two columns in place, by the angle that makes a symmetric 2×2 matrix diagonal. Gives its tangent."""
+    half = difference / 2
+    root = np.sqrt(half * half + coupling * coupling + np.finfo(half.dtype).tiny)
+    tangent = coupling / (half + np.copysign(root, half))
+    cosine = 1 / np.sqrt(1 + tangent * tangent)
+    moved = tangent * first
+    first -= tangent * second
+    second += moved
+    first *= cosine
+    second *= cosine
+    return tangent
+
+
+def _in_order(keys, X):
+    """The keys in ascending order, and the columns in the same."""
+    keys, X = keys.copy(), np.ascontiguousarray(X)
+    for last in reversed(range(1, len(keys))):
+        for i in range(last):
+            _exchange(keys[i] > keys[i + 1], (keys[i], keys[i + 1]), (X[i], X[i + 1]))
+    return keys, X
+
+
+def _jacobi_svd(X):
+    """Rotations make the columns of each tall matrix orthogonal. Their lengths are then its singular values."""
+    (n, m, _), eps = X.shape, np.finfo(X.dtype).eps
+    M, scale = _over_identity(X)
+    for _ in range(12):
+        skewed = np.zeros(len(scale), bool)
+        for p, q in itertools.combinations(range(n), 2):
+            first, second, coupling = (np.einsum("ib,ib->b", M[i, :m], M[j, :m]) for i, j in ((p, p), (q, q), (p, q)))
+            skewed |= coupling * coupling > eps**1.6 * first * second
+            _rotate(M[p], M[q], second - first, coupling)
+        if not skewed.any():
+            break
+    negated, M = _in_order(-np.sqrt(np.einsum("jib,jib->jb", M[:, :m], M[:, :m])), M)
+    doubtful = skewed | (-negated[-1] < eps**0.5)
+    return doubtful, M[:, :m] / -negated[:, None], -negated * scale, M[:, m:].swapaxes(0, 1)
+
+
+def _gram_schmidt(Q):
+    """QR in place. Orthogonalizing twice is enough, unless a column all but vanishes."""
+    limits, R = np.finfo(Q.dtype), np.zeros((len(Q), len(Q), Q.shape[-1]), Q.dtype)
+    before = np.einsum("jib,jib->jb", Q, Q)
+    for j, column in enumerate(Q):
+        for _ in range(2 if j else 0):
+            parts = np.einsum("kib,ib->kb", Q[:j], column)
+            column -= np.einsum("kib,kb->ib", Q[:j], parts)
+            R[j, :j] += parts
+        R[j, j] = np.sqrt(np.einsum("ib,ib->b", column, column))
+        column /= R[j, j]
+    after = np.einsum("jjb->jb", R) ** 2
+    return ~((after > limits.eps * before) & (after > limits.tiny / limits.eps)).all(0), Q, R

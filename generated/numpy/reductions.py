@@ -365,6 +365,9 @@ def _inner(A, B, rank=2):
             return _dot(A.ravel(), B.ravel())
         if A.flags.f_contiguous and B.flags.f_contiguous:
             return _dot(A.ravel("F"), B.ravel("F"))
+        if rank == 2 and A.size > 2**20:
+            # One of the two is read across its layout, which strips keep within the cache.
+            return sum(np.einsum("ij,ij", A[:, j : j + 128], B[:, j : j + 128]) for j in range(0, A.shape[1], 128))
     axes = [..., *range(rank)]
     return np.einsum(A, axes, B, axes, [...])
 

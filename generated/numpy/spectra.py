@@ -8,6 +8,7 @@ the domain raises numpy.linalg.LinAlgError.
 import contextlib
 import contextvars
 import functools
+import itertools
 import math
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -570,7 +571,7 @@ def _require_finite(A, name):
 
 def _leading_signs(V):
     """The sign of each column's entry of largest magnitude."""
-    return np.where(V.max(-2, initial=0) < -V.min(-2, initial=0), -1, 1).astype(V.dtype)
+    return 1 - 2 * (V.max(-2, initial=0) < -V.min(-2, initial=0)).astype(V.dtype)
 
 
 def _syevd(S, name, vectors):
@@ -583,13 +584,18 @@ def _syevd(S, name, vectors):
 def _eigh(S, name):
     """Ascending eigenvalues, and eigenvectors whose entry of largest magnitude is positive."""
     _require_finite(S, name)
-    w, V = np.linalg.eigh(S) if S.ndim > 2 or S.size == 0 else _syevd(S, name, True)
+    if _is_crowd(S, 3):
+        w, V = _across_batch(_jacobi_eigh, np.linalg.eigh, S)
+    else:
+        w, V = np.linalg.eigh(S) if S.ndim > 2 or S.size == 0 else _syevd(S, name, True)
     V *= _leading_signs(V)[..., None, :]
     return w, V
 
 
 def _eigvalsh(S, name):
     _require_finite(S, name)
+    if _is_crowd(S, 2):
+        return _across_batch(_jacobi_eigh, np.linalg.eigh, S)[0]
     if S.ndim > 2 or S.size == 0:
         return np.linalg.eigvalsh(S)
     return linalg.eigh(_fortran(S)[0], eigvals_only=True, check_finite=False, driver="ev")
@@ -598,7 +604,11 @@ def _eigvalsh(S, name):
 def _svd(A, name):
     """The thin SVD. The entry of largest magnitude in each column of U is positive."""
     _require_finite(A, name)
-    if A.ndim > 2 or A.size == 0:
+    if _is_crowd(A, 4):
+        is_wide = A.shape[-2] < A.shape[-1]
+        U, s, Vt = _across_batch(_jacobi_svd, lambda X: np.linalg.svd(X, False), A.mT if is_wide else A)
+        U, Vt = (Vt.mT, U.mT) if is_wide else (U, Vt)
+    elif A.ndim > 2 or A.size == 0:
         U, s, Vt = np.linalg.svd(A, full_matrices=False)
     else:
         try:
@@ -612,6 +622,8 @@ def _svd(A, name):
 
 
 def _svdvals(A, name):
+    if _is_crowd(A, 3):
+        return _svd(A, name)[1]
     _require_finite(A, name)
     return np.linalg.svdvals(A) if A.ndim > 2 or A.size == 0 else linalg.svdvals(A, check_finite=False)
 
@@ -778,8 +790,10 @@ def _add_diagonal(A, d, overwrite=False):
 def _sym(A, alpha=0.5, tile=128):
     """alpha (A + Aᵀ), in tiles that fit the cache."""
     n = A.shape[-1]
-    if n <= 2 * tile or getattr(alpha, "ndim", 0):
+    if getattr(alpha, "ndim", 0):
         return _scaled(A + A.mT, alpha, 2)
+    if n <= 2 * tile or (n <= 1536 and n % tile):  # Rows of a round length compete for the same cache lines.
+        return A + A.mT if alpha == 1 else (A + A.mT) * alpha
     result = np.empty(A.shape, A.dtype)
     for i in range(0, n, tile):
         for j in range(0, i + 1, tile):
@@ -934,3 +948,97 @@ def _unrolled_gram(X):
         np.einsum("...k,...kj->...j", X[..., i], X[..., : i + 1], out=G[..., i, : i + 1])
         G[..., :i, i] = G[..., i, :i]
     return G
+
+
+def _exchange(chosen, *pairs):
+    """Swap the two arrays of each pair where chosen. Bit masks spare the branches that make `np.where` slow."""
+    mask = -chosen.astype(f"i{pairs[0][0].itemsize}")
+    for pair in pairs:
+        first, second = (x.view(mask.dtype) for x in pair)
+        difference = first ^ second
+        difference &= mask
+        first ^= difference
+        second ^= difference
+
+
+def _is_crowd(A, widest, least=None):
+    """Whether there are enough of these matrices, and narrow enough, to outrun a loop over LAPACK."""
+    short, long = sorted(A.shape[-2:])
+    return 1 < short <= widest and long <= 12 and math.prod(A.shape[:-2]) >= (least or 128 * short**2)
+
+
+def _across_batch(method, careful, A):
+    """The results of `method`, with those of `careful` for the items that it marks as doubtful."""
+    items, step = A.reshape(-1, *A.shape[-2:]), 4096
+    with np.errstate(all="ignore"):
+        pieces = [method(np.array(items[i : i + step].T, order="C")) for i in range(0, len(items), step)]
+    doubtful, *results = (np.concatenate(parts, -1).T for parts in zip(*pieces))
+    if doubtful.any():
+        for result, better in zip(results, careful(items[doubtful])):
+            result[doubtful] = better
+    return [result.reshape(A.shape[:-2] + result.shape[1:]) for result in results]
+
+
+def _over_identity(X):
+    """Each matrix scaled exactly to entries of about 1, with an identity below it; and the scales."""
+    scale = np.ldexp(X.dtype.type(1), np.frexp(np.abs(X).max((0, 1)))[1] - 1)
+    identity = np.broadcast_to(np.eye(len(X), dtype=X.dtype)[..., None], (len(X), len(X), len(scale)))
+    return np.concatenate([X / scale, identity], 1), scale
+
+
+def _rotate(first, second, difference, coupling):
+    """Turn two columns in place, by the angle that makes a symmetric 2×2 matrix diagonal. Gives its tangent."""
+    half = difference / 2
+    root = np.sqrt(half * half + coupling * coupling + np.finfo(half.dtype).tiny)
+    tangent = coupling / (half + np.copysign(root, half))
+    cosine = 1 / np.sqrt(1 + tangent * tangent)
+    moved = tangent * first
+    first -= tangent * second
+    second += moved
+    first *= cosine
+    second *= cosine
+    return tangent
+
+
+def _in_order(keys, X):
+    """The keys in ascending order, and the columns in the same."""
+    keys, X = keys.copy(), np.ascontiguousarray(X)
+    for last in reversed(range(1, len(keys))):
+        for i in range(last):
+            _exchange(keys[i] > keys[i + 1], (keys[i], keys[i + 1]), (X[i], X[i + 1]))
+    return keys, X
+
+
+def _jacobi_eigh(X):
+    """Jacobi's method: rotations take each matrix to its eigenvalues, and the identity to its eigenvectors."""
+    n, pairs = len(X), list(itertools.combinations(range(len(X)), 2))
+    for p, q in pairs:
+        X[q, p] = X[p, q]
+    M, scale = _over_identity(X)
+    for _ in range(12):
+        for p, q in pairs:
+            first, second, coupling = M[p, p].copy(), M[q, q].copy(), M[p, q].copy()
+            shift = coupling * _rotate(M[p], M[q], second - first, coupling)
+            M[p, p], M[q, q], M[p, q], M[q, p] = first - shift, second + shift, 0, 0
+            M[:, p], M[:, q] = M[p, :n], M[q, :n]
+        doubtful = sum((np.abs(M[p, q]) for p, q in pairs), 0 * scale) > np.finfo(X.dtype).eps ** 1.5
+        if not doubtful.any():
+            break
+    return doubtful, *_in_order(M[range(n), range(n)] * scale, M[:, n:])
+
+
+def _jacobi_svd(X):
+    """Rotations make the columns of each tall matrix orthogonal. Their lengths are then its singular values."""
+    (n, m, _), eps = X.shape, np.finfo(X.dtype).eps
+    M, scale = _over_identity(X)
+    for _ in range(12):
+        skewed = np.zeros(len(scale), bool)
+        for p, q in itertools.combinations(range(n), 2):
+            first, second, coupling = (np.einsum("ib,ib->b", M[i, :m], M[j, :m]) for i, j in ((p, p), (q, q), (p, q)))
+            skewed |= coupling * coupling > eps**1.6 * first * second
+            _rotate(M[p], M[q], second - first, coupling)
+        if not skewed.any():
+            break
+    negated, M = _in_order(-np.sqrt(np.einsum("jib,jib->jb", M[:, :m], M[:, :m])), M)
+    doubtful = skewed | (-negated[-1] < eps**0.5)
+    return doubtful, M[:, :m] / -negated[:, None], -negated * scale, M[:, m:].swapaxes(0, 1)
