@@ -138,7 +138,7 @@ class Case:
     title: str
     name: str  # in digits.mc, `Conditioned`, `PLAIN` and references.py
     sizes: tuple[int, ...]  # large enough that the generated code takes the rewritten path
-    draws: int = 5
+    draws: int = 20
     batch: int = 0
 
 
@@ -154,7 +154,7 @@ CASES = [
     Case("The action of `expm`", "flow", (128,), draws=1),
     Case("A Lyapunov equation by doubling", "gramian", (32,)),
     Case("Whitening by a Cholesky factor", "whitened", (16,)),
-    Case("Eigenvalues without their vectors", "entropy", (16,)),
+    Case("A trace from the eigenvalues", "entropy", (16,)),
     Case("A norm from the smaller Gram matrix", "gram_norm", (100, 8)),
     Case("Single-precision LU, refined", "system", (1000,), draws=1),
     Case("Unrolled batch, Cholesky", "likelihood", (4,), batch=40),

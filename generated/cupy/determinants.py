@@ -569,6 +569,8 @@ def _adjugate(F):
     if not singular.any():
         F.known_regular = True
         fraction, exponent = _split_product(_diagonal(F.packed))
+        if _max(cp.abs(exponent), initial=0) < 100:  # The determinant itself is within range.
+            return _scaled(_lu_inverse(F), cp.ldexp(_swap_sign(F) * fraction, exponent), 2)
         return cp.ldexp(_scaled(_lu_inverse(F), _swap_sign(F) * fraction, 2), exponent[..., None, None])
     if not singular.all():
         result = cp.empty(F.A.shape, F.A.dtype)

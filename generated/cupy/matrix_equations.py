@@ -769,14 +769,14 @@ def _host_lu_substitute(F, B, transposed=False, overwrite=False):
     if not _host_unrolls(F.packed):
         operands = (F.packed, 2), (F.swaps, 1), (B, 2)
         return _host_each(lambda lu, swaps, b: getrs(lu, swaps.copy(), b, trans)[0], B.shape[-2:], B.dtype, *operands)
-    n = B.shape[-2]
-    if trans:
-        X = _host_unrolled_substitute(F.packed.mT, _host_unrolled_substitute(F.packed.mT, B, True), False, unit=True)
-    else:
-        X = _host_copy_batch_last(B, batch + B.shape[-2:])
-    for j in reversed(range(n)) if trans else range(n):
+    X, packed = _host_copy_batch_last(B, batch + B.shape[-2:]), F.packed.mT if trans else F.packed
+    for j in () if trans else range(X.shape[-2]):
         _host_unrolled_swap(X, j, F.swaps[..., j])
-    return X if trans else _host_unrolled_substitute(F.packed, _host_unrolled_substitute(F.packed, X, True, unit=True), False)
+    for lower in True, False:
+        _host_unrolled_substitute(packed, X, lower, unit=lower != trans, in_place=True)
+    for j in reversed(range(X.shape[-2])) if trans else ():
+        _host_unrolled_swap(X, j, F.swaps[..., j])
+    return X
 
 
 def _host_require_finite(A, name):
@@ -991,10 +991,10 @@ def _host_copy_batch_last(A, shape, rank=2):
     return result
 
 
-def _host_unrolled_substitute(T, B, lower, unit=False):
+def _host_unrolled_substitute(T, B, lower, unit=False, in_place=False):
     """T⁻¹ B for triangular T, with ones for its diagonal if `unit`."""
     n, T = T.shape[-1], _host_batch_last(T)
-    X = _host_copy_batch_last(B, _host_batch_shape((T, 2), (B, 2)) + B.shape[-2:])
+    X = B if in_place else _host_copy_batch_last(B, _host_batch_shape((T, 2), (B, 2)) + B.shape[-2:])
     for count, i in enumerate(range(n) if lower else reversed(range(n))):
         row, known = X[..., i, :], slice(i) if lower else slice(i + 1, n)
         if count:

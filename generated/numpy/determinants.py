@@ -273,6 +273,8 @@ def _adjugate(F):
     if not singular.any():
         F.known_regular = True
         fraction, exponent = _split_product(_diagonal(F.packed))
+        if np.abs(exponent).max(initial=0) < 100:  # The determinant itself is within range.
+            return _scaled(_lu_inverse(F), np.ldexp(_swap_sign(F) * fraction, exponent), 2)
         return np.ldexp(_scaled(_lu_inverse(F), _swap_sign(F) * fraction, 2), exponent[..., None, None])
     if not singular.all():
         result = np.empty(F.A.shape, F.A.dtype)
@@ -447,6 +449,18 @@ def _writable(C, *operands):
     return C.flags.writeable
 
 
+def _norm(x, rank):
+    """The 2-norm of the last `rank` axes, rescaled if the squares would leave the range."""
+    limits = np.finfo(x.dtype)
+    with np.errstate(over="ignore"):
+        squares = _inner(x, x, rank)
+    if ((squares > limits.tiny / limits.eps) & (squares < np.inf)).all():
+        return np.sqrt(squares)
+    exponent = np.frexp(np.abs(x).max(tuple(range(-rank, 0)), initial=0))[1]
+    x = np.ldexp(x, -exponent[(...,) + (None,) * rank])
+    return np.ldexp(np.sqrt(_inner(x, x, rank)), exponent)
+
+
 class _LU:
     """LAPACK's packed factors and row swaps of A, or of Aᵀ if `flipped`."""
 
@@ -522,14 +536,14 @@ def _lu_substitute(F, B, transposed=False, overwrite=False):
     if not _unrolls(F.packed):
         operands = (F.packed, 2), (F.swaps, 1), (B, 2)
         return _each(lambda lu, swaps, b: getrs(lu, swaps.copy(), b, trans)[0], B.shape[-2:], B.dtype, *operands)
-    n = B.shape[-2]
-    if trans:
-        X = _unrolled_substitute(F.packed.mT, _unrolled_substitute(F.packed.mT, B, True), False, unit=True)
-    else:
-        X = _copy_batch_last(B, batch + B.shape[-2:])
-    for j in reversed(range(n)) if trans else range(n):
+    X, packed = _copy_batch_last(B, batch + B.shape[-2:]), F.packed.mT if trans else F.packed
+    for j in () if trans else range(X.shape[-2]):
         _unrolled_swap(X, j, F.swaps[..., j])
-    return X if trans else _unrolled_substitute(F.packed, _unrolled_substitute(F.packed, X, True, unit=True), False)
+    for lower in True, False:
+        _unrolled_substitute(packed, X, lower, unit=lower != trans, in_place=True)
+    for j in reversed(range(X.shape[-2])) if trans else ():
+        _unrolled_swap(X, j, F.swaps[..., j])
+    return X
 
 
 def _lu_inverse(F):
@@ -587,6 +601,21 @@ def _require_finite(A, name):
     return A
 
 
+def _householder_qr(A):
+    (m, n), k = A.shape[-2:], min(A.shape[-2:])
+    if A.ndim > 2 or k == 0:
+        Q, R = np.linalg.qr(A)
+    else:
+        # The recursive geqrt runs at the speed of matrix products even on narrow matrices, as geqrf does not.
+        reflectors, blocks, _ = _routine("geqrt", A.dtype)(min(k, 32), A)
+        identity = np.eye(m, k, dtype=A.dtype, order="F")
+        Q = _routine("gemqrt", A.dtype)(reflectors[:, :k], blocks, identity, overwrite_c=True)[0]
+        R = _triu(reflectors[:k, :n])
+    signs = np.where(_diagonal(R) < 0, -1, 1).astype(A.dtype)
+    Q *= signs[..., None, :]
+    return Q, R * signs[..., None]
+
+
 def _leading_signs(V):
     """The sign of each column's entry of largest magnitude."""
     return 1 - 2 * (V.max(-2, initial=0) < -V.min(-2, initial=0)).astype(V.dtype)
@@ -595,21 +624,33 @@ def _leading_signs(V):
 def _svd(A, name):
     """The thin SVD. The entry of largest magnitude in each column of U is positive."""
     _require_finite(A, name)
-    if _is_crowd(A, 4):
-        is_wide = A.shape[-2] < A.shape[-1]
-        U, s, Vt = _across_batch(_jacobi_svd, lambda X: np.linalg.svd(X, False), A.mT if is_wide else A)
-        U, Vt = (Vt.mT, U.mT) if is_wide else (U, Vt)
-    elif A.ndim > 2 or A.size == 0:
-        U, s, Vt = np.linalg.svd(A, full_matrices=False)
-    else:
-        try:
-            U, s, Vt = linalg.svd(A, full_matrices=False, check_finite=False)
-        except np.linalg.LinAlgError:  # Divide and conquer fails on rare matrices that the QR iteration can do.
-            U, s, Vt = linalg.svd(A, full_matrices=False, check_finite=False, lapack_driver="gesvd")
+    is_wide = A.shape[-2] < A.shape[-1]
+    U, s, Vt = _tall_svd(A.mT if is_wide else A)
+    U, Vt = (Vt.mT, U.mT) if is_wide else (U, Vt)
     signs = _leading_signs(U)
     U *= signs[..., None, :]
     Vt *= signs[..., None]
     return U, s, Vt
+
+
+def _tall_svd(A):
+    if _is_crowd(A, 4):
+        return _across_batch(_jacobi_svd, lambda X: np.linalg.svd(X, False), A)
+    if A.ndim > 2 or A.size == 0:
+        return np.linalg.svd(A, full_matrices=False)
+    if _is_slender(A):
+        Q, R = _householder_qr(A)
+        U, s, Vt = _tall_svd(R)
+        return _matmul(Q, U), s, Vt
+    try:
+        return linalg.svd(A, full_matrices=False, check_finite=False)
+    except np.linalg.LinAlgError:  # Divide and conquer fails on rare matrices that the QR iteration can do.
+        return linalg.svd(A, full_matrices=False, check_finite=False, lapack_driver="gesvd")
+
+
+def _is_slender(A):
+    """Whether a QR factorization by geqrt should come first. LAPACK's own is slower, but scales huge entries."""
+    return 2 * len(A) >= 3 * A.shape[1] and A.size > 8192 and _norm(A, 2) < np.finfo(A.dtype).max ** 0.5
 
 
 def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
@@ -678,6 +719,23 @@ def _inner(A, B, rank=2):
     return np.einsum(A, axes, B, axes, [...])
 
 
+def _tril(A, k=0):
+    """The entries on and below diagonal k."""
+    return _masked(A, np.tri(*A.shape[-2:], k, dtype=bool))
+
+
+def _triu(A, k=0):
+    """The entries on and above diagonal k."""
+    return _tril(A.mT, -k).mT
+
+
+def _masked(A, keep):
+    """A where `keep` holds and zero elsewhere, in A's memory order."""
+    result = np.zeros_like(A)
+    np.copyto(result, A, where=keep)
+    return result
+
+
 def _diagonal(A):
     return A.diagonal(0, -2, -1)
 
@@ -714,10 +772,10 @@ def _copy_batch_last(A, shape, rank=2):
     return result
 
 
-def _unrolled_substitute(T, B, lower, unit=False):
+def _unrolled_substitute(T, B, lower, unit=False, in_place=False):
     """T⁻¹ B for triangular T, with ones for its diagonal if `unit`."""
     n, T = T.shape[-1], _batch_last(T)
-    X = _copy_batch_last(B, _batch_shape((T, 2), (B, 2)) + B.shape[-2:])
+    X = B if in_place else _copy_batch_last(B, _batch_shape((T, 2), (B, 2)) + B.shape[-2:])
     for count, i in enumerate(range(n) if lower else reversed(range(n))):
         row, known = X[..., i, :], slice(i) if lower else slice(i + 1, n)
         if count:

@@ -552,28 +552,45 @@ def _leading_signs(V):
 def _svd(A, name):
     """The thin SVD. The entry of largest magnitude in each column of U is positive."""
     _require_finite(A, name)
-    if _is_crowd(A, 4):
-        is_wide = A.shape[-2] < A.shape[-1]
-        U, s, Vt = _across_batch(_jacobi_svd, lambda X: np.linalg.svd(X, False), A.mT if is_wide else A)
-        U, Vt = (Vt.mT, U.mT) if is_wide else (U, Vt)
-    elif A.ndim > 2 or A.size == 0:
-        U, s, Vt = np.linalg.svd(A, full_matrices=False)
-    else:
-        try:
-            U, s, Vt = linalg.svd(A, full_matrices=False, check_finite=False)
-        except np.linalg.LinAlgError:  # Divide and conquer fails on rare matrices that the QR iteration can do.
-            U, s, Vt = linalg.svd(A, full_matrices=False, check_finite=False, lapack_driver="gesvd")
+    is_wide = A.shape[-2] < A.shape[-1]
+    U, s, Vt = _tall_svd(A.mT if is_wide else A)
+    U, Vt = (Vt.mT, U.mT) if is_wide else (U, Vt)
     signs = _leading_signs(U)
     U *= signs[..., None, :]
     Vt *= signs[..., None]
     return U, s, Vt
 
 
+def _tall_svd(A):
+    if _is_crowd(A, 4):
+        return _across_batch(_jacobi_svd, lambda X: np.linalg.svd(X, False), A)
+    if A.ndim > 2 or A.size == 0:
+        return np.linalg.svd(A, full_matrices=False)
+    if _is_slender(A):
+        Q, R = _householder_qr(A)
+        U, s, Vt = _tall_svd(R)
+        return _matmul(Q, U), s, Vt
+    try:
+        return linalg.svd(A, full_matrices=False, check_finite=False)
+    except np.linalg.LinAlgError:  # Divide and conquer fails on rare matrices that the QR iteration can do.
+        return linalg.svd(A, full_matrices=False, check_finite=False, lapack_driver="gesvd")
+
+
+def _is_slender(A):
+    """Whether a QR factorization by geqrt should come first. LAPACK's own is slower, but scales huge entries."""
+    return 2 * len(A) >= 3 * A.shape[1] and A.size > 8192 and _norm(A, 2) < np.finfo(A.dtype).max ** 0.5
+
+
 def _svdvals(A, name):
     if _is_crowd(A, 3):
         return _svd(A, name)[1]
     _require_finite(A, name)
-    return np.linalg.svdvals(A) if A.ndim > 2 or A.size == 0 else linalg.svdvals(A, check_finite=False)
+    if A.ndim > 2 or A.size == 0:
+        return np.linalg.svdvals(A)
+    A = A.T if len(A) < A.shape[1] else A
+    if _is_slender(A):
+        A = _triu(_routine("geqrt", A.dtype)(min(A.shape[1], 32), A)[0][: A.shape[1]])
+    return linalg.svdvals(A, check_finite=False)
 
 
 def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
@@ -678,6 +695,8 @@ def _evidently_symmetric(A, width=256):
     n = A.shape[-1]
     if A.size <= 1024 and A.tobytes() == A.mT.tobytes():
         return True
+    if A.ndim == 2 and n > 128 and A.itemsize == 8 and A.flags.forc and _triangles_act_alike(A):
+        return True
     if A.ndim == 2 and 32 < n <= 2048 and linalg.issymmetric(A):
         return True
     if n <= 8 and A.size > 1024 and all((A[..., i, j] == A[..., j, i]).all() for i in range(n) for j in range(i)):
@@ -693,6 +712,21 @@ def _evidently_symmetric(A, width=256):
             if not (np.abs(gap, out=gap).max((-2, -1)) <= allowed).all():
                 return False
     return True
+
+
+def _triangles_act_alike(A):
+    """Freivalds' test, in one pass. It asks for a thousandth of the allowed gap, lest several gaps cancel by chance."""
+    symv, a, probe = _routine("symv", A.dtype), _fortran(A)[0], _probe(len(A))
+    with np.errstate(invalid="ignore", over="ignore"):
+        gap = np.abs(symv(1.0, a, probe, lower=True) - symv(1.0, a, probe, lower=False)).max()
+    return gap < 1e-3 * np.finfo(A.dtype).eps ** 0.4 * np.abs(A.diagonal()).min()
+
+
+@functools.lru_cache(8)
+def _probe(n):
+    """Fixed random numbers between 1 and 2 in magnitude."""
+    x = np.random.default_rng(0).uniform(-1, 1, n)
+    return x + np.copysign(1, x)
 
 
 def _tril(A, k=0):
@@ -852,10 +886,10 @@ def _unrolled_cholesky(A):
     return L
 
 
-def _unrolled_substitute(T, B, lower, unit=False):
+def _unrolled_substitute(T, B, lower, unit=False, in_place=False):
     """T⁻¹ B for triangular T, with ones for its diagonal if `unit`."""
     n, T = T.shape[-1], _batch_last(T)
-    X = _copy_batch_last(B, _batch_shape((T, 2), (B, 2)) + B.shape[-2:])
+    X = B if in_place else _copy_batch_last(B, _batch_shape((T, 2), (B, 2)) + B.shape[-2:])
     for count, i in enumerate(range(n) if lower else reversed(range(n))):
         row, known = X[..., i, :], slice(i) if lower else slice(i + 1, n)
         if count:

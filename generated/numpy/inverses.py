@@ -565,6 +565,8 @@ def lstsq_vjp(A, B):
 def _lstsq_arguments(A, B):
     A, B = _arrays(("A", "B"), A, B)
     batch = _check_shapes(("A", A, ("m", "n")), ("B", B, ("m", "k")))
+    if batch:
+        A, B = _batches_last((A, 2), (B, 2))
     return A, B, batch
 
 
@@ -777,11 +779,12 @@ def _writable(C, *operands):
 _BLOCK = 49152
 
 
-def _blockwise(f, *operands, symmetric=False, light=False, out=None):
+def _blockwise(f, *operands, symmetric=False, light=False, sums=(), out=None):
     """f(*operands) for an element-wise f that gives an array or a tuple. The first result may take over `out`.
 
     Results that are known to be `symmetric` are computed in one triangle. A `light` f, of a few sums and products,
-    gains from blocks only on arrays that outgrow the last cache.
+    gains from blocks only on arrays that outgrow the last cache. If the last results are sums, `sums` has the number
+    of axes that each is over.
     """
     arrays = [x for x in operands if getattr(x, "ndim", 0)]
     whole = (32 if light else 2) * _BLOCK
@@ -793,24 +796,34 @@ def _blockwise(f, *operands, symmetric=False, light=False, out=None):
     model = np.broadcast_to(max(arrays, key=np.size), shape)
     order = "K" if all(model.strides) else "C"
     halved = symmetric and len(shape) == 2 and (order == "C" or model.flags.c_contiguous)
-    first, *others = _triangle_blocks(shape[0]) if halved else _blocks(model)
+    blocks = _triangle_blocks(shape[0]) if halved else _blocks(model)
 
     def evaluate(block):
-        return f(*[_part(x, block) if getattr(x, "ndim", 0) else x for x in operands])
+        value = f(*[_part(x, block) if getattr(x, "ndim", 0) else x for x in operands])
+        return value if isinstance(value, tuple) else (value,)
 
-    def store(block, value):
+    def store(index, parts):
+        subtotals[index] = parts[len(results) :]
         # Last to first: a later result may be a view of the operand that `out` is.
-        for result, part in zip(results[::-1], value[::-1] if several else [value]):
-            result[block] = part
+        for result, part in reversed(list(zip(results, parts))):
+            result[blocks[index]] = part
 
-    value = evaluate(first)
-    several = isinstance(value, tuple)
+    parts, subtotals = evaluate(blocks[0]), [()] * len(blocks)
     results = [out] if out is not None and _can_receive(out, shape, arrays) else []
-    results += [np.empty_like(model, part.dtype, order) for part in (value if several else [value])[len(results) :]]
-    store(first, value)
-    _share_out(lambda block: store(block, evaluate(block)), others)
-    results = tuple(map(_mirror, results) if halved else results)
-    return results if several else results[0]
+    results += [np.empty_like(model, part.dtype, order) for part in parts[len(results) : len(parts) - len(sums)]]
+    store(0, parts)
+    _share_out(lambda index: store(index, evaluate(blocks[index])), range(1, len(blocks)))
+    totals = [_total(pieces, blocks, model, rank) for pieces, rank in zip(zip(*subtotals), sums)]
+    results = (*(map(_mirror, results) if halved else results), *totals)
+    return results if len(results) > 1 else results[0]
+
+
+def _total(pieces, blocks, model, rank):
+    """A sum over the last `rank` axes, from that of each block."""
+    total = np.zeros(model.shape[:-rank], pieces[0].dtype)
+    for piece, block in zip(pieces, blocks):
+        total[block[:-rank]] += piece
+    return total[()]
 
 
 def _blocks(model):
@@ -1011,14 +1024,14 @@ def _lu_substitute(F, B, transposed=False, overwrite=False):
     if not _unrolls(F.packed):
         operands = (F.packed, 2), (F.swaps, 1), (B, 2)
         return _each(lambda lu, swaps, b: getrs(lu, swaps.copy(), b, trans)[0], B.shape[-2:], B.dtype, *operands)
-    n = B.shape[-2]
-    if trans:
-        X = _unrolled_substitute(F.packed.mT, _unrolled_substitute(F.packed.mT, B, True), False, unit=True)
-    else:
-        X = _copy_batch_last(B, batch + B.shape[-2:])
-    for j in reversed(range(n)) if trans else range(n):
+    X, packed = _copy_batch_last(B, batch + B.shape[-2:]), F.packed.mT if trans else F.packed
+    for j in () if trans else range(X.shape[-2]):
         _unrolled_swap(X, j, F.swaps[..., j])
-    return X if trans else _unrolled_substitute(F.packed, _unrolled_substitute(F.packed, X, True, unit=True), False)
+    for lower in True, False:
+        _unrolled_substitute(packed, X, lower, unit=lower != trans, in_place=True)
+    for j in reversed(range(X.shape[-2])) if trans else ():
+        _unrolled_swap(X, j, F.swaps[..., j])
+    return X
 
 
 def _lu_solve(F, B, transposed=False, right=False, overwrite=False):
@@ -1072,28 +1085,45 @@ def _leading_signs(V):
 def _svd(A, name):
     """The thin SVD. The entry of largest magnitude in each column of U is positive."""
     _require_finite(A, name)
-    if _is_crowd(A, 4):
-        is_wide = A.shape[-2] < A.shape[-1]
-        U, s, Vt = _across_batch(_jacobi_svd, lambda X: np.linalg.svd(X, False), A.mT if is_wide else A)
-        U, Vt = (Vt.mT, U.mT) if is_wide else (U, Vt)
-    elif A.ndim > 2 or A.size == 0:
-        U, s, Vt = np.linalg.svd(A, full_matrices=False)
-    else:
-        try:
-            U, s, Vt = linalg.svd(A, full_matrices=False, check_finite=False)
-        except np.linalg.LinAlgError:  # Divide and conquer fails on rare matrices that the QR iteration can do.
-            U, s, Vt = linalg.svd(A, full_matrices=False, check_finite=False, lapack_driver="gesvd")
+    is_wide = A.shape[-2] < A.shape[-1]
+    U, s, Vt = _tall_svd(A.mT if is_wide else A)
+    U, Vt = (Vt.mT, U.mT) if is_wide else (U, Vt)
     signs = _leading_signs(U)
     U *= signs[..., None, :]
     Vt *= signs[..., None]
     return U, s, Vt
 
 
+def _tall_svd(A):
+    if _is_crowd(A, 4):
+        return _across_batch(_jacobi_svd, lambda X: np.linalg.svd(X, False), A)
+    if A.ndim > 2 or A.size == 0:
+        return np.linalg.svd(A, full_matrices=False)
+    if _is_slender(A):
+        Q, R = _householder_qr(A)
+        U, s, Vt = _tall_svd(R)
+        return _matmul(Q, U), s, Vt
+    try:
+        return linalg.svd(A, full_matrices=False, check_finite=False)
+    except np.linalg.LinAlgError:  # Divide and conquer fails on rare matrices that the QR iteration can do.
+        return linalg.svd(A, full_matrices=False, check_finite=False, lapack_driver="gesvd")
+
+
+def _is_slender(A):
+    """Whether a QR factorization by geqrt should come first. LAPACK's own is slower, but scales huge entries."""
+    return 2 * len(A) >= 3 * A.shape[1] and A.size > 8192 and _norm(A, 2) < np.finfo(A.dtype).max ** 0.5
+
+
 def _svdvals(A, name):
     if _is_crowd(A, 3):
         return _svd(A, name)[1]
     _require_finite(A, name)
-    return np.linalg.svdvals(A) if A.ndim > 2 or A.size == 0 else linalg.svdvals(A, check_finite=False)
+    if A.ndim > 2 or A.size == 0:
+        return np.linalg.svdvals(A)
+    A = A.T if len(A) < A.shape[1] else A
+    if _is_slender(A):
+        A = _triu(_routine("geqrt", A.dtype)(min(A.shape[1], 32), A)[0][: A.shape[1]])
+    return linalg.svdvals(A, check_finite=False)
 
 
 def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
@@ -1360,6 +1390,13 @@ def _batch_last(A, rank=2):
     return _copy_batch_last(A, A.shape, rank)
 
 
+def _batches_last(*operands):
+    """The values of (value, rank) pairs; with their batch axes last in memory, if all are tiny and the batch is not."""
+    if all(size <= 4 for value, rank in operands for size in value.shape[value.ndim - rank :]):
+        return [_batch_last(value, rank) if value.size >= 2048 else value for value, rank in operands]
+    return [value for value, _ in operands]
+
+
 def _copy_batch_last(A, shape, rank=2):
     """A copy of A, broadcast to this shape, with its batch axes last in memory."""
     result = _empty_batch_last(shape, A.dtype, rank)
@@ -1370,10 +1407,10 @@ def _copy_batch_last(A, shape, rank=2):
     return result
 
 
-def _unrolled_substitute(T, B, lower, unit=False):
+def _unrolled_substitute(T, B, lower, unit=False, in_place=False):
     """T⁻¹ B for triangular T, with ones for its diagonal if `unit`."""
     n, T = T.shape[-1], _batch_last(T)
-    X = _copy_batch_last(B, _batch_shape((T, 2), (B, 2)) + B.shape[-2:])
+    X = B if in_place else _copy_batch_last(B, _batch_shape((T, 2), (B, 2)) + B.shape[-2:])
     for count, i in enumerate(range(n) if lower else reversed(range(n))):
         row, known = X[..., i, :], slice(i) if lower else slice(i + 1, n)
         if count:

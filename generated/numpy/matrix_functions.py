@@ -217,6 +217,8 @@ def logm_vjp(A):
 def _logm_arguments(A):
     (A,) = _arrays(("A",), A)
     batch = _check_shapes(("A", A, ("n", "n")))
+    if batch:
+        (A,) = _batches_last((A, 2))
     return _check_symmetric(A, "A"), batch
 
 
@@ -631,14 +633,14 @@ def _lu_substitute(F, B, transposed=False, overwrite=False):
     if not _unrolls(F.packed):
         operands = (F.packed, 2), (F.swaps, 1), (B, 2)
         return _each(lambda lu, swaps, b: getrs(lu, swaps.copy(), b, trans)[0], B.shape[-2:], B.dtype, *operands)
-    n = B.shape[-2]
-    if trans:
-        X = _unrolled_substitute(F.packed.mT, _unrolled_substitute(F.packed.mT, B, True), False, unit=True)
-    else:
-        X = _copy_batch_last(B, batch + B.shape[-2:])
-    for j in reversed(range(n)) if trans else range(n):
+    X, packed = _copy_batch_last(B, batch + B.shape[-2:]), F.packed.mT if trans else F.packed
+    for j in () if trans else range(X.shape[-2]):
         _unrolled_swap(X, j, F.swaps[..., j])
-    return X if trans else _unrolled_substitute(F.packed, _unrolled_substitute(F.packed, X, True, unit=True), False)
+    for lower in True, False:
+        _unrolled_substitute(packed, X, lower, unit=lower != trans, in_place=True)
+    for j in reversed(range(X.shape[-2])) if trans else ():
+        _unrolled_swap(X, j, F.swaps[..., j])
+    return X
 
 
 def _require_finite(A, name):
@@ -778,6 +780,8 @@ def _evidently_symmetric(A, width=256):
     n = A.shape[-1]
     if A.size <= 1024 and A.tobytes() == A.mT.tobytes():
         return True
+    if A.ndim == 2 and n > 128 and A.itemsize == 8 and A.flags.forc and _triangles_act_alike(A):
+        return True
     if A.ndim == 2 and 32 < n <= 2048 and linalg.issymmetric(A):
         return True
     if n <= 8 and A.size > 1024 and all((A[..., i, j] == A[..., j, i]).all() for i in range(n) for j in range(i)):
@@ -793,6 +797,21 @@ def _evidently_symmetric(A, width=256):
             if not (np.abs(gap, out=gap).max((-2, -1)) <= allowed).all():
                 return False
     return True
+
+
+def _triangles_act_alike(A):
+    """Freivalds' test, in one pass. It asks for a thousandth of the allowed gap, lest several gaps cancel by chance."""
+    symv, a, probe = _routine("symv", A.dtype), _fortran(A)[0], _probe(len(A))
+    with np.errstate(invalid="ignore", over="ignore"):
+        gap = np.abs(symv(1.0, a, probe, lower=True) - symv(1.0, a, probe, lower=False)).max()
+    return gap < 1e-3 * np.finfo(A.dtype).eps ** 0.4 * np.abs(A.diagonal()).min()
+
+
+@functools.lru_cache(8)
+def _probe(n):
+    """Fixed random numbers between 1 and 2 in magnitude."""
+    x = np.random.default_rng(0).uniform(-1, 1, n)
+    return x + np.copysign(1, x)
 
 
 # A = Z T Zᵀ, with orthogonal Z. T is upper triangular but for a 2×2 block at each complex pair of eigenvalues.
@@ -1105,10 +1124,16 @@ def _column_sums(A):
 
 def _embed(x, shape, index):
     """Zeros of this shape with x at the index: the adjoint of indexing."""
-    rank = sum(isinstance(part, slice) for part in index) + len(shape) - len(index)
-    result = np.zeros(x.shape[: x.ndim - rank] + tuple(shape), x.dtype)
-    result[(..., *index) + (slice(None),) * (len(shape) - len(index))] = x
+    batch, place = _embedding(x, shape, index)
+    result = np.zeros(batch + tuple(shape), x.dtype)
+    result[place] = x
     return result
+
+
+def _embedding(x, shape, index):
+    """The batch shape of x, and the index with all axes spelled out."""
+    place = tuple(index) + (slice(None),) * (len(shape) - len(index))
+    return x.shape[: x.ndim - sum(isinstance(part, slice) for part in place)], (..., *place)
 
 
 def _rank_update(routine, factors, alpha, C, beta, overwrite):
@@ -1192,6 +1217,13 @@ def _batch_last(A, rank=2):
     return _copy_batch_last(A, A.shape, rank)
 
 
+def _batches_last(*operands):
+    """The values of (value, rank) pairs; with their batch axes last in memory, if all are tiny and the batch is not."""
+    if all(size <= 4 for value, rank in operands for size in value.shape[value.ndim - rank :]):
+        return [_batch_last(value, rank) if value.size >= 2048 else value for value, rank in operands]
+    return [value for value, _ in operands]
+
+
 def _copy_batch_last(A, shape, rank=2):
     """A copy of A, broadcast to this shape, with its batch axes last in memory."""
     result = _empty_batch_last(shape, A.dtype, rank)
@@ -1202,10 +1234,10 @@ def _copy_batch_last(A, shape, rank=2):
     return result
 
 
-def _unrolled_substitute(T, B, lower, unit=False):
+def _unrolled_substitute(T, B, lower, unit=False, in_place=False):
     """T⁻¹ B for triangular T, with ones for its diagonal if `unit`."""
     n, T = T.shape[-1], _batch_last(T)
-    X = _copy_batch_last(B, _batch_shape((T, 2), (B, 2)) + B.shape[-2:])
+    X = B if in_place else _copy_batch_last(B, _batch_shape((T, 2), (B, 2)) + B.shape[-2:])
     for count, i in enumerate(range(n) if lower else reversed(range(n))):
         row, known = X[..., i, :], slice(i) if lower else slice(i + 1, n)
         if count:

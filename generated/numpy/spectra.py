@@ -487,11 +487,12 @@ def _writable(C, *operands):
 _BLOCK = 49152
 
 
-def _blockwise(f, *operands, symmetric=False, light=False, out=None):
+def _blockwise(f, *operands, symmetric=False, light=False, sums=(), out=None):
     """f(*operands) for an element-wise f that gives an array or a tuple. The first result may take over `out`.
 
     Results that are known to be `symmetric` are computed in one triangle. A `light` f, of a few sums and products,
-    gains from blocks only on arrays that outgrow the last cache.
+    gains from blocks only on arrays that outgrow the last cache. If the last results are sums, `sums` has the number
+    of axes that each is over.
     """
     arrays = [x for x in operands if getattr(x, "ndim", 0)]
     whole = (32 if light else 2) * _BLOCK
@@ -503,24 +504,34 @@ def _blockwise(f, *operands, symmetric=False, light=False, out=None):
     model = np.broadcast_to(max(arrays, key=np.size), shape)
     order = "K" if all(model.strides) else "C"
     halved = symmetric and len(shape) == 2 and (order == "C" or model.flags.c_contiguous)
-    first, *others = _triangle_blocks(shape[0]) if halved else _blocks(model)
+    blocks = _triangle_blocks(shape[0]) if halved else _blocks(model)
 
     def evaluate(block):
-        return f(*[_part(x, block) if getattr(x, "ndim", 0) else x for x in operands])
+        value = f(*[_part(x, block) if getattr(x, "ndim", 0) else x for x in operands])
+        return value if isinstance(value, tuple) else (value,)
 
-    def store(block, value):
+    def store(index, parts):
+        subtotals[index] = parts[len(results) :]
         # Last to first: a later result may be a view of the operand that `out` is.
-        for result, part in zip(results[::-1], value[::-1] if several else [value]):
-            result[block] = part
+        for result, part in reversed(list(zip(results, parts))):
+            result[blocks[index]] = part
 
-    value = evaluate(first)
-    several = isinstance(value, tuple)
+    parts, subtotals = evaluate(blocks[0]), [()] * len(blocks)
     results = [out] if out is not None and _can_receive(out, shape, arrays) else []
-    results += [np.empty_like(model, part.dtype, order) for part in (value if several else [value])[len(results) :]]
-    store(first, value)
-    _share_out(lambda block: store(block, evaluate(block)), others)
-    results = tuple(map(_mirror, results) if halved else results)
-    return results if several else results[0]
+    results += [np.empty_like(model, part.dtype, order) for part in parts[len(results) : len(parts) - len(sums)]]
+    store(0, parts)
+    _share_out(lambda index: store(index, evaluate(blocks[index])), range(1, len(blocks)))
+    totals = [_total(pieces, blocks, model, rank) for pieces, rank in zip(zip(*subtotals), sums)]
+    results = (*(map(_mirror, results) if halved else results), *totals)
+    return results if len(results) > 1 else results[0]
+
+
+def _total(pieces, blocks, model, rank):
+    """A sum over the last `rank` axes, from that of each block."""
+    total = np.zeros(model.shape[:-rank], pieces[0].dtype)
+    for piece, block in zip(pieces, blocks):
+        total[block[:-rank]] += piece
+    return total[()]
 
 
 def _blocks(model):
@@ -554,6 +565,18 @@ def _reciprocal(x):
     return 1 / np.where(x == 0, np.inf, x)
 
 
+def _norm(x, rank):
+    """The 2-norm of the last `rank` axes, rescaled if the squares would leave the range."""
+    limits = np.finfo(x.dtype)
+    with np.errstate(over="ignore"):
+        squares = _inner(x, x, rank)
+    if ((squares > limits.tiny / limits.eps) & (squares < np.inf)).all():
+        return np.sqrt(squares)
+    exponent = np.frexp(np.abs(x).max(tuple(range(-rank, 0)), initial=0))[1]
+    x = np.ldexp(x, -exponent[(...,) + (None,) * rank])
+    return np.ldexp(np.sqrt(_inner(x, x, rank)), exponent)
+
+
 def _reject(Q, X, right=False):
     """(I - Q Qᵀ) X, or X (I - Q Qᵀ), for orthonormal columns: exactly zero if Q is square."""
     if right:
@@ -567,6 +590,21 @@ def _require_finite(A, name):
     if not np.isfinite(A).all():
         raise np.linalg.LinAlgError(f"{name} is not finite")
     return A
+
+
+def _householder_qr(A):
+    (m, n), k = A.shape[-2:], min(A.shape[-2:])
+    if A.ndim > 2 or k == 0:
+        Q, R = np.linalg.qr(A)
+    else:
+        # The recursive geqrt runs at the speed of matrix products even on narrow matrices, as geqrf does not.
+        reflectors, blocks, _ = _routine("geqrt", A.dtype)(min(k, 32), A)
+        identity = np.eye(m, k, dtype=A.dtype, order="F")
+        Q = _routine("gemqrt", A.dtype)(reflectors[:, :k], blocks, identity, overwrite_c=True)[0]
+        R = _triu(reflectors[:k, :n])
+    signs = np.where(_diagonal(R) < 0, -1, 1).astype(A.dtype)
+    Q *= signs[..., None, :]
+    return Q, R * signs[..., None]
 
 
 def _leading_signs(V):
@@ -604,28 +642,45 @@ def _eigvalsh(S, name):
 def _svd(A, name):
     """The thin SVD. The entry of largest magnitude in each column of U is positive."""
     _require_finite(A, name)
-    if _is_crowd(A, 4):
-        is_wide = A.shape[-2] < A.shape[-1]
-        U, s, Vt = _across_batch(_jacobi_svd, lambda X: np.linalg.svd(X, False), A.mT if is_wide else A)
-        U, Vt = (Vt.mT, U.mT) if is_wide else (U, Vt)
-    elif A.ndim > 2 or A.size == 0:
-        U, s, Vt = np.linalg.svd(A, full_matrices=False)
-    else:
-        try:
-            U, s, Vt = linalg.svd(A, full_matrices=False, check_finite=False)
-        except np.linalg.LinAlgError:  # Divide and conquer fails on rare matrices that the QR iteration can do.
-            U, s, Vt = linalg.svd(A, full_matrices=False, check_finite=False, lapack_driver="gesvd")
+    is_wide = A.shape[-2] < A.shape[-1]
+    U, s, Vt = _tall_svd(A.mT if is_wide else A)
+    U, Vt = (Vt.mT, U.mT) if is_wide else (U, Vt)
     signs = _leading_signs(U)
     U *= signs[..., None, :]
     Vt *= signs[..., None]
     return U, s, Vt
 
 
+def _tall_svd(A):
+    if _is_crowd(A, 4):
+        return _across_batch(_jacobi_svd, lambda X: np.linalg.svd(X, False), A)
+    if A.ndim > 2 or A.size == 0:
+        return np.linalg.svd(A, full_matrices=False)
+    if _is_slender(A):
+        Q, R = _householder_qr(A)
+        U, s, Vt = _tall_svd(R)
+        return _matmul(Q, U), s, Vt
+    try:
+        return linalg.svd(A, full_matrices=False, check_finite=False)
+    except np.linalg.LinAlgError:  # Divide and conquer fails on rare matrices that the QR iteration can do.
+        return linalg.svd(A, full_matrices=False, check_finite=False, lapack_driver="gesvd")
+
+
+def _is_slender(A):
+    """Whether a QR factorization by geqrt should come first. LAPACK's own is slower, but scales huge entries."""
+    return 2 * len(A) >= 3 * A.shape[1] and A.size > 8192 and _norm(A, 2) < np.finfo(A.dtype).max ** 0.5
+
+
 def _svdvals(A, name):
     if _is_crowd(A, 3):
         return _svd(A, name)[1]
     _require_finite(A, name)
-    return np.linalg.svdvals(A) if A.ndim > 2 or A.size == 0 else linalg.svdvals(A, check_finite=False)
+    if A.ndim > 2 or A.size == 0:
+        return np.linalg.svdvals(A)
+    A = A.T if len(A) < A.shape[1] else A
+    if _is_slender(A):
+        A = _triu(_routine("geqrt", A.dtype)(min(A.shape[1], 32), A)[0][: A.shape[1]])
+    return linalg.svdvals(A, check_finite=False)
 
 
 def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
@@ -674,6 +729,26 @@ def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
     return _routine("gemv", A.dtype)(alpha, a, x, 0.0 if y is None else beta, y, 0, 1, 0, 1, trans, reuse)
 
 
+def _dot(x, y):
+    if x.ndim == 1 == y.ndim and x.size > 4096:
+        return x.dtype.type(_routine("dot", x.dtype)(x, y))
+    return x.dot(y) if x.ndim == 1 == y.ndim else np.einsum("...i,...i->...", x, y)
+
+
+def _inner(A, B, rank=2):
+    """The sum of A * B over the last `rank` axes, without forming it."""
+    if A.ndim == rank and A.shape == B.shape:
+        if A.flags.c_contiguous and B.flags.c_contiguous:
+            return _dot(A.ravel(), B.ravel())
+        if A.flags.f_contiguous and B.flags.f_contiguous:
+            return _dot(A.ravel("F"), B.ravel("F"))
+        if rank == 2 and A.size > 2**20:
+            # One of the two is read across its layout, which strips keep within the cache.
+            return sum(np.einsum("ij,ij", A[:, j : j + 128], B[:, j : j + 128]) for j in range(0, A.shape[1], 128))
+    axes = [..., *range(rank)]
+    return np.einsum(A, axes, B, axes, [...])
+
+
 def _product_diagonal(A, B):
     """The diagonal of A B, without the rest."""
     n = min(A.shape[-2], B.shape[-1])
@@ -711,6 +786,8 @@ def _evidently_symmetric(A, width=256):
     n = A.shape[-1]
     if A.size <= 1024 and A.tobytes() == A.mT.tobytes():
         return True
+    if A.ndim == 2 and n > 128 and A.itemsize == 8 and A.flags.forc and _triangles_act_alike(A):
+        return True
     if A.ndim == 2 and 32 < n <= 2048 and linalg.issymmetric(A):
         return True
     if n <= 8 and A.size > 1024 and all((A[..., i, j] == A[..., j, i]).all() for i in range(n) for j in range(i)):
@@ -726,6 +803,21 @@ def _evidently_symmetric(A, width=256):
             if not (np.abs(gap, out=gap).max((-2, -1)) <= allowed).all():
                 return False
     return True
+
+
+def _triangles_act_alike(A):
+    """Freivalds' test, in one pass. It asks for a thousandth of the allowed gap, lest several gaps cancel by chance."""
+    symv, a, probe = _routine("symv", A.dtype), _fortran(A)[0], _probe(len(A))
+    with np.errstate(invalid="ignore", over="ignore"):
+        gap = np.abs(symv(1.0, a, probe, lower=True) - symv(1.0, a, probe, lower=False)).max()
+    return gap < 1e-3 * np.finfo(A.dtype).eps ** 0.4 * np.abs(A.diagonal()).min()
+
+
+@functools.lru_cache(8)
+def _probe(n):
+    """Fixed random numbers between 1 and 2 in magnitude."""
+    x = np.random.default_rng(0).uniform(-1, 1, n)
+    return x + np.copysign(1, x)
 
 
 def _resolution(w):
@@ -771,6 +863,23 @@ def _require_nonzero(s, used, name):
     if ((np.abs(s) <= _resolution(s)) & (np.abs(used) > _resolution(used))).any():
         raise np.linalg.LinAlgError(f"no derivative at a zero eigenvalue or singular value of {name}")
     return s
+
+
+def _tril(A, k=0):
+    """The entries on and below diagonal k."""
+    return _masked(A, np.tri(*A.shape[-2:], k, dtype=bool))
+
+
+def _triu(A, k=0):
+    """The entries on and above diagonal k."""
+    return _tril(A.mT, -k).mT
+
+
+def _masked(A, keep):
+    """A where `keep` holds and zero elsewhere, in A's memory order."""
+    result = np.zeros_like(A)
+    np.copyto(result, A, where=keep)
+    return result
 
 
 def _diagonal(A):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ..algebra import Function, Param, Size
+from ..algebra import Function, Param, Size, postorder
 from ..planning import MASKS, PROMISES, quoted
 from .layout import Statement
 from .names import Names
@@ -34,7 +34,7 @@ class Signature:
         return str(size.substitute(renamed))
 
 
-def helper(signature: Signature, name: str, checks: bool, symmetric: str) -> Statement:
+def helper(signature: Signature, name: str, checks: bool, symmetric: str, tuned: bool) -> Statement:
     pairs = list(zip(signature.function.params, signature.params))
     body = _conversions(pairs, Names(signature.names.taken).exact("dtype"))
     if checks:
@@ -51,9 +51,25 @@ def helper(signature: Signature, name: str, checks: bool, symmetric: str) -> Sta
         above = Size.sum_of(term for term in bound.size.terms if term[1] > 0)
         condition = f"if {signature.size_text(above)} < {signature.size_text(above - bound.size)}:"
         body.append(Statement(condition, (Statement(f"raise ValueError({quoted(bound.message)})"),)))
+    if tuned and _gains_from_layout(signature.function):
+        arrays = [(param, x) for param, x in pairs if param.symbol.rank]
+        ranked = ", ".join(f"({x}, {param.symbol.rank})" for param, x in arrays)
+        assignment = Statement(f"{_targets([x for _, x in arrays])} = _batches_last({ranked})")
+        body.append(Statement(f"if {signature.batch}:", (assignment,)))
     results = [_structured(param, x, checks, symmetric) for param, x in pairs]
     body.append(Statement(f"return {', '.join(results)}, {signature.batch}"))
     return Statement(f"def {name}({', '.join(signature.params)}):", tuple(body))
+
+
+def _gains_from_layout(function: Function) -> bool:
+    """Whether there are products, whose loops over a batch of tiny arrays are much faster with the batch innermost."""
+    is_dense = all(param.kind != "sparse" for param in function.params)
+    has_arrays = any(param.symbol.rank for param in function.params)
+    return is_dense and has_arrays and any(node.op == "matmul" for node in postorder(function.results))
+
+
+def _targets(names: Sequence[str]) -> str:
+    return ", ".join(names) if len(names) > 1 else tuple_text(names)
 
 
 def _dimension(size: Size) -> str:
@@ -64,7 +80,7 @@ def _conversions(pairs: Sequence[tuple[Param, str]], dtype: str) -> list[Stateme
     variables = ", ".join(x for _, x in pairs)
     if all(param.kind != "sparse" for param, _ in pairs):
         labels = tuple_text(quoted(param.name) for param, _ in pairs)
-        return [Statement(f"{variables if len(pairs) > 1 else f'({variables},)'} = _arrays({labels}, {variables})")]
+        return [Statement(f"{_targets([x for _, x in pairs])} = _arrays({labels}, {variables})")]
     body = [Statement(f"{dtype} = _dtype({variables})")]
     for param, x in pairs:
         kernel = "_csr" if param.kind == "sparse" else "_array"

@@ -77,7 +77,7 @@ class ModuleWriter:
                 yield gradient_alone(name, both, signature, program)
             yield writer.function(both if program.mode == "grad" else name, helper)
         if programs and function.params:
-            yield arguments.helper(signature, helper, self.checks, self.symmetric)
+            yield arguments.helper(signature, helper, self.checks, self.symmetric, self.target.style.tuned)
 
     def text(self, functions: list[str], origin: str) -> str:
         functions = self.library.adapted(functions)

@@ -27,7 +27,7 @@ _READ_ONLY = ("_diagonal", "_tangent")
 # The operand that `overwrite=True` gives away: a position or a keyword.
 _OVERWRITTEN: dict[str, int | str] = {
     **dict.fromkeys(("_cholesky", "_cho_inverse", "_tri_inverse", "_add_diagonal", "_softmax_and_log"), 0),
-    "_add_multiple": 0,
+    **dict.fromkeys(("_add_multiple", "_add_embedded"), 0),
     **dict.fromkeys(("_cho_solve", "_lu_solve", "_tri_solve", "_tri_matmul"), 1),
     **dict.fromkeys(("_matmul", "_outer", "_gram", "_symmetric_outer", "_symmetric_product"), "C"),
     **dict.fromkeys(("_symmetrized_product", "_matmul_to", "_outer_to", "_symmetric_outer_to"), "C"),
@@ -63,8 +63,9 @@ def owners(values: Iterable[Value]) -> set[Value]:
 def candidates(step: Value) -> list[Value]:
     """The operands whose buffers a step could take over."""
     if step.calls("_blockwise"):
-        shape = step.args[0].args[0].shape or step.args[0].args[0].args[0].shape
-        return [operand for operand in step.operands[1:] if operand.shape == shape]
+        result = step.args[0].args[0]
+        shape = (result.args[0] if result.op == "tuple" else result).shape
+        return [operand for operand in step.operands[1:] if shape and operand.shape == shape]
     place = _OVERWRITTEN.get(step.form) if step.op == "kernel" else None
     operand = step.args[place] if isinstance(place, int) else step.options.get(place or "")
     return [operand] if operand else []

@@ -21,12 +21,31 @@ def fuse(usage: Usage, tuned: bool) -> None:
         work = sum(map(_work, group))
         work += tuned and _reads_product(group)
         if work >= _WORTHWHILE[min(group[0].rank, 2)] and group[0].shape not in sides:
-            members = set(group)
-            outputs = [v for v in group if usage.counts[v] > sum(reader in members for reader in usage.readers[v])]
+            outputs = _read_elsewhere(usage, group, group)
             symmetric = tuned and work >= len(group) + _COSTLY - 1 and all(value.symmetric for value in outputs)
             for step in group if tuned else ():
                 step.form = _ON_BLOCKS.get(step.form, step.form)
-            _merge(usage.graph, group, outputs, symmetric, light=tuned and work <= _LIGHT)
+            totals = _totals(usage, group) if tuned and not symmetric and work > _LIGHT else []
+            outputs = _read_elsewhere(usage, group, group + totals)
+            _merge(usage.graph, group, outputs, totals, symmetric, light=tuned and work <= _LIGHT)
+
+
+def _read_elsewhere(usage: Usage, values: list[Value], steps: list[Value]) -> list[Value]:
+    inside = set(steps)
+    return [v for v in values if usage.counts[v] > sum(reader in inside for reader in usage.readers[v])]
+
+
+def _totals(usage: Usage, group: list[Value]) -> list[Value]:
+    """The sums that spare an array if they are taken block by block."""
+    at_hand = {x for step in group for x in (step, *step.args) if x.shape == step.shape}
+    found = []
+    for reader in dict.fromkeys(reader for step in group for reader in usage.readers[step]):
+        arrays = reader.args[: 1 if reader.calls("_sum") else 2]
+        is_total = reader.calls("_sum", "_dot", "_inner") and not reader.rank and at_hand.issuperset(arrays)
+        if is_total and usage.region(reader) == usage.region(group[0]):
+            found.append(reader)
+    spared = set(group).difference(_read_elsewhere(usage, group, group + found))
+    return [total for total in found if not spared.isdisjoint(total.args)]
 
 
 def _work(step: Value) -> int:
@@ -71,7 +90,9 @@ def _groups(usage: Usage) -> list[list[Value]]:
     return list(groups.values())
 
 
-def _merge(g: Graph, group: list[Value], outputs: list[Value], symmetric: bool, light: bool) -> None:
+def _merge(
+    g: Graph, group: list[Value], outputs: list[Value], totals: list[Value], symmetric: bool, light: bool
+) -> None:
     inside: dict[Value, Value] = {}
     operands: list[Value] = []
     for value in group:
@@ -83,6 +104,12 @@ def _merge(g: Graph, group: list[Value], outputs: list[Value], symmetric: bool, 
         args = tuple(inside.get(arg, arg) for arg in value.args)
         sources = frozenset().union(*(arg.sources for arg in args if not arg.static))
         inside[value] = replace(value, args=args, sources=sources, twin=value, standing=min(value.standing, 1))
+    rank = group[0].rank
+    for total in totals:
+        # BLAS would start threads of its own for a dot product.
+        X = inside[total.args[0]] if total.calls("_sum") else g.entrywise("*", *(inside[x] for x in total.args))
+        inside[total] = g.kernel("_sum", X, tuple(range(-rank, 0)) if rank > 1 else -1)
+    outputs = outputs + totals
     results = tuple(inside[value] for value in outputs)
     body = g.closure([inside[x] for x in operands], results if len(results) > 1 else results[0], name="entrywise")
     call = g.kernel(
@@ -92,6 +119,7 @@ def _merge(g: Graph, group: list[Value], outputs: list[Value], symmetric: bool, 
         shape=outputs[0].shape if len(outputs) == 1 else (),
         symmetric=symmetric,
         light=light,
+        sums=(rank,) * len(totals) or None,
     )
     for value, result in zip(outputs, g.items(call, *(v.shape for v in outputs)) if len(outputs) > 1 else [call]):
         value.become(result)

@@ -12,7 +12,7 @@ from .drafts import Draft, draft
 from .folding import fold_batch_sum, fold_sum
 from .fusion import fuse
 from .schedule import Block, Scheduler
-from .tuning import tune
+from .tuning import add_in_place, tune
 from .usage import Usage
 from .values import Value, walk
 
@@ -129,7 +129,7 @@ def _finish(found: Draft, style: Style, price: Size | None = None) -> Variant:
     peepholes.drop_idle_guards(found)
     common.share_opposite_sums(Usage(found))
     rules = peepholes.spare_product, fold_sum, fold_batch_sum, common.pull_out_factor, peepholes.merge_with_operand
-    for rule in *rules, *[tune] * style.tuned:
+    for rule in (add_in_place, *rules, tune) if style.tuned else rules:
         Usage(found).rewrite(rule)
     flops = leading(walk(found.roots))
     besides = uncounted(walk(found.roots))

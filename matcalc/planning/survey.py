@@ -7,6 +7,7 @@ from fractions import Fraction
 from ..algebra import Node, postorder
 from .factors import (
     Chain,
+    Summand,
     chain_of,
     is_broadcast,
     is_builtin,
@@ -113,7 +114,7 @@ def is_distributable(node: Node) -> bool:
     """Whether a product may be taken term by term.
 
     The difference of two stored arrays can be far more accurate than the difference of their products. A term that
-    has to be computed carries that rounding error either way.
+    has to be computed or scaled carries that rounding error either way.
     """
     return node.op == "add" and _nesting(node) > 0
 
@@ -124,9 +125,16 @@ def _nesting(node: Node) -> int:
         terms = summands_of(node) if is_matrix(node) and not (is_sparse(node) or is_diagonal(node)) else []
         inner = [factor.node for term in terms for factor in chain_of(term.core) if factor.node.op == "add"]
         depth = max(map(_nesting, inner), default=0) + (len(terms) > 1)
-        is_safe = terms and sum(not _is_structured(term.core) for term in terms) <= 1
+        stored = [term for term in terms if not (term.scalars or _is_structured(term.core))]
+        is_safe = terms and (len(stored) <= 1 or _is_symmetrization(stored))
         node.memo["nesting"] = max(depth, 1) if is_safe and depth <= _DEEPEST else 0
     return node.memo["nesting"]
+
+
+def _is_symmetrization(terms: list[Summand]) -> bool:
+    """Whether this is A + Aᵀ, which a gradient holds in place of the two products that the chain rule gives."""
+    first, second, *others = terms
+    return not others and first.weight == second.weight and chain_of(first.core) == mirrored(chain_of(second.core))
 
 
 def _is_structured(node: Node) -> bool:

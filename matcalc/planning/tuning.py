@@ -1,7 +1,7 @@
 """Kernels that pay only on a CPU, put in where a value's readers allow them."""
 
 from .usage import Usage
-from .values import ONE, Value
+from .values import ONE, Value, terms_of_sum
 
 # Each refined solve costs a few passes over the matrix, so more of them eat up the cheaper factorization.
 _MOST_REFINED = 4
@@ -22,8 +22,27 @@ def tune(usage: Usage, value: Value) -> None:
         _share_exponentials(usage, value.args[0])
     elif value.calls("_schur"):
         _sum_series(usage, value)
+    elif value.calls("_matvec") and value.args[0].symmetric:
+        value.form = "_symmetric_matvec"
     elif value.op == "entrywise" and value.form in ("+", "-") and value.rank == 2:
         _add_in_one_pass(usage, value)
+
+
+def add_in_place(usage: Usage, total: Value) -> None:
+    """The adjoints of slices are added into one array, and not each padded with zeros."""
+    terms = terms_of_sum(total) if total.op == "sum" else []
+    padded = [term for term in terms if term.value.calls("_embed") and usage.only_for(term.value, total)]
+    others = [term for term in terms if term not in padded]
+    if not padded or any(term.value.shape != total.shape for term in terms):
+        return
+    g = usage.graph
+    result = g.sum(others) if others else None
+    for weight, scalar, call in padded:
+        operands = g.multiply(g.times(weight, scalar), call.args[0]), *call.args[1:]
+        name, addend = ("_add_embedded", [result]) if result else ("_embed", [])
+        result = g.kernel(name, *addend, *operands, shape=total.shape)
+    if result:
+        total.become(result)
 
 
 def _share_exponentials(usage: Usage, x: Value) -> None:

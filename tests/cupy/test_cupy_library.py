@@ -24,6 +24,7 @@ IN_CUDA = "_sigmoid", "_softplus", "_relu", "_step", "_erf", "_gammaln", "_digam
 TUNED = [
     *("_refined_lu", "_refined_solve_vector", "_softmax_and_log", "_tanh", "_add_multiple"),
     *("_coefficient", "_coefficient_transposed", "_series_equation"),
+    *("_add_embedded", "_symmetric_matvec", "_batches_last"),
 ]
 HOST_ONLY = {name for name, found in NUMPY.imports.items() if found.source.startswith("scipy")}
 

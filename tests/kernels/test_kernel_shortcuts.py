@@ -61,3 +61,20 @@ def test_batch_is_moved_last_in_pieces(shape):
     A = np.random.default_rng(0).random(shape)
     moved = k.batch_last(A)
     assert np.array_equal(moved, A) and moved.strides[-3] == A.itemsize
+
+
+@pytest.mark.parametrize("dtype", "df")
+@pytest.mark.parametrize("shape", [(300, 40), (40, 300), (9000, 1)])
+@pytest.mark.parametrize("kind", ["random", "low rank", "huge", "tiny"])
+def test_slender_svd(kind, shape, dtype):
+    A, limits = np.random.default_rng(0).standard_normal(shape), np.finfo(dtype)
+    scale = {"huge": float(limits.max) / 128, "tiny": float(limits.tiny / limits.eps)}.get(kind, 1)
+    A = np.outer(A[:, 0], A[0]) if kind == "low rank" else A
+    wanted, given = np.linalg.svdvals(A), (scale * A).astype(dtype)
+    U, s, Vt = k.svd(given, "A")
+    tolerance = 50 * limits.eps
+    for found in s, k.svdvals(given, "A"):
+        assert found.dtype == dtype and np.abs(found / scale - wanted).max() < tolerance * wanted[0]
+    assert np.abs(U * (s / scale) @ Vt - A).max() < tolerance * wanted[0]
+    assert max(np.abs(Q.T @ Q - np.eye(len(s))).max() for Q in (U, Vt.T)) < tolerance
+    assert (U.max(0) >= -U.min(0)).all()

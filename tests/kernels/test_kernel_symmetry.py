@@ -49,3 +49,16 @@ def test_rounded_matrices_pass(n, dtype):
         for kind, matrices in ("spd", definite), ("symmetric", definite + cancelled):
             for A in matrices:
                 assert trace(kind)(A) == pytest.approx(np.trace(A), rel=1e-5, abs=1e-6)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("kind", ["spd", "symmetric"])
+def test_a_probe_misses_no_small_or_balanced_asymmetry(kind, order):
+    n = 200
+    S = np.eye(n) + 0.5
+    cycle = np.roll(np.eye(n), 1, 0)  # Its rows and columns have equal sums.
+    corners = [np.outer(np.eye(n)[i], np.eye(n)[j]) for i, j in [(0, 1), (n - 1, 0), (77, 140)]]
+    assert trace(kind)(np.array(S + 1e-14 * cycle, order=order)) == 1.5 * n
+    for E in cycle, cycle - cycle.T, np.tri(n, k=-1), *corners, np.where(corners[0], np.nan, 0):
+        with pytest.raises(ValueError, match="not symmetric"):
+            trace(kind)(np.array(S + 1e-5 * E, order=order))

@@ -26,6 +26,13 @@ KERNELS = {
     ("system", 0): "_refine",
     ("likelihood", 40): "_unrolled_cholesky",
     ("system", 40): "_unrolled_lu",
+    ("gramian", 0): "_series_equation",
+    ("whitened", 0): "_cholesky",
+    ("entropy", 0): "_eigh",
+    ("gram_norm", 0): "_gram",
+    ("entropy", 1200): "_jacobi_eigh",
+    ("singular_volume", 1200): "_jacobi_svd",
+    ("triangular_volume", 300): "_gram_schmidt",
 }
 
 
@@ -43,8 +50,9 @@ def test_accuracy_cases_reach_their_rewrites(case, watched):
     value, gradients = getattr(module, f"{case.name}_value_and_grad")(*digits.joined(case, items))
     assert calls[KERNELS[case.name, case.batch]] and not calls["_kron"]
     if max(case.sizes) <= 100:
-        expected = digits.joined(case, [getattr(references, case.name)(*item) for item in items])
+        expected = digits.joined(case, [getattr(references, case.name)(*item) for item in items[:40]])
         for found, exact in zip([value, *gradients], expected, strict=True):
+            found = found[:40] if case.batch else found
             assert relative_error(np.asarray(found), np.asarray(exact, float)) < 1e-12
 
 
