@@ -56,6 +56,24 @@ def inducing(B: Array, S: Array, noise: Array, y: Array) -> list[Array]:
     return [value, 2 * G @ Z, -Z.T @ G @ Z, np.trace(G), y_bar]
 
 
+def _update_inverse(U: Array, V: Array, d: Array) -> tuple[Array, Array]:
+    """diag(d) + U Vᵀ has the inverse diag(1 / d) - left rightᵀ."""
+    A = precise(U) / d[:, None]
+    return A @ inverse(np.eye(U.shape[1]) + V.T @ A), precise(V) / d[:, None]
+
+
+def update(U: Array, V: Array, d: Array, b: Array) -> list[Array]:
+    left, right = _update_inverse(U, V, d)
+    x, z = precise(b) / d - left @ (b @ right), precise(b) / d - right @ (b @ left)
+    return [b @ x, -np.outer(z, x @ V), -np.outer(x, z @ U), -x * z, x + z]
+
+
+def volume_change(U: Array, V: Array, d: Array) -> list[Array]:
+    left, right = _update_inverse(U, V, d)
+    determinant = mp.det((np.eye(U.shape[1]) + right.T @ U).tolist()) * precise(d).prod()
+    return [mp.log(abs(determinant)), right - right @ (left.T @ V), left, 1 / precise(d) - (left * right).sum(1)]
+
+
 def kronecker(A: Array, B: Array, y: Array) -> list[Array]:
     value, G, y_bar = likelihood(np.kron(precise(A), B), y)
     blocks = G.reshape(len(A), len(B), len(A), len(B))

@@ -18,6 +18,12 @@ def low_rank(U: matrix[n, k], d: positive[n], y: vector[n]):
 def inducing(B: matrix[n, k], S: spd[k, k], noise: positive, y: vector[n]):
     return likelihood(B @ inv(S) @ B.T + noise * I, y)
 
+def update(U: matrix[n, k], V: matrix[n, k], d: vector[n], b: vector[n]):
+    return b.T @ inv(diag(d) + U @ V.T) @ b
+
+def volume_change(U: matrix[n, k], V: matrix[n, k], d: vector[n]):
+    return log(abs(det(diag(d) + U @ V.T)))
+
 def kronecker(A: spd[4, 4], B: spd[5, 5], y: vector[20]):
     return likelihood(kron(A, B), y)
 

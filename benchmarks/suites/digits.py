@@ -63,6 +63,14 @@ class Conditioned(Draw):
         S, U, noise = self.covariance(k), self.basis(n, k), np.asarray(1 / self.condition)
         return [U @ np.linalg.cholesky(S).T, S, noise, self.observed(U @ U.T + noise * np.eye(n))]
 
+    def volume_change(self, n: int, k: int) -> list[Array]:
+        """A sum that nearly cancels in some directions. Its capacitance matrix is C."""
+        d, V, C, Z = self.positive(n), self.basis(n, k), self.matrix(k, k), self.unit(k, n).T
+        return [d[:, None] * (V @ (C - np.eye(k) - V.T @ Z) + Z), V, d]
+
+    def update(self, n: int, k: int) -> list[Array]:
+        return [*self.volume_change(n, k), self.normal(n)]
+
     def kronecker(self, m: int, n: int) -> list[Array]:
         return [A := self.covariance(m, 0.5), B := self.covariance(n, 0.5), self.observed(np.kron(A, B))]
 
@@ -120,6 +128,8 @@ PLAIN: dict[str, Callable[..., Array]] = {
     "leverage": lambda xp, w, X: -peer_formulas.d_optimal(xp, w, X),
     "low_rank": lambda xp, U, d, y: likelihood(xp, U @ U.T + xp.diag(d), y),
     "inducing": inducing,
+    "update": lambda xp, U, V, d, b: b @ xp.linalg.solve(xp.diag(d) + U @ V.T, b),
+    "volume_change": lambda xp, U, V, d: xp.linalg.slogdet(xp.diag(d) + U @ V.T)[1],
     "kronecker": lambda xp, A, B, y: likelihood(xp, xp.kron(A, B), y),
     "system": lambda xp, A, b, c: (xp.linalg.solve(A, b) * c).sum(),
     "least_squares": lambda xp, A, b, c: c @ xp.linalg.lstsq(A, b[:, None], driver="gels").solution[:, 0],
@@ -149,6 +159,8 @@ CASES = [
     Case("A weighted Gram matrix and a diagonal", "leverage", (100, 8)),
     Case("Woodbury and the determinant lemma", "low_rank", (24, 3)),
     Case("Woodbury with an inner inverse", "inducing", (24, 3)),
+    Case("Woodbury without symmetry", "update", (96, 3)),
+    Case("The determinant lemma without symmetry", "volume_change", (96, 3)),
     Case("Kronecker solve and determinant", "kronecker", (4, 5)),
     Case("Least squares", "least_squares", (30, 8)),
     Case("The action of `expm`", "flow", (128,), draws=1),

@@ -14,6 +14,7 @@ _KEEPING = (
     "_lu",
     "_refined_lu",
     "_woodbury",
+    "_low_rank",
     "_least_squares",
     "_expm_action",
     "_schur_transposed",

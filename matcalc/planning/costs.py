@@ -34,8 +34,10 @@ class Way(NamedTuple):
 class Trial:
     """One guess at the sizes. It notes the sizes that a choice was made on."""
 
-    def __init__(self, sizes: Mapping[str, int] | None = None, differentiated: bool = False) -> None:
-        self.differentiated = differentiated  # as in the target's style
+    def __init__(
+        self, sizes: Mapping[str, int] | None = None, differentiated: bool = False, tuned: bool = False
+    ) -> None:
+        self.differentiated, self.tuned = differentiated, tuned  # as in the target's style
         self._sizes = dict(sizes or {})
         self._lengths: dict[Size, float] = {UNIT: 1.0}
         self.contested: set[str] = set()

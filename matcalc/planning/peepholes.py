@@ -11,6 +11,7 @@ from .values import TRANSPOSED, Value, walk
 # A guard is idle where one of these steps, which refuse the same matrices, is taken anyway.
 _IMPLYING = {
     "_require_regular": ("_lu_solve", "_lu_solve_vector", "_lu_inverse", "_lu_logdet"),
+    "_require_low_rank": ("_low_rank_solve", "_low_rank_solve_vector", "_low_rank_inverse", "_low_rank_logdet"),
     "_require_diagonal": ("_tri_solve", "_tri_solve_vector", "_tri_inverse"),
     "_require_pivots": ("_diagonal_logdet",),
 }

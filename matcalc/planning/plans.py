@@ -1,6 +1,6 @@
 """A program's plan: its steps, and other orders of them for the sizes at which those are much cheaper."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
@@ -34,6 +34,9 @@ class Style:
     tuned: bool = False  # there are the kernels that pay on a CPU, such as `_refined_lu`
     differentiated: bool = False  # a framework may differentiate the steps themselves
 
+    def trial(self, sizes: Mapping[str, int] | None = None) -> Trial:
+        return Trial(sizes, self.differentiated, self.tuned)
+
 
 @dataclass(frozen=True)
 class Variant:
@@ -60,7 +63,7 @@ def plan(program: Program, products: Sequence[Program] = (), style: Style | None
         ]
         if all(count.constant is not None for _, count in useful):
             useful = [min(useful, key=lambda pair: pair[1].constant or 0)]
-        trial = Trial(differentiated=style.differentiated)
+        trial = style.trial()
         return [_finish(draft(program, trial, products=mode), style, count) for mode, count in useful]
     variants = [_finish(found, style) for found in _drafts(program, style)]
     return list({variant.price: variant for variant in reversed(variants)}.values())[::-1]
@@ -68,7 +71,7 @@ def plan(program: Program, products: Sequence[Program] = (), style: Style | None
 
 def cost(program: Program) -> str:
     """The leading flop count."""
-    return describe_cost(plan(program)) if program.derivatives is not None else ""
+    return describe_cost(plan(program, style=Style(tuned=True))) if program.derivatives is not None else ""
 
 
 def describe_cost(variants: Sequence[Variant]) -> str:
@@ -89,7 +92,7 @@ def _with_sparse_cotangents(program: Program) -> Program:
 
 def _drafts(program: Program, style: Style) -> list[Draft]:
     """Few drafts, such that at all trial sizes one of them is about the best."""
-    typical = Trial(differentiated=style.differentiated)
+    typical = style.trial()
     first = draft(program, typical)
     budget = _EFFORT // (len(list(walk(first.roots))) + typical.effort // 2)
     if not typical.contested or not budget:
@@ -98,7 +101,7 @@ def _drafts(program: Program, style: Style) -> list[Draft]:
     found = [first]
     for guess in guesses:
         orders = [False] * bool(guess) + [True] * (program.mode != "value" and (not guess or len(guesses) < 6))
-        found += [draft(program, Trial(guess, style.differentiated), values_first) for values_first in orders]
+        found += [draft(program, style.trial(guess), values_first) for values_first in orders]
     costs = [[trial.total(values) for trial in map(Trial, guesses)] for values in (list(walk(d.roots)) for d in found)]
     best = [max(min(column), 1.0) for column in zip(*costs)]
 

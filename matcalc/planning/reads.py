@@ -115,7 +115,7 @@ def _single(p: "Planner", factor: Factor) -> Way:
     is_cheap = is_sparse(node) or is_diagonal(node)
     if node.op == "inv":
         solver = p.solver(node.args[0])
-        is_cheap = solver.is_sparse or solver.prefix == "_woodbury"
+        is_cheap = solver.is_sparse or solver.prefix in ("_woodbury", "_low_rank")
     return Way(p.trial.sweep(*node.shape) if is_cheap else operators.forming(p, node), partial(p.diagonal, node))
 
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from ..algebra import Node
 from .factors import chain_of, is_diagonal, is_sparse, peeled
+from .low_rank import general_update
 from .solvers import Cholesky, Diagonal, Kronecker, Multiple, Solver, SuperLU, Triangular
 from .woodbury import low_rank_update
 
@@ -25,5 +26,5 @@ def solver_for(p: "Planner", node: Node) -> Solver:
     if node.has("lower") or node.has("upper"):
         return Triangular(p, node)
     if not node.has("psd"):
-        return Solver(p, node)
+        return (p.trial.tuned and general_update(p, node)) or Solver(p, node)
     return (node not in p.survey.cholesky and low_rank_update(p, node)) or Cholesky(p, node)

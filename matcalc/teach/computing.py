@@ -23,12 +23,13 @@ _WORK = {
     r"eigh|eigvalsh": ("symmetric eigendecomposition", "symmetric eigendecompositions"),
     r"svd|svdvals|pinv": ("singular value decomposition", "singular value decompositions"),
     r"schur|sqrtm": ("Schur decomposition", "Schur decompositions"),
-    r"woodbury": ("factorization of a low-rank update", "factorizations of low-rank updates"),
+    r"woodbury|low_rank": ("factorization of a low-rank update", "factorizations of low-rank updates"),
     r"tri_solve.*": ("triangular solve", "triangular solves"),
     r"linear_solve": ("solve with a linear operator", "solves with linear operators"),
     r".*_solve.*|woodbury_push": ("solve with the stored factors", "solves with the stored factors"),
     r".*_inverse|adjugate|pinv_matrix": ("explicit inverse", "explicit inverses"),
     r"matrix_equation": ("matrix equation on Schur forms", "matrix equations on Schur forms"),
+    r"series_equation": ("matrix equation by doubling", "matrix equations by doubling"),
     r"expm|expm_saved|expm_action": ("matrix exponential", "matrix exponentials"),
     r"expm_.*": ("derivative of the exponential", "derivatives of the exponential"),
     r"horner|recurrence": ("pass of Horner's scheme", "passes of Horner's scheme"),
@@ -63,7 +64,7 @@ def describe_plan(board: Board, function: Function, wrt: Collection[str] | None,
         value = calculus.program(function, "value", wrt, symmetric)
         if not (reverse and whole and value):
             return
-        plan, *_ = variants = planning.plan(reverse, style=planning.Style(fused=False))
+        plan, *_ = variants = planning.plan(reverse, style=planning.Style(tuned=True))
         costs = planning.cost(value), planning.describe_cost(variants) if whole is reverse else planning.cost(whole)
     except MatcalcError as error:
         board.say(f"No code can be generated: {error.message}.")

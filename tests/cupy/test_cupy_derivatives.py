@@ -104,7 +104,7 @@ LOW_RANK = "d: positive[n], U: matrix[n, 2], x: vector[n]"
 RARE_KERNELS = [
     ("_factor_operator", OPERATOR, 3),
     ("_gmres_cycles", OPERATOR, 33),
-    ("_woodbury_is_stable", formula(LOW_RANK, "S = diag(d) + 9 * U @ U.T; return x @ solve(S, x) + logdet(S)"), 9),
+    ("_divides_safely", formula(LOW_RANK, "S = diag(d) + 9 * U @ U.T; return x @ solve(S, x) + logdet(S)"), 9),
     ("_tri_inverse", formula("L: lower[n, n]", "return inv(L)"), 4),
     ("_pattern_tri", formula(SPARSE, "return tril(K) @ x + diag(K)"), 4),
     ("_sample_inverse", formula(SPARSE, "return logdet(K.T @ K + diag(x**2))"), 4),

@@ -25,6 +25,7 @@ TUNED = [
     *("_refined_lu", "_refined_solve_vector", "_softmax_and_log", "_tanh", "_add_multiple"),
     *("_coefficient", "_coefficient_transposed", "_series_equation"),
     *("_add_embedded", "_symmetric_matvec", "_batches_last"),
+    *(name for name in NUMPY.names if "_low_rank" in name),
 ]
 HOST_ONLY = {name for name, found in NUMPY.imports.items() if found.source.startswith("scipy")}
 

@@ -20,6 +20,8 @@ KERNELS = {
     ("leverage", 0): "_weighted_gram",
     ("low_rank", 0): "_woodbury",
     ("inducing", 0): "_woodbury",
+    ("update", 0): "_divides_safely",
+    ("volume_change", 0): "_low_rank_pivots",
     ("kronecker", 0): "_cholesky",
     ("least_squares", 0): "_least_squares",
     ("flow", 0): "_taylor_terms",
