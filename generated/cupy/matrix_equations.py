@@ -44,7 +44,8 @@ def sylvester(A, B, C):
 
     Domain: no eigenvalue of A is the negative of one of B.
     Singular points: outside the domain, LinAlgError. Defective matrices do no harm.
-    Stability: the Bartels-Stewart method. The adjoint equation uses the same two Schur forms.
+    Stability: the Bartels-Stewart method, or in NumPy Smith's doubling if its residual is as small. The adjoint
+    equation uses the same two Schur forms or squarings.
 
     sylvester(A: matrix[m, m], B: matrix[n, n], C: matrix[m, n])
 
@@ -131,7 +132,9 @@ def lyapunov(A, Q):
 
     Domain: no two eigenvalues of A add up to zero.
     Singular points: outside the domain, LinAlgError. Defective matrices do no harm.
-    Stability: the Bartels-Stewart method. One Schur form serves both sides and both passes.
+    Stability: the Bartels-Stewart method, or in NumPy Smith's doubling if its residual is as small. One Schur
+    form
+    or set of squarings serves both sides and both passes.
 
     lyapunov(A: matrix[n, n], Q: matrix[n, n])
 
