@@ -93,12 +93,15 @@ class Job:
             return emit.module(self.functions, target=target, modes=chosen, **options)  # type: ignore[arg-type]
 
     def derive(self, costs: bool = True) -> Derivatives:
+        from . import planning
         from .symbolic.report import Derivatives
 
         with _within_limits():
             formulas = [calculus.formulas(function, self.wrt, self.symmetric) for function in self.functions]
             flops = {function.name: self._cost(function) for function in self.functions if costs}
-        return Derivatives(formulas, self.module.assumptions, flops, self.module.sources, originals=self.originals)
+            short_cuts = [x.name for x in self.functions if flops.get(x.name) and planning.cheaper(x) is not x]
+        contents = formulas, self.module.assumptions, flops, self.module.sources, short_cuts
+        return Derivatives(*contents, originals=self.originals)
 
     def explain(self, notation: str = "matrix") -> Explanation:
         from . import teach

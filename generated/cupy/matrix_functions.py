@@ -965,6 +965,12 @@ def _shared_schur_eigenvalues(T):
     return values
 
 
+def _eigenvalue_noise(P):
+    """How far rounding may have moved the eigenvalues. A permutation for a basis has not moved them at all."""
+    n, rounding = P.T.shape[-1], cp.finfo(P.T.dtype).eps * _max(cp.abs(P.T), (-2, -1), initial=0)
+    return (cp.where(cp.count_nonzero(P.Z, (-2, -1)) == n, 4, 8 + 4 * n**0.5) * rounding)[..., None]
+
+
 def _equation_pairs(T, S, terms):
     """Σ c Tᵃ Y Sᵇ as few pairs (M, N), the first two of which have an identity on one side."""
 
@@ -992,7 +998,7 @@ def _matrix_equation(P, Q, C, terms, name):
 
     eps, sizes = cp.finfo(C.dtype).eps, [cp.abs(c) for c in coefficients]
     p, q = _schur_eigenvalues(P.T), _schur_eigenvalues(Q.T)
-    p_noise, q_noise = (4 * eps * _max(cp.abs(T), (-2, -1), initial=0)[..., None] for T in (P.T, Q.T))
+    p_noise, q_noise = _eigenvalue_noise(P), _eigenvalue_noise(Q)
     bound = symbol(sizes, cp.abs(p), cp.abs(q))
     noise = symbol(sizes, cp.abs(p) + p_noise, cp.abs(q) + q_noise) - bound + eps * bound
     singular = cp.linalg.LinAlgError(f"the equation for {name} is singular: it has no unique solution")
@@ -1599,6 +1605,11 @@ def _host_in_order(keys, X):
     return keys, X
 
 
+def _host_has_no_clear_sign(V):
+    """Whether opposite entries of a column tie for the largest. Its sign would then depend on the method."""
+    return (np.abs(V.max(1) + V.min(1)) < np.finfo(V.dtype).eps ** 0.67).any(0)
+
+
 def _host_jacobi_eigh(X):
     """Jacobi's method: rotations take each matrix to its eigenvalues, and the identity to its eigenvectors."""
     n, pairs = len(X), list(itertools.combinations(range(len(X)), 2))
@@ -1614,4 +1625,4 @@ def _host_jacobi_eigh(X):
         doubtful = sum((np.abs(M[p, q]) for p, q in pairs), 0 * scale) > np.finfo(X.dtype).eps ** 1.5
         if not doubtful.any():
             break
-    return doubtful, *_host_in_order(M[range(n), range(n)] * scale, M[:, n:])
+    return doubtful | _host_has_no_clear_sign(M[:, n:]), *_host_in_order(M[range(n), range(n)] * scale, M[:, n:])

@@ -868,6 +868,11 @@ def _in_order(keys, X):
     return keys, X
 
 
+def _has_no_clear_sign(V):
+    """Whether opposite entries of a column tie for the largest. Its sign would then depend on the method."""
+    return (np.abs(V.max(1) + V.min(1)) < np.finfo(V.dtype).eps ** 0.67).any(0)
+
+
 def _jacobi_svd(X):
     """Rotations make the columns of each tall matrix orthogonal. Their lengths are then its singular values."""
     (n, m, _), eps = X.shape, np.finfo(X.dtype).eps
@@ -881,5 +886,6 @@ def _jacobi_svd(X):
         if not skewed.any():
             break
     negated, M = _in_order(-np.sqrt(np.einsum("jib,jib->jb", M[:, :m], M[:, :m])), M)
-    doubtful = skewed | (-negated[-1] < eps**0.5)
-    return doubtful, M[:, :m] / -negated[:, None], -negated * scale, M[:, m:].swapaxes(0, 1)
+    U, V = M[:, :m] / -negated[:, None], M[:, m:]
+    doubtful = skewed | (-negated[-1] < eps**0.5) | _has_no_clear_sign(U) | _has_no_clear_sign(V)
+    return doubtful, U, -negated * scale, V.swapaxes(0, 1)

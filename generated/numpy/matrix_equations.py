@@ -708,6 +708,12 @@ def _schur_eigenvalues(T):
     return values
 
 
+def _eigenvalue_noise(P):
+    """How far rounding may have moved the eigenvalues. A permutation for a basis has not moved them at all."""
+    n, rounding = P.T.shape[-1], np.finfo(P.T.dtype).eps * np.abs(P.T).max((-2, -1), initial=0)
+    return (np.where(np.count_nonzero(P.Z, (-2, -1)) == n, 4, 8 + 4 * n**0.5) * rounding)[..., None]
+
+
 def _split_point(*triangles):
     """An index near the middle that cuts no 2×2 block. None stands for an identity."""
     triangles = [T for T in triangles if T is not None]
@@ -796,7 +802,7 @@ def _matrix_equation(P, Q, C, terms, name):
 
     eps, sizes = np.finfo(C.dtype).eps, [np.abs(c) for c in coefficients]
     p, q = _schur_eigenvalues(P.T), _schur_eigenvalues(Q.T)
-    p_noise, q_noise = (4 * eps * np.abs(T).max((-2, -1), initial=0)[..., None] for T in (P.T, Q.T))
+    p_noise, q_noise = _eigenvalue_noise(P), _eigenvalue_noise(Q)
     bound = symbol(sizes, np.abs(p), np.abs(q))
     noise = symbol(sizes, np.abs(p) + p_noise, np.abs(q) + q_noise) - bound + eps * bound
     singular = np.linalg.LinAlgError(f"the equation for {name} is singular: it has no unique solution")
@@ -992,6 +998,11 @@ def _in_order(keys, X):
     return keys, X
 
 
+def _has_no_clear_sign(V):
+    """Whether opposite entries of a column tie for the largest. Its sign would then depend on the method."""
+    return (np.abs(V.max(1) + V.min(1)) < np.finfo(V.dtype).eps ** 0.67).any(0)
+
+
 def _jacobi_eigh(X):
     """Jacobi's method: rotations take each matrix to its eigenvalues, and the identity to its eigenvectors."""
     n, pairs = len(X), list(itertools.combinations(range(len(X)), 2))
@@ -1007,4 +1018,4 @@ def _jacobi_eigh(X):
         doubtful = sum((np.abs(M[p, q]) for p, q in pairs), 0 * scale) > np.finfo(X.dtype).eps ** 1.5
         if not doubtful.any():
             break
-    return doubtful, *_in_order(M[range(n), range(n)] * scale, M[:, n:])
+    return doubtful | _has_no_clear_sign(M[:, n:]), *_in_order(M[range(n), range(n)] * scale, M[:, n:])

@@ -1118,6 +1118,11 @@ def _in_order(keys, X):
     return keys, X
 
 
+def _has_no_clear_sign(V):
+    """Whether opposite entries of a column tie for the largest. Its sign would then depend on the method."""
+    return (np.abs(V.max(1) + V.min(1)) < np.finfo(V.dtype).eps ** 0.67).any(0)
+
+
 def _jacobi_eigh(X):
     """Jacobi's method: rotations take each matrix to its eigenvalues, and the identity to its eigenvectors."""
     n, pairs = len(X), list(itertools.combinations(range(len(X)), 2))
@@ -1133,7 +1138,7 @@ def _jacobi_eigh(X):
         doubtful = sum((np.abs(M[p, q]) for p, q in pairs), 0 * scale) > np.finfo(X.dtype).eps ** 1.5
         if not doubtful.any():
             break
-    return doubtful, *_in_order(M[range(n), range(n)] * scale, M[:, n:])
+    return doubtful | _has_no_clear_sign(M[:, n:]), *_in_order(M[range(n), range(n)] * scale, M[:, n:])
 
 
 def _jacobi_svd(X):
@@ -1149,5 +1154,6 @@ def _jacobi_svd(X):
         if not skewed.any():
             break
     negated, M = _in_order(-np.sqrt(np.einsum("jib,jib->jb", M[:, :m], M[:, :m])), M)
-    doubtful = skewed | (-negated[-1] < eps**0.5)
-    return doubtful, M[:, :m] / -negated[:, None], -negated * scale, M[:, m:].swapaxes(0, 1)
+    U, V = M[:, :m] / -negated[:, None], M[:, m:]
+    doubtful = skewed | (-negated[-1] < eps**0.5) | _has_no_clear_sign(U) | _has_no_clear_sign(V)
+    return doubtful, U, -negated * scale, V.swapaxes(0, 1)

@@ -85,6 +85,7 @@ def as_text(count: Size) -> str:
     """A flop count as it is printed in a book: `n³/3 + 2 m n²`."""
     text = ""
     for monomial, c in sorted(count.terms, key=lambda term: term[1] < 0):
+        c = Fraction(round(c)) if abs(c) > 20 else c
         runs = [
             (_atom_text(atom), len(list(run)))
             for atom, run in groupby(sorted(monomial, key=lambda x: isinstance(x, Atom)))

@@ -25,7 +25,7 @@ class LowRank(Solver):
         super().__init__(p, node)
         self.diagonal, self.products = diagonal, products
         self.k = sum((U[-1].columns for _, U, _ in products), Size.of(0))
-        self.rank = self.n.minimum(self.k)
+        self.rank = self.n.minimum(self.k) if self.k.names else self.k
 
     def factorize(self) -> Value:
         p, g = self.p, self.g

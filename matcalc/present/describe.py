@@ -111,6 +111,9 @@ def has_own_rules(function: Function) -> bool:
     return any(node.op == "call" and not node.attr[0].builtin for node in postorder(function.results))
 
 
+SHORT_CUT = "The code starts from an equal function that has less to factor or to form."
+
+
 def uncounted(function: Function) -> str:
     """The work whose cost depends on more than sizes, as the end of a sentence about flops."""
     nodes = postorder(resolve(function.results))

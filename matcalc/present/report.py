@@ -1,7 +1,7 @@
 """What `derive` prints: each function's definition, and its forward and adjoint formulas."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 
 from ..algebra import cotangent_of, tangent_of
@@ -23,13 +23,15 @@ class Report(Printable):
         assumptions: Sequence[str] = (),
         costs: Mapping[str, str] | None = None,
         sources: Mapping[str, str] | None = None,
+        short_cuts: Collection[str] = (),
     ) -> None:
-        self.formulas = tuple(formulas)
+        """`short_cuts` names the functions whose cost is that of a cheaper form."""
+        self.formulas, self._short_cuts = tuple(formulas), short_cuts
         self._assumptions, self._costs, self._sources = tuple(assumptions), costs or {}, sources or {}
 
     @cached_property
     def _entries(self) -> list["_Entry"]:
-        return [_Entry(each, self._costs.get(each.function.name)) for each in self.formulas]
+        return [_Entry(x, self._costs.get(x.function.name), x.function.name in self._short_cuts) for x in self.formulas]
 
     def _blocks(self) -> list[Block]:
         blocks = [block for entry in self._entries for block in entry.blocks()]
@@ -56,7 +58,8 @@ class Report(Printable):
 class _Entry:
     """One function of a report."""
 
-    def __init__(self, formulas: Formulas, cost: str | None) -> None:
+    def __init__(self, formulas: Formulas, cost: str | None, has_short_cut: bool) -> None:
+        self.has_short_cut = has_short_cut
         self.formulas, self.function, self.cost = formulas, formulas.function, cost
         function, layout = self.function, Layout()
         sheet = describe.sheet_for(formulas)
@@ -93,6 +96,7 @@ class _Entry:
                 blocks.append(Equations(tuple(lines)))
         closing: list[Sentence] = [("Here ", *describe.listed(self.notes))] if self.notes else []
         closing += [(f"Cost: about {self.cost} flops{describe.uncounted(self.function)}.",)] if self.cost else []
+        closing += [(describe.SHORT_CUT,)] if self.cost and self.has_short_cut else []
         return blocks + [Paragraph(words, apart=at == 0) for at, words in enumerate(closing)]
 
     def data(self) -> dict[str, object]:

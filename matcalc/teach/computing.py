@@ -57,7 +57,7 @@ def check_shapes(board: Board, symbol: Node, adjoint: Node) -> None:
 def describe_plan(board: Board, function: Function, wrt: Collection[str] | None, symmetric: str) -> None:
     if planning.cheaper(function) is not function:
         function = planning.cheaper(function)
-        board.say("The code starts from an equal function that has less to factor or to form.")
+        board.say(describe.SHORT_CUT)
     try:
         reverse = calculus.program(function, "vjp", wrt, symmetric)
         whole = calculus.program(function, "grad", wrt, symmetric) if function.is_scalar else reverse

@@ -74,3 +74,12 @@ def test_the_explicit_gradient_is_nan_where_the_value_is(fw):
     x_bar, t_bar = leaves(fw.jit(f_grad)(fw.array([[1.0, 2], [-1, 2]]), fw.array(1.0)))
     np.testing.assert_array_equal(x_bar, [[1, 0.5], [np.nan, np.nan]])
     assert t_bar.shape == () and np.isnan(t_bar)
+
+
+def test_a_large_row_of_a_low_rank_term(fw):
+    body = "P = inv(diag(d) + U @ U.T); return diag(P), P"
+    f = compiled(formula("d: positive[n], U: matrix[n, k]", body), fw.name).f
+    U = np.zeros((300, 2))
+    U[3, 0], U[8, 1] = 1e7, 1e5
+    diagonal, inverse = leaves(fw.jit(f)(fw.array(np.ones(300)), fw.array(U)))
+    np.testing.assert_allclose([diagonal, inverse.diagonal()], [1 / (1 + (U**2).sum(1))] * 2, rtol=1e-13)

@@ -96,3 +96,12 @@ def test_one_matrix_that_is_not_finite(entry):
     with np.errstate(invalid="ignore"):
         spoiled = ~np.isfinite(k.qr(A)[1]).all((-2, -1))
     assert np.argwhere(spoiled).tolist() == [[1, 5]]
+
+
+@pytest.mark.parametrize("n", [2, 3])
+def test_a_sign_that_a_tie_decides_does_not_depend_on_the_batch(n):
+    S = 2 * np.eye(n) + np.eye(n, k=1) + np.eye(n, k=-1)
+    for A in S, S[:, ::-1] * -1:
+        few, many = np.tile(A, (2, 1, 1)), np.tile(A, (2000, 1, 1))
+        np.testing.assert_allclose(k.eigh(many, "A")[1][0], k.eigh(few, "A")[1][0], atol=1e-14)
+        np.testing.assert_allclose(k.svd(many, "A")[0][0], k.svd(few, "A")[0][0], atol=1e-14)

@@ -74,3 +74,14 @@ def test_batch_takes_the_schur_form():
     A, C = np.stack([noise(0), noise(1)]) - 2 * np.eye(N), noise(2)
     X, _ = solved(A, C, LYAPUNOV)
     np.testing.assert_allclose(A @ X + X @ A.mT, [C, C], atol=1e-13)
+
+
+def test_the_laplacian_of_a_graph_is_singular_at_every_size():
+    for n in range(30, 100):
+        with pytest.raises(np.linalg.LinAlgError, match="no unique solution"):
+            solved(np.ones((n, n)) - n * np.eye(n), np.eye(n), LYAPUNOV)
+
+
+def test_a_tiny_eigenvalue_that_is_exact_is_not_zero():
+    w = np.r_[3e-15, np.ones(99)]
+    np.testing.assert_allclose(solved(np.diag(w), np.eye(100), LYAPUNOV)[0], np.diag(0.5 / w))

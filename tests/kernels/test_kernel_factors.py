@@ -135,6 +135,17 @@ def test_woodbury_is_backward_stable(noise):
     assert np.linalg.norm(S @ x - y) < 1e-15 * np.linalg.norm(S) * np.linalg.norm(x)
 
 
+@pytest.mark.parametrize(("dtype", "size"), [("f", 30), ("f", 1e3), ("d", 1e3), ("d", 1e7)])
+def test_the_woodbury_inverse_is_right_in_a_large_row(dtype, size):
+    U = np.zeros((2, 20, 2), dtype)
+    U[0, 3, 0], U[1, 5, 0], U[1, 9, 1] = size, size / 2, size
+    F, wanted = k.woodbury(np.ones(20, dtype), U, "S"), 1 / (1 + (U.astype(float) ** 2).sum(-1))
+    assert F.L is None
+    for found in k.woodbury_inverse_diagonal(F), k.diagonal(k.woodbury_inverse(F)):
+        assert found.dtype == dtype
+        np.testing.assert_allclose(found, wanted, rtol=20 * np.finfo(dtype).eps)
+
+
 def leading(V):
     return np.take_along_axis(V, np.abs(V).argmax(-2)[..., None, :], -2) if V.size else V
 

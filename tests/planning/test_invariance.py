@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from generated_modules import arguments, build, formula, watch
 
+import matcalc
 from matcalc import calculus, language, planning, verify
 
 WHITE = "W = inv(sqrtm(S))"
@@ -89,3 +90,11 @@ def test_factor_is_pushed_through_the_inverse(low_rank, noise, sizes):
     calls = watch(module)
     assert_as_reference(source, module, **sizes)
     assert sizes["k"] > sizes["n"] or (calls["_woodbury_push"], calls["_woodbury_solve"]) == (1, 0)
+
+
+def test_derive_says_when_its_cost_is_that_of_another_form():
+    def text(body):
+        return str(matcalc.derive(formula("S: spd[n, n]", body)))
+
+    assert "equal function" in text("return norm(logm(S))")
+    assert "equal function" not in text("return norm(S)")

@@ -72,6 +72,15 @@ def test_factors_that_cancel(body):
     assert compare(body, [d, U, V, b], 1e-8)
 
 
+@pytest.mark.parametrize("body", [BODIES[2], BODIES[6]])
+@pytest.mark.parametrize("factor", [1, 2])
+def test_one_large_row_costs_no_digits(body, factor):
+    arguments = draw()
+    arguments[factor][0] *= 1e9
+    value, wanted = low_rank(body)[0].f(*arguments), dense(body).f_value_and_grad(*arguments, np.zeros((N, N)))[0]
+    assert value == pytest.approx(wanted, rel=1e-12)
+
+
 def test_a_singular_sum():
     d, U, V, b = draw()
     U[:, :] = 0
