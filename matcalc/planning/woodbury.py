@@ -34,6 +34,7 @@ class Woodbury(Cholesky):
         super().__init__(p, node)
         self.diagonal, self.squares = diagonal, squares
         self.k = sum((square.half[-1].columns for square in squares), Size.of(0))
+        self.rank = self.n.minimum(self.k) if self.k.names else self.k
 
     def factorize(self) -> Value:
         p, g, parts = self.p, self.g, []
@@ -46,15 +47,14 @@ class Woodbury(Cholesky):
             parts.append(U if scale.number == 1 else g.entrywise("*", power(g, scale, HALF), U))
         U = parts[0] if len(parts) == 1 else g.kernel("_concat", tuple(parts), -1, 2, shape=(self.n, self.k))
         d = g.spread(combination(p, self.diagonal, p.loose_diagonal), 1)
-        rank = self.n.minimum(self.k)
-        return g.kernel("_woodbury", d, U, self.subject, flops=flops(2, self.n, self.k, rank))
+        return g.kernel("_woodbury", d, U, self.subject, flops=flops(2, self.n, self.k, self.rank))
 
     def solving(self, k: Size) -> float:
         return min(super().solving(k), 2 * self.p.trial.product(self.n, self.k, k))
 
     def solve(self, B: Value, transposed: bool, right: bool) -> Value:
         value = super().solve(B, False, right)
-        value.flops = flops(4, self.n.minimum(self.k), *B.shape)
+        value.flops = flops(4, self.rank, *B.shape)
         return value
 
     def absorbing(self, rest: Chain) -> Way | None:
@@ -73,14 +73,14 @@ class Woodbury(Cholesky):
     def _pushed(self, term: Summand, after: Chain, columns: Size) -> Value:
         p, g = self.p, self.g
         operands = [p.chains.array(after)] if after else []
-        cost = flops(2, self.n, self.k, columns if after else self.n.minimum(self.k))
+        cost = flops(2, self.n, self.k, columns if after else self.rank)
         X = g.kernel("_woodbury_push", self.factor, *operands, shape=(self.n, columns), flops=cost)
         scale = g.times(term.weight, p.scalar(term.scalars))
         return X if scale.number == 1 else g.sum([Term(ONE, g.entrywise("/", 1, power(g, scale, HALF)), X)])
 
     def inverse(self) -> Value:
         value = super().inverse()
-        value.flops = flops(1, self.n, self.n, self.n.minimum(self.k))
+        value.flops = flops(1, self.n, self.n, self.rank)
         return value
 
     def inverse_diagonal(self) -> Value | None:
