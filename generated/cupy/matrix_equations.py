@@ -596,8 +596,9 @@ def _shared_schur_eigenvalues(T):
 
 def _eigenvalue_noise(P):
     """How far rounding may have moved the eigenvalues. A permutation for a basis has not moved them at all."""
-    n, rounding = P.T.shape[-1], cp.finfo(P.T.dtype).eps * _max(cp.abs(P.T), (-2, -1), initial=0)
-    return (cp.where(cp.count_nonzero(P.Z, (-2, -1)) == n, 4, 8 + 4 * n**0.5) * rounding)[..., None]
+    sizes, is_exact = _max(cp.abs(P.T), -1, initial=0), cp.count_nonzero(P.Z, (-2, -1)) == P.Z.shape[-1]
+    rounding = 4 * cp.finfo(sizes.dtype).eps * _max(sizes, -1, keepdims=True, initial=0)
+    return cp.where(is_exact[..., None], rounding, _resolution(sizes))
 
 
 def _equation_pairs(T, S, terms):
@@ -648,6 +649,11 @@ def _matrix_equation(P, Q, C, terms, name):
 
 def _is_diagonal(A):
     return cp.count_nonzero(A, (-2, -1)) == cp.count_nonzero(_diagonal(A), -1)
+
+
+def _resolution(w):
+    """The distance below which two computed values of a spectrum cannot be told apart."""
+    return (8 + 4 * w.shape[-1] ** 0.5) * cp.finfo(w.dtype).eps * _max(cp.abs(w), -1, keepdims=True, initial=0)
 
 
 def _diagonal(A):

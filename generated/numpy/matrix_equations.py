@@ -710,8 +710,9 @@ def _schur_eigenvalues(T):
 
 def _eigenvalue_noise(P):
     """How far rounding may have moved the eigenvalues. A permutation for a basis has not moved them at all."""
-    n, rounding = P.T.shape[-1], np.finfo(P.T.dtype).eps * np.abs(P.T).max((-2, -1), initial=0)
-    return (np.where(np.count_nonzero(P.Z, (-2, -1)) == n, 4, 8 + 4 * n**0.5) * rounding)[..., None]
+    sizes, is_exact = np.abs(P.T).max(-1, initial=0), np.count_nonzero(P.Z, (-2, -1)) == P.Z.shape[-1]
+    rounding = 4 * np.finfo(sizes.dtype).eps * sizes.max(-1, keepdims=True, initial=0)
+    return np.where(is_exact[..., None], rounding, _resolution(sizes))
 
 
 def _split_point(*triangles):
@@ -825,6 +826,11 @@ def _matrix_equation(P, Q, C, terms, name):
 
 def _is_diagonal(A):
     return np.count_nonzero(A, (-2, -1)) == np.count_nonzero(_diagonal(A), -1)
+
+
+def _resolution(w):
+    """The distance below which two computed values of a spectrum cannot be told apart."""
+    return (8 + 4 * w.shape[-1] ** 0.5) * np.finfo(w.dtype).eps * np.abs(w).max(-1, keepdims=True, initial=0)
 
 
 def _diagonal(A):

@@ -20,6 +20,7 @@ from .factors import (
     peeled,
     summands,
 )
+from .updates import Update
 from .values import TRANSPOSED, Term, Value
 
 if TYPE_CHECKING:
@@ -115,7 +116,7 @@ def _single(p: "Planner", factor: Factor) -> Way:
     is_cheap = is_sparse(node) or is_diagonal(node)
     if node.op == "inv":
         solver = p.solver(node.args[0])
-        is_cheap = solver.is_sparse or solver.prefix in ("_woodbury", "_low_rank")
+        is_cheap = solver.is_sparse or isinstance(solver, Update)
     return Way(p.trial.sweep(*node.shape) if is_cheap else operators.forming(p, node), partial(p.diagonal, node))
 
 

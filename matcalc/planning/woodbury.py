@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 from ..algebra import Node, Size
 from . import operators
 from .costs import Way, flops
-from .entrywise import HALF, combination, power
+from .entrywise import HALF, power
 from .factors import Chain, Factor, Summand, axes_of, chain_of, is_diagonal, is_palindrome, is_sparse, summands
 from .solvers import Cholesky
+from .updates import Update
 from .values import ONE, Term, Value
 
 if TYPE_CHECKING:
@@ -24,17 +25,15 @@ class _Square(NamedTuple):
     centre: Node | None  # the matrix whose root ends `half`, if one does
 
 
-class Woodbury(Cholesky):
-    """A diagonal matrix plus U Uᵀ. The kernel forms the sum itself where that is cheaper or safer."""
+class Woodbury(Update, Cholesky):
+    """A diagonal matrix plus U Uᵀ."""
 
-    has_exact_inverse = False
     prefix, letter = "_woodbury", "woodbury"
+    factor_rate, solve_rate, inverse_rate = 2, 4, 1
 
     def __init__(self, p: "Planner", node: Node, diagonal: list[Summand], squares: list[_Square]) -> None:
-        super().__init__(p, node)
-        self.diagonal, self.squares = diagonal, squares
-        self.k = sum((square.half[-1].columns for square in squares), Size.of(0))
-        self.rank = self.n.minimum(self.k) if self.k.names else self.k
+        super().__init__(p, node, diagonal, (square.half for square in squares))
+        self.squares = squares
 
     def factorize(self) -> Value:
         p, g, parts = self.p, self.g, []
@@ -45,17 +44,7 @@ class Woodbury(Cholesky):
                 U = g.entrywise("*", U, g.as_row(power(g, p.diagonal(weights), HALF)))
             scale = g.times(term.weight, p.scalar(term.scalars))
             parts.append(U if scale.number == 1 else g.entrywise("*", power(g, scale, HALF), U))
-        U = parts[0] if len(parts) == 1 else g.kernel("_concat", tuple(parts), -1, 2, shape=(self.n, self.k))
-        d = g.spread(combination(p, self.diagonal, p.loose_diagonal), 1)
-        return g.kernel("_woodbury", d, U, self.subject, flops=flops(2, self.n, self.k, self.rank))
-
-    def solving(self, k: Size) -> float:
-        return min(super().solving(k), 2 * self.p.trial.product(self.n, self.k, k))
-
-    def solve(self, B: Value, transposed: bool, right: bool) -> Value:
-        value = super().solve(B, False, right)
-        value.flops = flops(4, self.rank, *B.shape)
-        return value
+        return self.record(self.side_by_side(parts))
 
     def absorbing(self, rest: Chain) -> Way | None:
         """(D + U Uᵀ)⁻¹ U needs no product with Uᵀ."""
@@ -77,14 +66,6 @@ class Woodbury(Cholesky):
         X = g.kernel("_woodbury_push", self.factor, *operands, shape=(self.n, columns), flops=cost)
         scale = g.times(term.weight, p.scalar(term.scalars))
         return X if scale.number == 1 else g.sum([Term(ONE, g.entrywise("/", 1, power(g, scale, HALF)), X)])
-
-    def inverse(self) -> Value:
-        value = super().inverse()
-        value.flops = flops(1, self.n, self.n, self.rank)
-        return value
-
-    def inverse_diagonal(self) -> Value | None:
-        return self.g.kernel("_woodbury_inverse_diagonal", self.factor, shape=(self.n,))
 
     def det(self) -> Value:
         return self.g.entrywise("exp", self.logdet()) if self.node.has("spd") else super().det()

@@ -96,7 +96,7 @@ class _Entry:
                 blocks.append(Equations(tuple(lines)))
         closing: list[Sentence] = [("Here ", *describe.listed(self.notes))] if self.notes else []
         closing += [(f"Cost: about {self.cost} flops{describe.uncounted(self.function)}.",)] if self.cost else []
-        closing += [(describe.SHORT_CUT,)] if self.cost and self.has_short_cut else []
+        closing += [(describe.SHORT_CUT,)] if self.has_short_cut else []
         return blocks + [Paragraph(words, apart=at == 0) for at, words in enumerate(closing)]
 
     def data(self) -> dict[str, object]:
