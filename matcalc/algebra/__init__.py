@@ -61,6 +61,7 @@ from .build import (
     sample,
     select,
     skew,
+    sliced,
     softmax,
     sylvester,
     sym,
@@ -68,14 +69,27 @@ from .build import (
     trace,
     tri,
 )
-from .calls import ENTRYWISE, NATIVE, bind_sizes, call, instantiate, invertibility_checks, product_facts, siblings
+from .calls import (
+    ENTRYWISE,
+    NATIVE,
+    bind_sizes,
+    call,
+    instantiate,
+    invertibility_checks,
+    may_fail,
+    product_facts,
+    siblings,
+)
 from .complements import with_complements
 from .definitions import KINDS, Assignment, Bound, Check, Function, Param, Program, Rule
+from .grouping import ungrouped, unguarded, with_plain_sums, written_sum
 from .node import BINDERS, Node, Symbol, postorder, raw
 from .parts import (
     ONE,
+    all_terms,
     factors_of,
     is_applied,
+    is_grouped,
     is_multiple,
     is_ones,
     is_sum,

@@ -4,7 +4,20 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 from .node import Node, Symbol, raw
-from .parts import ONE, WHOLE, Powers, factors_of, is_multiple, is_ones, is_sum, junction, powers_of, split
+from .parts import (
+    ONE,
+    WHOLE,
+    Grouped,
+    Powers,
+    factors_of,
+    is_grouped,
+    is_multiple,
+    is_ones,
+    is_sum,
+    junction,
+    powers_of,
+    split,
+)
 from .rewriting import VERBATIM, make
 from .sizes import SCALAR, UNIT, Shape, Size
 
@@ -71,15 +84,15 @@ def _moderate(c: Fraction) -> bool:
     return abs(c.numerator.bit_length() - c.denominator.bit_length()) <= 24
 
 
-def combine(pairs: Iterable[tuple[Number, Node]], shape: Shape | None = None) -> Node:
-    """The sum of multiples of nodes."""
+def combine(pairs: Iterable[tuple[Number, Node]], shape: Shape | None = None, grouped: bool = False) -> Node:
+    """The sum of multiples of nodes. A `grouped` one opens no inner sum, and no outer sum opens it."""
     pairs = list(pairs)
     shape = shape or common_shape(x for _, x in pairs)
     totals = _collected((c, x if x.shape == shape else mul(x, ones(shape))) for c, x in pairs)
     if len(totals) > 1:
         if shape[0].unit and not shape[1].unit:
-            return transpose(combine((c, transpose(x)) for x, c in totals.items()))
-        totals = _flattened(totals)
+            return transpose(combine(((c, transpose(x)) for x, c in totals.items()), grouped=grouped))
+        totals = totals if grouped else _flattened(totals)
     if not totals:
         return zeros(shape)
     terms = sorted(totals, key=lambda x: x.key)
@@ -87,7 +100,7 @@ def combine(pairs: Iterable[tuple[Number, Node]], shape: Shape | None = None) ->
     if len(terms) == 1:
         return terms[0] if weights == [1] else raw("add", terms, tuple(weights), shape)
     content = abs(weights[0]) * (-1 if max(weights) < 0 else 1) if len(set(map(abs, weights))) == 1 else WHOLE
-    whole = make("add", terms, tuple(c / content for c in weights), shape)
+    whole = make("add", terms, (Grouped if grouped else tuple)(c / content for c in weights), shape)
     return whole if content == 1 else scale(content, whole)
 
 
@@ -102,8 +115,8 @@ def _collected(pairs: Iterable[tuple[Number, Node]]) -> dict[Node, Fraction]:
 
 def _flattened(totals: dict[Node, Fraction]) -> dict[Node, Fraction]:
     """Inner sums opened up, where that costs neither work nor digits."""
-    flipped = [x for x in totals if x.op == "transpose" and is_sum(x.args[0]) and x.args[0] not in totals]
-    opened = [x for x in totals if is_sum(x) and not _stays_whole(x, totals)] if len(totals) < MAX_TERMS else []
+    flipped = [x for x in totals if x.op == "transpose" and _may_open(x.args[0]) and x.args[0] not in totals]
+    opened = [x for x in totals if _may_open(x) and not _stays_whole(x, totals)] if len(totals) < MAX_TERMS else []
     if not (opened or flipped) or len(totals) + sum(len(x.args) - 1 for x in opened) > MAX_TERMS:
         return totals
     pairs = [(c, x) for x, c in totals.items() if x not in opened]
@@ -114,6 +127,10 @@ def _flattened(totals: dict[Node, Fraction]) -> dict[Node, Fraction]:
         if any(term in totals for _, term in terms) or (len(terms) < 4 and all(t.op == "matmul" for _, t in terms)):
             totals = _collected([(c, y) for y, c in totals.items() if y is not x] + terms)
     return totals
+
+
+def _may_open(x: Node) -> bool:
+    return is_sum(x) and not is_grouped(x)
 
 
 def _stays_whole(inner: Node, totals: dict[Node, Fraction]) -> bool:

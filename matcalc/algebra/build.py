@@ -253,6 +253,16 @@ def kink(x: Node) -> Node:
     return raw("kink", [x], None, x.shape)
 
 
+def sliced(x: Node) -> Node:
+    """`x`, as one factor of any product that it enters."""
+    if x.op != "matmul":
+        return x
+    is_flipped = any(factor.op == "transpose" and factor.args[0].op != "select" for factor in x.args)
+    if x.is_row or (x.rank == 2 and is_flipped):
+        return transpose(raw("sliced", [transpose(x)], None, x.shape[::-1]))
+    return raw("sliced", [x], None, x.shape)
+
+
 def recurrence(a: Node, stack: Node, reverse: bool = False) -> Node:
     return stack if stack.is_zero else raw("recurrence", [a, stack], reverse, stack.shape)
 

@@ -23,6 +23,8 @@ NATIVE: dict[str, tuple[Callable[..., Node], ...]] = {
     "slogdet": (build.detsign, build.logabsdet),
 }
 
+_PARTIAL = ("cholesky", "sqrtm", "sqrtm__spd", "sylvester", "lyapunov")
+
 
 def bind_sizes(rule: Rule, args: Sequence[Node]) -> dict[str, Size]:
     pairs = (pair for param, arg in zip(rule.params, args) for pair in zip(param.symbol.shape, arg.shape))
@@ -68,6 +70,13 @@ def variants(factors: Sequence[Node]) -> list[tuple[tuple[Node, ...], bool, bool
     if all(factor.is_square for factor in factors):
         found.append((tuple(build.inv(factor) for factor in reversed(factors)), False, True))
     return found + [(tuple(map(transpose, reversed(pattern))), True, inverted) for pattern, _, inverted in found]
+
+
+def may_fail(node: Node) -> bool:
+    """Whether computing this raises at some finite operands. Inverses have checks of their own."""
+    if node.op == "call":
+        return not node.attr[0].builtin or node.attr[0].name in _PARTIAL
+    return node.op in ("logdet", "promise")
 
 
 def invertibility_checks(x: Node, subject: str) -> list[Check]:

@@ -53,6 +53,7 @@ class Rule:
     params: tuple[Param, ...]
     outputs: tuple[Param, ...]
     identities: tuple[tuple[Node, Node], ...] = ()  # `d(X)` is `tangent_of(X)`
+    grouped: tuple[tuple[Node, Node], ...] = ()  # the same with their author's sums
     via: str | None = None
     start: dict[Node, Node] = field(default_factory=dict)  # by output symbol
     doc: str = ""
@@ -88,6 +89,7 @@ class Function:
     bounds: tuple[Bound, ...] = ()
     rule: Rule | None = None
     place: Place | None = None
+    grouped: "Function | None" = None  # the same with its author's sums, which code must follow
 
     @property
     def is_scalar(self) -> bool:

@@ -98,7 +98,7 @@ class Node:
 def raw(op: str, args: Iterable[Node], attr: Any, shape: Shape) -> Node:
     """The node exactly as given, with no rewriting."""
     args = tuple(args)
-    identity = (op, args, attr, shape)
+    identity = (op, args, attr, type(attr), shape)
     node = _INTERNED.get(identity)
     if node is None:
         node = _INTERNED[identity] = Node()

@@ -11,6 +11,17 @@ ONE = raw("ones", (), None, SCALAR)
 WHOLE = Fraction(1)
 
 
+class Grouped(tuple[Fraction, ...]):
+    """The weights of a sum that its author wrote. No other sum takes it apart."""
+
+    def __repr__(self) -> str:
+        return f"Grouped{super().__repr__()}"
+
+
+def is_grouped(x: Node) -> bool:
+    return isinstance(x.attr, Grouped)
+
+
 def is_multiple(x: Node) -> bool:
     return x.op == "add" and len(x.args) == 1
 
@@ -47,6 +58,17 @@ def terms_of(x: Node) -> list[tuple[Fraction, Node]]:
     if is_multiple(x):
         return [(x.attr[0] * c, term) for c, term in terms_of(x.args[0])]
     return list(zip(x.attr, x.args)) if x.op == "add" else [] if x.is_zero else [(WHOLE, x)]
+
+
+def all_terms(x: Node, most: int) -> list[tuple[Fraction, Node]]:
+    """The terms of a sum with its grouped sums taken apart, as far as that gives at most so many."""
+    terms = terms_of(x)
+    while any(is_grouped(term) for _, term in terms):
+        opened = [(c * k, y) for c, term in terms for k, y in (terms_of(term) if is_grouped(term) else [(WHOLE, term)])]
+        if len(opened) > most:
+            break
+        terms = opened
+    return terms
 
 
 def split(x: Node) -> tuple[Fraction, Powers, Node]:

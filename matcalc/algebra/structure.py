@@ -5,8 +5,9 @@ from fractions import Fraction
 from functools import lru_cache
 
 from .node import Node
-from .parts import is_multiple, junction
+from .parts import Powers, all_terms, is_grouped, is_multiple, junction
 
+_MOST_PAIRED = 16
 _IMPLIED = {
     "spd": ("psd", "symmetric"),
     "psd": ("symmetric",),
@@ -17,7 +18,7 @@ _MIRRORED = {"lower": "upper", "upper": "lower", "orthonormal": "orthorows", "or
 _SIGNS = {"positive", "nonnegative"}
 _TRIANGLES = {"lower", "upper"}
 _RANGES = dict.fromkeys(("exp", "sigmoid", "softplus"), "positive") | dict.fromkeys(
-    ("abs", "relu", "step"), "nonnegative"
+    ("abs", "relu", "step", "negligible"), "nonnegative"
 )
 
 
@@ -50,17 +51,21 @@ def mirrors(a: Node, b: Node) -> bool:
     if a.op == "matmul":
         return all(map(mirrors, a.args, reversed(b.args)))
     if a.op in ("add", "mul"):
-        return _paired(a, b)
+        return _paired(_weighted(a), _weighted(b))
     if a.op == "tri":
         below, on, above, k = a.attr
         return b.attr == (above, on, below, -k) and mirrors(a.args[0], b.args[0])
     return a.op in ("inv", "kron", "apply") and a.attr == b.attr and all(map(mirrors, a.args, b.args))
 
 
-def _paired(a: Node, b: Node, sign: int = 1) -> bool:
+def _weighted(node: Node) -> Powers:
+    return list(zip(node.args, node.attr))
+
+
+def _paired(a: Powers, b: Powers, sign: int = 1) -> bool:
     """Whether each operand of `a` has its mirror image in `b`, with the same weight times `sign`."""
-    unmatched = list(zip(b.args, b.attr))
-    for x, weight in zip(a.args, a.attr):
+    unmatched = list(b)
+    for x, weight in a:
         if sign < 0 and x.has("skew"):
             continue
         partner = next((pair for pair in unmatched if pair[1] == sign * weight and mirrors(x, pair[0])), None)
@@ -86,7 +91,8 @@ def _is_pattern(x: Node) -> bool:
 def _sum(node: Node) -> set[str]:
     found = _shared(node.args, _TRIANGLES) | _sparse_together(node.args)
     if node.is_square and not node.is_scalar:
-        found |= {prop for prop, sign in (("symmetric", 1), ("skew", -1)) if _paired(node, node, sign)}
+        terms = [(x, c) for c, x in all_terms(node, _MOST_PAIRED)] if is_grouped(node) else _weighted(node)
+        found |= {prop for prop, sign in (("symmetric", 1), ("skew", -1)) if _paired(terms, terms, sign)}
     if is_multiple(node) and abs(node.attr[0]) == 1:
         found |= _shared(node.args, {"orthonormal", "orthorows"})
     if all(c > 0 for c in node.attr):
@@ -101,14 +107,14 @@ def _entrywise_product(node: Node) -> set[str]:
         even = p.denominator > 1 or p.numerator % 2 == 0
         return set(x.props & _SIGNS) | ({"nonnegative"} if even else set())
 
-    pairs = list(zip(node.args, node.attr))
+    pairs = _weighted(node)
     found = _SIGNS.intersection(*(sign(x, p) for x, p in pairs))
     if node.rank != 2:
         return found
     arrays = [(x, p) for x, p in pairs if not x.is_scalar]
     scalars = _SIGNS.intersection(*(sign(x, p) for x, p in pairs if x.is_scalar))
     found.update(*(x.props & {"lower", "upper", "sparse"} for x, p in arrays if p > 0))
-    if node.is_square and _paired(node, node):
+    if node.is_square and _paired(pairs, pairs):
         found.add("symmetric")
     if len(arrays) == 1 and arrays[0][1] == 1:
         found |= arrays[0][0].props & {"skew"}
@@ -137,6 +143,8 @@ def _entrywise(node: Node) -> set[str]:
         found.add(_RANGES[node.attr])
     if node.attr in ("power", "reciprocal", "log1p", "tanh"):
         found |= node.args[0].props & _SIGNS
+    if node.attr == "keep":
+        found |= node.args[1].props & {"nonnegative"}
     return found
 
 
@@ -193,6 +201,7 @@ def _constant(*props: str) -> Callable[[Node], set[str]]:
 _BY_OP: dict[str, Callable[[Node], set[str] | frozenset[str]]] = {
     "symbol": lambda node: set(node.attr.props),
     "call": lambda node: node.attr[0].outputs[node.attr[1]].symbol.props,
+    "sliced": lambda node: node.args[0].props,
     "promise": lambda node: node.args[0].props | {node.attr[0]},
     "transpose": lambda node: {_MIRRORED.get(prop, prop) for prop in node.args[0].props},
     "zeros": _constant("diagonal", "psd", "nonnegative"),

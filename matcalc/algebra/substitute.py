@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from . import arithmetic, build
 from .node import Node, postorder, raw
+from .parts import is_grouped
 from .sizes import Atom, Size
 
 Sizes = Mapping[str, Size] | Mapping[str | Atom, Size]
@@ -11,6 +12,7 @@ Sizes = Mapping[str, Size] | Mapping[str | Atom, Size]
 _PLAIN = "trace diag diagpart softmax logsumexp norm direction inv det logdet logabsdet detsign adjugate log_weights"
 _BY_OP: dict[str, Callable[..., Node]] = {
     **{op: getattr(build, op) for op in [*_PLAIN.split(), "adjugate_slope", "kron", "kink", "sample", "complement"]},
+    "sliced": build.sliced,
     "matmul": arithmetic.matmul,
     "transpose": arithmetic.transpose,
 }
@@ -28,7 +30,8 @@ def rebuild(node: Node, args: Sequence[Node], sizes: Sizes | None = None) -> Nod
     shape = tuple(n.substitute(sizes) for n in node.shape) if sizes else node.shape
     match op:
         case "add":
-            return arithmetic.combine(zip(attr, args))
+            grouped = is_grouped(node) and not any(x.is_differential for x in args)
+            return arithmetic.combine(zip(attr, args), grouped=grouped)
         case "mul":
             return arithmetic.product(zip(args, attr))
         case "apply":

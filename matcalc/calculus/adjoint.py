@@ -190,6 +190,10 @@ _MOVES: dict[str, tuple[str, Callable[[Node, int, Node], Node]]] = {
         "the derivative of a function of a symmetric matrix is its own adjoint",
         lambda node, at, g: spectral_slope(node.args[0], node.args[1], al.sym(g), node.args[3]),
     ),
+    "radial": (
+        "an entry-wise factor moves across the inner product",
+        _only(0, lambda node, g: al.raw("quotient", [g, node.args[1]], None, node.shape)),
+    ),
     "sylvester": ("the adjoint equation has the transposed coefficients", _only(2, _sylvester)),
     "linear_solve": ("the adjoint equation has the transposed operator", _only(0, _linear_solve)),
 }

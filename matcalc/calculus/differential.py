@@ -6,8 +6,9 @@ from .. import algebra as al
 from ..algebra import Check, Node, Rule
 from ..errors import MatcalcError
 from ..language import library
-from . import derived_ops
+from . import derived_ops, kinks, radii
 from .adjoint import onto_tangents
+from .dropped import Masks
 from .grouping import Piece, regrouped, restated, with_eigenvectors
 from .segments import is_eigenbasis
 
@@ -24,10 +25,20 @@ class Differential:
     """The map from a node to its differential. It gathers the conditions under which the rules it used hold."""
 
     def __init__(
-        self, tangents: Mapping[Node, Node], extra: Mapping[Node, Node] | None = None, again: bool = False
+        self,
+        tangents: Mapping[Node, Node],
+        extra: Mapping[Node, Node] | None = None,
+        again: bool = False,
+        *,
+        sides: kinks.Sides | None = None,
+        masks: Masks | None = None,
+        limits: bool = False,
     ) -> None:
-        """`extra` holds terms to add to some nodes' differentials. `again`: the result will be differentiated too."""
-        self.again = again
+        """`extra` holds terms to add to some nodes' differentials. `again`: the result will be differentiated too.
+
+        `masks` clear the coefficients of dropped entries. With `limits`, a distance's slope is left as a quotient.
+        """
+        self.again, self._sides, self._masks, self._limits = again, sides or {}, masks, limits
         self.guards: list[Check] = []
         self._known, self._moving, self._extra = dict(tangents), frozenset(tangents), extra or {}
 
@@ -51,18 +62,79 @@ class Differential:
         if node.op in (*_LINEAR, "trace"):
             return al.rebuild(node, steps)
         if node.op in ("matmul", "kron", "einsum"):
-            return _product_rule(node, node.args, steps, lambda args: al.rebuild(node, args))
+            return _product_rule(node, self._factors(node, steps), steps, lambda args: al.rebuild(node, args))
         if node.op == "mul":
-            return _power_rule(node, steps)
-        if node.op in ("kink", "log_weights"):
+            return self._power_rule(node, steps)
+        if node.op in ("kink", "log_weights", "sliced"):
             return steps[0]
+        if al.is_applied(node, "keep"):
+            return steps[1]
+        if node.op == "quotient":
+            return radii.differential_of_quotient(node, self, self._moving)
+        if node.op == "norm" and self._limits:
+            return _radial(al.inner(node.args[0], steps[0]), node)
         if node.op == "promise":
             return onto_tangents(node.attr[0], node, steps[0])
         if node.op in derived_ops.DIFFERENTIALS:
             return derived_ops.DIFFERENTIALS[node.op](node, self)
         if node.op == "call":
             return self._of_call(node, steps)
-        return _of_native(node, steps)
+        return self._of_entrywise(node, steps) if node.op == "apply" else self._of_native(node, steps)
+
+    def _factors(self, node: Node, steps: Sequence[Node]) -> Sequence[Node]:
+        moving = [at for at, step in enumerate(steps) if not step.is_zero]
+        masks = self._masks
+        return [masks.factor(node, at) if masks and moving != [at] else x for at, x in enumerate(node.args)]
+
+    def _scaled(self, node: Node, at: int, slope: Node, step: Node) -> Node:
+        return al.mul(self._masks.slope(node, at, slope) if self._masks else slope, step)
+
+    def _power_rule(self, node: Node, steps: Sequence[Node]) -> Node:
+        pairs = al.powers_of(node)
+        terms = []
+        for i, ((x, p), step) in enumerate(zip(pairs, steps)):
+            if step.is_zero:
+                continue
+            others, lowered = [*pairs[:i], *pairs[i + 1 :]], al.power(x, p - 1)
+            # The root of a sum of squares is a norm, whose subgradient at zero is zero.
+            plain = radii.squares(x, self._moving) if p == radii.HALF else None
+            if plain is not None and self._limits:
+                lowered, step = al.ONE, _radial(step, al.power(x, p))
+            elif plain is not None:
+                lowered, step = al.ONE, al.mul(radii.inverse_root(x, plain), step)
+            terms.append((p, self._scaled(node, i, al.product([*others, (lowered, 1)]), step)))
+        return al.combine(terms, node.shape)
+
+    def _of_entrywise(self, node: Node, steps: Sequence[Node]) -> Node:
+        """The rule is about numbers, so its slopes apply to an array entry by entry."""
+        if node in self._sides:
+            return al.mul(kinks.slope(node, self._sides[node]), steps[0])
+        if node.attr == "negligible":
+            return al.zeros(node.shape)
+        rule, template = _rule_of(node, steps)
+        tangents = [al.tangent_of(param.symbol) for param in rule.params]
+        values = {param.symbol: arg for param, arg in zip(rule.params, node.args)} | {rule.outputs[0].symbol: node}
+        terms = []
+        for at, step in enumerate(steps):
+            if not step.is_zero:
+                (slope,) = al.substitute([template], values | {t: al.number(t is tangents[at]) for t in tangents})
+                terms.append((1, self._scaled(node, at, slope, step)))
+        return al.combine(terms, node.shape)
+
+    def _of_native(self, node: Node, steps: Sequence[Node]) -> Node:
+        rule, template = _rule_of(node, steps)
+        tangents = [al.tangent_of(param.symbol) for param in rule.params]
+        # The rules of these two act along rows.
+        along_rows = node.op in ("softmax", "logsumexp")
+        turn = al.transpose if along_rows and node.args[0].is_column else lambda x: x
+        args = [turn(arg) for arg in node.args]
+        outputs = al.call(rule, args) if len(rule.outputs) > 1 else [turn(node)]
+        found = turn(al.instantiate([template], rule, args, outputs, dict(zip(tangents, map(turn, steps))))[0])
+        if self._masks and along_rows and node.args[0].rank == 2:
+            weights = al.softmax(node.args[0])
+            if (cleared := self._masks.rows(node, weights)) is not weights:
+                return al.substitute([found], {weights: cleared})[0]
+        return found
 
     def _of_pieces(self, node: Node, pieces: Sequence[Piece]) -> Node:
         values = [piece if isinstance(piece, Node) else piece.value for piece in pieces]
@@ -97,28 +169,13 @@ def _product_rule(
     return al.combine(((1, term) for term in terms), node.shape)
 
 
-def _power_rule(node: Node, steps: Sequence[Node]) -> Node:
-    pairs = al.powers_of(node)
-    terms = []
-    for i, ((x, p), step) in enumerate(zip(pairs, steps)):
-        # The root of a sum of squares is a norm, whose subgradient at zero is zero.
-        lowered = (al.apply("reciprocal", al.power(x, p)), 1) if 2 * p == 1 and _sums_squares(x) else (x, p - 1)
-        terms += [] if step.is_zero else [(p, al.product([*pairs[:i], lowered, *pairs[i + 1 :], (step, 1)]))]
-    return al.combine(terms, node.shape)
+def _radial(step: Node, r: Node) -> Node:
+    """`step / r`, kept apart so that its adjoint is found whole before it is divided."""
+    return al.raw("radial", [step, r], None, r.shape)
 
 
-def _sums_squares(x: Node) -> bool:
-    if x.key[0] > 10_000 or x.has("positive"):
-        return False
-    if x.op == "mul":
-        return all(p == 2 for p in x.attr)
-    parts = [arg for arg in x.args if not al.is_ones(arg)]
-    if x.op == "add":
-        return min(x.attr) > 0 and parts == list(x.args) and all(map(_sums_squares, parts))
-    return x.op in ("matmul", "transpose", "einsum") and len(parts) == 1 and _sums_squares(parts[0])
-
-
-def _of_native(node: Node, steps: Sequence[Node]) -> Node:
+def _rule_of(node: Node, steps: Sequence[Node]) -> tuple[Rule, Node]:
+    """The built-in rule that an operation stands for, and the differential of that output."""
     name, index = _RULE_OF.get(node.op, (node.attr if node.op == "apply" else node.op, 0))
     with al.verbatim(False):
         rule = library().rule(name)
@@ -127,22 +184,7 @@ def _of_native(node: Node, steps: Sequence[Node]) -> Node:
     for param, step in zip(rule.params, steps):
         if param.const and not step.is_zero:
             raise MatcalcError(f"{name} has no derivative with respect to {param.name}", hint="pass it a const value")
-    template = _native_templates(rule)[index]
-    tangents = [al.tangent_of(param.symbol) for param in rule.params]
-    if node.op == "apply":
-        # The rule is about numbers, so its slopes apply to an array entry by entry.
-        values = {param.symbol: arg for param, arg in zip(rule.params, node.args)} | {rule.outputs[0].symbol: node}
-        slopes = (
-            (al.substitute([template], values | {t: al.number(t is moving) for t in tangents})[0], step)
-            for moving, step in zip(tangents, steps)
-            if not step.is_zero
-        )
-        return al.combine(((1, al.mul(slope, step)) for slope, step in slopes), node.shape)
-    # The rules of these two act along rows.
-    turn = al.transpose if node.op in ("softmax", "logsumexp") and node.args[0].is_column else lambda x: x
-    args = [turn(arg) for arg in node.args]
-    outputs = al.call(rule, args) if len(rule.outputs) > 1 else [turn(node)]
-    return turn(al.instantiate([template], rule, args, outputs, dict(zip(tangents, map(turn, steps))))[0])
+    return rule, _native_templates(rule)[index]
 
 
 def _native_templates(rule: Rule) -> list[Node]:

@@ -24,6 +24,8 @@ def matrix_of(node: Node, unknown: Node) -> Node | None:
     """The `J` for which the scalar or column `node` is `J @ unknown`, if it has a closed form."""
     if unknown.is_scalar:
         return al.substitute([node], {unknown: al.ONE})[0]
+    if any(x.op == "apply" for x in al.postorder([node], skip=lambda x: unknown not in x.symbols)):
+        return None
     known: dict[Node, Node] = {unknown: al.eye(unknown.shape[0])}
 
     def matrix(x: Node) -> Node:

@@ -1,20 +1,26 @@
 """A function's derivatives in each mode: as programs to plan, and as formulas to print."""
 
 from collections.abc import Collection, Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 from .. import algebra as al
 from ..algebra import Check, Function, Node, Param, Program
 from ..errors import MatcalcError
+from . import kinks, radii
 from .adjoint import onto_tangents, project, pull_back
 from .derivation import derive
 from .differential import Differential
+from .dropped import Masks
+from .limits import with_limits
 from .linear_forms import matrix_of
+from .slicing import taken_first
 from .ties import Uses
 from .values import lowered, resolve, without_kinks
 
 MODES = ("value", "grad", "jvp", "vjp", "hvp", "hessian", "jacobian")
+_WITH_VALUE = MODES[:4]
 
 Derivatives = tuple[Sequence[Node], Sequence[Node] | None, Sequence[Check]]  # seeds, results, guards
 
@@ -38,27 +44,37 @@ def active_params(function: Function, wrt: Collection[str] | None = None) -> tup
 
 
 def program(
-    function: Function, mode: str, wrt: Collection[str] | None = None, symmetric: str = "full"
+    function: Function,
+    mode: str,
+    wrt: Collection[str] | None = None,
+    symmetric: str = "full",
+    differentiated: bool = False,
 ) -> Program | None:
-    """None if the mode does not apply to the function."""
-    calculus = _calculus(function, active_params(function, wrt), symmetric)
+    """None if the mode does not apply to the function. If `differentiated`, a framework may differentiate the code."""
+    given = function.grouped or function, active_params(function, wrt), symmetric
+    calculus = _calculus(*given, for_code=True, second=mode in ("hvp", "hessian"))
     if mode != "value" and (not calculus.active or (mode in ("grad", "hvp", "hessian") and not function.is_scalar)):
         return None
     try:
         seeds, derivatives, guards = getattr(calculus, mode)
+        branches: kinks.Sides = {}
+        if differentiated and mode in _WITH_VALUE:
+            derivatives, branches = calculus.twice_differentiable(mode)
         groups = [
             calculus.values,
             derivatives or (),
             list(calculus.names),
             *(c.args for c in (*calculus.checks, *guards)),
         ]
-        flat = iter(lowered((node for group in groups for node in group), for_code=True))
+        flat = iter(lowered(kinks.as_branches((node for group in groups for node in group), branches), for_code=True))
     except MatcalcError as error:
         raise error.at(function.place) from None
     values, results, named, *args = (tuple(next(flat) for _ in group) for group in groups)
     checks = [replace(check, args=own) for check, own in zip((*calculus.checks, *guards), args)]
+    computed = set(al.postorder([*results, *(values if mode in _WITH_VALUE else ())]))
     before, after = (
-        tuple(dict.fromkeys(part)) for part in (checks[: len(calculus.checks)], checks[len(calculus.checks) :])
+        tuple(check for check in dict.fromkeys(part) if check.kind != "defined" or check.args[0] not in computed)
+        for part in (checks[: len(calculus.checks)], checks[len(calculus.checks) :])
     )
     names = dict(zip(named, calculus.names.values()))
     found = None if derivatives is None else results
@@ -80,7 +96,7 @@ def formulas(function: Function, wrt: Collection[str] | None = None, symmetric: 
             adjoint = calculus.projected(pull_back(zip(map(al.cotangent_of, outputs), forward), calculus.tangents))
     except MatcalcError as error:
         raise error.at(function.place) from None
-    shown = (tuple(lowered(nodes, for_code=False)) for nodes in (values, forward, adjoint))
+    shown = (tuple(al.ungrouped(lowered(nodes, for_code=False))) for nodes in (values, forward, adjoint))
     names = dict(zip(lowered(calculus.names, for_code=False), calculus.names.values()))
     return Formulas(function, active, outputs, *shown, rule is None and function.is_scalar, names)  # type: ignore[call-arg,arg-type]
 
@@ -88,8 +104,17 @@ def formulas(function: Function, wrt: Collection[str] | None = None, symmetric: 
 class _Calculus:
     """The derivatives of one function, each found once. There is a property for each mode."""
 
-    def __init__(self, function: Function, active: tuple[Param, ...], symmetric: str) -> None:
+    def __init__(
+        self,
+        function: Function,
+        active: tuple[Param, ...],
+        symmetric: str,
+        for_code: bool = False,
+        second: bool = False,
+    ) -> None:
+        """Formulas `for_code` guard against dropped entries. Those for `second` derivatives take limits at kinks."""
         self.function, self.active, self.symmetric = function, active, symmetric
+        self.for_code, self.second = for_code, second
         self.moving = [param.symbol for param in active]
         self.tangents = [al.tangent_of(x) for x in self.moving]
         self.checks: list[Check] = []
@@ -97,10 +122,16 @@ class _Calculus:
         if function.rule is not None:
             named = {value: output.name for value, output in zip(function.results, function.rule.outputs)}
         groups = [function.results, list(named), *(check.args for check in function.checks)]
-        flat = iter(resolve((node for group in groups for node in group), self.checks))
+        nodes = resolve((node for group in groups for node in group), self.checks)
+        nodes = radii.with_plain_radii(nodes, self.moving) if second else nodes
+        flat = iter(taken_first(nodes) if for_code else nodes)
         self.values, keys, *args = ([next(flat) for _ in group] for group in groups)
         self.checks += [replace(check, args=tuple(own)) for check, own in zip(function.checks, args)]
         self.names = dict(zip(keys, named.values()))
+        self.sides = kinks.sides_of(self.values, self.moving, every=second)
+
+    def _masks(self, roots: Sequence[Node]) -> Masks | None:
+        return Masks(roots, self.moving, self.sides) if self.for_code else None
 
     @cached_property
     def outputs(self) -> tuple[Node, ...]:
@@ -125,7 +156,7 @@ class _Calculus:
 
     @cached_property
     def forward(self) -> list[Node]:
-        return list(map(Differential(dict(zip(self.moving, self.tangents))), self.values))
+        return list(map(Differential(dict(zip(self.moving, self.tangents)), sides=self.sides), self.values))
 
     def projected(self, gradients: Iterable[Node]) -> list[Node]:
         short = al.simplify(gradients, self.values)
@@ -135,14 +166,19 @@ class _Calculus:
         uses = Uses(self.values, self.moving, cotangents)
         # A probe is a differential that is zero; what multiplies it is the cotangent of the node that carries it.
         probes = {w: al.symbol(f"probe {i}", w.shape, role="tangent") for i, w in enumerate(uses.told_apart)}
-        d = Differential(dict(zip(self.moving, self.tangents)), probes, again)
+        masks, tangents = self._masks(self.values), dict(zip(self.moving, self.tangents))
+        d = Differential(tangents, probes, again, sides=self.sides, masks=masks, limits=self.second)
         found = pull_back(zip(cotangents, list(map(d, self.values))), [*self.tangents, *probes.values()])
         guards = [*d.guards, *uses.reverse_guards(found[len(self.tangents) :])]
-        return [x for x in cotangents if x.op == "symbol"], self.projected(found[: len(self.tangents)]), guards
+        gradients = self.projected(found[: len(self.tangents)])
+        if masks and self.second:
+            gradients = without_kinks(with_limits(gradients, self.moving, masks))
+        return [x for x in cotangents if x.op == "symbol"], gradients, guards
 
     def _along_seeds(self, nodes: Sequence[Node], order: int = 1) -> Derivatives:
         seeds = [al.symbol(x.attr.name, x.shape, x.props & {"sparse"}, "tangent") for x in self.moving]
-        d = Differential({param.symbol: self._direction(param, seed) for param, seed in zip(self.active, seeds)})
+        tangents = {param.symbol: self._direction(param, seed) for param, seed in zip(self.active, seeds)}
+        d = Differential(tangents, sides=self.sides, masks=self._masks(nodes))
         found = list(map(d, nodes))
         return seeds, found, [*d.guards, *Uses(nodes, self.moving, order=order).forward_guards()]
 
@@ -165,20 +201,22 @@ class _Calculus:
                 if (block := matrix_of(alone, seed)) is None:
                     return (), None, ()
                 blocks.append(al.column(block))
-        return (
-            (),
-            al.simplify(self._one_sided(blocks) if order == 2 else blocks, [*self.values, *nodes]),
-            [*guards, *more],
-        )
+        return (), al.simplify(blocks, [*self.values, *nodes]), [*guards, *more]
 
-    def _one_sided(self, second: Sequence[Node]) -> list[Node]:
-        """Second derivatives at a kink of abs, as their limit from one side: right for cos(abs(x)), which is smooth."""
-        written = set(al.postorder(self.values))
-        signs = {al.apply("sign", *node.args): node.args[0] for node in written if al.is_applied(node, "abs")}
-        sides = {
-            s: al.sub(al.ONE, al.scale(2, al.apply("step", al.neg(x)))) for s, x in signs.items() if s not in written
-        }
-        return al.substitute(second, sides)
+    def twice_differentiable(self, mode: str) -> tuple[Sequence[Node], kinks.Sides]:
+        """A mode's derivatives, and the kinks to write as branches, so that a framework's derivatives of them hold.
+
+        A lone `abs` has the slope 0 at zero, but only the slope of one side gives `cos(abs(x))` its curvature.
+        """
+        found, sided = getattr(self, mode)[1], copy(self)
+        every = kinks.sides_of(self.values, self.moving, every=True)
+        branches = {node: every[node] for node in al.postorder(found) if node in every}
+        if all(self.sides.get(node) is side for node, side in branches.items()):
+            return found, branches
+        sided.sides = every
+        sided.__dict__.pop(mode)
+        pairs = zip(found, getattr(sided, mode)[1])
+        return [a if a is b else al.apply("differentiated_as", a, b) for a, b in pairs], every
 
     @cached_property
     def value(self) -> Derivatives:
@@ -200,15 +238,15 @@ class _Calculus:
     @cached_property
     def hvp(self) -> Derivatives:
         _, found, first_guards = self._reverse([al.ONE], again=True)
-        gradients = without_kinks(found or ())
+        gradients = found or ()
         seeds, steps, guards = self._along_seeds(gradients, order=2)
         # The tangent space of an orthonormal argument turns, so the change of its gradient leaves it.
         steps = [project(p, x) if p.kind == "orthonormal" else x for p, x in zip(self.active, steps or ())]
-        return seeds, al.simplify(self._one_sided(steps), [*self.values, *gradients]), [*first_guards, *guards]
+        return seeds, al.simplify(steps, [*self.values, *gradients]), [*first_guards, *guards]
 
     @cached_property
     def hessian(self) -> Derivatives:
-        return self._blocks(without_kinks(self.grad[1] or ()), self.grad[2], order=2)
+        return self._blocks(self.grad[1] or (), self.grad[2], order=2)
 
     @cached_property
     def jacobian(self) -> Derivatives:

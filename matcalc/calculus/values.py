@@ -58,6 +58,8 @@ def lowered(nodes: Iterable[Node], for_code: bool) -> list[Node]:
         if for_code and node.op == "direction" and node.args[0].op == "matmul" and node.args[0].has("psd"):
             # As a multiple of its factors, the product need not be formed.
             return al.mul(al.apply("reciprocal", al.norm(node.args[0])), node.args[0])
+        if node.op == "quotient":
+            return node.args[-1]
         if node.op == "spectral_slope":
             return written_out(node)
         if for_code and node.op == "frechet" and not node.args[0].attr[0].builtin:
@@ -117,7 +119,7 @@ def _solve(rule: Rule) -> _Values:
     unknowns = [al.tangent_of(x) for x in declared]
     iterates = [al.symbol(x.attr.name, x.shape, x.attr.props) for x in unknowns]
     plain = dict(zip(declared, iterates))
-    algebraic = [resolve(sides) for sides in rule.identities if not any(side.is_differential for side in sides)]
+    algebraic = [resolve(sides) for sides in rule.grouped if not any(side.is_differential for side in sides)]
     residuals = [al.column(x) for x in al.substitute([al.sub(*sides) for sides in algebraic], plain)]
     for q in map(plain.__getitem__, orthonormal_outputs(rule)):
         residuals.append(al.sub(al.matmul(al.transpose(q), q), al.eye(q.shape[1])))

@@ -60,7 +60,8 @@ class ModuleWriter:
         return self.exported[-1]
 
     def _program(self, function: Function, mode: str) -> Program | None:
-        return calculus.program(planning.cheaper(function), mode, self.wrt, self.symmetric)
+        function = planning.cheaper(function)
+        return calculus.program(function, mode, self.wrt, self.symmetric, self.target.style.differentiated)
 
     def definitions(self, function: Function, modes: Sequence[str]) -> Iterator[Statement]:
         programs = [found for mode in MODES if mode in modes and (found := self._program(function, mode))]

@@ -48,7 +48,7 @@ def define(scope: Scope, block: Block, signature: Signature) -> Function:
             written.values[name] = like(value, symbol)
     span = block.body[-1].args[0].span
     result, as_written = (Operand(_returned(each, block), span) for each in (scope, written))
-    return Function(
+    function = Function(
         block.name,
         params,
         _results(result),
@@ -60,6 +60,7 @@ def define(scope: Scope, block: Block, signature: Signature) -> Function:
         bounds=sizing.bounds(),
         place=block.span.place,
     )
+    return algebra.with_plain_sums(function)
 
 
 def _results(value: Operand) -> tuple[Node, ...]:

@@ -35,7 +35,8 @@ def fill(scope: Scope, rule: Rule, block: Block, signature: Signature) -> None:
             elif line.kind != "string":
                 hint = "a rule has identities such as `A @ X = B`, and either one `via` line or `start` lines"
                 raise line.span.error("this line does not belong in a rule", hint)
-    rule.identities = tuple(identities)
+    rule.identities = tuple((left, right) for left, right in map(algebra.ungrouped, identities))
+    rule.grouped = rule.identities if block.builtin else tuple(identities)
     if not block.builtin:
         _require_computable(rule, block)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from .. import algebra
-from ..algebra import Atom, Bound, Function, Rule, Size
+from ..algebra import Atom, Bound, Check, Function, Rule, Size
 from ..algebra.rewriting import VERBATIM
 from . import bodies, calls, identities
 from .scope import Scope
@@ -84,6 +84,8 @@ class Namespace:
         args = [param.symbol for param in rule.params]
         inverts = block.builtin and block.name in calls.INVERT_FIRST
         results = algebra.call(rule, args)
+        checks = algebra.invertibility_checks(args[0], rule.params[0].name) if inverts else []
+        checks += [Check("defined", (result,), "") for result in results if algebra.may_fail(result)]
         return Function(
             rule.name,
             rule.params,
@@ -91,7 +93,7 @@ class Namespace:
             is_tuple=len(results) > 1,
             doc=rule.doc,
             returned=results,
-            checks=tuple(algebra.invertibility_checks(args[0], rule.params[0].name)) if inverts else (),
+            checks=tuple(checks),
             bounds=self.bounds[rule],
             rule=rule,
             place=rule.place,

@@ -88,8 +88,8 @@ def power(base: Node, exponent: Node) -> Node:
 
 
 _ENTRYWISE: dict[str, Callable[[Node, Node], Node]] = {
-    "+": algebra.add,
-    "-": algebra.sub,
+    "+": lambda a, b: algebra.written_sum(a, b, 1),
+    "-": lambda a, b: algebra.written_sum(a, b, -1),
     "*": algebra.mul,
     "/": _divide,
     "**": power,

@@ -121,6 +121,8 @@ class Run:
             for constant in node.attr if node.op in ("add", "mul") else ():
                 _vet_constant(constant)
             self.sizing.demand_domain(node)
+            if algebra.may_fail(node):
+                self.checks[Check("defined", (node,), "")] = None
 
 
 def vet_exponent(exponent: Fraction) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
-from ..algebra import Node, Shape, Size, factors_of, postorder, raw, split
+from ..algebra import Node, Shape, Size, factors_of, is_grouped, postorder, raw, split
 
 Scalars = tuple[tuple[Node, Fraction], ...]
 
@@ -90,6 +90,17 @@ def peeled(node: Node) -> Summand:
 def summands(node: Node) -> list[Summand]:
     parts = zip(node.attr, node.args) if node.op == "add" else [(Fraction(1), node)]
     return [Summand(c * weight, scalars, core) for c, term in parts for weight, scalars, core in [peeled(term)]]
+
+
+def all_summands(node: Node) -> list[Summand]:
+    """The terms of a sum however its author grouped them, for a solver that uses its structure."""
+    found = []
+    for term in summands(node):
+        if is_grouped(term.core) and not term.scalars:
+            found += [inner._replace(weight=term.weight * inner.weight) for inner in all_summands(term.core)]
+        else:
+            found.append(term)
+    return found
 
 
 def is_matrix(node: Node) -> bool:

@@ -38,7 +38,7 @@ def _opened(usage: Usage, total: Value, reader: Value) -> list[Term]:
         if term.value.op == "sum" and usage.only_for(term.value, reader):
             inner = _opened(usage, term.value, reader)
             stored = sum(not _product(usage, t.value, reader) for t in inner)
-            if stored == 0 or len(inner) == 1 or stored == 1 == len(total.weights):
+            if (stored == 0 and not term.value.grouped) or len(inner) == 1 or stored <= 1 == len(total.weights):
                 for weight, scalar, value in inner:
                     both = usage.graph.multiply(term.scalar, scalar) if scalar else term.scalar
                     found.append(Term(term.weight * weight, both, value))

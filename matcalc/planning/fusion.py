@@ -7,7 +7,7 @@ from .values import Graph, Value
 
 # Less work than this, on vectors and on larger arrays, stays a plain expression. An arithmetic operation counts 1.
 _WORTHWHILE = {1: 6, 2: 3}
-_CHEAP = ("+", "-", "*", "/", "neg", "abs", "sign", "sqrt", "_relu", "_step", "_reciprocal")
+_CHEAP = ("+", "-", "*", "/", "neg", "abs", "sign", "sqrt", "_relu", "_step", "_reciprocal", "_keep")
 _COSTLY, _LIGHT = 6, 3
 _ON_BLOCKS = {"tanh": "_tanh"}
 

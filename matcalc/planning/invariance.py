@@ -13,6 +13,11 @@ from .factors import is_builtin, is_gram
 @lru_cache(maxsize=8)
 def cheaper(function: Function) -> Function:
     """An equal function with less to factor or to form, or else this one."""
+    found = _cheapest(function)
+    return found if found is function else replace(found, grouped=function.grouped and _cheapest(function.grouped))
+
+
+def _cheapest(function: Function) -> Function:
     for is_costly, avoid in (_is_eigenvectors, _by_eigenvalues), (_is_root, _by_cholesky), (is_gram, _by_trace):
         function = function if function.rule else _without(function, is_costly, avoid)
     return function
@@ -30,6 +35,8 @@ def _without(function: Function, is_costly: Callable[[Node], bool], avoid: Calla
     if any(map(is_costly, after)) or len(_spectra(after)) > len(_spectra(before)):
         return function
     checks = [_for_the_square(replace(check, args=own), after) for check, own in zip(function.checks, args)]
+    # What took a root's place refuses the same matrices.
+    checks = [check for check in checks if check.kind != "defined" or not is_costly(check.args[0])]
     return replace(function, results=results, checks=tuple(checks))
 
 

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from ..algebra import Node
-from .factors import Chain, Summand, chain_of, is_diagonal, is_sparse, mirrored, summands
+from .factors import Chain, Summand, all_summands, chain_of, is_diagonal, is_sparse, mirrored
 from .updates import Update
 from .values import Value
 
@@ -38,7 +38,7 @@ class LowRank(Update):
 
 
 def general_update(p: "Planner", node: Node) -> LowRank | None:
-    n, terms, products = node.shape[0], summands(node), []
+    n, terms, products = node.shape[0], all_summands(node), []
     diagonal = [term for term in terms if is_diagonal(term.core)]
     for term in terms:
         if term not in diagonal:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ..algebra import Node
+from ..algebra import Node, unguarded
 from .factors import Chain
 from .values import Value
 
@@ -57,5 +57,5 @@ def describe(node: Node, names: Mapping[Node, str], width: int) -> str:
         return "an intermediate value"
     from ..present import text
 
-    line = text(node, dict(names))
+    line = text(unguarded([node])[0], dict(zip(unguarded(names), names.values())))
     return line if len(line) <= width else line[: width - 1] + "…"

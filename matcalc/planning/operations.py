@@ -123,7 +123,7 @@ LOWERINGS: dict[str, Lowering] = {
     "concat": _concat,
     "promise": _promise,
     "recurrence": _recurrence,
-    "kink": lambda p, node: p.loose(node.args[0]),
+    "sliced": lambda p, node: p.loose(node.args[0]),
     "complement": _complement,
     "gap": _kernel("_gap_divide", lambda node: (node.attr,)),
     "call": lambda p, node: (
@@ -145,6 +145,8 @@ def guards(p: "Planner", check: Check) -> list[Value]:
     if check.kind == "differentiated":
         is_pinv = is_builtin(first, "pinv")
         return [g.kernel("_require_pinv_rank", primitives.least_squares(p, first))] if is_pinv else []
+    if check.kind == "defined":
+        return [g.kernel("_require_computed", p.stored(first))]
     operands = list(map(p.array, check.args))
     if check.kind == "equal_at_ties":
         operands.reverse()

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from ..algebra import UNIT, Node, Size
+from ..algebra import UNIT, Node, Size, is_grouped
 from . import primitives, slices
 from .costs import IMPOSSIBLE, flops
 from .factors import (
@@ -24,7 +24,7 @@ from .values import Graph, Term, Value
 if TYPE_CHECKING:
     from .planner import Planner
 
-_ENTRIES_PER_ROW = 10
+ENTRIES_PER_ROW = 10
 
 
 def kind_of(p: "Planner", node: Node) -> str:
@@ -97,7 +97,7 @@ def _acting(p: "Planner", factor: Factor, k: Size) -> float:
         case "diagonal":
             return trial.sweep(m, k)
         case "sparse":
-            return _ENTRIES_PER_ROW * (trial.sweep(m, k) + trial.sweep(n, k))
+            return ENTRIES_PER_ROW * (trial.sweep(m, k) + trial.sweep(n, k))
         case "inv":
             return p.solver(node.args[0]).solving(k)
         case "pinv" | "complement":
@@ -187,7 +187,9 @@ def _distributed(p: "Planner", factor: Factor, operand: Chain, right: bool) -> V
         chain = () if core.op == "eye" else mirrored(chain_of(core), factor.flipped)
         value = p.chains.product(operand + chain if right else chain + operand, factor.node)
         terms.append(Term(weight, p.scalar(scalars), value))
-    return p.graph.sum(terms)
+    total = p.graph.sum(terms)
+    total.grouped |= is_grouped(factor.node)
+    return total
 
 
 def _kronecker(p: "Planner", factor: Factor, X: Value, k: Size) -> Value:

@@ -5,7 +5,7 @@ from fractions import Fraction
 from functools import reduce
 from typing import Any
 
-from ..algebra import UNIT, Node, Shape
+from ..algebra import UNIT, Node, Shape, is_grouped
 from ..errors import MatcalcError
 from . import entrywise, operations, reads, sparse
 from .chains import Chains
@@ -44,6 +44,7 @@ class Planner:
         if node not in self.values:
             self.values[node] = value = self._lower(node)
             value.symmetric |= value.rank == 2 and not value.stretched and node.has("symmetric")
+            value.grouped |= is_grouped(node)
             self.label(node, value)
         return self.values[node]
 

@@ -11,7 +11,9 @@ from .costs import TYPICAL, Trial, as_text, leading, uncounted
 from .drafts import Draft, draft
 from .folding import fold_batch_sum, fold_sum
 from .fusion import fuse
+from .operators import ENTRIES_PER_ROW
 from .schedule import Block, Scheduler
+from .sparse import STORED
 from .tuning import add_in_place, tune
 from .usage import Usage
 from .values import Value, walk
@@ -140,4 +142,11 @@ def _finish(found: Draft, style: Style, price: Size | None = None) -> Variant:
         fuse(Usage(found), style.tuned)
     buffers.separate_results(found)
     block = Scheduler(style.in_place, found.pullback).block((), found.guards, found.result, set())
-    return Variant(found.arguments, found.tangents, found.batch, block, found.pullback, flops, price or flops, besides)
+    price = _with_stored_entries_guessed(price or flops, found.arguments)
+    return Variant(found.arguments, found.tangents, found.batch, block, found.pullback, flops, price, besides)
+
+
+def _with_stored_entries_guessed(price: Size, arguments: Sequence[Value]) -> Size:
+    """A price is compared at run time, before the patterns of sparse temporaries are known."""
+    longest = max((size for argument in arguments for size in argument.shape), key=Trial(), default=Size.of(1))
+    return price.substitute(dict.fromkeys(STORED.names, ENTRIES_PER_ROW * longest))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ..algebra import Node
+from ..algebra import Node, is_grouped
 from . import operators, sparse
 from .costs import IMPOSSIBLE, Way, flops
 from .entrywise import combination, function, powers
@@ -73,7 +73,7 @@ def _from_operands(p: "Planner", node: Node) -> Value | None:
 def trace(p: "Planner", node: Node) -> Value:
     if node.op == "eye":
         return p.graph.size(node.shape[0])
-    if not operators.is_formed(p, node):
+    if not (operators.is_formed(p, node) or is_grouped(node)):
         if node.op == "add" or peeled(node).core is not node:
             return combination(p, summands(node), partial(trace, p))
         if node.op == "matmul":

@@ -4,10 +4,11 @@ from collections import Counter
 from collections.abc import Iterable
 from fractions import Fraction
 
-from ..algebra import Node, postorder
+from ..algebra import Node, is_grouped, is_ones, postorder
 from .factors import (
     Chain,
     Summand,
+    all_summands,
     chain_of,
     is_broadcast,
     is_builtin,
@@ -46,6 +47,7 @@ class Survey:
         for node in reversed(self.nodes):
             self._note(node)
             self.formed.update(self._formed_operands(node))
+            self.formed.update(filter(_is_difference_of_entries, _summed_entries(node)))
         self.products: set[Chain] = set()
         for node in self.formed:
             if node.op == "matmul" and not is_sparse(node):
@@ -97,10 +99,25 @@ class Survey:
         return node.args if node in self.formed or node.op not in _TRANSPARENT or not is_matrix(node) else ()
 
 
+def _summed_entries(node: Node) -> list[Node]:
+    """The arrays whose entries this node adds up, with or without weights."""
+    if node.op in ("trace", "diagpart") and len(chain_of(node.args[0])) == 2:
+        return [factor.node for factor in chain_of(node.args[0])]
+    others = [factor.node for factor in chain_of(node) if not is_ones(factor.node)] if node.op == "matmul" else []
+    return others if len(others) == 1 else []
+
+
+def _is_difference_of_entries(node: Node) -> bool:
+    """Whether this is an author's sum of dense arrays that are at hand, which must be taken before any total."""
+    if not is_grouped(node) or not is_matrix(node) or is_sparse(node) or is_diagonal(node):
+        return False
+    return all(term.core.op == "eye" or not _is_structured(term.core) for term in all_summands(node))
+
+
 def _is_factored_whole(node: Node) -> bool:
     if node.op == "promise":
         return _is_factored_whole(node.args[0])
-    terms = summands_of(node)
+    terms = all_summands(node)
     return not (is_sparse(node) or node.op in ("kron", "transpose") or any(is_diagonal(term.core) for term in terms))
 
 
@@ -125,7 +142,7 @@ def _nesting(node: Node) -> int:
         terms = summands_of(node) if is_matrix(node) and not (is_sparse(node) or is_diagonal(node)) else []
         inner = [factor.node for term in terms for factor in chain_of(term.core) if factor.node.op == "add"]
         depth = max(map(_nesting, inner), default=0) + (len(terms) > 1)
-        stored = [term for term in terms if not (term.scalars or _is_structured(term.core))]
+        stored = [term for term in terms if is_ones(term.core) or not (term.scalars or _is_structured(term.core))]
         is_safe = terms and (len(stored) <= 1 or _is_symmetrization(stored))
         node.memo["nesting"] = max(depth, 1) if is_safe and depth <= _DEEPEST else 0
     return node.memo["nesting"]
@@ -140,7 +157,7 @@ def _is_symmetrization(terms: list[Summand]) -> bool:
 def _is_structured(node: Node) -> bool:
     chain = chain_of(node)
     if len(chain) > 1:
-        return not is_broadcast(chain) or chain[0].node.op == chain[-1].node.op
+        return not is_broadcast(chain)
     return is_diagonal(node) or is_sparse(node) or _may_stay_unformed(chain[0].node)
 
 

@@ -49,6 +49,7 @@ class Value:
     static: bool = False  # a Python number, which never widens float32
     symmetric: bool = False
     sparse: bool = False
+    grouped: bool = False  # a sum that its author wrote, which no outer sum takes apart
     flops: tuple[Flops, ...] = ()
     sources: frozenset["Value"] = field(default_factory=frozenset)  # the inputs that it depends on
     name: str = ""

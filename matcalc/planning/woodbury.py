@@ -7,7 +7,7 @@ from ..algebra import Node, Size
 from . import operators
 from .costs import Way, flops
 from .entrywise import HALF, power
-from .factors import Chain, Factor, Summand, axes_of, chain_of, is_diagonal, is_palindrome, is_sparse, summands
+from .factors import Chain, Factor, Summand, all_summands, axes_of, chain_of, is_diagonal, is_palindrome, is_sparse
 from .solvers import Cholesky
 from .updates import Update
 from .values import ONE, Term, Value
@@ -72,7 +72,7 @@ class Woodbury(Update, Cholesky):
 
 
 def low_rank_update(p: "Planner", node: Node) -> Woodbury | None:
-    terms = summands(node.args[0] if node.op == "promise" else node)
+    terms = all_summands(node.args[0] if node.op == "promise" else node)
     diagonal, squares = [term for term in terms if is_diagonal(term.core)], []
     for term in terms:
         if term in diagonal:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from ..algebra import SCALAR, Node, Program, Symbol, postorder, raw, scale, terms_of
+from ..algebra import SCALAR, Node, Program, Symbol, postorder, raw, scale, terms_of, unguarded
 from ..algebra.parts import untransposed
 from . import plain
 from .layout import ATOM, POWER, Layout
@@ -124,8 +124,9 @@ def summary(program: Program) -> list[str]:
     if program.mode == "jvp":
         several = len(program.derivatives) > 1
         lefts = [Name(f"out{at + 1}" if several else "out", "tangent") for at in range(len(program.derivatives))]
-    nodes, layout = program.derivatives, Layout()
-    definitions, shown = Sheet([*nodes, *(p.symbol for p in program.function.params)], program.names).add(nodes)
+    nodes, layout = unguarded(program.derivatives), Layout()
+    names = dict(zip(unguarded(program.names), program.names.values()))
+    definitions, shown = Sheet([*nodes, *(p.symbol for p in program.function.params)], names).add(nodes)
     equations = [defined(definition, layout) for definition in definitions]
     equations += [Equation(left, layout.tree(node)) for left, node in zip(lefts, shown)]
     lines = [e.text() + (f"  ({plain.sentence(e.reason)})" if e.reason else "") for e in equations]

@@ -5,7 +5,7 @@ from fractions import Fraction
 from ..arithmetic import combine, eye, halves, matmul, mul, neg, ones, power, product, scaled, size, transpose, zeros
 from ..build import diag, diagpart, gap, kron, total, trace, tri
 from ..node import Node
-from ..parts import factors_of, is_ones, is_sum, junction, powers_of, split, terms_of, untransposed
+from ..parts import factors_of, is_grouped, is_ones, is_sum, junction, powers_of, split, terms_of, untransposed
 from ..rewriting import rewrite
 from ..substitute import rebuild
 
@@ -76,7 +76,9 @@ def diagonal_of_sum(node: Node) -> Node | None:
     (x,) = node.args
     if not is_sum(x) or any(is_sum(untransposed(split(term)[2])) for term in x.args):
         return None
-    return combine((c, rebuild(node, [term])) for c, term in zip(x.attr, x.args))
+    if is_grouped(x) and node.op == "trace":
+        return None
+    return rebuild(x, [rebuild(node, [term]) for term in x.args])
 
 
 @rewrite("trace diagpart", "each outer product of a sum is taken alone")
@@ -84,6 +86,8 @@ def diagonal_of_outer_products(node: Node) -> Node | None:
     factors = node.args[0].args if node.args[0].op == "matmul" else ()
     for at, factor in enumerate(factors):
         inner = untransposed(factor)
+        if is_grouped(inner) and any(map(is_ones, (y for term in inner.args for y in factors_of(split(term)[2])))):
+            continue  # a difference of entries
         if is_sum(inner) and inner.rank == 2 and all(junction(split(term)[2]) for term in inner.args):
             terms = [(c, term if inner is factor else transpose(term)) for c, term in terms_of(inner)]
             return combine((c, rebuild(node, [matmul(*factors[:at], x, *factors[at + 1 :])])) for c, x in terms)
@@ -250,7 +254,7 @@ def add_diagonals(node: Node) -> Node | None:
     if len(group) < 2 or all(split(term)[2].op == "eye" for term in group):
         return None
     pairs = list(zip(node.attr, node.args))
-    entries = combine((c, diagpart(term)) for c, term in pairs if term in group)
+    entries = combine(((c, diagpart(term)) for c, term in pairs if term in group), grouped=is_grouped(node))
     return combine([(1, diag(entries)), *(pair for pair in pairs if pair[1] not in group)])
 
 

@@ -1,9 +1,21 @@
 """Forms that neither overflow nor cancel where the formula as written would."""
 
-from ..arithmetic import add, combine, neg, number, product, scale, transpose
-from ..build import apply, centred, concat, flatten, log_weights, logabsdet, logdet, logsumexp, reshape, softmax
+from ..arithmetic import add, combine, mul, neg, number, product, scale, transpose
+from ..build import (
+    apply,
+    broadcast,
+    centred,
+    concat,
+    flatten,
+    log_weights,
+    logabsdet,
+    logdet,
+    logsumexp,
+    reshape,
+    softmax,
+)
 from ..node import Node
-from ..parts import is_applied, is_multiple, is_ones, is_sum, powers_of, terms_of, untransposed
+from ..parts import factors_of, is_applied, is_multiple, is_ones, is_sum, powers_of, terms_of
 from ..rewriting import rewrite
 from ..substitute import rebuild
 from .entrywise import replaced
@@ -18,13 +30,34 @@ def _beside_one(x: Node) -> Node | None:
 
 def _log_sum(x: Node) -> Node | None:
     """The logarithm of `x`, if that is a sum of exponentials along an axis or over all entries."""
-    summed = [factor for factor in x.args if not is_ones(factor)] if x.op == "matmul" and x.rank < 2 else []
-    if len(summed) != 1 or not is_applied(untransposed(summed[0]), "exp"):
+    if x.op == "trace" and len(factors_of(x.args[0])) == 2:
+        first, second = x.args[0].args
+        z = _exponent(mul(transpose(first), second))
+        return z and logsumexp(flatten(z))
+    if x.op != "matmul" or x.rank > 1:
         return None
-    z = untransposed(summed[0]).args[0]
-    if x.is_scalar:
-        return logsumexp(flatten(z))
-    return logsumexp(transpose(z) if summed[0].op == "transpose" else z) if summed[0].rank == 2 else None
+    if x.is_scalar and len(x.args) == 2:
+        z = _exponent(mul(transpose(x.args[0]), x.args[1]))
+        return z and logsumexp(z)
+    *left, matrix, weights = x.args
+    if matrix.rank != 2 or len(left) != x.is_scalar or not all(y.has("positive") for y in (*left, weights)):
+        return None
+    if (z := _exponent(matrix)) is None:
+        return None
+    z = add(z, broadcast(apply("log", weights), z.shape))
+    z = add(z, *(transpose(broadcast(apply("log", transpose(y)), z.shape[::-1])) for y in left))
+    return logsumexp(flatten(z) if x.is_scalar else z)
+
+
+def _exponent(x: Node) -> Node | None:
+    """The logarithm of exponentials with positive weights."""
+    if x.op == "transpose":
+        z = _exponent(x.args[0])
+        return z and transpose(z)
+    pairs = powers_of(x)
+    if not any(is_applied(y, "exp") for y, _ in pairs) or not all(y.has("positive") for y, _ in pairs):
+        return None
+    return combine(((p, apply("log", y)) for y, p in pairs), x.shape)
 
 
 def _stable_log(x: Node) -> Node | None:
