@@ -5,6 +5,7 @@ import re
 import numpy as np
 import sample_programs
 import scipy.sparse
+from disguises import disguised
 from numpy_oracle import WORLDS, Oracle, Unfit, slope
 
 import matcalc
@@ -60,7 +61,7 @@ class Comparison:
             modes += ["hessian"] * ("second" in self.extras) + ["jacobian"] * ("jacobian" in self.extras)
         self.worlds = [*WORLDS[:2], TINY_WORLDS[seed // 12 % len(TINY_WORLDS)]]
         self.worlds += [LARGE_WORLD] * ("large" in self.extras)
-        self.source, self.sparing = with_rules(text), None
+        self.source, self.sparing = with_rules(disguised(text)), None
         try:
             self.module = matcalc.compile(self.source, modes=modes)
         except matcalc.MatcalcError as error:
@@ -212,4 +213,5 @@ class Comparison:
 
 def compare(text, seed, extras=None):
     """Raises at a fault of the compiler, or `Unfit` if the oracle refuses the program."""
-    return Comparison(text, seed, [EXTRAS[seed % len(EXTRAS)]] if extras is None else extras).run()
+    with np.errstate(divide="ignore", invalid="ignore"):  # a disguise has poles among the entries that it drops
+        return Comparison(text, seed, [EXTRAS[seed % len(EXTRAS)]] if extras is None else extras).run()

@@ -13,10 +13,13 @@ import numpy as np
 import sample_solvers
 import scipy.linalg as sl
 import scipy.special as ss
+from disguises import DISGUISES
 
 # Any two of the sizes that programs make differ, and do not broadcast, in one of these.
 WORLDS = ({"m": 5, "n": 3, "k": 2}, {"m": 3, "n": 4, "k": 5}, {"m": 4, "n": 6, "k": 3})
 MARGIN = 0.03
+# Arguments with these names hold one number, so large that it swallows whatever is added to it first.
+TIMES = ("now", "then")
 
 
 class Unfit(Exception):
@@ -191,6 +194,7 @@ FUNCTIONS = {
     **{f.__name__: f for f in (eigh, svd, qr, lu, norm, logdet, sqrtm, logm, sylvester, block, steady_state, cubic)},
     **{f.__name__: f for f in (np.exp, np.sin, np.cos, np.tanh, np.sum, einsum, kron, np.outer)},
     **{f.__name__: f for f in (np.dot, np.tril, np.triu, np.eye, ss.erf, ss.softmax, ss.logsumexp)},
+    **{name: plain for name, (_, plain) in DISGUISES.items()},
     "I": ScaledIdentity(1),
     "log": lambda x: np.log(positive(x)),
     "log1p": lambda x: np.log(positive(1 + x)),
@@ -245,7 +249,16 @@ class Argument(NamedTuple):
         return Argument(name, kind, dims, annotation.startswith("const"))
 
     def value(self, sizes, seed):
-        """The same numbers for the same name, sizes and seed, so that a program can shrink around them."""
+        """The same numbers for the same name, sizes and seed, so that a program can shrink around them.
+
+        A name that ends in 0 has zeros in its first row.
+        """
+        X = np.asarray(1e18) if self.name in TIMES else self._drawn(sizes, seed)
+        if self.name.endswith("0"):
+            X[(0,) * min(X.ndim, 1)] = 0
+        return X
+
+    def _drawn(self, sizes, seed):
         rng = np.random.default_rng([seed, zlib.crc32(self.name.encode()), *sizes.values()])
         shape = tuple(sizes.get(d, d) for d in self.dims)
         X = np.asarray(rng.uniform(-1, 1, shape))

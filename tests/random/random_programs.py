@@ -6,13 +6,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from numpy_oracle import FUNCTIONS, WORLDS, Argument, Unfit, definite, moderate
+from numpy_oracle import FUNCTIONS, TIMES, WORLDS, Argument, Unfit, definite, moderate
 
 TYPES = [
     *["scalar", "positive", "positive[{a}]", "vector[2]", "matrix[{a}, 1]", "tensor[{a}, {b}, {c}]"],
     *["vector[{a}]", "matrix[{a}, {b}]", "matrix[{a}, {a}]", "spd[{a}, {a}]"] * 3,
     *[f"{kind}[{{a}}, {{a}}]" for kind in ("symmetric", "lower", "upper", "diagonal", "orthonormal", "sparse")],
-    "orthonormal[n, 2]",
+    *["orthonormal[n, 2]", "sparse[{a}, {b}]", "sparse[{a}, {b}]"],
 ]
 
 # Slots: x any value, a any array, s scalar, v vector, M matrix, Q square, B vector or matrix, T tensor, Z sparse,
@@ -52,7 +52,13 @@ GROUPS = {
     "M @ M1.T + M1 @ M.T; s * outer(v, v) - Q; dot(v, expm(Q) @ v1); logdet(Q) + tr(solve(Q, Q1)); det(Q) * inv(Q); "
     "inv(Q) @ inv(Q)",
     "sparse": "Z @ B; Z.T @ v; solve(Z, B); solve(Z.T, v); solve(Z + diag(exp(v)), v1); w @ Z @ v; "
-    "solve(Z.T @ diag(exp(v)) @ Z, v1); (Z + Z.T) @ v; (s * Z) @ v",
+    "solve(Z.T @ diag(exp(v)) @ Z, v1); (Z + Z.T) @ v; (s * Z) @ v; solve(Z.T @ diag(exp(v)) @ Z, M); "
+    "solve(Z.T @ Z + I, M); M @ Z @ M1; (Z @ B)[1:]; logdet(Z.T @ diag(exp(v)) @ Z + I); Z.T @ tanh(Z @ M)",
+    "slices": "a[1:]; a[:-1]; a[::2]; a[::-1]; a[1:] - a[:-1]; M[1:] @ B; (M @ B)[:-1]; tanh(M @ B)[1:]; v[0] * v1[-1]; "
+    "(M * v)[:, 1:]; (M.T * v).T[1:]; dot(v[1:], v1[:-1]); M[:, :2] @ M[:, :2].T; exp(T)[:, 1:]; softmax(M, axis=1)[0]",
+    "disguises": "ramps(x); squared_ramps(x); logistic(x); even(x); radial(M); padded(v); above(M); rooted(M); "
+    "clamped(x); logistic(M @ B); radial(M * v); even(x * x1)",
+    "bad scales": "now - then + x; x + (now - then); x - (then - now) + x1; (now - then + x) * x; sin(now - then + x)",
     "rules": "gram_factor(Q); cube_root(Q); divide_right(M, Q); rotation_and_stretch(Q); steady_state(Q, v); "
     "lambert(exp(s)); lambert(s**2 + 1) * lambert(exp(s1)); cubic(Q, v); cubic(Q, v) + cubic(Q1, v1)",
 }
@@ -92,15 +98,21 @@ class Builder:
         self.scopes = [FUNCTIONS | sizes for sizes in WORLDS]
         self.pool, self.lines, self.header, self.count = [], [], [], 0
         names = self.random.sample("mnk", self.random.choice([1, 2, 2, 3]))
+        groups = ["arithmetic", "products", *self.random.sample(list(GROUPS), 3)]
         self.sizes = set()
         for i in range(self.random.randint(1, 5)):
             annotation = self.random.choice(TYPES).format(**{key: self.random.choice(names) for key in "abc"})
             annotation = f"const[{annotation}]" if i and self.random.random() < 0.15 else annotation
-            argument = Argument.read("ABCDE"[i] if "," in annotation else "xyzuv"[i], annotation)
+            name = "ABCDE"[i] if "," in annotation else "xyzuv"[i]
+            has_zeros = "disguises" in groups and re.search("scalar|vector|matrix", annotation)
+            argument = Argument.read(name + "0" * bool(has_zeros), annotation)
             self.header.append(f"{argument.name}: {annotation}")
             self.sizes |= {d for d in argument.dims if isinstance(d, str)}
             self.bind(argument.name, [argument.value(sizes, seed) for sizes in WORLDS], argument.kind)
-        groups = ["arithmetic", "products", *self.random.sample(list(GROUPS), 3)]
+        for name in TIMES if "bad scales" in groups else ():
+            self.header.append(f"{name}: const[scalar]")
+            for scope in self.scopes:
+                scope[name] = Argument.read(name, "scalar").value({}, seed)
         groups += ["sparse"] * any("sparse" in entry for entry in self.header)
         self.templates = [GROUPS[group].split("; ") for group in groups]
 
