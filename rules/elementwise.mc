@@ -77,7 +77,7 @@ rule relu(x: scalar) -> (y: scalar):
     """The larger of x and 0.
 
     Domain: any number.
-    Singular points: at 0 the derivative is the subgradient 0.
+    Singular points: at 0 the derivative is the subgradient 0, or that of one side if other kinks share the argument.
     Stability: exact.
     """
     d(y) = step(x) * d(x)
@@ -86,7 +86,7 @@ rule abs(x: scalar) -> (y: scalar):
     """The absolute value.
 
     Domain: any number.
-    Singular points: at 0 the derivative is the subgradient 0.
+    Singular points: at 0 the derivative is the subgradient 0, or that of one side if other kinks share the argument.
     Stability: exact.
     """
     d(y) = sign(x) * d(x)
@@ -158,7 +158,7 @@ rule power(x: scalar, p: scalar) -> (y: scalar):
     """x**p, where the exponent is not a literal number.
 
     Domain: x > 0, or a whole p.
-    Singular points: at x = 0 the derivative with respect to a positive p is 0.
+    Singular points: at x = 0 the derivative with respect to a positive p is 0, as is that of x**0 for a const p.
     Stability: that of the array library.
     """
     d(y) = p * x**(p - 1) * d(x) + xlogy(y, x) * d(p)
@@ -167,7 +167,7 @@ rule xlogy(a: scalar, x: scalar) -> (y: scalar):
     """a * log(x), and 0 where a is 0.
 
     Domain: x > 0, or a = 0.
-    Singular points: the derivatives are not finite at x = 0.
+    Singular points: the derivatives are not finite at x = 0, unless a is a const 0.
     Stability: that of log.
     """
     d(y) = log(x) * d(a) + a / x * d(x)

@@ -4,8 +4,8 @@ rule norm(X: matrix[m, n]) -> (y: scalar):
     """The 2-norm of a vector, or the Frobenius norm. norm(x, 1), norm(A, 2) and norm(A, "nuc") are the others.
 
     Domain: any array.
-    Singular points: at a kink the result is a subgradient, and zero at zero. norm(x)**2 is smooth there, to any
-    order.
+    Singular points: at a kink the result is a subgradient, and zero at zero. A function that is smooth there,
+    such as norm(x)**2 or cos(norm(x)), has its true second derivative.
     Stability: scaled, so that the squares neither overflow nor underflow.
     """
     y**2 = sum(X**2)

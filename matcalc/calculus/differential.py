@@ -101,7 +101,8 @@ class Differential:
             if plain is not None and self._limits:
                 lowered, step = al.ONE, _radial(step, al.power(x, p))
             elif plain is not None:
-                lowered, step = al.ONE, al.mul(radii.inverse_root(x, plain), step)
+                inverse = radii.inverse_root(x, plain)
+                lowered, step = al.ONE, al.mul(self._masks.distance(x, inverse) if self._masks else inverse, step)
             terms.append((p, self._scaled(node, i, al.product([*others, (lowered, 1)]), step)))
         return al.combine(terms, node.shape)
 

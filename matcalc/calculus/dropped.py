@@ -13,7 +13,7 @@ from .. import algebra as al
 from ..algebra import Node
 from . import kinks
 from .adjoint import pull_back
-from .slicing import cover, is_at_hand, is_selection
+from .slicing import cover, has_sparse, is_at_hand, is_selection
 
 
 class Zeros(Flag):
@@ -28,6 +28,8 @@ class Zeros(Flag):
 
 _POLES = Zeros.WEIGHTS | Zeros.RAMPS | Zeros.SCALARS
 _WITH_POLES = ("log", "log1p", "power", "xlogy", "gammaln", "digamma", "polygamma")
+_FLAT_AT_MINUS_INF = ("exp", "softplus", "sigmoid", "tanh", "relu")
+_WEIGHTED = (("xlogy", 1), ("power", 0))  # operands whose slope has the other one as a factor
 _ENTRYWISE = ("add", "mul", "apply", "transpose", "kink", "log_weights", "sliced")
 _REARRANGING = ("transpose", "diag", "diagpart", "trace", "reshape", "concat")
 _PRODUCTS = ("matmul", "einsum", "kron")
@@ -48,9 +50,14 @@ class Masks:
         outer = self.reaching(node, zeros), self.moving(node.args[at], zeros | _for_root(node, at))
         return self._cleared(slope, al.mul(*outer), self._weights(node, at, zeros))
 
+    def distance(self, u: Node, slope: Node) -> Node:
+        """The slope of the root of a sum of squares, which is finite wherever that sum is."""
+        return self._cleared(slope, self.reaching(u, Zeros.NONE), [])
+
     def rows(self, node: Node, weights: Node) -> Node:
         """The softmax that is the slope of an operation along rows. A row of nothing but -inf has none."""
-        mask = self._back(node, 0, self.reaching(node, _needed(node.args[0])), Zeros.NONE)
+        zeros = _needed(node.args[0]) | Zeros.RAMPS
+        mask = _simplest(self._back(node, 0, self.reaching(node, zeros), zeros), zeros)
         if node.op == "logsumexp" and self._is_exponentiated(node):
             finite = al.apply("step", al.power(al.add(al.ONE, al.apply("relu", al.neg(node))), -1))
             return al.apply("keep", al.mul(mask, al.matmul(finite, al.ones((al.UNIT, weights.shape[1])))), weights)
@@ -60,15 +67,15 @@ class Masks:
         """A factor of a product, as the coefficient of the others' differentials."""
         x = node.args[at]
         entries = x.args[0] if x.op == "diag" else x
-        if not is_at_hand(entries.args[0] if entries.op == "sliced" else entries):
+        if not is_at_hand(entries):
             return x
         by_entries = entries.rank == 1 or (node.op == "einsum" and len(node.args) > 1) or self._pairs_entries(node)
         zeros = _needed(entries) if by_entries else Zeros.NONE
         mask = _simplest(self._back(node, at, self.reaching(node, zeros), zeros), zeros)
         if x.op == "diag":
             return al.diag(self._cleared(entries, _simplest(al.diagpart(mask), zeros), []))
-        if node.op == "matmul" and all(is_selection(y) or al.is_ones(y) for y in al.factors_of(mask)):
-            return _projected(x, mask) if not by_entries or _is_whole(self._support(x, zeros)) else x
+        if node.op == "matmul" and (part := _projected(x, mask)) is not None:
+            return part
         own = [self._support(y, zeros) for y, p in al.powers_of(al.untransposed(x)) if p > 0] if by_entries else []
         if x.op == "transpose":
             return al.transpose(self._cleared(x.args[0], al.transpose(mask), own))
@@ -77,16 +84,14 @@ class Masks:
     def _cleared(self, x: Node, mask: Node, weights: Sequence[Node]) -> Node:
         """`x`, finite where the mask or a weight is zero. The weights are among its factors."""
         c, scalars, core = (1, [], x) if x.is_scalar else al.split(x)
-        is_open = _is_whole(mask)
-        inside = [pair for pair in al.powers_of(core) if not (is_open and self._is_constant(pair[0]))]
-        mask = al.mul(mask, *weights)
-        if _is_whole(mask) or not al.product(inside).symbols or any(y.has("sparse") for y, _ in inside):
-            return x
-        if x.is_scalar and not _needed(x) & Zeros.SCALARS and not mask.is_scalar:
-            return x
-        outside = [pair for pair in al.powers_of(core) if pair not in inside]
-        kept = al.apply("keep", _signed(mask), al.product(inside))
-        return al.scaled(c, scalars, al.product([*outside, (kept, 1)]))
+        fixed = [pair for pair in al.powers_of(core) if self._is_constant(pair[0])]
+        moving = al.product(pair for pair in al.powers_of(core) if pair not in fixed)
+        # A weight stays outside the mask that it is part of: it may be NaN itself where it is dropped.
+        if any(self._is_constant(weight) and not _is_whole(weight) for weight in weights):
+            core = _kept(mask, al.product([*fixed, (_kept(al.mul(*weights), moving), 1)]))
+        else:
+            core = _kept(al.mul(mask, *weights), core)
+        return al.scaled(c, scalars, core)
 
     def _is_constant(self, node: Node) -> bool:
         return node.symbols.isdisjoint(self._moving)
@@ -100,7 +105,9 @@ class Masks:
         seen, pending = {node}, [node]
         while pending:
             for reader, _ in self._readers.get(pending.pop(), ()):
-                if reader.op in ("logsumexp", "softmax") or al.is_applied(reader, "exp"):
+                if reader.op in ("logsumexp", "softmax") or (
+                    reader.op == "apply" and reader.attr in _FLAT_AT_MINUS_INF
+                ):
                     return True
                 if reader not in seen and reader.op in ("add", "matmul", "einsum", "sliced", *_REARRANGING):
                     seen.add(reader)
@@ -131,7 +138,7 @@ class Masks:
             below, on, above, k = node.attr
             return al.tri(mask, below != 0, on != 0, above != 0, k)
         if node.op == "quotient":
-            return mask if at < 2 else al.zeros(node.shape)
+            return al.mul(mask, *self._weights(node.args[2], 1, zeros)) if at < 2 else al.zeros(node.shape)
         if node.op in _ENTRYWISE:
             return al.mul(mask, al.ones(node.shape), *self._weights(node, at, zeros))
         if node.op in _PRODUCTS:
@@ -147,7 +154,8 @@ class Masks:
             return x
         if x.op == "diag":
             return al.diag(self._support(x.args[0], zeros))
-        return self._support(x, zeros) if x.rank == 1 or by_entries or Zeros.MATRICES in zeros else al.ones(x.shape)
+        is_read = x.rank == 1 or ((by_entries or Zeros.MATRICES in zeros) and (is_at_hand(x) or x.op == "tri"))
+        return self._support(x, zeros) if is_read else al.ones(x.shape)
 
     def _weights(self, node: Node, at: int, zeros: Zeros) -> list[Node]:
         """Masks outside which an entry-wise operation does not depend on this operand."""
@@ -159,7 +167,7 @@ class Masks:
             return [al.zeros(node.shape)]
         if name == "keep":
             return [al.apply("abs", node.args[0])] if zeros or not node.args[0].symbols else []
-        if (name, at) in (("xlogy", 1), ("power", 0)) and self._is_constant(node.args[1 - at]):
+        if (name, at) == ("power", 1) or ((name, at) in _WEIGHTED and self._is_constant(node.args[1 - at])):
             return [self._support(node.args[1 - at], zeros)]
         return [self._support(node, zeros)] if name == "relu" else []
 
@@ -173,12 +181,20 @@ class Masks:
             pairs = al.powers_of(x) if x.op == "mul" else [(x.args[0], 1)]
             return al.mul(al.ones(x.shape), *(self._support(y, zeros) for y, p in pairs if p > 0))
         if self._is_constant(x):
-            counts = (Zeros.SCALARS if x.is_scalar else Zeros.WEIGHTS) in zeros and x.symbols
-            is_weight = counts and not x.has("positive") and is_at_hand(x.args[0] if x.op == "sliced" else x)
+            counts = (Zeros.SCALARS in zeros and x.symbols) if x.is_scalar else Zeros.WEIGHTS in zeros
+            is_weight = counts and not x.has("positive") and not has_sparse(x)
             return al.apply("abs", x) if is_weight else al.ones(x.shape)
         if Zeros.RAMPS in zeros and x.op == "apply" and x.attr in ("relu", "step"):
             return kinks.slope(x, self._sides[x]) if x in self._sides else al.apply("step", x.args[0])
         return al.ones(x.shape)
+
+
+def _kept(mask: Node, x: Node) -> Node:
+    if _is_whole(mask) or has_sparse(x):
+        return x
+    if x.is_scalar and not mask.is_scalar and not _needed(x) & Zeros.SCALARS:
+        return x
+    return al.apply("keep", _signed(mask), x)
 
 
 def _needed(coefficient: Node) -> Zeros:
@@ -200,7 +216,7 @@ def _entrywise_parts(root: Node) -> Iterator[Node]:
     seen, pending = {root}, [root]
     while pending and len(seen) < 200:
         yield (node := pending.pop())
-        args = node.args if node.op in _ENTRYWISE else ()
+        args = node.args if node.op in (*_ENTRYWISE, "reshape") else ()
         new = [x for x in args if x not in seen and (root.is_scalar or not x.is_scalar)]
         seen.update(new)
         pending += new
@@ -263,12 +279,12 @@ def _signed(mask: Node) -> Node:
     return al.product((x.args[0] if al.is_applied(x, "abs") else x, 1) for x, _ in al.powers_of(mask))
 
 
-def _projected(x: Node, mask: Node) -> Node:
-    """`x` with only the rows and columns that the mask's selections name."""
-    first, last = (al.factors_of(mask)[end] for end in (0, -1))
-    rows = [first] * (first.op == "select")
-    columns = [*last.args] if last.op == "transpose" and is_selection(last) else []
-    if not (rows or columns):
-        return x
+def _projected(x: Node, mask: Node) -> Node | None:
+    """`x` with zeros outside the mask, if that is one slice of rows and one of columns. It costs no pass over `x`."""
+    factors = list(al.factors_of(mask))
+    rows = [factors.pop(0)] if factors[0].op == "select" else []
+    columns = [*factors.pop().args] if factors and factors[-1].op == "transpose" and is_selection(factors[-1]) else []
+    if not (rows or columns) or not all(map(al.is_ones, factors)):
+        return None
     part = al.sliced(al.matmul(*map(al.transpose, rows), x, *columns))
     return al.matmul(*rows, part, *map(al.transpose, columns))

@@ -35,8 +35,7 @@ def sides_of(roots: Iterable[Node], moving: Sequence[Node], every: bool = False)
         # The side is that on which a ramp is flat, unless the argument is never there.
         lead = next(k for node, k in factors.items() if node.attr == "relu") if len(ramps) == 1 else al.ONE
         for node, k in factors.items():
-            (z,) = node.args
-            if (every or is_kink(z.args[0] if al.is_multiple(z) else z)) and z.has("nonnegative"):
+            if node.args[0].has("nonnegative"):
                 sides[node] = al.ONE
             elif is_mixed:
                 sides[node] = _step(al.neg(al.mul(lead, k)))

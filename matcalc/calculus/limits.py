@@ -13,19 +13,21 @@ _MOST_PARTS = 200
 
 
 def with_limits(gradients: Iterable[Node], moving: Collection[Node], masks: Masks) -> list[Node]:
-    """Each quotient with two more operands: where it is a limit, and its value."""
+    """Each quotient with more operands: one over the distance, where the quotient is a limit, and its value."""
 
     def change(_: Node, node: Node) -> Node:
         if node.op != "quotient":
             return node
         cotangent, r = node.args
         is_limit, limit = _Local(r, moving).limit(cotangent)
-        plain = al.mul(al.sub(al.ONE, is_limit), cotangent, al.apply("reciprocal", r))
+        inverse = al.apply("reciprocal", r)
+        inverse = masks.distance(r.args[0], inverse) if r.op == "mul" else inverse
+        plain = al.mul(al.sub(al.ONE, is_limit), cotangent, inverse)
         value = al.add(al.mul(is_limit, al.apply("keep", is_limit, limit)), plain)
         if r.op == "norm":
             # In the value and not in its differential, which stays linear for the Hessian's closed form.
             value = al.add(value, radii.infinite_at_kinks(r, is_limit, masks.moving(r, ~Zeros.MATRICES)))
-        return al.raw("quotient", [cotangent, r, is_limit, al.mul(value, al.ones(r.shape))], None, r.shape)
+        return al.raw("quotient", [cotangent, r, inverse, is_limit, al.mul(value, al.ones(r.shape))], None, r.shape)
 
     return al.transform(gradients, change)
 

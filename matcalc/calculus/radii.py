@@ -118,8 +118,8 @@ def with_plain_radii(roots: Iterable[Node], moving: Collection[Node]) -> list[No
 
 def differential_of_quotient(node: Node, d: Change, moving: Collection[Node]) -> Node:
     """That of r̄ / r, which is infinite where a distance with a kink leaves zero."""
-    cotangent, r, is_limit, _ = node.args
-    step = al.mul(al.sub(d(cotangent), al.mul(node, d(r))), al.apply("reciprocal", r))
+    cotangent, r, inverse, is_limit, _ = node.args
+    step = al.mul(al.sub(d(cotangent), al.mul(node, d(r))), inverse)
     if r.op == "norm":
         return step
     speed = squares(r.args[0], moving, d)
@@ -127,6 +127,10 @@ def differential_of_quotient(node: Node, d: Change, moving: Collection[Node]) ->
 
 
 def infinite_at_kinks(r: Node, is_limit: Node, speed: Node) -> Node:
-    leaves = al.ONE if speed.has("positive") else al.apply("step", speed)
-    kinked = al.mul(al.sub(al.ONE, al.apply("step", r)), al.sub(al.ONE, is_limit), leaves)
+    leaves = al.ONE if speed.has("positive") else al.sub(al.ONE, _is_zero(speed))
+    kinked = al.mul(_is_zero(r), al.sub(al.ONE, is_limit), leaves)
     return al.divide(kinked, al.sub(al.ONE, kinked))
+
+
+def _is_zero(x: Node) -> Node:
+    return al.apply("negligible", x, al.zeros(al.SCALAR))

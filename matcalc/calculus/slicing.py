@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from .. import algebra as al
 from ..algebra import Node
 
-_AT_HAND = ("symbol", "add", "mul", "apply", "reshape", "concat", "einsum")
+_AT_HAND = ("symbol", "add", "mul", "apply", "reshape", "concat", "einsum", "sliced")
 
 
 def is_selection(x: Node) -> bool:
@@ -15,17 +15,28 @@ def is_selection(x: Node) -> bool:
 def is_at_hand(x: Node) -> bool:
     """Whether this is a dense array that a product would read as it stands, and that no factorization gave."""
     core = al.untransposed(x)
-    if core.op not in _AT_HAND or core.has("diagonal") or not core.symbols:
+    if core.op not in _AT_HAND or core.has("diagonal"):
         return False
     if core.op == "add" and core.rank == 2:
         chains = [al.factors_of(al.split(term)[2]) for _, term in al.terms_of(core)]
         if not all(len(chain) == 1 or any(map(al.is_ones, chain)) for chain in chains):
             return False
-    if "plain" not in core.memo:
-        for node in al.postorder([core], skip=lambda node: "plain" in node.memo):
-            is_special = node.op == "call" or (node.rank == 2 and node.has("sparse"))
-            node.memo["plain"] = not is_special and all(arg.memo["plain"] for arg in node.args)
-    return core.memo["plain"]
+    return not (_has_call(core) or has_sparse(core))
+
+
+def has_sparse(x: Node) -> bool:
+    """Whether this may be held as a sparse matrix, which no mask should make dense."""
+    if x.op == "matmul" and not all(has_sparse(y) or y.has("diagonal") or is_selection(y) for y in x.args):
+        return False
+    if "may be sparse" not in x.memo:
+        x.memo["may be sparse"] = x.rank == 2 and (x.has("sparse") or any(map(has_sparse, x.args)))
+    return x.memo["may be sparse"]
+
+
+def _has_call(root: Node) -> bool:
+    for node in al.postorder([root], skip=lambda node: "has call" in node.memo):
+        node.memo["has call"] = node.op == "call" or any(arg.memo["has call"] for arg in node.args)
+    return root.memo["has call"]
 
 
 def cover(selections: Iterable[Node]) -> bool:

@@ -22,7 +22,7 @@ def function(p: "Planner", name: str, *args: Value) -> Value:
     g, is_static = p.graph, all(arg.static for arg in args)
     if name == "power":
         return g.entrywise("pow" if is_static else "**", *args)
-    if is_static and name not in NATIVE - {"sign"}:
+    if name == "differentiated_as" or (is_static and name not in NATIVE - {"sign"}):
         args = tuple(p.filled(arg, ()) for arg in args)
     return g.entrywise(name if name in NATIVE else f"_{name}", *args)
 

@@ -345,6 +345,12 @@ def slicing(e):
 
 
 @operation()
+def summing_a_unit_axis(e):
+    x, one = e.column(), al.Size.of(1)
+    return al.matmul(al.reshape(x.node, (x.node.shape[0], one)), al.ones((one, UNIT))), x.value
+
+
+@operation()
 def stretching(e):
     x = e.column()
     shape = e.choice([(N, x.node.shape[0]), (M, N, x.node.shape[0])])

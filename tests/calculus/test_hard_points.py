@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from generated_modules import formula
-from hard_points import DISTANCES, DROPPED, KINKS, POINTS, X, names
+from hard_points import BESIDE_ZERO, DISTANCES, DROPPED, KINKS, POINTS, X, names
 
 import matcalc
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
-CASES = [*DROPPED, *KINKS, *DISTANCES]
+CASES = [*DROPPED, *KINKS, *DISTANCES, *BESIDE_ZERO]
 
 
 def close(found, expected, tolerance=1e-9):
@@ -31,14 +31,24 @@ def test_every_mode(case):
     close(stacked, [gradient, gradient], 1e-4)
 
 
-@pytest.mark.parametrize("body", ["sum(relu(x))", "sum(abs(x))", "norm(x)", "sum(abs(x) + abs(2 * x))", "sum(relu(-x))"])
+@pytest.mark.parametrize(
+    "body", ["sum(relu(x))", "sum(abs(x))", "norm(x)", "sum(abs(x) + abs(2 * x))", "sum(relu(-x))"]
+)
 def test_a_lone_kink_is_flat_at_zero(body):
     close(matcalc.compile(formula(X, f"return {body}")).f_grad(np.zeros(2))[0], 0)
 
 
 @pytest.mark.parametrize(
     "body",
-    ["sum(r)", "sum(exp(-r))", "(x[0] - 1) * sum(r)", "norm(P[0] - x)", "norm(P[0] - x)**1.5", "sum(r)**2", "r[0] * r[1]"],
+    [
+        "sum(r)",
+        "sum(exp(-r))",
+        "(x[0] - 1) * sum(r)",
+        "norm(P[0] - x)",
+        "norm(P[0] - x)**1.5",
+        "sum(r)**2",
+        "r[0] * r[1]",
+    ],
 )
 def test_a_kink_of_a_distance_has_no_second_derivative(body):
     source = formula(POINTS, f"r = sqrt(sum((P - x)**2, axis=1)); return {body}")

@@ -156,7 +156,6 @@ DISTANCES = [
            "(1 + r + r**2 / 3) * exp(-r)"),
     radial("sum((1 + sqrt(5) * r / 0.7 + 5 * u / 1.47) * exp(-sqrt(5 * u) / 0.7))",
            lambda x: sum(matern(squares(x), 5 / 0.49))),
-    radial("sum((1 + r + r**2 / 3) * exp(-r))", lambda x: sum(matern(squares(x))), AT[0] + [3e-16, 0]),
     radial("sum(exp(-(r / 2)**2))", lambda x: sum(exp(-squares(x) / 4))),
     radial("r @ r", lambda x: sum(squares(x))),
     radial("sum(cos(r))", lambda x: 1 - squares(x)[0] / 2 + np.cos(sqrt(squares(x)[1]))),
@@ -171,3 +170,8 @@ DISTANCES = [
     Case("l: positive[k], P: const[matrix[n, k]]", "sum(exp(-sqrt(sum(((P[:, None, :] - P) / l)**2, axis=2))))",
          ([1, 2], AT), lambda l: 2 * exp(-sqrt(pairs(AT / l)[0, 1]))),
 ]  # fmt: skip
+
+BESIDE_ZERO = [
+    radial("sum((1 + r + r**2 / 3) * exp(-r))", lambda x: sum(matern(squares(x))), AT[0] + [3e-16, 0]),
+    radial("sum(exp(-r)) + r @ exp(-r) + u @ exp(-r) / 3", lambda x: sum(matern(squares(x))), AT[0] + [1e-13, 0]),
+]

@@ -114,6 +114,13 @@ def count_ones(a: Node, b: Node) -> Node | None:
     return size(b.shape[0]) if b.op == "ones" and is_ones(a) and a.is_row else None
 
 
+@_neighbours("a sum over an axis of length 1 changes nothing")
+def drop_unit_axis(a: Node, b: Node) -> Node | None:
+    x = untransposed(a)
+    is_stretched = x.op == "reshape" and b.op == "ones" and b.shape[0].constant == 1
+    return x.args[0] if is_stretched and x.args[0].shape == (a.shape[0], UNIT) else None
+
+
 @_neighbours("a slice of ones is ones")
 def slice_ones(a: Node, b: Node) -> Node | None:
     return ones((a.shape[0], UNIT)) if b.op == "ones" and a.op == "transpose" and a.args[0].op == "select" else None

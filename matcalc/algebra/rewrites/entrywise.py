@@ -73,6 +73,8 @@ def square_norm(node: Node) -> Node | None:
 @rewrite("mul", "the root of a sum of squares is a norm")
 def root_of_squares(node: Node) -> Node | None:
     for x, p in powers_of(node):
+        if p.denominator == 2 and x.op == "mul" and x.attr == (2,):
+            return replaced(node, [x], (apply("abs", x.args[0]), 2 * p))
         if p.denominator == 2 and x.op == "matmul" and x.is_scalar:
             half = len(x.args) // 2
             if len(x.args) == 2 * half and mirrors(matmul(*x.args[:half]), matmul(*x.args[half:])):
@@ -130,8 +132,10 @@ def apply_to_broadcast(node: Node) -> Node | None:
 def known_value(node: Node) -> Node | None:
     if node.attr == "power" and (exponent := node.args[1].number) is not None:
         return power(node.args[0], exponent)
-    if node.attr in ("abs", "relu") and node.args[0].has("positive"):
+    if node.attr in ("abs", "relu") and (node.args[0].has("positive") or node.args[0].is_zero):
         return node.args[0]
+    if node.attr == "keep" and not node.args[1].symbols:
+        return mul(node.args[1], ones(node.shape))
     return zeros(node.shape) if node.attr == "log" and is_ones(node.args[0]) else None
 
 

@@ -69,8 +69,8 @@ def _stable_log(x: Node) -> Node | None:
         return x.args[0]
     if is_applied(x, "sigmoid"):
         return neg(apply("softplus", neg(x.args[0])))
-    if is_sum(x) and min(x.attr) > 0 and all(is_applied(term, "exp") for term in x.args):
-        logs = [add(apply("log", number(c)), term.args[0]) for c, term in terms_of(x)]
+    if is_sum(x) and min(x.attr) > 0 and all(exponents := list(map(_exponent, x.args))):
+        logs = [add(apply("log", number(c)), z) for c, z in zip(x.attr, filter(None, exponents))]
         stacked = concat(logs, 0) if x.is_scalar else concat([flatten(log) for log in logs], 1)
         return reshape(logsumexp(stacked), x.shape)
     if x.op == "softmax":
