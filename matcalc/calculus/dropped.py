@@ -46,9 +46,13 @@ class Masks:
 
     def slope(self, node: Node, at: int, slope: Node) -> Node:
         """An entry-wise operation's slope for one operand."""
-        zeros = _needed(slope)
-        outer = self.reaching(node, zeros), self.moving(node.args[at], zeros | _for_root(node, at))
-        return self._cleared(slope, al.mul(*outer), self._weights(node, at, zeros))
+
+        def masks(zeros: Zeros) -> list[Node]:
+            outer = al.mul(self.reaching(node, zeros), self.moving(node.args[at], zeros | _for_root(node, at)))
+            return [outer, *self._weights(node, at, zeros)]
+
+        outer, *weights = masks(_needed(slope, masks(_needed(slope))))
+        return self._cleared(slope, outer, weights)
 
     def distance(self, u: Node, slope: Node) -> Node:
         """The slope of the root of a sum of squares, which is finite wherever that sum is."""
@@ -70,13 +74,17 @@ class Masks:
         if not is_at_hand(entries):
             return x
         by_entries = entries.rank == 1 or (node.op == "einsum" and len(node.args) > 1) or self._pairs_entries(node)
-        zeros = _needed(entries) if by_entries else Zeros.NONE
-        mask = _simplest(self._back(node, at, self.reaching(node, zeros), zeros), zeros)
+
+        def masks(zeros: Zeros) -> list[Node]:
+            factors = [y for y, p in al.powers_of(al.untransposed(entries)) if p > 0 and by_entries]
+            outer = _simplest(self._back(node, at, self.reaching(node, zeros), zeros), zeros)
+            return [outer, *(self._support(y, zeros) for y in factors)]
+
+        mask, *own = masks(_needed(entries, masks(_needed(entries))) if by_entries else Zeros.NONE)
         if x.op == "diag":
-            return al.diag(self._cleared(entries, _simplest(al.diagpart(mask), zeros), []))
-        if node.op == "matmul" and (part := _projected(x, mask)) is not None:
+            return al.diag(self._cleared(entries, _simplest(al.diagpart(mask), Zeros.NONE), own))
+        if node.op == "matmul" and all(map(_is_whole, own)) and (part := _projected(x, mask)) is not None:
             return part
-        own = [self._support(y, zeros) for y, p in al.powers_of(al.untransposed(x)) if p > 0] if by_entries else []
         if x.op == "transpose":
             return al.transpose(self._cleared(x.args[0], al.transpose(mask), own))
         return self._cleared(x, mask, own)
@@ -123,6 +131,8 @@ class Masks:
     def _moves(self, node: Node, zeros: Zeros) -> Node:
         if node.op == "symbol" or self._is_constant(node):
             return al.zeros(node.shape) if self._is_constant(node) else al.ones(node.shape)
+        if node.op == "concat":
+            return al.rebuild(node, [self.moving(part, zeros) for part in node.args])
         moving = [(at, arg) for at, arg in enumerate(node.args) if not self._is_constant(arg)]
         return _union((self._through(node, at, self.moving(arg, zeros), zeros) for at, arg in moving), node, zeros)
 
@@ -197,9 +207,9 @@ def _kept(mask: Node, x: Node) -> Node:
     return al.apply("keep", _signed(mask), x)
 
 
-def _needed(coefficient: Node) -> Zeros:
-    """The zeros that could meet an entry of this coefficient that is not finite."""
-    found = Zeros.NONE
+def _needed(coefficient: Node, masks: Iterable[Node] = ()) -> Zeros:
+    """The zeros that could meet an entry of this coefficient that is not finite. A mask's own data is finite there."""
+    found, weights = Zeros.NONE, {x for mask in masks for x in _entrywise_parts(mask) if x.op == "symbol"}
     top = coefficient if coefficient.is_scalar else al.split(coefficient)[2]
     for node in _entrywise_parts(top):
         poles = [x for x, p in al.powers_of(node) if (p < 0 or p.denominator > 1) and x.symbols]
@@ -207,7 +217,7 @@ def _needed(coefficient: Node) -> Zeros:
             return _POLES
         if al.is_applied(node, "exp"):
             found |= Zeros.RAMPS  # it may overflow on the flat side
-        if node.op == "symbol" and not node.is_scalar:
+        if node.op == "symbol" and not node.is_scalar and node not in weights:
             found |= Zeros.WEIGHTS  # data may be missing where its weight is zero
     return found
 

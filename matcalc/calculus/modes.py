@@ -73,12 +73,18 @@ def program(
     checks = [replace(check, args=own) for check, own in zip((*calculus.checks, *guards), args)]
     computed = set(al.postorder([*results, *(values if mode in _WITH_VALUE else ())]))
     before, after = (
-        tuple(check for check in dict.fromkeys(part) if check.kind != "defined" or check.args[0] not in computed)
+        tuple(check for check in dict.fromkeys(part) if not _is_implied(check, computed))
         for part in (checks[: len(calculus.checks)], checks[len(calculus.checks) :])
     )
     names = dict(zip(named, calculus.names.values()))
     found = None if derivatives is None else results
     return Program(function, mode, calculus.active, values, tuple(seeds), found, before, after, names)
+
+
+def _is_implied(check: Check, computed: Collection[Node]) -> bool:
+    """Whether this only asks for a value that is computed anyway, up to its sign or its transposition."""
+    x = check.args[0]
+    return check.kind == "defined" and al.untransposed(x.args[0] if al.is_multiple(x) else x) in computed
 
 
 def formulas(function: Function, wrt: Collection[str] | None = None, symmetric: str = "full") -> Formulas:
