@@ -7,6 +7,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from .compiled import load_module
+from .reporting import asking_for_reports
 
 if TYPE_CHECKING:
     from .symbolic.report import Derivatives
@@ -39,7 +40,9 @@ def generate(
     """
     from .job import Job
 
-    return Job(source, wrt=wrt, symmetric=symmetric, variables=variables, syntax=syntax).generate(target, modes, checks)
+    with asking_for_reports():
+        job = Job(source, wrt=wrt, symmetric=symmetric, variables=variables, syntax=syntax)
+        return job.generate(target, modes, checks)
 
 
 def compile(
@@ -54,7 +57,8 @@ def compile(
     syntax: str = "python",
 ) -> ModuleType:
     """The module that `generate` writes, imported. It and its functions can be pickled."""
-    return load_module(generate(source, target, wrt, modes, checks, symmetric, variables=variables, syntax=syntax))
+    with asking_for_reports():
+        return load_module(generate(source, target, wrt, modes, checks, symmetric, variables=variables, syntax=syntax))
 
 
 def derive(
@@ -63,7 +67,8 @@ def derive(
     """The forward and adjoint formulas. Print the result, show it in a notebook, or call `render` or `to_sympy`."""
     from .job import Job
 
-    return Job(source, wrt=wrt, symmetric=symmetric, variables=variables, syntax=syntax).derive()
+    with asking_for_reports():
+        return Job(source, wrt=wrt, symmetric=symmetric, variables=variables, syntax=syntax).derive()
 
 
 def explain(
@@ -78,4 +83,5 @@ def explain(
     """The derivation, step by step, in "matrix" or "index" notation. It is shown like the result of `derive`."""
     from .job import Job
 
-    return Job(source, wrt=wrt, symmetric=symmetric, variables=variables, syntax=syntax).explain(notation)
+    with asking_for_reports():
+        return Job(source, wrt=wrt, symmetric=symmetric, variables=variables, syntax=syntax).explain(notation)

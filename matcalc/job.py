@@ -67,7 +67,9 @@ class Job:
         require_among(symmetric, ("full", "lower"), "symmetric convention")
         self.symmetric, self.wrt = symmetric, names_in(wrt, "wrt")
         self.origin = source.name if isinstance(source, Path) else ""
-        declared = [variables] if isinstance(variables, str) else list(variables)
+        declared = [variables] if isinstance(variables, str) or not isinstance(variables, Iterable) else list(variables)
+        if not all(isinstance(text, str) for text in declared):
+            raise MatcalcError("variables takes declarations as text", hint='for example ["K: spd[n, n]"]')
         self.originals: dict[str, Any] = {}  # a SymPy source's symbols, by their names here
         with _within_limits():
             if _is_sympy(source):

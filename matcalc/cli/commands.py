@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..errors import MatcalcError
-from ..files import write_whole
+from ..files import back_up, write_whole
 from .group import emit_file, main, needs_ascii, show, takes_source
 
 if TYPE_CHECKING:
@@ -19,7 +20,11 @@ if TYPE_CHECKING:
 Given = dict[str, Any]
 
 _output = click.option(
-    "-o", "--output", type=click.Path(path_type=Path), metavar="FILE", help="Write to this file, whole or not at all."
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Write to this file. Unless it is a generated module, its old text is kept as FILE.bak.",
 )
 _ascii = click.option("--ascii", is_flag=True, help="Print text with no Unicode symbols.")
 
@@ -37,7 +42,20 @@ def _deliver(text: str, given: Given, output: Path | None) -> None:
     elif isinstance(source, Path) and output.exists() and output.samefile(source):
         raise MatcalcError(f"{output} is the source itself", hint="choose another name for the output")
     else:
+        _keep_foreign(output, text)
         write_whole(output, text)
+
+
+def _keep_foreign(output: Path, text: str) -> None:
+    """Saves what writing this text would destroy, unless matcalc can make it again."""
+    if not os.path.isfile(output) or not output.stat().st_size:
+        return
+    from ..project import Output, State
+
+    if Output(output, str(output), text).state() is State.FOREIGN:
+        copy, earlier = back_up(output)
+        moved = f", and the earlier {copy.name} as {earlier.name}" if earlier else ""
+        show(f"matcalc: kept the old text of {output} as {copy}{moved}", err=True)
 
 
 def _print(result: Printable, format: str, ascii: bool, given: Given, output: Path | None) -> None:
@@ -76,7 +94,7 @@ def explain(given: Given, format: str, notation: str, ascii: bool, output: Path 
     "--modes",
     multiple=True,
     metavar="NAMES",
-    help="From value, grad, jvp, vjp, hvp, hessian and jacobian, with commas between. Default: the first four.",
+    help="From value, grad, jvp, vjp, hvp, hessian and jacobian. Default: the first four.",
 )
 @click.option("--no-checks", is_flag=True, help="Leave out the checks of arguments.")
 def gen(given: Given, output: Path | None, target: str, modes: tuple[str, ...], no_checks: bool) -> None:

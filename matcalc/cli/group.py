@@ -1,7 +1,9 @@
 """What all commands share: how arguments are read, how results are printed, and how faults end."""
 
+import os
 import re
 import sys
+import traceback
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -10,9 +12,15 @@ from typing import Any
 import click
 
 from ..errors import MatcalcError
+from ..reporting import add_request, is_internal, request
+from .lists import ListCommand
+
+_TRACEBACK = "MATCALC_TRACEBACK"
 
 
 class _Group(click.Group):
+    command_class = ListCommand
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         # A formula may begin with a minus sign. A leading space keeps it from being read as an option.
         is_formula = re.compile(r"-(?!-|[oh]?$|o[\w./-]+\.py$)").match
@@ -25,6 +33,22 @@ class _Group(click.Group):
         except MatcalcError as error:
             show(str(error) if error.place else f"matcalc: {error}", err=True)
             ctx.exit(2)
+        except (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError):
+            raise
+        except Exception as error:
+            show(_account(error), err=True)
+            ctx.exit(3 if is_internal(error) else 2)
+
+
+def _account(error: Exception) -> str:
+    """What to say of an exception that no part of matcalc expected."""
+    if os.environ.get(_TRACEBACK, "") not in ("", "0"):
+        add_request(error)
+        return "".join(traceback.format_exception(error))
+    summary = f"{type(error).__name__}: {error}".removesuffix(": ").partition("\n")[0][:200]
+    if not is_internal(error):
+        return f"matcalc: {summary}"
+    return f"matcalc: internal error: {summary}\n{request()}\nhint: set {_TRACEBACK}=1 to see the traceback"
 
 
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -34,7 +58,8 @@ def main() -> None:
 
     SOURCE is a .mc file, - for standard input, a built-in rule's name, or a formula in quotes.
 
-    Exit status: 0 on success, 1 when a check fails, 2 for bad input.
+    Exit status: 0 on success, 1 when a check fails, 2 for bad input, 3 for an internal error, whose
+    traceback MATCALC_TRACEBACK=1 shows.
     """
 
 

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from ..errors import MatcalcError
+from ..reporting import asking_for_reports
 from .document import Block, as_markdown, as_text
 
 
@@ -20,7 +21,8 @@ class Printable(ABC):
         writers = {"text": lambda: as_text(self._blocks(), width, ascii), **self._writers(ascii)}
         if format not in writers:
             raise MatcalcError(f"unknown format {format!r}", hint=f"the formats are {', '.join(writers)}")
-        return writers[format]()
+        with asking_for_reports():
+            return writers[format]()
 
     def __str__(self) -> str:
         return self.render().rstrip("\n")
@@ -28,4 +30,5 @@ class Printable(ABC):
     __repr__ = __str__
 
     def _repr_markdown_(self) -> str:
-        return as_markdown(self._blocks(), notebook=True)
+        with asking_for_reports():
+            return as_markdown(self._blocks(), notebook=True)

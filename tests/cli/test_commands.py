@@ -119,7 +119,9 @@ def test_compiled_functions_reach_another_process():
     assert float(received) == pytest.approx(np.log(2))
 
 
-@pytest.mark.parametrize("options", [{"target": "nunpy"}, {"modes": 3}, {"wrt": []}, {"symmetric": "upper"}])
+@pytest.mark.parametrize(
+    "options", [{"target": "nunpy"}, {"modes": 3}, {"wrt": []}, {"symmetric": "upper"}, {"variables": [3]}]
+)
 def test_bad_options_raise_the_one_error(options):
     with pytest.raises(matcalc.MatcalcError):
         matcalc.compile(GP, **options)
