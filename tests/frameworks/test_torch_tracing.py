@@ -94,7 +94,7 @@ def test_linearize_of_a_gradient_with_slices_and_a_large_inverse():
 @pytest.mark.parametrize("name", ["reaction", "steady_state"])
 def test_solvers_refuse_a_trace_that_would_fix_their_steps(name):
     f, args = getattr(compiled(SAMPLES[name], "torch"), name), two_points(SAMPLES[name], name)[1]
-    for trace in (lambda: torch.export.export(Layer(f), args), lambda: torch.func.linearize(f, *args)):
+    for trace in (lambda: torch.export.export(Layer(f), args, strict=False), lambda: torch.func.linearize(f, *args)):
         with pytest.raises(NotImplementedError, match="needs its arguments' values"):
             trace()
 
