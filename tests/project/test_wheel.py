@@ -1,11 +1,11 @@
 """The life of a user's project, with matcalc installed from its wheel. Nothing here uses the network."""
 
-import importlib.util
 import os
 import subprocess
 import sys
 import sysconfig
 import venv
+from importlib import metadata
 from pathlib import Path
 
 import pytest
@@ -23,7 +23,7 @@ def run(*command, cwd, status=0):
 
 def test_a_project_builds_goes_stale_and_runs_without_matcalc(tmp_path):
     pytest.importorskip("hatchling")
-    if not importlib.util.find_spec("pip"):  # Importing it would break a later import of setuptools.
+    if not any(metadata.distributions(name="pip")):  # Importing it would break a later import of setuptools.
         pytest.skip("needs pip")
     run(sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path, cwd=ROOT)
     (wheel,) = tmp_path.glob("*.whl")
