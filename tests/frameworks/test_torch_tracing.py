@@ -106,6 +106,19 @@ def test_jit_trace_runs_a_solver_again():
     assert_close(traced(*second), by_numpy(source, "reaction", second))
 
 
+def test_derivatives_outside_a_vmap_with_a_const_argument():
+    source = formula("w: vector[n], K: const[spd[n, n]]", "return logdet(K + diag(exp(w)))")
+    w, K = map(torch.tensor, point(source, "f", batch=(3,))[1])
+
+    def results(f):
+        def total(w):
+            return torch.func.vmap(f, (None, 0))(w, K).sum()
+
+        return torch.func.grad(total)(w[0]), torch.func.hessian(total)(w[0])
+
+    assert_close(results(compiled(source, "torch").f), results(lambda w, K: torch.logdet(K + w.exp().diag())))
+
+
 def test_compile_keeps_the_rules_and_the_errors():
     _, (K, y), _ = two_points(GP, "f")
     module = compiled(GP, "torch")
