@@ -41,6 +41,8 @@ REFUSED = {
     "indefinite": (S_, "logdet(S)", INDEFINITE, "S is not positive definite"),
     "one item of a batch": (S_, "logdet(S)", np.stack([np.eye(2), INDEFINITE]), "S is not positive definite"),
     "semidefinite": (S_, "logdet(S)", np.array([[1, 1], [1, 1 + 2**-52]]), "S is not positive definite"),
+    "equal rows": (S_, "logdet(S)", np.array([[2.0, 3, 2], [3, 45, 3], [2, 3, 2]]), "S is not positive definite"),
+    "no small pivot": (S_, "logdet(S)", (T := np.eye(40) - np.tri(40, k=-1)) @ T.T, "S is not positive definite"),
     "infinite": (S_, "logdet(S)", np.diag([1, np.inf]), "S is not positive definite"),
     "zero pivot": (A_, "tr(inv(A))", np.ones((2, 2)), "A is singular"),
     "zero pivot in cuSOLVER": (A_, "tr(inv(A))", np.ones((9, 9)), "A is singular"),
@@ -96,6 +98,18 @@ def test_bad_scaling_is_not_singularity(n):
     np.testing.assert_allclose(build(A_, "return inv(A)").f(scales[:, None] * A), np.linalg.inv(A) / scales, 1e-9)
     S = (A @ A.T + np.eye(n)) * scales * scales[:, None]
     np.testing.assert_allclose(build(S_, "return logdet(S)").f(S), np.linalg.slogdet(A @ A.T + np.eye(n))[1], 1e-9)
+
+
+@pytest.mark.parametrize("batch", [(), (2,)])
+def test_a_matrix_that_its_first_factors_lose(batch):
+    A, rows = np.array([[1e-20, 1, 1], [1, 1, 2], [1, 3, 1]]), np.array([1e30, 1, 1])
+    found = build(A_, "return inv(A)").f(np.broadcast_to(rows[:, None] * A, (*batch, 3, 3)))
+    np.testing.assert_allclose(found, np.broadcast_to(np.linalg.inv(A) / rows, found.shape))
+
+
+def test_hidden_entries_are_refused():
+    with pytest.raises(TypeError, match="A has masked entries"):
+        build(A_, "return inv(A)").raw.f(np.ma.masked_equal(np.eye(2), 0))
 
 
 def test_determinant_where_cusolver_leaves_nan():
@@ -195,7 +209,7 @@ def test_device_functions_match_numpys(name, dtype):
         ("x: vector[n], A: matrix[n, n]", "norm(A @ x) * logsumexp(tanh(A) @ x)", (), 0),
         ("t: positive, S: spd[n, n], y: vector[n]", "y @ solve(S + t * I, y) + t * logdet(S)", (), 1),
         ("t: positive, S: spd[n, n], y: vector[n]", "y @ solve(S + t * I, y) + t * logdet(S)", (4,), 1),
-        ("A: matrix[n, n], L: lower[n, n]", "sum(solve(A, inv(L)))", (4,), 1),
+        ("A: matrix[n, n], L: lower[n, n]", "sum(solve(A, inv(L)))", (4,), 3),  # LU may have to be redone
         (S_, "sum(log(eigvalsh(S)))", (), 2),
     ],
 )
