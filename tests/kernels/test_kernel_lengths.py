@@ -27,7 +27,7 @@ def test_long_arrays_do_not_reach_blas_whole(k):
     X, Y = rng.standard_normal((2, LIMIT + 1, 2))
     x, T = X[:, 0], np.array([[2.0, 0], [1, 3]])
     for found, wanted in [
-        (k.dot(x, x, step=LIMIT - 1), x @ x),
+        (k.dot(x, x), x @ x),
         (k.add_multiple(X, 2.0, Y), X + 2 * Y),
         (k.matmul(X.T, Y, 2.0, T), 2 * X.T @ Y + T),
         (k.matmul(X[:-1].reshape(-1, 2, 2), T), X[:-1].reshape(-1, 2, 2) @ T),
