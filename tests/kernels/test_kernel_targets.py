@@ -72,6 +72,14 @@ def test_each_item_under_vmap_is_judged_alone(target):
     np.testing.assert_allclose(found, [inv(A), inv(A) / rows, np.full((3, 3), np.nan)])
 
 
+def test_two_reverse_passes_through_scaled_factors():
+    torch = pytest.importorskip("torch")
+    A, rows = torch.tensor([[1e-20, 1, 1], [1, 1, 2], [1, 3, 1]]).double(), torch.tensor([1e30, 1, 1]).double()
+    hessian, f = torch.autograd.functional.hessian, matcalc.compile(SOURCE, "torch").inverse
+    found = hessian(lambda A: (f(rows[:, None] * A) * rows).sum(), A)
+    np.testing.assert_allclose(found, hessian(lambda A: A.inverse().sum(), A), atol=1e-12)
+
+
 @pytest.mark.parametrize("target", ["numpy", "torch", "jax"])
 def test_masked_arrays(target):
     f, A = module(target).total, np.ma.masked_equal([[1.0, 2], [3, -9999]], -9999)
