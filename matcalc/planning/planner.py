@@ -25,7 +25,7 @@ class Planner:
         self.chains = Chains(self)
         self.like: Value = graph.lift(None)  # lends its dtype to constant arrays
         self.batch = graph.lift(())
-        self.dense_shapes: set[Shape] = set()  # of dense arrays that the caller holds anyway
+        self.dense_shapes: set[Shape] = set()  # of dense arrays that are held anyway
         self.subjects: dict[Node, str] = {}
         self.values: dict[Node, Value] = {}
         self.origins: dict[Node, Chain] = {}  # the products that given factors stand for
@@ -45,6 +45,8 @@ class Planner:
             self.values[node] = value = self._lower(node)
             value.symmetric |= value.rank == 2 and not value.stretched and node.has("symmetric")
             value.grouped |= is_grouped(node)
+            if value.calls("_sparse_matmul"):
+                self.dense_shapes.add(value.shape)
             self.label(node, value)
         return self.values[node]
 

@@ -42,7 +42,9 @@ def diagonal(p: "Planner", node: Node) -> Value:
         found = _from_operands(p, node)
         if found is not None:
             return found
-    return g.kernel("_sparse_diagonal" if is_sparse(node) else "_diagonal", p.stored(node), shape=shape)
+    if is_sparse(node):
+        return g.kernel("_sparse_diagonal", p.sparse(node), shape=shape)
+    return g.kernel("_diagonal", p.array(node), shape=shape)
 
 
 def _from_operands(p: "Planner", node: Node) -> Value | None:

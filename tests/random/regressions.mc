@@ -16,3 +16,9 @@ def nested_calls_of_a_newton_rule(t: scalar):
 
 def one_singular_value_broadcasts(A: matrix[m, n], E: matrix[m, 1]):
     return A * svdvals(E)
+
+def diagonal_of_a_sparse_product(A: sparse[n, n], B: diagonal[n, n]):
+    return sum(A @ B) + sum((A.T @ tanh(A @ (-B @ A @ B))) ** 2)
+
+def sparse_term_beside_a_dense_product(A: sparse[m, n], C: diagonal[n, n]):
+    return A.T @ tanh(A @ 2 ** inv(C))
