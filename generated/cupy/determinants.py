@@ -5,6 +5,7 @@ Results are device arrays, and host arguments are copied to the device. Axes in 
 axes. A bad argument raises ValueError or TypeError, and a point outside the domain raises numpy.linalg.LinAlgError.
 """
 
+import collections
 import contextvars
 import functools
 import math
@@ -234,7 +235,6 @@ def slogdet(A):
     return s, y
 
 
-@_checked
 def slogdet_jvp(args, tangents):
     """The value of slogdet at the tuple `args`, and its derivative along the tuple of `tangents` of (A,).
 
@@ -254,7 +254,6 @@ def slogdet_jvp(args, tangents):
     return (s, y), (ds, dy)
 
 
-@_checked
 def slogdet_vjp(A):
     """The value of slogdet, and a pullback from its cotangent to the gradient with respect to (A,).
 
@@ -266,7 +265,6 @@ def slogdet_vjp(A):
     lu_A = _lu(A, "A")
     s, y = _lu_slogdet(lu_A)
 
-    @_checked
     def pullback(cotangents):
         s_bar, y_bar = _sequence(cotangents, ("s_bar", "y_bar"), "the cotangent")
         _tangent(s_bar, s, 0, "s_bar")
@@ -303,6 +301,10 @@ template <typename T> __device__ T step(T x) { return x > 0 ? T(1) : x < 0 ? T(0
 template <typename T> __device__ T signum(T x) { return x > 0 ? T(1) : x < 0 ? T(-1) : x; }
 template <typename T> __device__ T squared(T x) { return x * x; }
 template <typename T> __device__ T reciprocal(T x) { return x == 0 ? T(0) : 1 / x; }
+template <typename T> __device__ T keep(T mask, T x) { return mask == 0 && !(x - x == 0) ? T(0) : x; }
+template <typename T> __device__ T negligible(T x, T scale) {
+    return T(fabs(x) <= T(sizeof(T) == 4 ? 3.45e-4 : 1.49e-8) * scale);
+}
 template <typename T> __device__ T xlogy(T x, T y) { return x == 0 && y == y ? T(0) : x * log(y); }
 
 // For x >= 0: the recurrence leads to where the asymptotic series is exact.
@@ -365,18 +367,12 @@ class _LU:
     """The packed factors of A's rows, taken in `order`, and the swaps that lead to that order."""
 
     def __init__(self, A, name):
-        self.A, self.name, self.known_regular = A, name, False
+        self.A, self.name, self.flipped, self.known_regular, self.balanced = A, name, False, False, None
         (m, n), count = A.shape[-2:], math.prod(A.shape[:-2])
         self.packed, self.swaps = _eliminate(A) if min(m, n) <= 4 * count or not A.size else _factor_each(A)
         self.order = cp.broadcast_to(cp.arange(m, dtype=cp.int32), A.shape[:-1]).copy()
         if A.size:
             _APPLY_SWAPS(self.swaps, min(m, n), m, self.order, size=count)
-
-    @functools.cached_property
-    def doubtful(self):
-        """Which matrices of the batch have a pivot that may be rounding error, or are not finite."""
-        scale = _max(cp.abs(self.A), (-2, -1), initial=0)[..., None]
-        return ~(cp.abs(_diagonal(self.packed)) > cp.finfo(self.A.dtype).eps ** 0.5 * scale).all(-1)
 
 
 def _lu(A, name):
@@ -429,27 +425,6 @@ def _lu_inverse(F):
     return _lu_solve(F, _eye(F.A.shape[-1], F.A))
 
 
-def _singular_items(F):
-    """Which doubtful matrices have a condition number beyond the precision, even with rows and columns scaled."""
-    singular, solvable = F.doubtful, _diagonal(F.packed).all(-1)
-    for axes in (), (-1, -2), (-2, -1):
-        if not singular.any():
-            break
-        A = F.A
-        for axis in axes:
-            A = cp.ldexp(A, -cp.frexp(cp.abs(A).max(axis, keepdims=True))[1])
-        inverse = _lu_substitute(_lu(A, F.name) if axes else F, _eye(A.shape[-1], A))
-        singular = singular & ~(solvable & (_one_norm(A) * _one_norm(inverse) < 1 / cp.finfo(A.dtype).eps))
-    return singular
-
-
-def _require_regular(F):
-    """The record counts as regular only once it has been examined, so a pullback refuses every time."""
-    if not F.known_regular:
-        _defer(F.doubtful, lambda: _shared_require_regular(F))
-    return F
-
-
 def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
     """alpha A B + beta C."""
     if A.ndim > 2 == B.ndim:  # One large product instead of many small ones.
@@ -457,6 +432,15 @@ def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
     else:
         product = _on_columns(lambda X: A @ X, B) if A.ndim == 2 else A @ B
     return _combine(product, alpha, C, beta, 2)
+
+
+def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
+    """alpha A x + beta y."""
+    return _combine(_matmul(A, x[..., None])[..., 0], alpha, y, beta, 1)
+
+
+def _dot(x, y):
+    return _inner(x, y, 1)
 
 
 def _inner(A, B, rank=2):
@@ -483,6 +467,11 @@ def _svd(A, name):
 
 def _masked(A, keep):
     return cp.where(keep, A, 0)
+
+
+def _add_diagonal(A, d, overwrite=False):
+    """A + diag(d)."""
+    return cp.where(cp.eye(A.shape[-1], dtype=bool), A + (d[..., None] if getattr(d, "ndim", 0) else d), A)
 
 
 def _per_item(alpha, rank):
@@ -515,8 +504,12 @@ def _substitute(T, B, lower, overwrite=False, unit=False):
     return _on_columns(lambda X: solve_triangular(T, X, trans, lower, unit), B)
 
 
-def _one_norm(A):
-    return _max(cp.abs(A).sum(-2), -1, initial=0)
+def _substitute_vector(T, y, lower, unit=False):
+    return _substitute(T, y[..., None], lower, unit=unit)[..., 0]
+
+
+def _probe(n, dtype):
+    return cp.asarray(_host_probe(n, dtype))
 
 
 _PENDING = contextvars.ContextVar("pending checks")
@@ -563,15 +556,19 @@ def _sequence(values, names, label):
     return values
 
 
+def _diagonal_slogdet(d):
+    return cp.sign(d).prod(-1), cp.log(cp.abs(d)).sum(-1)
+
+
 def _adjugate(F):
     """The adjugate from an LU record, or from the SVD where the matrix is singular."""
     singular = _singular_items(F)
-    if not singular.any():
-        F.known_regular = True
-        fraction, exponent = _split_product(_diagonal(F.packed))
+    if F.known_regular:
+        fraction, exponent = _split_det(F.balanced.lu if F.balanced else F)
+        exponent = exponent + _det_exponent(F.balanced) if F.balanced else exponent
         if _max(cp.abs(exponent), initial=0) < 100:  # The determinant itself is within range.
-            return _scaled(_lu_inverse(F), cp.ldexp(_swap_sign(F) * fraction, exponent), 2)
-        return cp.ldexp(_scaled(_lu_inverse(F), _swap_sign(F) * fraction, 2), exponent[..., None, None])
+            return _scaled(_lu_inverse(F), cp.ldexp(fraction, exponent), 2)
+        return cp.ldexp(_scaled(_lu_inverse(F), fraction, 2), exponent[..., None, None])
     if not singular.all():
         result = cp.empty(F.A.shape, F.A.dtype)
         for items in singular, ~singular:
@@ -584,7 +581,7 @@ def _adjugate(F):
 def _oriented_svd(A, name):
     """U, s, Vt, and det(U) det(Vt)."""
     U, s, Vt = _svd(A, name)
-    return U, s, Vt, _lu_slogdet(_lu(U, name))[0] * _lu_slogdet(_lu(Vt, name))[0]
+    return U, s, Vt, _factored_slogdet(_lu(U, name))[0] * _factored_slogdet(_lu(Vt, name))[0]
 
 
 def _products_without(s, count):
@@ -652,6 +649,62 @@ def _tangent(t, like, rank, name):
     return cp.broadcast_to(t, like.shape)
 
 
+# `lu` factors the matrix with its rows and columns divided by these powers of two.
+_Balanced = collections.namedtuple("_Balanced", "lu rows columns")
+
+
+_ZERO_EXPONENT = -(2**20)
+
+
+def _exponents(x):
+    """Scales are kept as exponents, since their products may leave the range."""
+    return cp.where(x == 0, _ZERO_EXPONENT, cp.frexp(x)[1])
+
+
+def _balanced_lu(A, sound):
+    """Factor A with scales that bring its condition number near the least. The `sound` items keep their pivots.
+
+    The best scales of the rows are |A| x, for the Perron vector x of |A⁻¹| |A|. Each solve is a step towards it.
+    """
+    exponents = _exponents(A)
+    scaled = _scaled_lu(A, exponents, exponents.max(-1))
+    for _ in range(2):
+        F, size = scaled.lu, cp.abs(scaled.lu.A)
+        # A pivot of zero may be the work of the scaling too.
+        F.packed = _add_diagonal(F.packed, cp.finfo(A.dtype).eps * (_diagonal(F.packed) == 0))
+        x = _lu_substitute(F, (size.max(-1) * _probe(A.shape[-1], A.dtype))[..., None])[..., 0]
+        rows = scaled.rows + cp.frexp(_matvec(size, cp.abs(x)))[1]
+        scaled = _scaled_lu(A, exponents, cp.where(sound[..., None], 0, rows))
+    return scaled
+
+
+def _scaled_lu(A, exponents, rows):
+    rows, columns = _centred(rows, (exponents - rows[..., None]).max(-2))
+    scaled = cp.ldexp(A, -rows[..., None] - columns[..., None, :])
+    return _Balanced(_lu(scaled.mT.copy().mT, ""), rows, columns)  # In C order it would be pivoted by columns.
+
+
+def _centred(rows, columns):
+    """Share the common scale evenly, so that a solve's intermediate values stay in range."""
+    shift = (columns.max(-1, keepdims=True) - rows.max(-1, keepdims=True)) // 2
+    return rows + shift, columns - shift
+
+
+def _det_exponent(scaled):
+    """The power of two that the scaling took out of the determinant."""
+    return (scaled.rows + scaled.columns).sum(-1)
+
+
+def _unscaled_solve(solve, multiply, scales, B, transposed):
+    """A⁻¹ B or A⁻ᵀ B, from functions that solve and multiply with the scaled matrix or its transpose."""
+    before, after = (scales.columns, scales.rows) if transposed else (scales.rows, scales.columns)
+    B = cp.ldexp(B, -before[..., None])
+    X = solve(B)
+    # Refinement frees the error from the scales, which are only near the best.
+    X = X + solve(B - multiply(X))
+    return cp.ldexp(X, -after[..., None])
+
+
 def _batch_shape(*operands):
     """The broadcast batch shape of (value, rank) pairs."""
     batch = ()
@@ -671,25 +724,114 @@ def _expand(value, rank, batch):
 
 def _on_columns(f, B):
     """Apply f, which treats a matrix column by column, to a whole batch in one call."""
-    if B.ndim == 2:
+    if B.ndim > 2:
+        X = _on_columns(f, B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
+        return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
+    if B.shape[1] < _BLAS_LIMIT:
         return f(B)
-    X = f(B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
-    return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
+    return cp.concatenate([f(B[:, j : j + _BLAS_LIMIT // 2]) for j in range(0, B.shape[1], _BLAS_LIMIT // 2)], 1)
 
 
-def _shared_require_regular(F):
+# SciPy's BLAS counts in 32 bits, and may give a wrong result in silence. Arrays this large go in pieces, or to NumPy.
+_BLAS_LIMIT = 2**31
+
+
+# What forming and factoring a singular matrix may leave of its zero, by item size: 4 ε, and 16 ε where digits abound.
+_ROUNDING = {4: 2.0**-21, 8: 2.0**-48}
+
+
+# The probe is taken to have at least this much of a singular direction.
+_LEAST_SHARE = 1e-4
+
+
+def _is_regular(solve, T, squares, tolerance):
+    """Whether the matrix, with its columns scaled to unit length, has no singular value below the tolerance.
+
+    T holds its factors, with the pivots on the diagonal, and `solve(T, x, transposed)` applies its inverse.
+    `squares` are the squared lengths of its columns.
+    """
+    if T.ndim == 2:
+        return cp.asarray(_has_volume(T, squares, tolerance) or _damps_probe(solve, T, squares, tolerance))
+    shares = cp.square(_diagonal(T))
+    shares /= squares
+    regular = shares.prod(-1) > 4 * tolerance**2
+    if regular.all():
+        return regular
+    doubtful = ~regular
+    if 8 * doubtful.sum() > doubtful.size:  # To pick out many items costs more than to solve with all.
+        return _damps_probe(solve, T, squares, tolerance)
+    regular[doubtful] = _damps_probe(solve, T[doubtful], squares[doubtful], tolerance)
+    return regular
+
+
+def _has_volume(T, squares, tolerance):
+    """A proof without a solve: with columns of unit length, no singular value is below |det| / √e."""
+    if len(T) > 64:  # A large matrix seldom passes.
+        return False
+    det = math.prod(T.diagonal().tolist())  # Lists beat arrays on small matrices.
+    return det * det > 4 * tolerance * tolerance * math.prod(squares.tolist()) > 0
+
+
+def _damps_probe(solve, T, squares, tolerance):
+    """`_is_regular` by inverse iteration. Times the tolerance, the inverse shrinks all but a singular direction."""
+    x, lengths, size = _probe(squares.shape[-1], squares.dtype), cp.sqrt(squares), cp.inf
+    for transposed in (True, False) * 3:
+        x = solve(T, lengths * x, True) if transposed else lengths * solve(T, x, False)
+        previous, size = size, _dot(x, x) * tolerance**2
+        vanished, shrinks = size < _LEAST_SHARE**2, size < previous
+        settled = vanished | ~shrinks
+        if settled.all() if settled.ndim else settled:
+            break
+        x *= tolerance
+    return vanished | shrinks
+
+
+def _singular_items(F):
+    """Which matrices of the batch are singular to working precision, or not finite."""
+    regular = _has_regular_factors(F)
+    F.known_regular = bool(regular.all() if regular.ndim else regular)
     if not F.known_regular:
-        if _singular_items(F).any():
-            cause = "singular to working precision" if cp.isfinite(F.A).all() else "not finite"
-            raise cp.linalg.LinAlgError(f"{F.name} is {cause}")
-        F.known_regular = True
+        F.balanced = _balanced_lu(F.A, regular)
+        regular = regular | _has_regular_factors(F.balanced.lu)
+        F.known_regular = bool(regular.all())
+    return ~regular
+
+
+def _has_regular_factors(F):
+    """Partial pivoting errs in proportion to each column's length, whatever the scales of the rows."""
+    squares = _column_squares(F.A.mT if F.flipped else F.A)
+    return _is_regular(_packed_solve, F.packed, squares, _ROUNDING[F.A.itemsize])
+
+
+def _column_squares(A):
+    """The squared lengths, in one pass. Where they leave the range, they err on the long side."""
+    return _dot(A.mT, A.mT) + cp.finfo(A.dtype).tiny
+
+
+def _packed_solve(packed, y, transposed):
+    """(L U)⁻¹ y, or its transpose's."""
+    T = packed.mT if transposed else packed
+    return _substitute_vector(T, _substitute_vector(T, y, True, not transposed), False, transposed)
+
+
+def _require_regular(F):
+    if not F.known_regular:
+        _singular_items(F)
+    if not F.known_regular:
+        cause = "singular to working precision" if cp.isfinite(F.A).all() else "not finite"
+        raise cp.linalg.LinAlgError(f"{F.name} is {cause}")
     return F
 
 
 def _lu_solve(F, B, transposed=False, right=False, overwrite=False):
     """A⁻¹ B, or B A⁻¹; with Aᵀ for A if `transposed`."""
-    X = _lu_substitute(_require_regular(F), B.mT if right else B, transposed != right, overwrite)
-    return X.mT if right else X
+    if right:
+        return _lu_solve(F, B.mT, not transposed, overwrite=overwrite).mT
+    if not _require_regular(F).balanced:
+        return _lu_substitute(F, B, transposed, overwrite)
+    G = F.balanced.lu
+    M = G.A.mT if transposed else G.A
+    return _unscaled_solve(lambda X: _lu_substitute(G, X, transposed), lambda X: M @ X, F.balanced, B, transposed)
 
 
 def _swap_sign(F):
@@ -708,9 +850,14 @@ def _split_product(x):
     return fraction, exponent
 
 
+def _split_det(F):
+    """The determinant of F's own factors, as a fraction and a power of two."""
+    fraction, exponent = _split_product(_diagonal(F.packed))
+    return _swap_sign(F) * fraction, exponent
+
+
 def _lu_det(F):
-    fraction, exponent = _split_product(F.packed.diagonal(0, -2, -1))
-    return cp.ldexp(_swap_sign(F) * fraction, exponent) + _nan_unless_finite(F.A)
+    return cp.ldexp(*_split_det(F)) + _nan_unless_finite(F.A)
 
 
 def _nan_unless_finite(A):
@@ -718,14 +865,27 @@ def _nan_unless_finite(A):
     return cp.where(cp.isfinite(A).all((-2, -1)), 0, cp.nan).astype(A.dtype)
 
 
+def _factored_slogdet(F):
+    """The sign of the factors' determinant, and the log of its absolute value."""
+    if F.balanced:
+        sign, magnitude = _factored_slogdet(F.balanced.lu)
+        return sign, magnitude + (_det_exponent(F.balanced) * math.log(2)).astype(sign.dtype)
+    sign, magnitude = _diagonal_slogdet(_diagonal(F.packed))
+    return _swap_sign(F) * sign, magnitude
+
+
 def _lu_slogdet(F):
-    """The determinant's sign, and the log of its absolute value."""
-    pivots = F.packed.diagonal(0, -2, -1)
-    return _swap_sign(F) * cp.sign(pivots).prod(-1), cp.log(cp.abs(pivots)).sum(-1)
+    """The same for A. The pivot that rounding leaves of a zero has neither a sign nor a size."""
+    singular = None if F.known_regular else _singular_items(F)
+    sign, magnitude = _factored_slogdet(F)
+    if F.known_regular:
+        return sign, magnitude
+    spoiled = _nan_unless_finite(F.A)
+    return cp.where(singular, 0, sign) + spoiled, cp.where(singular, -cp.inf, magnitude) + spoiled
 
 
 def _lu_logdet(F):
-    sign, magnitude = _lu_slogdet(_require_regular(F))
+    sign, magnitude = _factored_slogdet(_require_regular(F))
     _refuse(
         sign < 0,
         lambda: cp.linalg.LinAlgError(f"{F.name} has a negative determinant, which has no real logarithm"),
@@ -749,12 +909,38 @@ def _diagonal(A):
 
 def _host_array(value, dtype, name):
     """A real array of this dtype, without a copy where possible."""
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array") from error
+    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _host_plain_array(value, name)
     if array.dtype.kind == "c":
         raise TypeError(f"{name} is complex, and only real input is supported")
-    if array.dtype.kind not in "biuf" and type(value) is not int:
+    if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
     return array.astype(dtype, copy=False)
+
+
+def _host_plain_array(value, name):
+    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
+    if _host_hides_entries(value):
+        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
+    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
+    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
+    try:
+        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array") from error
+    real = int, float, np.integer, np.floating, np.bool_
+    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
+    return array.astype(float) if is_mix else array
+
+
+def _host_hides_entries(value):
+    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= {int, float} and any(map(_host_hides_entries, value))
+    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
+
+
+@functools.lru_cache(32)
+def _host_probe(n, dtype):
+    """Fixed random numbers between 1 and 2 in magnitude. No two are close, or equal rows would cancel them."""
+    rng = np.random.default_rng(0)
+    return np.copysign(1 + (rng.permutation(n) + rng.random(n) / 2) / n, rng.random(n) - 0.5).astype(dtype)

@@ -291,6 +291,10 @@ template <typename T> __device__ T step(T x) { return x > 0 ? T(1) : x < 0 ? T(0
 template <typename T> __device__ T signum(T x) { return x > 0 ? T(1) : x < 0 ? T(-1) : x; }
 template <typename T> __device__ T squared(T x) { return x * x; }
 template <typename T> __device__ T reciprocal(T x) { return x == 0 ? T(0) : 1 / x; }
+template <typename T> __device__ T keep(T mask, T x) { return mask == 0 && !(x - x == 0) ? T(0) : x; }
+template <typename T> __device__ T negligible(T x, T scale) {
+    return T(fabs(x) <= T(sizeof(T) == 4 ? 3.45e-4 : 1.49e-8) * scale);
+}
 template <typename T> __device__ T xlogy(T x, T y) { return x == 0 && y == y ? T(0) : x * log(y); }
 
 // For x >= 0: the recurrence leads to where the asymptotic series is exact.
@@ -356,18 +360,12 @@ class _LU:
     """The packed factors of A's rows, taken in `order`, and the swaps that lead to that order."""
 
     def __init__(self, A, name):
-        self.A, self.name, self.known_regular = A, name, False
+        self.A, self.name, self.flipped, self.known_regular, self.balanced = A, name, False, False, None
         (m, n), count = A.shape[-2:], math.prod(A.shape[:-2])
         self.packed, self.swaps = _eliminate(A) if min(m, n) <= 4 * count or not A.size else _factor_each(A)
         self.order = cp.broadcast_to(cp.arange(m, dtype=cp.int32), A.shape[:-1]).copy()
         if A.size:
             _APPLY_SWAPS(self.swaps, min(m, n), m, self.order, size=count)
-
-    @functools.cached_property
-    def doubtful(self):
-        """Which matrices of the batch have a pivot that may be rounding error, or are not finite."""
-        scale = _max(cp.abs(self.A), (-2, -1), initial=0)[..., None]
-        return ~(cp.abs(_diagonal(self.packed)) > cp.finfo(self.A.dtype).eps ** 0.5 * scale).all(-1)
 
 
 def _lu(A, name):
@@ -424,16 +422,6 @@ def _inner(A, B, rank=2):
     return (A * B).sum(tuple(range(-rank, 0)))
 
 
-def _symmetric_product(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
-    """alpha A B + beta C, where A B and C are known to be symmetric."""
-    return _mirror(_matmul(A, B, alpha, C, beta))
-
-
-def _gram(X, alpha=1.0, C=None, beta=1.0, overwrite=False):
-    """alpha Xᵀ X + beta C, for symmetric C."""
-    return _symmetric_product(X.mT, X, alpha, C, beta)
-
-
 def _tri_matmul(T, B, lower, alpha=1.0, right=False, overwrite=False):
     """alpha T B, or alpha B T."""
     return _matmul(B, T, alpha) if right else _matmul(T, B, alpha)
@@ -444,27 +432,6 @@ def _qr(A):
     Q, R = cp.linalg.qr(A)
     flipped = _diagonal(R) < 0
     return cp.where(flipped[..., None, :], -Q, Q), cp.where(flipped[..., None], -R, R)
-
-
-def _require_qr_rank(R, name):
-    leading = R[..., : min(R.shape[-2:])].mT
-    clear = cp.abs(_diagonal(R)) > cp.finfo(R.dtype).eps ** 0.5 * _norm(leading, 1)
-    _defer(~clear, lambda: _shared_require_qr_rank(R, name))
-    return R
-
-
-def _iterated(routine, A, name, **options):
-    """Call a routine that iterates. Only a wait shows that it converged, and it must not meet what is not finite."""
-    finite = _masked(_require_finite(A, name), cp.isfinite(A))
-    try:
-        with cupyx.errstate(linalg="raise"):
-            return routine(finite, **options)
-    except cp.linalg.LinAlgError as error:
-        raise cp.linalg.LinAlgError(f"the spectrum of {name} did not converge") from error
-
-
-def _svdvals(A, name):
-    return _iterated(cp.linalg.svd, A, name, full_matrices=False, compute_uv=False)
 
 
 def _masked(A, keep):
@@ -481,11 +448,6 @@ def _tri(X, below, on, above, k=0):
 def _sym(A, alpha=0.5):
     """alpha (A + Aᵀ)."""
     return _fused("a, x, y", "r", "r = a * (x + y);")(_per_item(alpha, 2), A, A.mT)
-
-
-def _mirror(A):
-    """The symmetric matrix with A's lower triangle."""
-    return cp.where(cp.tri(A.shape[-1], dtype=bool), A, A.mT)
 
 
 def _copy(x):
@@ -510,6 +472,10 @@ def _combine(product, alpha, addend, beta, rank):
     return _fused("a, x, b, y", "r", "r = a * x + b * y;")(*operands)
 
 
+# A squared pivot below this share of its diagonal entry may hide a failure. The key is the item size.
+_DOUBTFUL_PIVOT = {4: 3e-3, 8: 1e-7}
+
+
 def _substitute(T, B, lower, overwrite=False, unit=False):
     """T⁻¹ B, reading one triangle of T, with ones for its diagonal if `unit`. CuPy does not broadcast the batch."""
     batch = _batch_shape((T, 2), (B, 2))
@@ -522,6 +488,14 @@ def _substitute(T, B, lower, overwrite=False, unit=False):
     return _on_columns(lambda X: solve_triangular(T, X, trans, lower, unit), B)
 
 
+def _substitute_vector(T, y, lower, unit=False):
+    return _substitute(T, y[..., None], lower, unit=unit)[..., 0]
+
+
+def _probe(n, dtype):
+    return cp.asarray(_host_probe(n, dtype))
+
+
 def _cholesky(A, name, overwrite=False):
     """The lower triangular L with L Lᵀ = A, for symmetric A."""
     with cupyx.errstate(linalg="ignore"):
@@ -529,29 +503,31 @@ def _cholesky(A, name, overwrite=False):
     # A failure is silent and may be finite, but the row where it happened does not give back A's diagonal entry.
     sound = _fused("a, p, row, share", "r", "r = p > 0 && p * p > share * a && fabs(row - a) < share * a / 2;")
     doubtful = sound(_diagonal(A), _diagonal(L), _dot(L, L), _DOUBTFUL_PIVOT[A.itemsize]) == 0
-    _defer(doubtful, lambda: _require_reliable_factors(A[doubtful.any(-1)] if A.ndim > 2 else A, name))
+    _defer(doubtful, lambda: _require_factors(A[doubtful.any(-1)] if A.ndim > 2 else A, name))
+    # Two steps of `_damps_probe` clear most matrices without a wait.
+    lengths = cp.sqrt(_diagonal(A))
+    x = lengths * _cho_solve_vector(L, lengths * _probe(A.shape[-1], A.dtype)) * _ROUNDING[A.itemsize]
+    _defer(~(_dot(x, x) < _LEAST_SHARE**2), lambda: _require_definite_factor(L, _diagonal(A), name))
     return L
 
 
-def _require_reliable_factors(A, name):
-    """Refuse unless each matrix has a factor and, scaled to a unit diagonal, no eigenvalue within rounding of zero."""
+def _require_factors(A, name):
+    """Factor again, and wait for cuSOLVER's own verdict."""
     try:
         with cupyx.errstate(linalg="raise"):
-            L = cp.linalg.cholesky(A)
+            cp.linalg.cholesky(A)
     except cp.linalg.LinAlgError:
         raise _not_positive_definite(name) from None
-    inverse = _cho_inverse(L / cp.sqrt(_diagonal(A))[..., None])
-    if not (_one_norm(inverse) < 0.5 / cp.finfo(A.dtype).eps).all():
+
+
+def _require_definite_factor(L, diagonal, name):
+    if not _is_definite(L, diagonal).all():
         raise _not_positive_definite(name)
 
 
-def _one_norm(A):
-    return _max(cp.abs(A).sum(-2), -1, initial=0)
-
-
-def _cho_inverse(L, overwrite=False):
-    """(L Lᵀ)⁻¹."""
-    return _gram(_substitute(L, _eye(L.shape[-1], L), True))
+def _cho_solve_vector(L, y):
+    """(L Lᵀ)⁻¹ y."""
+    return _cho_solve(L, y[..., None])[..., 0]
 
 
 _PENDING = contextvars.ContextVar("pending checks")
@@ -668,18 +644,81 @@ def _expand(value, rank, batch):
 
 def _on_columns(f, B):
     """Apply f, which treats a matrix column by column, to a whole batch in one call."""
-    if B.ndim == 2:
+    if B.ndim > 2:
+        X = _on_columns(f, B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
+        return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
+    if B.shape[1] < _BLAS_LIMIT:
         return f(B)
-    X = f(B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
-    return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
+    return cp.concatenate([f(B[:, j : j + _BLAS_LIMIT // 2]) for j in range(0, B.shape[1], _BLAS_LIMIT // 2)], 1)
 
 
-# A squared pivot below this share of its diagonal entry may be nothing but rounding error. The key is the item size.
-_DOUBTFUL_PIVOT = {4: 3e-3, 8: 1e-7}
+# SciPy's BLAS counts in 32 bits, and may give a wrong result in silence. Arrays this large go in pieces, or to NumPy.
+_BLAS_LIMIT = 2**31
+
+
+def _is_definite(L, diagonal):
+    """Whether L Lᵀ, scaled to a unit diagonal, has no eigenvalue within rounding of zero."""
+    return _is_regular(_upper_solve, L.mT, diagonal, _ROUNDING[L.itemsize] ** 0.5)
 
 
 def _not_positive_definite(name):
     return cp.linalg.LinAlgError(f"{name} is not positive definite to working precision, or is not finite")
+
+
+def _cho_solve(L, B, right=False, overwrite=False):
+    """(L Lᵀ)⁻¹ B, or B (L Lᵀ)⁻¹."""
+    X = _substitute(L.mT, _substitute(L, B.mT if right else B, True, overwrite), False, overwrite=True)
+    return X.mT if right else X
+
+
+# What forming and factoring a singular matrix may leave of its zero, by item size: 4 ε, and 16 ε where digits abound.
+_ROUNDING = {4: 2.0**-21, 8: 2.0**-48}
+
+
+# The probe is taken to have at least this much of a singular direction.
+_LEAST_SHARE = 1e-4
+
+
+def _is_regular(solve, T, squares, tolerance):
+    """Whether the matrix, with its columns scaled to unit length, has no singular value below the tolerance.
+
+    T holds its factors, with the pivots on the diagonal, and `solve(T, x, transposed)` applies its inverse.
+    `squares` are the squared lengths of its columns.
+    """
+    if T.ndim == 2:
+        return cp.asarray(_has_volume(T, squares, tolerance) or _damps_probe(solve, T, squares, tolerance))
+    shares = cp.square(_diagonal(T))
+    shares /= squares
+    regular = shares.prod(-1) > 4 * tolerance**2
+    if regular.all():
+        return regular
+    doubtful = ~regular
+    if 8 * doubtful.sum() > doubtful.size:  # To pick out many items costs more than to solve with all.
+        return _damps_probe(solve, T, squares, tolerance)
+    regular[doubtful] = _damps_probe(solve, T[doubtful], squares[doubtful], tolerance)
+    return regular
+
+
+def _has_volume(T, squares, tolerance):
+    """A proof without a solve: with columns of unit length, no singular value is below |det| / √e."""
+    if len(T) > 64:  # A large matrix seldom passes.
+        return False
+    det = math.prod(T.diagonal().tolist())  # Lists beat arrays on small matrices.
+    return det * det > 4 * tolerance * tolerance * math.prod(squares.tolist()) > 0
+
+
+def _damps_probe(solve, T, squares, tolerance):
+    """`_is_regular` by inverse iteration. Times the tolerance, the inverse shrinks all but a singular direction."""
+    x, lengths, size = _probe(squares.shape[-1], squares.dtype), cp.sqrt(squares), cp.inf
+    for transposed in (True, False) * 3:
+        x = solve(T, lengths * x, True) if transposed else lengths * solve(T, x, False)
+        previous, size = size, _dot(x, x) * tolerance**2
+        vanished, shrinks = size < _LEAST_SHARE**2, size < previous
+        settled = vanished | ~shrinks
+        if settled.all() if settled.ndim else settled:
+            break
+        x *= tolerance
+    return vanished | shrinks
 
 
 def _direction(x, rank):
@@ -688,28 +727,20 @@ def _direction(x, rank):
     return x / cp.where(norm == 0, 1, norm)[(...,) + (None,) * rank]
 
 
-def _dependent_columns(R, name):
+def _dependent_columns(R):
     """Whether R's leading columns, scaled to unit length, are dependent to working precision."""
-    k, eps = min(R.shape[-2:]), cp.finfo(R.dtype).eps
-    columns = _direction(R[..., :k].mT, 1)
-    if (cp.abs(_diagonal(columns)) > eps**0.5).all():
-        return cp.zeros(R.shape[:-2], bool)
-    s = _svdvals(columns, name)
-    return s[..., -1] <= (4 + k**0.5) * eps * s[..., 0]
+    T = _direction(R[..., : R.shape[-2]].mT, 1).mT
+    # The rounding errors of a long column of equal entries all point one way.
+    return ~_is_regular(_upper_solve, T, cp.ones_like(_diagonal(T)), 4 * _ROUNDING[R.itemsize])
 
 
 def _rank_deficient(name):
     return cp.linalg.LinAlgError(f"{name} is rank deficient to working precision")
 
 
-def _shared_require_qr_rank(R, name):
-    _refuse(_dependent_columns(R, name), lambda: _rank_deficient(name))
+def _require_qr_rank(R, name):
+    _refuse(_dependent_columns(R), lambda: _rank_deficient(name))
     return R
-
-
-def _require_finite(A, name):
-    _refuse(cp.logical_not(cp.isfinite(A)), lambda: cp.linalg.LinAlgError(f"{name} is not finite"))
-    return A
 
 
 def _shared_check_symmetric(A, name, definite=False):
@@ -766,14 +797,44 @@ def _tri_solve(T, B, lower, name, right=False, overwrite=False):
     return _substitute(T.mT, B.mT, not lower, overwrite).mT if right else _substitute(T, B, lower, overwrite)
 
 
+def _upper_solve(R, y, transposed):
+    return _substitute_vector(R.mT if transposed else R, y, transposed)
+
+
 def _host_array(value, dtype, name):
     """A real array of this dtype, without a copy where possible."""
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array") from error
+    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _host_plain_array(value, name)
     if array.dtype.kind == "c":
         raise TypeError(f"{name} is complex, and only real input is supported")
-    if array.dtype.kind not in "biuf" and type(value) is not int:
+    if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
     return array.astype(dtype, copy=False)
+
+
+def _host_plain_array(value, name):
+    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
+    if _host_hides_entries(value):
+        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
+    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
+    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
+    try:
+        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array") from error
+    real = int, float, np.integer, np.floating, np.bool_
+    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
+    return array.astype(float) if is_mix else array
+
+
+def _host_hides_entries(value):
+    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= {int, float} and any(map(_host_hides_entries, value))
+    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
+
+
+@functools.lru_cache(32)
+def _host_probe(n, dtype):
+    """Fixed random numbers between 1 and 2 in magnitude. No two are close, or equal rows would cancel them."""
+    rng = np.random.default_rng(0)
+    return np.copysign(1 + (rng.permutation(n) + rng.random(n) / 2) / n, rng.random(n) - 0.5).astype(dtype)

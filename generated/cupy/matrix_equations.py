@@ -230,6 +230,10 @@ template <typename T> __device__ T step(T x) { return x > 0 ? T(1) : x < 0 ? T(0
 template <typename T> __device__ T signum(T x) { return x > 0 ? T(1) : x < 0 ? T(-1) : x; }
 template <typename T> __device__ T squared(T x) { return x * x; }
 template <typename T> __device__ T reciprocal(T x) { return x == 0 ? T(0) : 1 / x; }
+template <typename T> __device__ T keep(T mask, T x) { return mask == 0 && !(x - x == 0) ? T(0) : x; }
+template <typename T> __device__ T negligible(T x, T scale) {
+    return T(fabs(x) <= T(sizeof(T) == 4 ? 3.45e-4 : 1.49e-8) * scale);
+}
 template <typename T> __device__ T xlogy(T x, T y) { return x == 0 && y == y ? T(0) : x * log(y); }
 
 // For x >= 0: the recurrence leads to where the asymptotic series is exact.
@@ -561,10 +565,16 @@ def _fold_rows(A, axes):
 
 def _on_columns(f, B):
     """Apply f, which treats a matrix column by column, to a whole batch in one call."""
-    if B.ndim == 2:
+    if B.ndim > 2:
+        X = _on_columns(f, B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
+        return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
+    if B.shape[1] < _BLAS_LIMIT:
         return f(B)
-    X = f(B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
-    return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
+    return cp.concatenate([f(B[:, j : j + _BLAS_LIMIT // 2]) for j in range(0, B.shape[1], _BLAS_LIMIT // 2)], 1)
+
+
+# SciPy's BLAS counts in 32 bits, and may give a wrong result in silence. Arrays this large go in pieces, or to NumPy.
+_BLAS_LIMIT = 2**31
 
 
 def _require_finite(A, name):
@@ -662,15 +672,34 @@ def _diagonal(A):
 
 def _host_array(value, dtype, name):
     """A real array of this dtype, without a copy where possible."""
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array") from error
+    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _host_plain_array(value, name)
     if array.dtype.kind == "c":
         raise TypeError(f"{name} is complex, and only real input is supported")
-    if array.dtype.kind not in "biuf" and type(value) is not int:
+    if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
     return array.astype(dtype, copy=False)
+
+
+def _host_plain_array(value, name):
+    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
+    if _host_hides_entries(value):
+        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
+    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
+    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
+    try:
+        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array") from error
+    real = int, float, np.integer, np.floating, np.bool_
+    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
+    return array.astype(float) if is_mix else array
+
+
+def _host_hides_entries(value):
+    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= {int, float} and any(map(_host_hides_entries, value))
+    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
 
 
 def _host_batch_shape(*operands):
@@ -700,10 +729,12 @@ def _host_each(f, shape, dtype, *operands):
 
 def _host_on_columns(f, B):
     """Apply f, which treats a matrix column by column, to a whole batch in one call."""
-    if B.ndim == 2:
+    if B.ndim > 2:
+        X = _host_on_columns(f, B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
+        return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
+    if B.shape[1] < _host_BLAS_LIMIT:
         return f(B)
-    X = f(B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
-    return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
+    return np.concatenate([f(B[:, j : j + _host_BLAS_LIMIT // 2]) for j in range(0, B.shape[1], _host_BLAS_LIMIT // 2)], 1)
 
 
 def _host_scaled(x, alpha, rank):
@@ -717,6 +748,10 @@ def _host_combine(product, alpha, addend, beta, rank):
     """alpha * product + beta * addend, where the addend may be None."""
     product = _host_scaled(product, alpha, rank)
     return product if addend is None else product + _host_scaled(addend, beta, rank)
+
+
+# SciPy's BLAS counts in 32 bits, and may give a wrong result in silence. Arrays this large go in pieces, or to NumPy.
+_host_BLAS_LIMIT = 2**31
 
 
 @functools.cache
@@ -746,11 +781,11 @@ def _host_writable(C, *operands):
 
 
 class _host_LU:
-    """LAPACK's packed factors and row swaps of A, or of Aᵀ if `flipped`."""
+    """LAPACK's packed factors and row swaps of A, or of Aᵀ if `flipped`. `balanced` supersedes them."""
 
     def __init__(self, A, name, packed, swaps, flipped=False):
         self.A, self.name, self.packed, self.swaps, self.flipped = A, name, packed, swaps, flipped
-        self.known_regular = False
+        self.known_regular, self.balanced = False, None
 
 
 def _host_lu(A, name):
@@ -778,12 +813,15 @@ def _host_lu_substitute(F, B, transposed=False, overwrite=False):
     if not (B.size and F.packed.size):
         return np.empty(batch + B.shape[-2:], B.dtype)
     getrs = _host_routine("getrs", B.dtype)
-    if F.packed.ndim == 2:
+
+    def solve(packed, swaps, B, reuse=False):
         # SciPy shifts the swaps in place during the call, so threads cannot share them.
-        return _host_on_columns(lambda X: getrs(F.packed, F.swaps.copy(), X, trans, overwrite and X.flags.writeable)[0], B)
+        return _host_on_columns(lambda X: getrs(packed, swaps.copy(), X, trans, reuse and X.flags.writeable)[0], B)
+
+    if F.packed.ndim == 2:
+        return solve(F.packed, F.swaps, B, overwrite)
     if not _host_unrolls(F.packed):
-        operands = (F.packed, 2), (F.swaps, 1), (B, 2)
-        return _host_each(lambda lu, swaps, b: getrs(lu, swaps.copy(), b, trans)[0], B.shape[-2:], B.dtype, *operands)
+        return _host_each(solve, B.shape[-2:], B.dtype, (F.packed, 2), (F.swaps, 1), (B, 2))
     X, packed = _host_copy_batch_last(B, batch + B.shape[-2:]), F.packed.mT if trans else F.packed
     for j in () if trans else range(X.shape[-2]):
         _host_unrolled_swap(X, j, F.swaps[..., j])
@@ -825,7 +863,8 @@ def _host_eigh(S, name):
 
 def _host_matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
     """alpha A B + beta C."""
-    if not (A.ndim == 2 == B.ndim and A.size and B.size and _host_unbatched(alpha, beta, C, (len(A), B.shape[1]))):
+    fits = 0 < A.size < _host_BLAS_LIMIT and 0 < B.size < _host_BLAS_LIMIT
+    if not (A.ndim == 2 == B.ndim and fits and _host_unbatched(alpha, beta, C, (len(A), B.shape[1]))):
         return _host_combine(_host_batch_matmul(A, B), alpha, C, beta, 2)
     gemm = _host_routine("gemm", A.dtype)
     m, n = len(A), B.shape[1]
@@ -846,8 +885,8 @@ def _host_matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
 
 
 def _host_batch_matmul(A, B):
-    """A B for batches and empty matrices."""
-    if not (A.size and B.size):
+    """A B for batches, and for matrices that are empty or too large for BLAS."""
+    if not (0 < A.size < _host_BLAS_LIMIT and 0 < B.size < _host_BLAS_LIMIT):
         return A @ B
     if _host_batch_is_last(A) or _host_batch_is_last(B) or (max(A.shape[-2:]) <= 4 and _host_unrolls(A) and _host_unrolls(B)):
         return np.einsum("...ij,...jk->...ik", _host_batch_last(A), _host_batch_last(B))
@@ -862,7 +901,7 @@ def _host_batch_matmul(A, B):
 
 def _host_matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
     """alpha A x + beta y."""
-    if not (A.ndim == 2 and x.ndim == 1 and A.size and _host_unbatched(alpha, beta, y, A.shape[:1])):
+    if not (A.ndim == 2 and x.ndim == 1 and 0 < A.size < _host_BLAS_LIMIT and _host_unbatched(alpha, beta, y, A.shape[:1])):
         return _host_combine(_host_batch_matmul(A, x[..., None])[..., 0], alpha, y, beta, 1)
     a, trans = _host_fortran(A)
     reuse = overwrite and y is not None and _host_writable(y, A, x)
@@ -1008,7 +1047,7 @@ def _host_copy_batch_last(A, shape, rank=2):
 
 def _host_unrolled_substitute(T, B, lower, unit=False, in_place=False):
     """T⁻¹ B for triangular T, with ones for its diagonal if `unit`."""
-    n, T = T.shape[-1], _host_batch_last(T)
+    n, T = T.shape[-1], _host_batch_last(T) if B.shape[-1] > 1 else T
     X = B if in_place else _host_copy_batch_last(B, _host_batch_shape((T, 2), (B, 2)) + B.shape[-2:])
     for count, i in enumerate(range(n) if lower else reversed(range(n))):
         row, known = X[..., i, :], slice(i) if lower else slice(i + 1, n)

@@ -390,6 +390,10 @@ template <typename T> __device__ T step(T x) { return x > 0 ? T(1) : x < 0 ? T(0
 template <typename T> __device__ T signum(T x) { return x > 0 ? T(1) : x < 0 ? T(-1) : x; }
 template <typename T> __device__ T squared(T x) { return x * x; }
 template <typename T> __device__ T reciprocal(T x) { return x == 0 ? T(0) : 1 / x; }
+template <typename T> __device__ T keep(T mask, T x) { return mask == 0 && !(x - x == 0) ? T(0) : x; }
+template <typename T> __device__ T negligible(T x, T scale) {
+    return T(fabs(x) <= T(sizeof(T) == 4 ? 3.45e-4 : 1.49e-8) * scale);
+}
 template <typename T> __device__ T xlogy(T x, T y) { return x == 0 && y == y ? T(0) : x * log(y); }
 
 // For x >= 0: the recurrence leads to where the asymptotic series is exact.
@@ -651,10 +655,16 @@ def _batch_shape(*operands):
 
 def _on_columns(f, B):
     """Apply f, which treats a matrix column by column, to a whole batch in one call."""
-    if B.ndim == 2:
+    if B.ndim > 2:
+        X = _on_columns(f, B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
+        return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
+    if B.shape[1] < _BLAS_LIMIT:
         return f(B)
-    X = f(B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
-    return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
+    return cp.concatenate([f(B[:, j : j + _BLAS_LIMIT // 2]) for j in range(0, B.shape[1], _BLAS_LIMIT // 2)], 1)
+
+
+# SciPy's BLAS counts in 32 bits, and may give a wrong result in silence. Arrays this large go in pieces, or to NumPy.
+_BLAS_LIMIT = 2**31
 
 
 def _reject(Q, X, right=False):
@@ -757,12 +767,31 @@ def _column_sums(A):
 
 def _host_array(value, dtype, name):
     """A real array of this dtype, without a copy where possible."""
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array") from error
+    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _host_plain_array(value, name)
     if array.dtype.kind == "c":
         raise TypeError(f"{name} is complex, and only real input is supported")
-    if array.dtype.kind not in "biuf" and type(value) is not int:
+    if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
     return array.astype(dtype, copy=False)
+
+
+def _host_plain_array(value, name):
+    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
+    if _host_hides_entries(value):
+        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
+    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
+    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
+    try:
+        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array") from error
+    real = int, float, np.integer, np.floating, np.bool_
+    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
+    return array.astype(float) if is_mix else array
+
+
+def _host_hides_entries(value):
+    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= {int, float} and any(map(_host_hides_entries, value))
+    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)

@@ -5,6 +5,7 @@ Axes in front of the declared ones are batch axes. A bad argument raises ValueEr
 the domain raises numpy.linalg.LinAlgError.
 """
 
+import collections
 import functools
 import itertools
 import math
@@ -267,15 +268,20 @@ def _sequence(values, names, label):
     return values
 
 
+def _diagonal_slogdet(d):
+    with np.errstate(divide="ignore"):
+        return np.sign(d).prod(-1), np.log(np.abs(d)).sum(-1)
+
+
 def _adjugate(F):
     """The adjugate from an LU record, or from the SVD where the matrix is singular."""
     singular = _singular_items(F)
-    if not singular.any():
-        F.known_regular = True
-        fraction, exponent = _split_product(_diagonal(F.packed))
+    if F.known_regular:
+        fraction, exponent = _split_det(F.balanced.lu if F.balanced else F)
+        exponent = exponent + _det_exponent(F.balanced) if F.balanced else exponent
         if np.abs(exponent).max(initial=0) < 100:  # The determinant itself is within range.
-            return _scaled(_lu_inverse(F), np.ldexp(_swap_sign(F) * fraction, exponent), 2)
-        return np.ldexp(_scaled(_lu_inverse(F), _swap_sign(F) * fraction, 2), exponent[..., None, None])
+            return _scaled(_lu_inverse(F), np.ldexp(fraction, exponent), 2)
+        return np.ldexp(_scaled(_lu_inverse(F), fraction, 2), exponent[..., None, None])
     if not singular.all():
         result = np.empty(F.A.shape, F.A.dtype)
         for items in singular, ~singular:
@@ -288,7 +294,7 @@ def _adjugate(F):
 def _oriented_svd(A, name):
     """U, s, Vt, and det(U) det(Vt)."""
     U, s, Vt = _svd(A, name)
-    return U, s, Vt, _lu_slogdet(_lu(U, name))[0] * _lu_slogdet(_lu(Vt, name))[0]
+    return U, s, Vt, _factored_slogdet(_lu(U, name))[0] * _factored_slogdet(_lu(Vt, name))[0]
 
 
 def _products_without(s, count):
@@ -317,15 +323,34 @@ def _dtype(*values):
 
 def _array(value, dtype, name):
     """A real array of this dtype, without a copy where possible."""
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array") from error
+    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _plain_array(value, name)
     if array.dtype.kind == "c":
         raise TypeError(f"{name} is complex, and only real input is supported")
-    if array.dtype.kind not in "biuf" and type(value) is not int:
+    if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
     return array.astype(dtype, copy=False)
+
+
+def _plain_array(value, name):
+    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
+    if _hides_entries(value):
+        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
+    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
+    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
+    try:
+        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array") from error
+    real = int, float, np.integer, np.floating, np.bool_
+    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
+    return array.astype(float) if is_mix else array
+
+
+def _hides_entries(value):
+    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= {int, float} and any(map(_hides_entries, value))
+    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
 
 
 def _arrays(names, *values):
@@ -369,6 +394,63 @@ def _tangent(t, like, rank, name):
     return np.broadcast_to(t, like.shape)
 
 
+# `lu` factors the matrix with its rows and columns divided by these powers of two.
+_Balanced = collections.namedtuple("_Balanced", "lu rows columns")
+
+
+_ZERO_EXPONENT = -(2**20)
+
+
+def _exponents(x):
+    """Scales are kept as exponents, since their products may leave the range."""
+    return np.where(x == 0, _ZERO_EXPONENT, np.frexp(x)[1])
+
+
+def _balanced_lu(A, sound):
+    """Factor A with scales that bring its condition number near the least. The `sound` items keep their pivots.
+
+    The best scales of the rows are |A| x, for the Perron vector x of |A⁻¹| |A|. Each solve is a step towards it.
+    """
+    exponents = _exponents(A)
+    with np.errstate(all="ignore"):
+        scaled = _scaled_lu(A, exponents, exponents.max(-1))
+        for _ in range(2):
+            F, size = scaled.lu, np.abs(scaled.lu.A)
+            # A pivot of zero may be the work of the scaling too.
+            F.packed = _add_diagonal(F.packed, np.finfo(A.dtype).eps * (_diagonal(F.packed) == 0))
+            x = _lu_substitute(F, (size.max(-1) * _probe(A.shape[-1], A.dtype))[..., None])[..., 0]
+            rows = scaled.rows + np.frexp(_matvec(size, np.abs(x)))[1]
+            scaled = _scaled_lu(A, exponents, np.where(sound[..., None], 0, rows))
+    return scaled
+
+
+def _scaled_lu(A, exponents, rows):
+    rows, columns = _centred(rows, (exponents - rows[..., None]).max(-2))
+    scaled = np.ldexp(A, -rows[..., None] - columns[..., None, :])
+    return _Balanced(_lu(scaled.mT.copy().mT, ""), rows, columns)  # In C order it would be pivoted by columns.
+
+
+def _centred(rows, columns):
+    """Share the common scale evenly, so that a solve's intermediate values stay in range."""
+    shift = (columns.max(-1, keepdims=True) - rows.max(-1, keepdims=True)) // 2
+    return rows + shift, columns - shift
+
+
+def _det_exponent(scaled):
+    """The power of two that the scaling took out of the determinant."""
+    return (scaled.rows + scaled.columns).sum(-1)
+
+
+def _unscaled_solve(solve, multiply, scales, B, transposed):
+    """A⁻¹ B or A⁻ᵀ B, from functions that solve and multiply with the scaled matrix or its transpose."""
+    before, after = (scales.columns, scales.rows) if transposed else (scales.rows, scales.columns)
+    B = np.ldexp(B, -before[..., None])
+    X = solve(B)
+    # Refinement frees the error from the scales, which are only near the best.
+    X = X + solve(B - multiply(X))
+    return np.ldexp(X, -after[..., None])
+
+
 def _batch_shape(*operands):
     """The broadcast batch shape of (value, rank) pairs."""
     batch = ()
@@ -404,10 +486,12 @@ def _each(f, shape, dtype, *operands):
 
 def _on_columns(f, B):
     """Apply f, which treats a matrix column by column, to a whole batch in one call."""
-    if B.ndim == 2:
+    if B.ndim > 2:
+        X = _on_columns(f, B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
+        return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
+    if B.shape[1] < _BLAS_LIMIT:
         return f(B)
-    X = f(B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
-    return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
+    return np.concatenate([f(B[:, j : j + _BLAS_LIMIT // 2]) for j in range(0, B.shape[1], _BLAS_LIMIT // 2)], 1)
 
 
 def _scaled(x, alpha, rank):
@@ -421,6 +505,10 @@ def _combine(product, alpha, addend, beta, rank):
     """alpha * product + beta * addend, where the addend may be None."""
     product = _scaled(product, alpha, rank)
     return product if addend is None else product + _scaled(addend, beta, rank)
+
+
+# SciPy's BLAS counts in 32 bits, and may give a wrong result in silence. Arrays this large go in pieces, or to NumPy.
+_BLAS_LIMIT = 2**31
 
 
 @functools.cache
@@ -449,6 +537,65 @@ def _writable(C, *operands):
     return C.flags.writeable
 
 
+# What forming and factoring a singular matrix may leave of its zero, by item size: 4 ε, and 16 ε where digits abound.
+_ROUNDING = {4: 2.0**-21, 8: 2.0**-48}
+
+
+# The probe is taken to have at least this much of a singular direction.
+_LEAST_SHARE = 1e-4
+
+
+@functools.lru_cache(32)
+def _probe(n, dtype):
+    """Fixed random numbers between 1 and 2 in magnitude. No two are close, or equal rows would cancel them."""
+    rng = np.random.default_rng(0)
+    return np.copysign(1 + (rng.permutation(n) + rng.random(n) / 2) / n, rng.random(n) - 0.5).astype(dtype)
+
+
+def _is_regular(solve, T, squares, tolerance):
+    """Whether the matrix, with its columns scaled to unit length, has no singular value below the tolerance.
+
+    T holds its factors, with the pivots on the diagonal, and `solve(T, x, transposed)` applies its inverse.
+    `squares` are the squared lengths of its columns.
+    """
+    if T.ndim == 2:
+        return np.asarray(_has_volume(T, squares, tolerance) or _damps_probe(solve, T, squares, tolerance))
+    with np.errstate(all="ignore"):
+        shares = np.square(_diagonal(T))
+        shares /= squares
+        regular = shares.prod(-1) > 4 * tolerance**2
+    if regular.all():
+        return regular
+    doubtful = ~regular
+    if 8 * doubtful.sum() > doubtful.size:  # To pick out many items costs more than to solve with all.
+        return _damps_probe(solve, T, squares, tolerance)
+    regular[doubtful] = _damps_probe(solve, T[doubtful], squares[doubtful], tolerance)
+    return regular
+
+
+def _has_volume(T, squares, tolerance):
+    """A proof without a solve: with columns of unit length, no singular value is below |det| / √e."""
+    if len(T) > 64:  # A large matrix seldom passes.
+        return False
+    det = math.prod(T.diagonal().tolist())  # Lists beat arrays on small matrices.
+    return det * det > 4 * tolerance * tolerance * math.prod(squares.tolist()) > 0
+
+
+def _damps_probe(solve, T, squares, tolerance):
+    """`_is_regular` by inverse iteration. Times the tolerance, the inverse shrinks all but a singular direction."""
+    with np.errstate(all="ignore"):
+        x, lengths, size = _probe(squares.shape[-1], squares.dtype), np.sqrt(squares), np.inf
+        for transposed in (True, False) * 3:
+            x = solve(T, lengths * x, True) if transposed else lengths * solve(T, x, False)
+            previous, size = size, _dot(x, x) * tolerance**2
+            vanished, shrinks = size < _LEAST_SHARE**2, size < previous
+            settled = vanished | ~shrinks
+            if settled.all() if settled.ndim else settled:
+                break
+            x *= tolerance
+    return vanished | shrinks
+
+
 def _norm(x, rank):
     """The 2-norm of the last `rank` axes, rescaled if the squares would leave the range."""
     limits = np.finfo(x.dtype)
@@ -462,11 +609,11 @@ def _norm(x, rank):
 
 
 class _LU:
-    """LAPACK's packed factors and row swaps of A, or of Aᵀ if `flipped`."""
+    """LAPACK's packed factors and row swaps of A, or of Aᵀ if `flipped`. `balanced` supersedes them."""
 
     def __init__(self, A, name, packed, swaps, flipped=False):
         self.A, self.name, self.packed, self.swaps, self.flipped = A, name, packed, swaps, flipped
-        self.known_regular = False
+        self.known_regular, self.balanced = False, None
 
 
 def _lu(A, name):
@@ -490,37 +637,38 @@ def _batch_lu(A):
 
 def _singular_items(F):
     """Which matrices of the batch are singular to working precision, or not finite."""
-    scale = np.maximum(F.A.max((-2, -1), initial=0), -F.A.min((-2, -1), initial=0))
-    smallest = np.abs(F.packed.diagonal(0, -2, -1)).min(-1, initial=np.inf)
-    singular = np.asarray(~(smallest > np.finfo(F.A.dtype).eps ** 0.5 * scale))
-    if singular.any():
-        for index in map(tuple, np.argwhere(singular)):
-            A = F.A[index].T if F.flipped else F.A[index]
-            singular[index] = not (smallest[index] > 0 and np.isfinite(scale[index]) and _regular(A, F.packed[index]))
-    return singular
+    regular = _has_regular_factors(F)
+    F.known_regular = bool(regular.all() if regular.ndim else regular)
+    if not F.known_regular:
+        F.balanced = _balanced_lu(F.A, regular)
+        regular = regular | _has_regular_factors(F.balanced.lu)
+        F.known_regular = bool(regular.all())
+    return ~regular
 
 
-def _regular(A, packed):
-    """Whether A's condition number is within the precision, at least once its rows and columns are scaled."""
-    gecon, eps = _routine("gecon", A.dtype), np.finfo(A.dtype).eps
-    if gecon(packed, np.abs(A).sum(0).max())[0] > eps:
-        return True
-    for axes in (1, 0), (0, 1):
-        scaled = A
-        for axis in axes:
-            scaled = np.ldexp(scaled, -np.frexp(np.abs(scaled).max(axis, keepdims=True))[1])
-        packed, _, info = _routine("getrf", A.dtype)(scaled)
-        if not info and gecon(packed, np.abs(scaled).sum(0).max())[0] > eps:
-            return True
-    return False
+def _has_regular_factors(F):
+    """Partial pivoting errs in proportion to each column's length, whatever the scales of the rows."""
+    squares = _column_squares(F.A.mT if F.flipped else F.A)
+    return _is_regular(_packed_solve, F.packed, squares, _ROUNDING[F.A.itemsize])
+
+
+def _column_squares(A):
+    """The squared lengths, in one pass. Where they leave the range, they err on the long side."""
+    return _dot(A.mT, A.mT) + np.finfo(A.dtype).tiny
+
+
+def _packed_solve(packed, y, transposed):
+    """(L U)⁻¹ y, or its transpose's."""
+    T = packed.mT if transposed else packed
+    return _substitute_vector(T, _substitute_vector(T, y, True, not transposed), False, transposed)
 
 
 def _require_regular(F):
     if not F.known_regular:
-        if _singular_items(F).any():
-            cause = "singular to working precision" if np.isfinite(F.A).all() else "not finite"
-            raise np.linalg.LinAlgError(f"{F.name} is {cause}")
-        F.known_regular = True
+        _singular_items(F)
+    if not F.known_regular:
+        cause = "singular to working precision" if np.isfinite(F.A).all() else "not finite"
+        raise np.linalg.LinAlgError(f"{F.name} is {cause}")
     return F
 
 
@@ -530,12 +678,15 @@ def _lu_substitute(F, B, transposed=False, overwrite=False):
     if not (B.size and F.packed.size):
         return np.empty(batch + B.shape[-2:], B.dtype)
     getrs = _routine("getrs", B.dtype)
-    if F.packed.ndim == 2:
+
+    def solve(packed, swaps, B, reuse=False):
         # SciPy shifts the swaps in place during the call, so threads cannot share them.
-        return _on_columns(lambda X: getrs(F.packed, F.swaps.copy(), X, trans, overwrite and X.flags.writeable)[0], B)
+        return _on_columns(lambda X: getrs(packed, swaps.copy(), X, trans, reuse and X.flags.writeable)[0], B)
+
+    if F.packed.ndim == 2:
+        return solve(F.packed, F.swaps, B, overwrite)
     if not _unrolls(F.packed):
-        operands = (F.packed, 2), (F.swaps, 1), (B, 2)
-        return _each(lambda lu, swaps, b: getrs(lu, swaps.copy(), b, trans)[0], B.shape[-2:], B.dtype, *operands)
+        return _each(solve, B.shape[-2:], B.dtype, (F.packed, 2), (F.swaps, 1), (B, 2))
     X, packed = _copy_batch_last(B, batch + B.shape[-2:]), F.packed.mT if trans else F.packed
     for j in () if trans else range(X.shape[-2]):
         _unrolled_swap(X, j, F.swaps[..., j])
@@ -546,11 +697,22 @@ def _lu_substitute(F, B, transposed=False, overwrite=False):
     return X
 
 
+def _lu_solve(F, B, transposed=False, right=False, overwrite=False):
+    """A⁻¹ B, or B A⁻¹; with Aᵀ for A if `transposed`."""
+    if right:
+        return _lu_solve(F, B.mT, not transposed, overwrite=overwrite).mT
+    if not _require_regular(F).balanced:
+        return _lu_substitute(F, B, transposed, overwrite)
+    G = F.balanced.lu
+    M = G.A.mT if transposed else G.A
+    return _unscaled_solve(lambda X: _lu_substitute(G, X, transposed), lambda X: M @ X, F.balanced, B, transposed)
+
+
 def _lu_inverse(F):
     """A⁻¹."""
     n, dtype = _require_regular(F).packed.shape[-1], F.packed.dtype
-    if F.packed.ndim > 2 or n == 0:
-        return _lu_substitute(F, np.eye(n, dtype=dtype))
+    if F.packed.ndim > 2 or n == 0 or F.balanced:
+        return _lu_solve(F, np.eye(n, dtype=dtype))
     inverse = _routine("getri", dtype)(F.packed, F.swaps.copy(), 64 * n)[0]
     return inverse.T if F.flipped else inverse
 
@@ -571,9 +733,14 @@ def _split_product(x):
     return fraction, exponent
 
 
+def _split_det(F):
+    """The determinant of F's own factors, as a fraction and a power of two."""
+    fraction, exponent = _split_product(_diagonal(F.packed))
+    return _swap_sign(F) * fraction, exponent
+
+
 def _lu_det(F):
-    fraction, exponent = _split_product(F.packed.diagonal(0, -2, -1))
-    return np.ldexp(_swap_sign(F) * fraction, exponent) + _nan_unless_finite(F.A)
+    return np.ldexp(*_split_det(F)) + _nan_unless_finite(F.A)
 
 
 def _nan_unless_finite(A):
@@ -581,15 +748,27 @@ def _nan_unless_finite(A):
     return np.where(np.isfinite(A).all((-2, -1)), 0, np.nan).astype(A.dtype)
 
 
+def _factored_slogdet(F):
+    """The sign of the factors' determinant, and the log of its absolute value."""
+    if F.balanced:
+        sign, magnitude = _factored_slogdet(F.balanced.lu)
+        return sign, magnitude + (_det_exponent(F.balanced) * math.log(2)).astype(sign.dtype)
+    sign, magnitude = _diagonal_slogdet(_diagonal(F.packed))
+    return _swap_sign(F) * sign, magnitude
+
+
 def _lu_slogdet(F):
-    """The determinant's sign, and the log of its absolute value."""
-    pivots = F.packed.diagonal(0, -2, -1)
-    with np.errstate(divide="ignore"):
-        return _swap_sign(F) * np.sign(pivots).prod(-1), np.log(np.abs(pivots)).sum(-1)
+    """The same for A. The pivot that rounding leaves of a zero has neither a sign nor a size."""
+    singular = None if F.known_regular else _singular_items(F)
+    sign, magnitude = _factored_slogdet(F)
+    if F.known_regular:
+        return sign, magnitude
+    spoiled = _nan_unless_finite(F.A)
+    return np.where(singular, 0, sign) + spoiled, np.where(singular, -np.inf, magnitude) + spoiled
 
 
 def _lu_logdet(F):
-    sign, magnitude = _lu_slogdet(_require_regular(F))
+    sign, magnitude = _factored_slogdet(_require_regular(F))
     if (sign < 0).any():
         raise np.linalg.LinAlgError(f"{F.name} has a negative determinant, which has no real logarithm")
     return magnitude
@@ -603,7 +782,7 @@ def _require_finite(A, name):
 
 def _householder_qr(A):
     (m, n), k = A.shape[-2:], min(A.shape[-2:])
-    if A.ndim > 2 or k == 0:
+    if A.ndim > 2 or k == 0 or max(m, n) >= _BLAS_LIMIT:
         Q, R = np.linalg.qr(A)
     else:
         # The recursive geqrt runs at the speed of matrix products even on narrow matrices, as geqrf does not.
@@ -655,7 +834,8 @@ def _is_slender(A):
 
 def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
     """alpha A B + beta C."""
-    if not (A.ndim == 2 == B.ndim and A.size and B.size and _unbatched(alpha, beta, C, (len(A), B.shape[1]))):
+    fits = 0 < A.size < _BLAS_LIMIT and 0 < B.size < _BLAS_LIMIT
+    if not (A.ndim == 2 == B.ndim and fits and _unbatched(alpha, beta, C, (len(A), B.shape[1]))):
         return _combine(_batch_matmul(A, B), alpha, C, beta, 2)
     gemm = _routine("gemm", A.dtype)
     m, n = len(A), B.shape[1]
@@ -676,8 +856,8 @@ def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
 
 
 def _batch_matmul(A, B):
-    """A B for batches and empty matrices."""
-    if not (A.size and B.size):
+    """A B for batches, and for matrices that are empty or too large for BLAS."""
+    if not (0 < A.size < _BLAS_LIMIT and 0 < B.size < _BLAS_LIMIT):
         return A @ B
     if _batch_is_last(A) or _batch_is_last(B) or (max(A.shape[-2:]) <= 4 and _unrolls(A) and _unrolls(B)):
         return np.einsum("...ij,...jk->...ik", _batch_last(A), _batch_last(B))
@@ -692,7 +872,7 @@ def _batch_matmul(A, B):
 
 def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
     """alpha A x + beta y."""
-    if not (A.ndim == 2 and x.ndim == 1 and A.size and _unbatched(alpha, beta, y, A.shape[:1])):
+    if not (A.ndim == 2 and x.ndim == 1 and 0 < A.size < _BLAS_LIMIT and _unbatched(alpha, beta, y, A.shape[:1])):
         return _combine(_batch_matmul(A, x[..., None])[..., 0], alpha, y, beta, 1)
     a, trans = _fortran(A)
     reuse = overwrite and y is not None and _writable(y, A, x)
@@ -701,7 +881,11 @@ def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
 
 def _dot(x, y):
     if x.ndim == 1 == y.ndim and x.size > 4096:
-        return x.dtype.type(_routine("dot", x.dtype)(x, y))
+        # In pieces, also because one long sum in float32 would stop growing.
+        dot, step = _routine("dot", x.dtype), _BLAS_LIMIT // 512
+        if x.size <= step:
+            return x.dtype.type(dot(x, y))
+        return x.dtype.type(sum(dot(x[i : i + step], y[i : i + step]) for i in range(0, x.size, step)))
     return x.dot(y) if x.ndim == 1 == y.ndim else np.einsum("...i,...i->...", x, y)
 
 
@@ -740,6 +924,59 @@ def _diagonal(A):
     return A.diagonal(0, -2, -1)
 
 
+def _add_diagonal(A, d, overwrite=False):
+    """A + diag(d)."""
+    if getattr(d, "ndim", 0) > 1 and d.shape[:-1] != A.shape[:-2]:
+        A = np.broadcast_to(A, _batch_shape((A, 2), (d, 1)) + A.shape[-2:]).copy()
+    elif not (overwrite and A.flags.writeable):
+        A = A.copy("K")
+    np.einsum("...ii->...i", A)[...] += d
+    return A
+
+
+def _row_sums(A):
+    return _matvec(A, np.ones(A.shape[-1], A.dtype))
+
+
+def _apply_triangle(routine, T, B, lower, alpha=1.0, overwrite=False, unit=False):
+    """Call trmm or trsm with T on the left of B, in whatever memory orders they have."""
+    if B.size == 0:
+        return B.copy()
+    (t, trans), (b, flip) = _fortran(T), _fortran(B)
+    reuse = overwrite and _writable(B, T)
+    x = _routine(routine, T.dtype)(alpha, t, b, flip, lower != trans, trans != flip, unit, reuse)
+    return x.T if flip else x
+
+
+def _substitute(T, B, lower, overwrite=False, unit=False):
+    """T⁻¹ B, reading one triangle of T, with ones for its diagonal if `unit`."""
+    if T.ndim == 2:
+        return _on_columns(lambda X: _substitute_columns(T, X, lower, overwrite, unit), B)
+    # A vector is too little work for a call of BLAS, if there are more matrices than rows.
+    if _unrolls(T) or (B.shape[-1] == 1 and 0 < T.shape[-1] <= 64 and T.size >= T.shape[-1] ** 3):
+        return _unrolled_substitute(T, B, lower, unit)
+    return _each(lambda t, b: _substitute(t, b, lower, unit=unit), B.shape[-2:], T.dtype, (T, 2), (B, 2))
+
+
+def _substitute_columns(T, B, lower, overwrite, unit):
+    """BLAS solves from the left at half the speed of a product, so many columns meet a harmless T's inverse instead."""
+    n, k = B.shape
+    if 0 < n <= 384 and k >= max(4 * n, 512) and not (unit or _fortran(B)[1]):
+        triangle = _tril(T) if lower else _triu(T)
+        inverse, info = _routine("trtri", T.dtype)(triangle, lower)
+        # The product's error bound exceeds that of substitution by at most this condition number, Skeel's.
+        if not info and _matvec(np.abs(inverse), _row_sums(np.abs(triangle))).max() <= 16:
+            return _apply_triangle("trmm", inverse, B, lower, 1.0, overwrite)
+    return _apply_triangle("trsm", T, B, lower, 1.0, overwrite, unit)
+
+
+def _substitute_vector(T, y, lower, unit=False):
+    if T.ndim == 2 and y.ndim == 1 and T.size:
+        t, trans = _fortran(T)
+        return _routine("trsv", T.dtype)(t, y, 1, 0, lower != trans, trans, unit)
+    return _substitute(T, y[..., None], lower, unit=unit)[..., 0]
+
+
 def _unrolls(A):
     """Whether A is a batch that is large enough, of matrices that are small enough."""
     n = max(A.shape[-2:])
@@ -774,7 +1011,7 @@ def _copy_batch_last(A, shape, rank=2):
 
 def _unrolled_substitute(T, B, lower, unit=False, in_place=False):
     """T⁻¹ B for triangular T, with ones for its diagonal if `unit`."""
-    n, T = T.shape[-1], _batch_last(T)
+    n, T = T.shape[-1], _batch_last(T) if B.shape[-1] > 1 else T
     X = B if in_place else _copy_batch_last(B, _batch_shape((T, 2), (B, 2)) + B.shape[-2:])
     for count, i in enumerate(range(n) if lower else reversed(range(n))):
         row, known = X[..., i, :], slice(i) if lower else slice(i + 1, n)

@@ -706,7 +706,8 @@ def relu(x):
     """The larger of x and 0.
 
     Domain: any number.
-    Singular points: at 0 the derivative is the subgradient 0.
+    Singular points: at 0 the derivative is the subgradient 0, or that of one side if other kinks share the
+    argument.
     Stability: exact.
 
     relu(x: scalar)
@@ -779,7 +780,8 @@ def abs(x):
     """The absolute value.
 
     Domain: any number.
-    Singular points: at 0 the derivative is the subgradient 0.
+    Singular points: at 0 the derivative is the subgradient 0, or that of one side if other kinks share the
+    argument.
     Stability: exact.
 
     abs(x: scalar)
@@ -1365,7 +1367,7 @@ def power(x, p):
     """x**p, where the exponent is not a literal number.
 
     Domain: x > 0, or a whole p.
-    Singular points: at x = 0 the derivative with respect to a positive p is 0.
+    Singular points: at x = 0 the derivative with respect to a positive p is 0, as is that of x**0 for a const p.
     Stability: that of the array library.
 
     power(x: scalar, p: scalar)
@@ -1445,7 +1447,7 @@ def xlogy(a, x):
     """a * log(x), and 0 where a is 0.
 
     Domain: x > 0, or a = 0.
-    Singular points: the derivatives are not finite at x = 0.
+    Singular points: the derivatives are not finite at x = 0, unless a is a const 0.
     Stability: that of log.
 
     xlogy(a: scalar, x: scalar)
@@ -1562,15 +1564,34 @@ def _dtype(*values):
 
 def _array(value, dtype, name):
     """A real array of this dtype, without a copy where possible."""
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array") from error
+    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _plain_array(value, name)
     if array.dtype.kind == "c":
         raise TypeError(f"{name} is complex, and only real input is supported")
-    if array.dtype.kind not in "biuf" and type(value) is not int:
+    if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
     return array.astype(dtype, copy=False)
+
+
+def _plain_array(value, name):
+    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
+    if _hides_entries(value):
+        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
+    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
+    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
+    try:
+        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array") from error
+    real = int, float, np.integer, np.floating, np.bool_
+    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
+    return array.astype(float) if is_mix else array
+
+
+def _hides_entries(value):
+    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= {int, float} and any(map(_hides_entries, value))
+    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
 
 
 def _arrays(names, *values):

@@ -6,7 +6,6 @@ the domain raises numpy.linalg.LinAlgError.
 """
 
 import functools
-import itertools
 import math
 
 import numpy as np
@@ -255,15 +254,34 @@ def _dtype(*values):
 
 def _array(value, dtype, name):
     """A real array of this dtype, without a copy where possible."""
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array") from error
+    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _plain_array(value, name)
     if array.dtype.kind == "c":
         raise TypeError(f"{name} is complex, and only real input is supported")
-    if array.dtype.kind not in "biuf" and type(value) is not int:
+    if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
     return array.astype(dtype, copy=False)
+
+
+def _plain_array(value, name):
+    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
+    if _hides_entries(value):
+        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
+    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
+    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
+    try:
+        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array") from error
+    real = int, float, np.integer, np.floating, np.bool_
+    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
+    return array.astype(float) if is_mix else array
+
+
+def _hides_entries(value):
+    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= {int, float} and any(map(_hides_entries, value))
+    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
 
 
 def _arrays(names, *values):
@@ -342,10 +360,12 @@ def _each(f, shape, dtype, *operands):
 
 def _on_columns(f, B):
     """Apply f, which treats a matrix column by column, to a whole batch in one call."""
-    if B.ndim == 2:
+    if B.ndim > 2:
+        X = _on_columns(f, B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
+        return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
+    if B.shape[1] < _BLAS_LIMIT:
         return f(B)
-    X = f(B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
-    return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
+    return np.concatenate([f(B[:, j : j + _BLAS_LIMIT // 2]) for j in range(0, B.shape[1], _BLAS_LIMIT // 2)], 1)
 
 
 def _scaled(x, alpha, rank):
@@ -359,6 +379,10 @@ def _combine(product, alpha, addend, beta, rank):
     """alpha * product + beta * addend, where the addend may be None."""
     product = _scaled(product, alpha, rank)
     return product if addend is None else product + _scaled(addend, beta, rank)
+
+
+# SciPy's BLAS counts in 32 bits, and may give a wrong result in silence. Arrays this large go in pieces, or to NumPy.
+_BLAS_LIMIT = 2**31
 
 
 @functools.cache
@@ -387,28 +411,42 @@ def _writable(C, *operands):
     return C.flags.writeable
 
 
-# A squared pivot below this share of its diagonal entry may be nothing but rounding error. The key is the item size.
-_DOUBTFUL_PIVOT = {4: 3e-3, 8: 1e-7}
-
-
 def _cholesky(A, name, overwrite=False):
     """The lower triangular L with L Lᵀ = A, for symmetric A."""
     if A.size == 0:
         return A.copy()
     if A.ndim > 2:
         return _batch_cholesky(A, name)
-    # Lists beat arrays on small matrices, and cost nothing beside the factorization of large ones.
-    diagonal, a, reuse = A.diagonal().tolist(), _fortran(A)[0], overwrite and A.flags.writeable
+    a, reuse = _fortran(A)[0], overwrite and A.flags.writeable
+    diagonal = A.diagonal().copy() if reuse else A.diagonal()
     if len(A) < 512:
         L, info = _routine("potrf", A.dtype)(a, True, True, reuse)
     else:
         L, info = _routine("potrf", A.dtype)(_lower_part(a, reuse), True, False, True)
-    pivots = L.diagonal().tolist()
-    if info or not sum(pivots) < math.inf:
+    if info or not (_is_plainly_definite(L, diagonal) or _is_definite(L, diagonal)):
         raise _not_positive_definite(name)
-    if min(pivots) ** 2 <= _DOUBTFUL_PIVOT[A.itemsize] * max(diagonal):
-        _require_reliable_factor(L, np.array(diagonal, A.dtype), name)
     return L
+
+
+def _is_definite(L, diagonal):
+    """Whether L Lᵀ, scaled to a unit diagonal, has no eigenvalue within rounding of zero."""
+    return _is_regular(_upper_solve, L.mT, diagonal, _ROUNDING[L.itemsize] ** 0.5)
+
+
+def _is_plainly_definite(L, diagonal):
+    """The usual outcomes of that test, in as few calls as can be: each would show beside a small factorization."""
+    n, tolerance = len(L), _ROUNDING[L.itemsize]
+    if n <= 16 and _has_volume(L, diagonal, tolerance**0.5):
+        return True
+    if n > 256:
+        return False
+    x, lengths = _probe(n, L.dtype), np.sqrt(diagonal)
+    for power in 1, 2:
+        x = lengths * _cho_solve_vector(L, lengths * x)
+        size = _routine("dot", L.dtype)(x, x) ** 0.5 * tolerance**power
+        if not _LEAST_SHARE <= size < 1:
+            break
+    return size < _LEAST_SHARE
 
 
 def _lower_part(A, overwrite, width=64):
@@ -427,14 +465,6 @@ def _not_positive_definite(name):
     return np.linalg.LinAlgError(f"{name} is not positive definite to working precision, or is not finite")
 
 
-def _require_reliable_factor(L, diagonal, name):
-    """Refuse if the matrix, scaled to a unit diagonal, has an eigenvalue within rounding of zero."""
-    if (L.diagonal() ** 2 <= _DOUBTFUL_PIVOT[L.itemsize] * diagonal).any():
-        smallest, _ = _routine("pocon", L.dtype)(L / np.sqrt(diagonal)[:, None], 1.0, "L")
-        if not smallest > 2 * np.finfo(L.dtype).eps:
-            raise _not_positive_definite(name)
-
-
 def _batch_cholesky(A, name):
     if A.shape[-1] > 64:
         return _each(lambda a: _cholesky(a, name), A.shape[-2:], A.dtype, (A, 2))
@@ -442,12 +472,87 @@ def _batch_cholesky(A, name):
         L = _unrolled_cholesky(A) if _unrolls(A) else np.linalg.cholesky(A)
     except np.linalg.LinAlgError:
         raise _not_positive_definite(name) from None
-    sound = np.ones(A.shape[:-2], bool)
-    for j in range(A.shape[-1]):
-        sound &= np.square(L[..., j, j]) > _DOUBTFUL_PIVOT[A.itemsize] * A[..., j, j]
-    for index in map(tuple, np.argwhere(~sound)):
-        L[index] = _cholesky(A[index], name)
+    if not _is_definite(L, _diagonal(A)).all():
+        raise _not_positive_definite(name)
     return L
+
+
+def _cho_solve(L, B, right=False, overwrite=False):
+    """(L Lᵀ)⁻¹ B, or B (L Lᵀ)⁻¹."""
+    X = _substitute(L.mT, _substitute(L, B.mT if right else B, True, overwrite), False, overwrite=True)
+    return X.mT if right else X
+
+
+def _cho_solve_vector(L, y):
+    """(L Lᵀ)⁻¹ y."""
+    if L.ndim > 2 and L.size and not _unrolls(L):
+        return _each(_cho_solve_vector, y.shape[-1:], L.dtype, (L, 2), (y, 1))
+    if L.ndim > 2 or y.ndim > 1 or L.size == 0:
+        return _cho_solve(L, y[..., None])[..., 0]
+    t, trans = _fortran(L)
+    if len(L) <= 32:
+        return _routine("potrs", L.dtype)(t, y, not trans)[0]
+    trsv = _routine("trsv", L.dtype)
+    return trsv(t, trsv(t, y, 1, 0, not trans, trans), 1, 0, not trans, not trans, False, True)
+
+
+# What forming and factoring a singular matrix may leave of its zero, by item size: 4 ε, and 16 ε where digits abound.
+_ROUNDING = {4: 2.0**-21, 8: 2.0**-48}
+
+
+# The probe is taken to have at least this much of a singular direction.
+_LEAST_SHARE = 1e-4
+
+
+@functools.lru_cache(32)
+def _probe(n, dtype):
+    """Fixed random numbers between 1 and 2 in magnitude. No two are close, or equal rows would cancel them."""
+    rng = np.random.default_rng(0)
+    return np.copysign(1 + (rng.permutation(n) + rng.random(n) / 2) / n, rng.random(n) - 0.5).astype(dtype)
+
+
+def _is_regular(solve, T, squares, tolerance):
+    """Whether the matrix, with its columns scaled to unit length, has no singular value below the tolerance.
+
+    T holds its factors, with the pivots on the diagonal, and `solve(T, x, transposed)` applies its inverse.
+    `squares` are the squared lengths of its columns.
+    """
+    if T.ndim == 2:
+        return np.asarray(_has_volume(T, squares, tolerance) or _damps_probe(solve, T, squares, tolerance))
+    with np.errstate(all="ignore"):
+        shares = np.square(_diagonal(T))
+        shares /= squares
+        regular = shares.prod(-1) > 4 * tolerance**2
+    if regular.all():
+        return regular
+    doubtful = ~regular
+    if 8 * doubtful.sum() > doubtful.size:  # To pick out many items costs more than to solve with all.
+        return _damps_probe(solve, T, squares, tolerance)
+    regular[doubtful] = _damps_probe(solve, T[doubtful], squares[doubtful], tolerance)
+    return regular
+
+
+def _has_volume(T, squares, tolerance):
+    """A proof without a solve: with columns of unit length, no singular value is below |det| / √e."""
+    if len(T) > 64:  # A large matrix seldom passes.
+        return False
+    det = math.prod(T.diagonal().tolist())  # Lists beat arrays on small matrices.
+    return det * det > 4 * tolerance * tolerance * math.prod(squares.tolist()) > 0
+
+
+def _damps_probe(solve, T, squares, tolerance):
+    """`_is_regular` by inverse iteration. Times the tolerance, the inverse shrinks all but a singular direction."""
+    with np.errstate(all="ignore"):
+        x, lengths, size = _probe(squares.shape[-1], squares.dtype), np.sqrt(squares), np.inf
+        for transposed in (True, False) * 3:
+            x = solve(T, lengths * x, True) if transposed else lengths * solve(T, x, False)
+            previous, size = size, _dot(x, x) * tolerance**2
+            vanished, shrinks = size < _LEAST_SHARE**2, size < previous
+            settled = vanished | ~shrinks
+            if settled.all() if settled.ndim else settled:
+                break
+            x *= tolerance
+    return vanished | shrinks
 
 
 def _norm(x, rank):
@@ -468,14 +573,11 @@ def _direction(x, rank):
     return x / np.where(norm == 0, 1, norm)[(...,) + (None,) * rank]
 
 
-def _dependent_columns(R, name):
+def _dependent_columns(R):
     """Whether R's leading columns, scaled to unit length, are dependent to working precision."""
-    k, eps = min(R.shape[-2:]), np.finfo(R.dtype).eps
-    columns = _direction(R[..., :k].mT, 1)
-    if (np.abs(_diagonal(columns)) > eps**0.5).all():
-        return np.zeros(R.shape[:-2], bool)
-    s = _svdvals(columns, name)
-    return s[..., -1] <= (4 + k**0.5) * eps * s[..., 0]
+    T = _direction(R[..., : R.shape[-2]].mT, 1).mT
+    # The rounding errors of a long column of equal entries all point one way.
+    return ~_is_regular(_upper_solve, T, np.ones_like(_diagonal(T)), 4 * _ROUNDING[R.itemsize])
 
 
 def _rank_deficient(name):
@@ -483,7 +585,7 @@ def _rank_deficient(name):
 
 
 def _require_qr_rank(R, name):
-    if _dependent_columns(R, name).any():
+    if _dependent_columns(R).any():
         raise _rank_deficient(name)
     return R
 
@@ -516,12 +618,6 @@ def _plu(A):
     return P, _tril(packed[..., :k], -1) + np.eye(m, k, dtype=A.dtype), _triu(packed[..., :k, :])
 
 
-def _require_finite(A, name):
-    if not np.isfinite(A).all():
-        raise np.linalg.LinAlgError(f"{name} is not finite")
-    return A
-
-
 def _qr(A):
     """The reduced Q and R, with no negative entry on R's diagonal."""
     if _is_crowd(A, 8, 256) and A.shape[-2] >= A.shape[-1]:
@@ -531,7 +627,7 @@ def _qr(A):
 
 def _householder_qr(A):
     (m, n), k = A.shape[-2:], min(A.shape[-2:])
-    if A.ndim > 2 or k == 0:
+    if A.ndim > 2 or k == 0 or max(m, n) >= _BLAS_LIMIT:
         Q, R = np.linalg.qr(A)
     else:
         # The recursive geqrt runs at the speed of matrix products even on narrow matrices, as geqrf does not.
@@ -544,58 +640,10 @@ def _householder_qr(A):
     return Q, R * signs[..., None]
 
 
-def _leading_signs(V):
-    """The sign of each column's entry of largest magnitude."""
-    return 1 - 2 * (V.max(-2, initial=0) < -V.min(-2, initial=0)).astype(V.dtype)
-
-
-def _svd(A, name):
-    """The thin SVD. The entry of largest magnitude in each column of U is positive."""
-    _require_finite(A, name)
-    is_wide = A.shape[-2] < A.shape[-1]
-    U, s, Vt = _tall_svd(A.mT if is_wide else A)
-    U, Vt = (Vt.mT, U.mT) if is_wide else (U, Vt)
-    signs = _leading_signs(U)
-    U *= signs[..., None, :]
-    Vt *= signs[..., None]
-    return U, s, Vt
-
-
-def _tall_svd(A):
-    if _is_crowd(A, 4):
-        return _across_batch(_jacobi_svd, lambda X: np.linalg.svd(X, False), A)
-    if A.ndim > 2 or A.size == 0:
-        return np.linalg.svd(A, full_matrices=False)
-    if _is_slender(A):
-        Q, R = _householder_qr(A)
-        U, s, Vt = _tall_svd(R)
-        return _matmul(Q, U), s, Vt
-    try:
-        return linalg.svd(A, full_matrices=False, check_finite=False)
-    except np.linalg.LinAlgError:  # Divide and conquer fails on rare matrices that the QR iteration can do.
-        return linalg.svd(A, full_matrices=False, check_finite=False, lapack_driver="gesvd")
-
-
-def _is_slender(A):
-    """Whether a QR factorization by geqrt should come first. LAPACK's own is slower, but scales huge entries."""
-    return 2 * len(A) >= 3 * A.shape[1] and A.size > 8192 and _norm(A, 2) < np.finfo(A.dtype).max ** 0.5
-
-
-def _svdvals(A, name):
-    if _is_crowd(A, 3):
-        return _svd(A, name)[1]
-    _require_finite(A, name)
-    if A.ndim > 2 or A.size == 0:
-        return np.linalg.svdvals(A)
-    A = A.T if len(A) < A.shape[1] else A
-    if _is_slender(A):
-        A = _triu(_routine("geqrt", A.dtype)(min(A.shape[1], 32), A)[0][: A.shape[1]])
-    return linalg.svdvals(A, check_finite=False)
-
-
 def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
     """alpha A B + beta C."""
-    if not (A.ndim == 2 == B.ndim and A.size and B.size and _unbatched(alpha, beta, C, (len(A), B.shape[1]))):
+    fits = 0 < A.size < _BLAS_LIMIT and 0 < B.size < _BLAS_LIMIT
+    if not (A.ndim == 2 == B.ndim and fits and _unbatched(alpha, beta, C, (len(A), B.shape[1]))):
         return _combine(_batch_matmul(A, B), alpha, C, beta, 2)
     gemm = _routine("gemm", A.dtype)
     m, n = len(A), B.shape[1]
@@ -616,8 +664,8 @@ def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
 
 
 def _batch_matmul(A, B):
-    """A B for batches and empty matrices."""
-    if not (A.size and B.size):
+    """A B for batches, and for matrices that are empty or too large for BLAS."""
+    if not (0 < A.size < _BLAS_LIMIT and 0 < B.size < _BLAS_LIMIT):
         return A @ B
     if _batch_is_last(A) or _batch_is_last(B) or (max(A.shape[-2:]) <= 4 and _unrolls(A) and _unrolls(B)):
         return np.einsum("...ij,...jk->...ik", _batch_last(A), _batch_last(B))
@@ -632,7 +680,7 @@ def _batch_matmul(A, B):
 
 def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
     """alpha A x + beta y."""
-    if not (A.ndim == 2 and x.ndim == 1 and A.size and _unbatched(alpha, beta, y, A.shape[:1])):
+    if not (A.ndim == 2 and x.ndim == 1 and 0 < A.size < _BLAS_LIMIT and _unbatched(alpha, beta, y, A.shape[:1])):
         return _combine(_batch_matmul(A, x[..., None])[..., 0], alpha, y, beta, 1)
     a, trans = _fortran(A)
     reuse = overwrite and y is not None and _writable(y, A, x)
@@ -641,7 +689,11 @@ def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
 
 def _dot(x, y):
     if x.ndim == 1 == y.ndim and x.size > 4096:
-        return x.dtype.type(_routine("dot", x.dtype)(x, y))
+        # In pieces, also because one long sum in float32 would stop growing.
+        dot, step = _routine("dot", x.dtype), _BLAS_LIMIT // 512
+        if x.size <= step:
+            return x.dtype.type(dot(x, y))
+        return x.dtype.type(sum(dot(x[i : i + step], y[i : i + step]) for i in range(0, x.size, step)))
     return x.dot(y) if x.ndim == 1 == y.ndim else np.einsum("...i,...i->...", x, y)
 
 
@@ -716,17 +768,10 @@ def _evidently_symmetric(A, width=256):
 
 def _triangles_act_alike(A):
     """Freivalds' test, in one pass. It asks for a thousandth of the allowed gap, lest several gaps cancel by chance."""
-    symv, a, probe = _routine("symv", A.dtype), _fortran(A)[0], _probe(len(A))
+    symv, a, probe = _routine("symv", A.dtype), _fortran(A)[0], _probe(len(A), A.dtype)
     with np.errstate(invalid="ignore", over="ignore"):
         gap = np.abs(symv(1.0, a, probe, lower=True) - symv(1.0, a, probe, lower=False)).max()
     return gap < 1e-3 * np.finfo(A.dtype).eps ** 0.4 * np.abs(A.diagonal()).min()
-
-
-@functools.lru_cache(8)
-def _probe(n):
-    """Fixed random numbers between 1 and 2 in magnitude."""
-    x = np.random.default_rng(0).uniform(-1, 1, n)
-    return x + np.copysign(1, x)
 
 
 def _tril(A, k=0):
@@ -808,7 +853,7 @@ def _tri_matmul(T, B, lower, alpha=1.0, right=False, overwrite=False):
     """alpha T B, or alpha B T."""
     if right:
         return _tri_matmul(T.mT, B.mT, not lower, alpha, overwrite=overwrite).mT
-    if T.ndim > 2 or B.ndim > 2 or getattr(alpha, "ndim", 0) or len(T) != T.shape[1]:
+    if T.ndim > 2 or B.ndim > 2 or getattr(alpha, "ndim", 0) or len(T) != T.shape[1] or B.size >= _BLAS_LIMIT:
         return _matmul(T, B, alpha)
     return _apply_triangle("trmm", T, B, lower, alpha, overwrite)
 
@@ -817,9 +862,10 @@ def _substitute(T, B, lower, overwrite=False, unit=False):
     """T⁻¹ B, reading one triangle of T, with ones for its diagonal if `unit`."""
     if T.ndim == 2:
         return _on_columns(lambda X: _substitute_columns(T, X, lower, overwrite, unit), B)
-    if _unrolls(T):
+    # A vector is too little work for a call of BLAS, if there are more matrices than rows.
+    if _unrolls(T) or (B.shape[-1] == 1 and 0 < T.shape[-1] <= 64 and T.size >= T.shape[-1] ** 3):
         return _unrolled_substitute(T, B, lower, unit)
-    return _each(lambda t, b: _apply_triangle("trsm", t, b, lower, unit=unit), B.shape[-2:], T.dtype, (T, 2), (B, 2))
+    return _each(lambda t, b: _substitute(t, b, lower, unit=unit), B.shape[-2:], T.dtype, (T, 2), (B, 2))
 
 
 def _substitute_columns(T, B, lower, overwrite, unit):
@@ -838,6 +884,17 @@ def _tri_solve(T, B, lower, name, right=False, overwrite=False):
     """T⁻¹ B, or B T⁻¹."""
     _require_diagonal(T, name)
     return _substitute(T.mT, B.mT, not lower, overwrite).mT if right else _substitute(T, B, lower, overwrite)
+
+
+def _substitute_vector(T, y, lower, unit=False):
+    if T.ndim == 2 and y.ndim == 1 and T.size:
+        t, trans = _fortran(T)
+        return _routine("trsv", T.dtype)(t, y, 1, 0, lower != trans, trans, unit)
+    return _substitute(T, y[..., None], lower, unit=unit)[..., 0]
+
+
+def _upper_solve(R, y, transposed):
+    return _substitute_vector(R.mT if transposed else R, y, transposed)
 
 
 def _unrolls(A):
@@ -888,7 +945,7 @@ def _unrolled_cholesky(A):
 
 def _unrolled_substitute(T, B, lower, unit=False, in_place=False):
     """T⁻¹ B for triangular T, with ones for its diagonal if `unit`."""
-    n, T = T.shape[-1], _batch_last(T)
+    n, T = T.shape[-1], _batch_last(T) if B.shape[-1] > 1 else T
     X = B if in_place else _copy_batch_last(B, _batch_shape((T, 2), (B, 2)) + B.shape[-2:])
     for count, i in enumerate(range(n) if lower else reversed(range(n))):
         row, known = X[..., i, :], slice(i) if lower else slice(i + 1, n)
@@ -950,59 +1007,6 @@ def _across_batch(method, careful, A):
         for result, better in zip(results, careful(items[doubtful])):
             result[doubtful] = better
     return [result.reshape(A.shape[:-2] + result.shape[1:]) for result in results]
-
-
-def _over_identity(X):
-    """Each matrix scaled exactly to entries of about 1, with an identity below it; and the scales."""
-    scale = np.ldexp(X.dtype.type(1), np.frexp(np.abs(X).max((0, 1)))[1] - 1)
-    identity = np.broadcast_to(np.eye(len(X), dtype=X.dtype)[..., None], (len(X), len(X), len(scale)))
-    return np.concatenate([X / scale, identity], 1), scale
-
-
-def _rotate(first, second, difference, coupling):
-    """Turn two columns in place, by the angle that makes a symmetric 2×2 matrix diagonal. Gives its tangent."""
-    half = difference / 2
-    root = np.sqrt(half * half + coupling * coupling + np.finfo(half.dtype).tiny)
-    tangent = coupling / (half + np.copysign(root, half))
-    cosine = 1 / np.sqrt(1 + tangent * tangent)
-    moved = tangent * first
-    first -= tangent * second
-    second += moved
-    first *= cosine
-    second *= cosine
-    return tangent
-
-
-def _in_order(keys, X):
-    """The keys in ascending order, and the columns in the same."""
-    keys, X = keys.copy(), np.ascontiguousarray(X)
-    for last in reversed(range(1, len(keys))):
-        for i in range(last):
-            _exchange(keys[i] > keys[i + 1], (keys[i], keys[i + 1]), (X[i], X[i + 1]))
-    return keys, X
-
-
-def _has_no_clear_sign(V):
-    """Whether opposite entries of a column tie for the largest. Its sign would then depend on the method."""
-    return (np.abs(V.max(1) + V.min(1)) < np.finfo(V.dtype).eps ** 0.67).any(0)
-
-
-def _jacobi_svd(X):
-    """Rotations make the columns of each tall matrix orthogonal. Their lengths are then its singular values."""
-    (n, m, _), eps = X.shape, np.finfo(X.dtype).eps
-    M, scale = _over_identity(X)
-    for _ in range(12):
-        skewed = np.zeros(len(scale), bool)
-        for p, q in itertools.combinations(range(n), 2):
-            first, second, coupling = (np.einsum("ib,ib->b", M[i, :m], M[j, :m]) for i, j in ((p, p), (q, q), (p, q)))
-            skewed |= coupling * coupling > eps**1.6 * first * second
-            _rotate(M[p], M[q], second - first, coupling)
-        if not skewed.any():
-            break
-    negated, M = _in_order(-np.sqrt(np.einsum("jib,jib->jb", M[:, :m], M[:, :m])), M)
-    U, V = M[:, :m] / -negated[:, None], M[:, m:]
-    doubtful = skewed | (-negated[-1] < eps**0.5) | _has_no_clear_sign(U) | _has_no_clear_sign(V)
-    return doubtful, U, -negated * scale, V.swapaxes(0, 1)
 
 
 def _gram_schmidt(Q):

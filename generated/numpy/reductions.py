@@ -36,8 +36,8 @@ def norm(X):
     """The 2-norm of a vector, or the Frobenius norm. norm(x, 1), norm(A, 2) and norm(A, "nuc") are the others.
 
     Domain: any array.
-    Singular points: at a kink the result is a subgradient, and zero at zero. norm(x)**2 is smooth there, to any
-    order.
+    Singular points: at a kink the result is a subgradient, and zero at zero. A function that is smooth there,
+    such as norm(x)**2 or cos(norm(x)), has its true second derivative.
     Stability: scaled, so that the squares neither overflow nor underflow.
 
     norm(X: matrix[m, n])
@@ -243,15 +243,34 @@ def _dtype(*values):
 
 def _array(value, dtype, name):
     """A real array of this dtype, without a copy where possible."""
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array") from error
+    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _plain_array(value, name)
     if array.dtype.kind == "c":
         raise TypeError(f"{name} is complex, and only real input is supported")
-    if array.dtype.kind not in "biuf" and type(value) is not int:
+    if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
     return array.astype(dtype, copy=False)
+
+
+def _plain_array(value, name):
+    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
+    if _hides_entries(value):
+        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
+    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
+    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
+    try:
+        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array") from error
+    real = int, float, np.integer, np.floating, np.bool_
+    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
+    return array.astype(float) if is_mix else array
+
+
+def _hides_entries(value):
+    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= {int, float} and any(map(_hides_entries, value))
+    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
 
 
 def _arrays(names, *values):
@@ -293,6 +312,10 @@ def _tangent(t, like, rank, name):
     if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
         raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
     return np.broadcast_to(t, like.shape)
+
+
+# SciPy's BLAS counts in 32 bits, and may give a wrong result in silence. Arrays this large go in pieces, or to NumPy.
+_BLAS_LIMIT = 2**31
 
 
 @functools.cache
@@ -354,7 +377,11 @@ def _direction(x, rank):
 
 def _dot(x, y):
     if x.ndim == 1 == y.ndim and x.size > 4096:
-        return x.dtype.type(_routine("dot", x.dtype)(x, y))
+        # In pieces, also because one long sum in float32 would stop growing.
+        dot, step = _routine("dot", x.dtype), _BLAS_LIMIT // 512
+        if x.size <= step:
+            return x.dtype.type(dot(x, y))
+        return x.dtype.type(sum(dot(x[i : i + step], y[i : i + step]) for i in range(0, x.size, step)))
     return x.dot(y) if x.ndim == 1 == y.ndim else np.einsum("...i,...i->...", x, y)
 
 

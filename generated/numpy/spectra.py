@@ -360,15 +360,34 @@ def _dtype(*values):
 
 def _array(value, dtype, name):
     """A real array of this dtype, without a copy where possible."""
-    try:
-        array = np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array") from error
+    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _plain_array(value, name)
     if array.dtype.kind == "c":
         raise TypeError(f"{name} is complex, and only real input is supported")
-    if array.dtype.kind not in "biuf" and type(value) is not int:
+    if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
     return array.astype(dtype, copy=False)
+
+
+def _plain_array(value, name):
+    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
+    if _hides_entries(value):
+        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
+    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
+    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
+    try:
+        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array") from error
+    real = int, float, np.integer, np.floating, np.bool_
+    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
+    return array.astype(float) if is_mix else array
+
+
+def _hides_entries(value):
+    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= {int, float} and any(map(_hides_entries, value))
+    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
 
 
 def _arrays(names, *values):
@@ -439,10 +458,12 @@ def _each(f, shape, dtype, *operands):
 
 def _on_columns(f, B):
     """Apply f, which treats a matrix column by column, to a whole batch in one call."""
-    if B.ndim == 2:
+    if B.ndim > 2:
+        X = _on_columns(f, B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
+        return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
+    if B.shape[1] < _BLAS_LIMIT:
         return f(B)
-    X = f(B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
-    return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
+    return np.concatenate([f(B[:, j : j + _BLAS_LIMIT // 2]) for j in range(0, B.shape[1], _BLAS_LIMIT // 2)], 1)
 
 
 def _scaled(x, alpha, rank):
@@ -456,6 +477,10 @@ def _combine(product, alpha, addend, beta, rank):
     """alpha * product + beta * addend, where the addend may be None."""
     product = _scaled(product, alpha, rank)
     return product if addend is None else product + _scaled(addend, beta, rank)
+
+
+# SciPy's BLAS counts in 32 bits, and may give a wrong result in silence. Arrays this large go in pieces, or to NumPy.
+_BLAS_LIMIT = 2**31
 
 
 @functools.cache
@@ -560,6 +585,13 @@ def _can_receive(out, shape, operands):
     return apart and out.shape == shape and out.flags.writeable
 
 
+@functools.lru_cache(32)
+def _probe(n, dtype):
+    """Fixed random numbers between 1 and 2 in magnitude. No two are close, or equal rows would cancel them."""
+    rng = np.random.default_rng(0)
+    return np.copysign(1 + (rng.permutation(n) + rng.random(n) / 2) / n, rng.random(n) - 0.5).astype(dtype)
+
+
 def _reciprocal(x):
     """1 / x, and zero at zero."""
     return 1 / np.where(x == 0, np.inf, x)
@@ -594,7 +626,7 @@ def _require_finite(A, name):
 
 def _householder_qr(A):
     (m, n), k = A.shape[-2:], min(A.shape[-2:])
-    if A.ndim > 2 or k == 0:
+    if A.ndim > 2 or k == 0 or max(m, n) >= _BLAS_LIMIT:
         Q, R = np.linalg.qr(A)
     else:
         # The recursive geqrt runs at the speed of matrix products even on narrow matrices, as geqrf does not.
@@ -675,7 +707,7 @@ def _svdvals(A, name):
     if _is_crowd(A, 3):
         return _svd(A, name)[1]
     _require_finite(A, name)
-    if A.ndim > 2 or A.size == 0:
+    if A.ndim > 2 or A.size == 0 or max(A.shape) >= _BLAS_LIMIT:
         return np.linalg.svdvals(A)
     A = A.T if len(A) < A.shape[1] else A
     if _is_slender(A):
@@ -685,7 +717,8 @@ def _svdvals(A, name):
 
 def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
     """alpha A B + beta C."""
-    if not (A.ndim == 2 == B.ndim and A.size and B.size and _unbatched(alpha, beta, C, (len(A), B.shape[1]))):
+    fits = 0 < A.size < _BLAS_LIMIT and 0 < B.size < _BLAS_LIMIT
+    if not (A.ndim == 2 == B.ndim and fits and _unbatched(alpha, beta, C, (len(A), B.shape[1]))):
         return _combine(_batch_matmul(A, B), alpha, C, beta, 2)
     gemm = _routine("gemm", A.dtype)
     m, n = len(A), B.shape[1]
@@ -706,8 +739,8 @@ def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
 
 
 def _batch_matmul(A, B):
-    """A B for batches and empty matrices."""
-    if not (A.size and B.size):
+    """A B for batches, and for matrices that are empty or too large for BLAS."""
+    if not (0 < A.size < _BLAS_LIMIT and 0 < B.size < _BLAS_LIMIT):
         return A @ B
     if _batch_is_last(A) or _batch_is_last(B) or (max(A.shape[-2:]) <= 4 and _unrolls(A) and _unrolls(B)):
         return np.einsum("...ij,...jk->...ik", _batch_last(A), _batch_last(B))
@@ -722,7 +755,7 @@ def _batch_matmul(A, B):
 
 def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
     """alpha A x + beta y."""
-    if not (A.ndim == 2 and x.ndim == 1 and A.size and _unbatched(alpha, beta, y, A.shape[:1])):
+    if not (A.ndim == 2 and x.ndim == 1 and 0 < A.size < _BLAS_LIMIT and _unbatched(alpha, beta, y, A.shape[:1])):
         return _combine(_batch_matmul(A, x[..., None])[..., 0], alpha, y, beta, 1)
     a, trans = _fortran(A)
     reuse = overwrite and y is not None and _writable(y, A, x)
@@ -731,7 +764,11 @@ def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
 
 def _dot(x, y):
     if x.ndim == 1 == y.ndim and x.size > 4096:
-        return x.dtype.type(_routine("dot", x.dtype)(x, y))
+        # In pieces, also because one long sum in float32 would stop growing.
+        dot, step = _routine("dot", x.dtype), _BLAS_LIMIT // 512
+        if x.size <= step:
+            return x.dtype.type(dot(x, y))
+        return x.dtype.type(sum(dot(x[i : i + step], y[i : i + step]) for i in range(0, x.size, step)))
     return x.dot(y) if x.ndim == 1 == y.ndim else np.einsum("...i,...i->...", x, y)
 
 
@@ -807,17 +844,10 @@ def _evidently_symmetric(A, width=256):
 
 def _triangles_act_alike(A):
     """Freivalds' test, in one pass. It asks for a thousandth of the allowed gap, lest several gaps cancel by chance."""
-    symv, a, probe = _routine("symv", A.dtype), _fortran(A)[0], _probe(len(A))
+    symv, a, probe = _routine("symv", A.dtype), _fortran(A)[0], _probe(len(A), A.dtype)
     with np.errstate(invalid="ignore", over="ignore"):
         gap = np.abs(symv(1.0, a, probe, lower=True) - symv(1.0, a, probe, lower=False)).max()
     return gap < 1e-3 * np.finfo(A.dtype).eps ** 0.4 * np.abs(A.diagonal()).min()
-
-
-@functools.lru_cache(8)
-def _probe(n):
-    """Fixed random numbers between 1 and 2 in magnitude."""
-    x = np.random.default_rng(0).uniform(-1, 1, n)
-    return x + np.copysign(1, x)
 
 
 def _resolution(w):
@@ -954,7 +984,7 @@ def _rank_update(routine, factors, alpha, C, beta, overwrite):
 
 def _gram(X, alpha=1.0, C=None, beta=1.0, overwrite=False):
     """alpha Xᵀ X + beta C, for symmetric C."""
-    if X.ndim == 2 and X.size and _unbatched(alpha, beta, C, (X.shape[1],) * 2):
+    if X.ndim == 2 and 0 < X.size < _BLAS_LIMIT and _unbatched(alpha, beta, C, (X.shape[1],) * 2):
         return _rank_update("syrk", [X.T], alpha, C, beta, overwrite)
     product = _unrolled_gram(X) if _batch_is_last(X) else _mirror(_matmul(X.mT, X))
     return _combine(product, alpha, C, beta, 2)
