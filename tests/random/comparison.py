@@ -68,6 +68,9 @@ class Comparison:
             # A solve with a right side that simplifies to I is the inverse of a sparse matrix, which is refused.
             if "would need a dense" in error.message and "solve(" in text:
                 raise Unfit from error
+            # So is a sparse argument to a rule for dense matrices.
+            if "as a dense matrix" in error.message and "sparse" in kinds:
+                raise Unfit from error
             raise
 
     def generated(self, suffix=""):

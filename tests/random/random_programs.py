@@ -55,7 +55,7 @@ GROUPS = {
     "solve(Z.T @ diag(exp(v)) @ Z, v1); (Z + Z.T) @ v; (s * Z) @ v; solve(Z.T @ diag(exp(v)) @ Z, M); "
     "solve(Z.T @ Z + I, M); M @ Z @ M1; (Z @ B)[1:]; logdet(Z.T @ diag(exp(v)) @ Z + I); Z.T @ tanh(Z @ M)",
     "slices": "a[1:]; a[:-1]; a[::2]; a[::-1]; a[1:] - a[:-1]; M[1:] @ B; (M @ B)[:-1]; tanh(M @ B)[1:]; "
-    "v[0] * v1[-1]; (M * v)[:, 1:]; (M.T * v).T[1:]; dot(v[1:], v1[:-1]); M[:, :2] @ M[:, :2].T; exp(T)[:, 1:]; "
+    "v[0] * v1[-1]; (M * v)[:, 1:]; (M.T * v).T[1:]; dot(v[1:], v1[:-1]); M[:, :1] @ M[:, :1].T; exp(T)[:, 1:]; "
     "softmax(M, axis=1)[0]",
     "disguises": "ramps(x); squared_ramps(x); logistic(x); even(x); radial(M); padded(v); above(M); rooted(M); "
     "clamped(x); logistic(M @ B); radial(M * v); even(x * x1)",
