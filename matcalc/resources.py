@@ -7,3 +7,4 @@ _ROOT = _PACKAGE.parent if (_PACKAGE.parent / "rules" / "inverses.mc").exists() 
 
 RULES = _ROOT / "rules"
 TEMPLATES = _ROOT / "templates"
+KERNELS = TEMPLATES / "kernels"

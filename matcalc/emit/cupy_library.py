@@ -1,6 +1,6 @@
 """CuPy's kernel library: its own definitions, and what it borrows from NumPy's.
 
-A name that `templates/cupy/` does not define is NumPy's definition, reworded. There `_shared_f` is that rewording of
+A name that `kernels/cupy/` does not define is NumPy's definition, reworded. There `_shared_f` is that rewording of
 `_f` even if CuPy has an `_f` of its own, and `_host_f` is NumPy's `_f` as it stands, for arrays on the host.
 """
 
@@ -16,9 +16,9 @@ _SHARED, _HOST = "_shared", "_host"
 
 
 class CupyLibrary(Library):
-    def __init__(self, target: Target, checks: bool) -> None:
-        super().__init__(target, checks)
-        self._numpy = library(TARGETS["numpy"], checks)
+    def __init__(self, target: Target) -> None:
+        super().__init__(target)
+        self._numpy = library(TARGETS["numpy"])
         self.imports = self._numpy.imports | self.imports
         defined = self._numpy.names - set(self._numpy.imports)
         self._origins = {prefix + name: name for name in defined for prefix in ("", _SHARED, _HOST)}

@@ -8,14 +8,14 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..resources import TEMPLATES
+from ..resources import KERNELS, TEMPLATES
 from .targets import Target
 
 if TYPE_CHECKING:
     import jinja2
 
 _DEFINED = re.compile(r"^(?:def |class )?(_\w+)(?:\(|:| = )", re.MULTILINE)
-_IMPORTED = re.compile(r"^(?:from (\S+) )?import (\([^)]*\)|.+)$", re.MULTILINE)
+_IMPORTED = re.compile(r"^(?:from (\w\S*) )?import (\([^)]*\)|[^#\n]+)", re.MULTILINE)
 
 
 class Import(NamedTuple):
@@ -71,10 +71,8 @@ def renamed(text: str, table: Mapping[str, str], own_name: str = "") -> str:
 
 
 class _File:
-    def __init__(self, index: int, path: Path, checks: bool) -> None:
+    def __init__(self, index: int, path: Path) -> None:
         self.index, self.text = index, path.read_text(encoding="utf-8")
-        if re.search(r"\{[{%#]", self.text):
-            self.text = environment().from_string(self.text).render(checks=checks)
 
     @cached_property
     def definitions(self) -> dict[str, Definition]:
@@ -93,12 +91,12 @@ class _File:
 class Library:
     """Files are parsed only when a module needs something in them."""
 
-    def __init__(self, target: Target, checks: bool) -> None:
-        places = [TEMPLATES / place for place in target.kernels]
-        paths = [path for place in places for path in (sorted(place.glob("*.py.jinja")) if place.is_dir() else [place])]
+    def __init__(self, target: Target) -> None:
+        places = [KERNELS / place for place in target.kernels]
+        paths = [path for place in places for path in (sorted(place.glob("*.py")) if place.is_dir() else [place])]
         self._homes: dict[str, _File] = {}
         self.imports = {"math": Import("", "math", "math")}
-        for file in (_File(index, path, checks) for index, path in enumerate(paths)):
+        for file in (_File(index, path) for index, path in enumerate(paths)):
             for name in _DEFINED.findall(file.text):
                 self._homes.setdefault(name, file)
             for source, names in _IMPORTED.findall(file.text):
@@ -131,8 +129,8 @@ class Library:
 
 
 @cache
-def library(target: Target, checks: bool) -> Library:
-    return target.part(target.library)(target, checks)
+def library(target: Target) -> Library:
+    return target.part(target.library)(target)
 
 
 def import_sections(imports: Iterable[Import]) -> list[list[str]]:

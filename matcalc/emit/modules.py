@@ -48,7 +48,7 @@ class ModuleWriter:
         self, functions: Sequence[Function], target: Target, checks: bool, wrt: Sequence[str] | None, symmetric: str
     ) -> None:
         self.target, self.checks, self.wrt, self.symmetric = target, checks, wrt, symmetric
-        self.library = kernels.library(target, checks)
+        self.library = kernels.library(target)
         self.own = self.library.names | _BUILTINS
         # Users' functions keep their names. The module's own helpers and imports give way.
         self.public = Names()

@@ -11,7 +11,7 @@ from ..planning import Style
 class Target:
     name: str
     namespace: str  # the module that has exp, log, sqrt and so on; a kernel file imports it under this name
-    kernels: tuple[str, ...]  # folders or files of `templates/`; the first definition of a name is taken
+    kernels: tuple[str, ...]  # folders or files of `templates/kernels/`; the first definition of a name is taken
     template: str
     style: Style
     library: str = "kernels:Library"  # classes of this package, which are imported only when they are needed
@@ -24,24 +24,24 @@ class Target:
 
 
 def _framework(name: str) -> Target:
-    kernels = f"{name}/kernels", "portable", "numpy/glue/handover.py.jinja", "numpy/kernels/arguments.py.jinja"
+    kernels = name, "portable", "numpy/glue/handover.py", "numpy/arguments.py"
     classes = {"printer": "frameworks:FrameworkPrinter", "writer": "frameworks:FrameworkWriter"}
-    return Target(name, "xp", kernels, f"{name}/module.py.jinja", Style(differentiated=True), **classes)
+    return Target(name, "xp", kernels, f"modules/{name}.py.jinja", Style(differentiated=True), **classes)
 
 
 TARGETS = {
     "numpy": Target(
         "numpy",
         "np",
-        ("numpy/glue", "numpy/kernels"),
-        "numpy/module.py.jinja",
+        ("numpy/glue", "numpy"),
+        "modules/numpy.py.jinja",
         Style(in_place=True, fused=True, tuned=True),
     ),
     "cupy": Target(
         "cupy",
         "cp",
-        ("cupy/kernels",),
-        "cupy/module.py.jinja",
+        ("cupy",),
+        "modules/cupy.py.jinja",
         Style(fused=True),
         library="cupy_library:CupyLibrary",
         printer="cupy_printer:CupyPrinter",

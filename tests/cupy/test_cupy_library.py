@@ -17,7 +17,7 @@ import matcalc
 from matcalc import emit
 from matcalc.emit import cupy_dialect, kernels
 
-NUMPY, CUPY = (kernels.library(emit.TARGETS[name], True) for name in ("numpy", "cupy"))
+NUMPY, CUPY = (kernels.library(emit.TARGETS[name]) for name in ("numpy", "cupy"))
 DEFINED = NUMPY.names - set(NUMPY.imports)
 IN_CUDA = "_sigmoid", "_softplus", "_relu", "_step", "_erf", "_gammaln", "_digamma", "_polygamma", "_xlogy"
 # Only plans in the style `tuned` call these.
@@ -52,14 +52,14 @@ def test_every_kernel_that_plans_call_runs_on_the_device_or_says_otherwise():
     assert set(callable_kernels()) <= set(device_kernels())
     for name, kernel in device_kernels().items():
         assert kernel.uses <= {*CUPY.names, *dir(builtins), *re.findall(r" as (\w+):", kernel.text)}, name
-        assert not kernel.uses & HOST_ONLY or name == "_csr", f"{name} needs SciPy: define it in templates/cupy"
+        assert not kernel.uses & HOST_ONLY or name == "_csr", f"{name} needs SciPy: define it in templates/kernels/cupy"
         assert "writeable" not in kernel.text, name
         if "_on_host" in kernel.uses:
             assert ast.get_docstring(ast.parse(kernel.text).body[0]), f"{name} must say what it does on the host"
 
 
 def test_cupys_own_kernels_are_all_used_and_take_numpys_arguments():
-    own = kernels.Library(emit.TARGETS["cupy"], True)
+    own = kernels.Library(emit.TARGETS["cupy"])
     assert own.names - set(own.imports) - {"_checked"} <= set(device_kernels())
     for name in own.names & set(callable_kernels()):
         ours, theirs = (ast.parse(library.definition(name).text).body[0].args.args for library in (own, NUMPY))

@@ -27,7 +27,7 @@ _direction _require_simple _require_nonzero _require_equal_at_ties _require_defi
 
 
 def library(target):
-    return kernels.library(emit.TARGETS[target], True)
+    return kernels.library(emit.TARGETS[target])
 
 
 def kernels_of_plans():

@@ -1,20 +1,17 @@
 """The kernels as one namespace, and inputs for them."""
 
-from pathlib import Path
 from types import SimpleNamespace
 
-import jinja2
 import numpy as np
 
-FOLDER = Path(__file__).parents[2] / "templates" / "numpy"
-PATHS = sorted(FOLDER.glob("kernels/*.jinja")) + sorted(FOLDER.glob("glue/*.jinja"))
-SOURCES = {path: jinja2.Template(path.read_text("utf-8")).render(checks=True) for path in PATHS}
+from matcalc import emit
+from matcalc.emit import kernels
 
 
 def load():
-    scope = {"__name__": "kernels"}
-    for path, source in SOURCES.items():
-        exec(compile(source, path, "exec"), scope)
+    library, scope = kernels.library(emit.TARGETS["numpy"]), {"__name__": "kernels"}
+    imports = sum(kernels.import_sections(library.imports.values()), [])
+    exec("\n".join([*imports, *(x.text for x in library.reached(library.names)[0].values())]), scope)
     return SimpleNamespace(**{name[1:]: value for name, value in scope.items() if name.startswith("_")})
 
 

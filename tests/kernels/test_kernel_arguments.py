@@ -1,29 +1,7 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 import scipy.special
-from kernel_library import SOURCES, k
-
-
-def test_the_library_is_one_clean_module():
-    imports = {
-        line for source in SOURCES.values() for line in source.splitlines() if line.startswith(("import ", "from "))
-    }
-    body = [line for source in SOURCES.values() for line in source.splitlines() if line not in imports]
-    command = [
-        sys.executable,
-        "-m",
-        "ruff",
-        "check",
-        "--line-length=120",
-        "--select=E,F,W,B,UP,SIM,C4",
-        "--ignore=E741,B905",
-    ]
-    text = "\n".join([*sorted(imports), *body]) + "\n"
-    result = subprocess.run([*command, "-"], input=text, capture_output=True, encoding="utf-8")
-    assert result.returncode == 0, result.stdout
+from kernel_library import k
 
 
 def test_dtypes():

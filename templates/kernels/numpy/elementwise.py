@@ -1,0 +1,98 @@
+"""Element-wise functions and reductions that neither overflow nor cancel."""
+
+import numpy as np
+from scipy import special
+
+from .products import _inner
+
+
+def _sigmoid(x):
+    with np.errstate(over="ignore"):
+        return 1 / (1 + np.exp(-x))
+
+
+def _softplus(x):
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+def _relu(x):
+    return np.maximum(x, 0)
+
+
+def _step(x):
+    """One above zero, else zero. NaN stays NaN."""
+    return np.ceil(np.clip(x, 0, 1))
+
+
+def _reciprocal(x):
+    """1 / x, and zero at zero."""
+    return 1 / np.where(x == 0, np.inf, x)
+
+
+def _keep(mask, x):
+    """x, with zero for what is not finite where the mask is zero: a dropped entry adds nothing to a derivative."""
+    return np.where(np.isfinite(x) | (mask != 0), x, 0)[()]
+
+
+def _negligible(x, scale):
+    """One where x has lost half of the digits of terms of this scale, else zero."""
+    dtype = np.result_type(x, scale, 1.0)
+    return np.asarray(abs(x) <= np.finfo(dtype).eps ** 0.5 * scale, dtype)[()]
+
+
+def _erf(x):
+    return special.erf(x)
+
+
+def _gammaln(x):
+    return special.gammaln(x)
+
+
+def _digamma(x):
+    return special.digamma(x)
+
+
+def _polygamma(k, x):
+    return np.asarray(special.polygamma(k, x), np.result_type(x, 1.0))[()]
+
+
+def _xlogy(x, y):
+    """x log(y), and zero where x is."""
+    dtype = np.result_type(x, y, 1.0)
+    return special.xlogy(np.asarray(x, dtype), np.asarray(y, dtype))
+
+
+def _peak(x, axes):
+    """The largest entry where it is finite, else zero: a shift that keeps exp in range."""
+    peak = np.max(x, axes, keepdims=True, initial=-np.inf)
+    return np.where(np.isfinite(peak), peak, 0)
+
+
+def _softmax(x, axes):
+    weights = np.exp(x - _peak(x, axes))
+    weights /= weights.sum(axes, keepdims=True)
+    return weights
+
+
+def _logsumexp(x, axes):
+    peak = _peak(x, axes)
+    with np.errstate(divide="ignore"):
+        return np.log(np.exp(x - peak).sum(axes)) + peak.squeeze(axes)
+
+
+def _norm(x, rank):
+    """The 2-norm of the last `rank` axes, rescaled if the squares would leave the range."""
+    limits = np.finfo(x.dtype)
+    with np.errstate(over="ignore"):
+        squares = _inner(x, x, rank)
+    if ((squares > limits.tiny / limits.eps) & (squares < np.inf)).all():
+        return np.sqrt(squares)
+    exponent = np.frexp(np.abs(x).max(tuple(range(-rank, 0)), initial=0))[1]
+    x = np.ldexp(x, -exponent[(...,) + (None,) * rank])
+    return np.ldexp(np.sqrt(_inner(x, x, rank)), exponent)
+
+
+def _direction(x, rank):
+    """x over its norm, and zero at zero."""
+    norm = _norm(x, rank)
+    return x / np.where(norm == 0, 1, norm)[(...,) + (None,) * rank]
