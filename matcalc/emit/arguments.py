@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 from ..algebra import Function, Param, Size, postorder
-from ..planning import MASKS, PROMISES, quoted
+from ..planning import MASKS, PROMISES
 from .layout import Statement
 from .names import Names
 from .printer import tuple_text
+from .spelling import quoted
 
 
 class Signature:

@@ -3,18 +3,19 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
-from ..planning import Block, Value, quoted, walk
+from ..planning import Block, Value, walk
+from ..planning.steps import NEGATE, POWER, TUPLE, Action, Elementary, Special
 from .layout import Statement
 from .printer import _ATOM, Printer
+from .spelling import OPERATORS, quoted, spelling
 
-_OPERATORS = ("+", "-", "*", "/")
 # The functions that CUDA or `_DEVICE_FUNCTIONS` knows by another name. The others lose their leading underscore.
-_FUNCTIONS = {
-    "**": "pow({}, {})",
-    "abs": "fabs({})",
-    "sign": "signum({})",
-    "_gammaln": "lgamma({})",
-    "_digamma": "polygamma(T(0), {})",
+_FUNCTIONS: dict[Action, str] = {
+    POWER: "pow({}, {})",
+    Elementary.abs: "fabs({})",
+    Elementary.sign: "signum({})",
+    Special("_gammaln"): "lgamma({})",
+    Special("_digamma"): "polygamma(T(0), {})",
 }
 _LONGEST_EXPRESSION = 60
 
@@ -39,7 +40,7 @@ class Chain:
         self.statements += [f"{name} = {_bare(x, self._read(x))};" for name, x in zip(self.outputs, results)]
 
     def _read(self, value: Value) -> str:
-        if value.op == "literal" and value.number is not None:
+        if value.number is not None:
             return f"T({float(value.number)!r})"
         if value not in self._texts:
             self._texts[value] = f"x{len(self.operands)}"
@@ -48,13 +49,15 @@ class Chain:
 
     def _computed(self, step: Value) -> str:
         args = [self._read(arg) for arg in step.args]
-        if step.form in _OPERATORS:
-            return f"({args[0]} {step.form} {args[1]})"
-        if step.form == "neg":
+        if step.action in OPERATORS and step.action is not POWER:
+            return f"({args[0]} {OPERATORS[step.action]} {args[1]})"
+        if step.action is NEGATE:
             return f"(-{args[0]})"
-        if step.form == "**" and step.args[1].number == 2:
+        if step.action is POWER and step.args[1].number == 2:
             return f"squared({args[0]})"
-        return _FUNCTIONS.get(step.form, f"{step.form.lstrip('_')}({', '.join(['{}'] * len(args))})").format(*args)
+        if step.action in _FUNCTIONS:
+            return _FUNCTIONS[step.action].format(*args)
+        return f"{spelling(step).lstrip('_')}({', '.join(args)})"
 
     def call(self, operands: Iterable[str]) -> str:
         inputs = ", ".join(self._texts[operand] for operand in self.operands)
@@ -63,12 +66,12 @@ class Chain:
 
 
 def _on_device(value: Value) -> bool:
-    return value.op == "entrywise" and not value.static
+    return value.is_entrywise and not value.static
 
 
 def _bare(value: Value, text: str) -> str:
     """A step's text without the brackets around it."""
-    return text[1:-1] if value.op == "entrywise" and text.startswith("(") else text
+    return text[1:-1] if value.is_entrywise and text.startswith("(") else text
 
 
 class CupyPrinter(Printer):
@@ -82,11 +85,11 @@ class CupyPrinter(Printer):
         return super().statements(block, [step for step in steps if self.variables.get(step) != ""])
 
     def _call(self, value: Value, block: Block) -> str:
-        if value.form != "_blockwise":
+        if not value.calls("_blockwise"):
             return super()._call(value, block)
         body, *operands = value.args
         result = body.args[0]
-        chain = Chain(result.args if result.op == "tuple" else [result], _on_device)
+        chain = Chain(result.args if result.action is TUPLE else [result], _on_device)
         given = dict(zip(body.params, operands))
         return chain.call(self.text(given.get(operand, operand), block) for operand in chain.operands)
 
@@ -96,7 +99,7 @@ class CupyPrinter(Printer):
         def inside(x: Value) -> bool:
             return _on_device(x) and (x is value or x not in self.variables)
 
-        if not inside(value) or not (value.form.startswith("_") or any(map(inside, value.args))):
+        if not inside(value) or not (isinstance(value.action, Special) or any(map(inside, value.args))):
             return super()._entrywise(value, block)
         chain = Chain([value], inside)
         return chain.call(self.text(operand, block) for operand in chain.operands), _ATOM

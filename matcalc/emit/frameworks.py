@@ -5,12 +5,14 @@ from functools import cached_property
 
 from ..algebra import Function
 from ..errors import MatcalcError
-from ..planning import Block, Value, quoted
+from ..planning import Block, Value
+from ..planning.steps import DTYPE, Elementary, Flip
 from .arguments import Signature
 from .layout import Statement
 from .modules import ModuleWriter
 from .names import Names
 from .printer import Printer, tuple_text
+from .spelling import quoted
 
 _RULES = ("vjp", "jvp")
 _PROJECTIONS = {"symmetric": "_sym", "spd": "_sym", "orthonormal": "_orthonormalized"}
@@ -21,13 +23,12 @@ class FrameworkPrinter(Printer):
 
     def _computed(self, value: Value, block: Block) -> tuple[str, int]:
         text, level = super()._computed(value, block)
-        if value.op == "view" and "::-1" in value.form:
-            axis = -1 - value.form.partition("::-1")[2].count(":")
-            text = f"_flip({self.text(value.args[0], block)}, {axis})"
-        elif value.op == "text" and value.form == "{0}.dtype":
+        if isinstance(value.action, Flip):
+            text = f"_flip({self.text(value.args[0], block)}, {value.action.axis})"
+        elif value.action is DTYPE:
             # An array lends its device along with its dtype.
             text = text.removesuffix(".dtype")
-        elif value.op == "entrywise" and value.form == "sign":
+        elif value.action is Elementary.sign:
             # PyTorch's sign of NaN is zero.
             text = "_" + text.removeprefix(f"{self.target.namespace}.")
         return text, level

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from .. import planning
 from ..algebra import Param, Program, postorder
 from ..calculus import MODES
-from ..planning import Value, Variant, quoted
+from ..planning import Value, Variant
+from ..planning.steps import Length
 from ..present import summary
 from .arguments import Signature
 from .layout import Statement, docstring, merged
 from .names import Names
 from .printer import Printer, tuple_text, unpacking
+from .spelling import quoted
 from .targets import Target
 
 DEFAULT_MODES = MODES[:4]
@@ -112,7 +114,7 @@ class Writer:
             found.append(Statement(f"{batch} = ()"))
         if self.tuples and self.seeds:
             found.append(self._unpack_seeds(self.tuples[1], "tangents"))
-        sizes = {value.form for value in values if value.op == "size"}
+        sizes = {value.action.name for value in values if isinstance(value.action, Length)}
         sizes.update(*(side.names for test in self.tests for sides in test for side in sides))
         return found + signature.read_sizes(sizes)
 

@@ -13,6 +13,7 @@ from .functions import DEFAULT_MODES, MODES, Writer, gradient_alone
 from .layout import COLUMNS, Statement, lines, width
 from .names import Names
 from .printer import tuple_text
+from .spelling import quoted, spelling
 from .targets import TARGETS, Target
 
 # The first line of every module starts with this.
@@ -72,7 +73,8 @@ class ModuleWriter:
         for program in programs:
             sources = _ASSEMBLED_FROM[program.mode] if program.derivatives is None else ()
             products = [found for mode in sources if (found := self._program(function, mode))]
-            writer = Writer(signature, program, planning.plan(program, products, self.target.style), self.target)
+            variants = planning.plan(program, products, self.target.style, spelling)
+            writer = Writer(signature, program, variants, self.target)
             name = self._export(function, program.mode * (program.mode != "value"))
             if program.mode == "grad":
                 yield gradient_alone(name, both, signature, program)
@@ -99,7 +101,7 @@ class ModuleWriter:
         imports = [self.library.imports[name] for name in sorted(read) if name in self.library.imports]
         imports = [x._replace(alias=table.get(x.alias, x.alias)) for x in imports]
         imports += [kernels.Import("builtins", name, table[name]) for name in table if name not in self.library.names]
-        exported = Statement(f"__all__ = [{tuple_text(map(planning.quoted, sorted(self.exported)))[1:-1].rstrip(',')}]")
+        exported = Statement(f"__all__ = [{tuple_text(map(quoted, sorted(self.exported)))[1:-1].rstrip(',')}]")
         source = "".join(c if c.isprintable() and c not in ":=" else "?" for c in origin)
         return (
             kernels.environment()

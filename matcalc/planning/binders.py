@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from ..algebra import Node, Shape
-from .values import CUSTOMARY, HINT, Value
+from .steps import CUSTOMARY, DTYPE, HINT, SQUEEZE, Value
 
 if TYPE_CHECKING:
     from .planner import Planner
@@ -30,7 +30,7 @@ def _vector_function(p: "Planner", name: str, body: Node, *symbols: Node) -> Val
 
 
 def _unwrapped(p: "Planner", x: Value) -> Value:
-    return p.graph.view("{0}[..., 0]", (), x) if x.stretched else x
+    return p.graph.view(SQUEEZE, (), x) if x.stretched else x
 
 
 def divided(p: "Planner", node: Node) -> Value:
@@ -50,7 +50,7 @@ def linear_solve(p: "Planner", node: Node) -> Value:
 
     def build() -> Value:
         actions = _vector_function(p, "apply", forward, x), _vector_function(p, "apply_transposed", backward, y)
-        dtype = g.make("text", "{0}.dtype", [p.like], static=True)
+        dtype = g.make(DTYPE, [p.like], static=True)
         record = g.kernel("_linear_operator", *actions, x.shape[0], y.shape[0], p.batch, dtype, node.attr)
         return record.called("jacobian", CUSTOMARY)
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 
 from .drafts import Draft
-from .values import RESULT, SAME, TRANSPOSED, Graph, Value, walk
+from .graph import Graph
+from .steps import ALIAS, CLOSURE, HINT, INPUT, RESULT, TRANSPOSE, TUPLE, Call, Entrywise, Item, Value, View, walk
 
 # Kernels that may give their first operand, whole.
 _PASSING = ("_check_", "_require_", "_sum_to", "_expand")
@@ -37,16 +38,14 @@ _OVERWRITTEN: dict[str, int | str] = {
 
 def passes_on(value: Value) -> bool:
     """Whether the value may be all of its first operand's buffer."""
-    if value.op == "view":
-        return value.form in (SAME, TRANSPOSED)
-    return value.op == "kernel" and value.form.startswith(_PASSING)
+    return value.action in (ALIAS, TRANSPOSE) or value.kernel.startswith(_PASSING)
 
 
 def aliased(value: Value) -> tuple[Value, ...]:
     """The operands whose memory this value may share or keep."""
-    if value.op in ("view", "item") or passes_on(value) or value.calls(*_VIEWING):
+    if isinstance(value.action, View | Item) or passes_on(value) or value.calls(*_VIEWING):
         return value.args[:1]
-    return value.args if value.op in ("tuple", "closure") or value.calls(*_KEEPING) else ()
+    return value.args if value.action in (TUPLE, CLOSURE) or value.calls(*_KEEPING) else ()
 
 
 def owners(values: Iterable[Value]) -> set[Value]:
@@ -57,7 +56,7 @@ def owners(values: Iterable[Value]) -> set[Value]:
         value = pending.pop()
         if value not in found and not value.static:
             found.add(value)
-            pending.extend(aliased(value.args[0] if value.op == "item" else value))
+            pending.extend(aliased(value.args[0] if isinstance(value.action, Item) else value))
     return found
 
 
@@ -65,9 +64,9 @@ def candidates(step: Value) -> list[Value]:
     """The operands whose buffers a step could take over."""
     if step.calls("_blockwise"):
         result = step.args[0].args[0]
-        shape = (result.args[0] if result.op == "tuple" else result).shape
+        shape = (result.args[0] if result.action is TUPLE else result).shape
         return [operand for operand in step.operands[1:] if shape and operand.shape == shape]
-    place = _OVERWRITTEN.get(step.form) if step.op == "kernel" else None
+    place = _OVERWRITTEN.get(step.kernel)
     operand = step.args[place] if isinstance(place, int) else step.options.get(place or "")
     return [operand] if operand else []
 
@@ -76,8 +75,8 @@ def buffer_of(value: Value) -> Value | None:
     """The step that made this value's array, if it is all of a new one."""
     while passes_on(value):
         value = value.args[0]
-    maker = value.args[0] if value.op == "item" else value
-    return value if maker.op in ("kernel", "entrywise") and not aliased(maker) else None
+    maker = value.args[0] if isinstance(value.action, Item) else value
+    return value if isinstance(maker.action, Call | Entrywise) and not aliased(maker) else None
 
 
 def separate_results(draft: Draft) -> None:
@@ -93,18 +92,18 @@ def separate_results(draft: Draft) -> None:
 
 
 def _separated(g: Graph, result: Value, taken: set[Value]) -> Value:
-    if result.op == "closure":
+    if result.action is CLOSURE:
         return result
-    if result.op == "tuple":
+    if result.action is TUPLE:
         return g.lift(tuple(_separated(g, item, taken) for item in result.args))
     shared = owners([result])
     # Sparse temporaries share index arrays freely.
     is_sparse = result.sparse and not result.calls("_on_pattern")
-    if not is_sparse and not any(x in taken or x.op == "input" or x.calls(*_READ_ONLY) for x in shared):
+    if not is_sparse and not any(x in taken or x.action is INPUT or x.calls(*_READ_ONLY) for x in shared):
         taken.update(shared)
         return result
     copy = g.kernel("_sparse_copy" if result.sparse else "_copy", result, shape=result.shape)
-    if result.standing == RESULT and result.calls("_sum_to", "_expand"):
+    if result.name_priority == RESULT and result.calls("_sum_to", "_expand"):
         copy.called(result.name, RESULT)
-        result.standing = 1
+        result.name_priority = HINT
     return copy

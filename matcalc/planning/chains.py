@@ -9,7 +9,7 @@ from . import operators
 from .costs import IMPOSSIBLE, Way, flops
 from .factors import Chain, axes_of, is_diagonal, is_palindrome, mirrored, triangle_of
 from .naming import product_name
-from .values import Value
+from .steps import MULTIPLY, POWER, Value
 
 if TYPE_CHECKING:
     from .planner import Planner
@@ -167,7 +167,7 @@ class Chains:
         A, B = self.array(left), self.array(right)
         full, half = flops(2, m, k, n), flops(1, m, k, n)
         if not A.rank or not B.rank:
-            return g.entrywise("*", A, B)
+            return g.entrywise(MULTIPLY, A, B)
         if k.unit:
             return g.kernel("_outer", A, B, shape=shape, flops=full)
         if not shape:
@@ -210,5 +210,5 @@ class Chains:
         if weights is not None:
             return g.kernel("_weighted_gram", X, self.p.diagonal(weights), shape=(n, n), flops=flops(1, k, n, n))
         if n.unit:
-            return g.kernel("_dot", X, X, flops=flops(2, k)) if X.rank else g.entrywise("**", X, 2)
+            return g.kernel("_dot", X, X, flops=flops(2, k)) if X.rank else g.entrywise(POWER, X, 2)
         return g.kernel("_symmetric_outer" if k.unit else "_gram", X, shape=(n, n), flops=flops(1, k, n, n))

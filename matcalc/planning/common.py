@@ -2,25 +2,25 @@
 
 from collections.abc import Hashable
 
+from .graph import ONE, Term, terms_of_sum
+from .steps import ADD, MULTIPLY, SUBTRACT, TRANSPOSE, Value
 from .usage import Usage
-from .values import ONE, TRANSPOSED, Term, Value, terms_of_sum
 
 
 def share_opposite_sums(usage: Usage) -> None:
     """Of the sums S and −S, one that only a product reads is not formed: the product changes its sign instead."""
     g = usage.graph
-    sums = {_key(usage, value, 1): value for value in usage.values if value.op == "sum" and len(value.weights) > 1}
+    sums = {_key(usage, value, 1): value for value in usage.values if len(terms_of_sum(value)) > 1}
     for key, total in list(sums.items()):
         opposite = sums.get(_key(usage, total, -1))
         if opposite is None or opposite is total or usage.counts[total] != 1 or not usage.readers[total]:
             continue
-        operand = next((x for x in usage.readers[total] if x.form == TRANSPOSED), total)
+        operand = next((x for x in usage.readers[total] if x.action is TRANSPOSE), total)
         product = usage.readers[operand][0] if usage.counts[operand] == 1 == len(usage.readers[operand]) else None
         if product and product.calls("_matmul", "_matvec") and not product.keywords:
             args = [g.transposed(opposite, x is not total) if x is operand else x for x in product.args]
             negated = g.sum([Term(-ONE, None, usage.again(product, "", *args))])
-            product.op, product.form, product.args = negated.op, negated.form, negated.args
-            product.weights, product.flops = negated.weights, negated.flops
+            product.action, product.args, product.flops = negated.action, negated.args, negated.flops
             del sums[key]
 
 
@@ -31,10 +31,10 @@ def _key(usage: Usage, total: Value, sign: int) -> Hashable:
 
 def pull_out_factor(usage: Usage, value: Value) -> None:
     """P ⊙ G ± P ⊙ R as P ⊙ (G ± R), if nothing but sums would still read the two products."""
-    if value.op != "entrywise" or value.form not in ("+", "-") or value.rank < 2:
+    if value.action not in (ADD, SUBTRACT) or value.rank < 2:
         return
     for product in value.args:
-        if product.op != "entrywise" or product.form != "*" or usage.region(product) != usage.region(value):
+        if product.action is not MULTIPLY or usage.region(product) != usage.region(value):
             return
         others = [reader for reader in usage.readers.get(product, ()) if reader is not value]
         if usage.counts[product] != len(others) + 1 or not all(x.calls("_row_sums", "_column_sums") for x in others):
@@ -45,4 +45,4 @@ def pull_out_factor(usage: Usage, value: Value) -> None:
         first.remove(shared)
         second.remove(shared)
         if not (first[0].static and second[0].static):
-            value.become(usage.graph.entrywise("*", shared, usage.graph.entrywise(value.form, *first, *second)))
+            value.become(usage.graph.entrywise(MULTIPLY, shared, usage.graph.redo(value, *first, *second)))

@@ -8,7 +8,7 @@ from math import gcd, lcm, prod
 from typing import NamedTuple
 
 from ..algebra import UNIT, Atom, Size
-from .values import Flops, Value
+from .steps import Flops, Value
 
 TYPICAL = 1000
 IMPOSSIBLE = float("inf")
@@ -78,7 +78,7 @@ def leading(steps: Iterable[Value]) -> Size:
 
 def uncounted(steps: Iterable[Value]) -> list[str]:
     """The work whose cost the sizes do not tell."""
-    return sorted({_UNCOUNTED[step.form] for step in steps if step.op == "kernel" and step.form in _UNCOUNTED})
+    return sorted({_UNCOUNTED[step.kernel] for step in steps if step.kernel in _UNCOUNTED})
 
 
 def as_text(count: Size) -> str:

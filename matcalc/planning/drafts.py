@@ -9,10 +9,11 @@ from ..errors import MatcalcError
 from . import operations, sparse
 from .costs import Trial
 from .factors import is_sparse
+from .graph import Graph
 from .naming import name_of
 from .planner import Planner
+from .steps import CUSTOMARY, HINT, RESULT, Item, Length, Value, walk
 from .survey import Survey
-from .values import CUSTOMARY, HINT, RESULT, Graph, Value, walk
 
 
 @dataclass
@@ -32,7 +33,9 @@ class Draft:
     def forward(self) -> set[Value]:
         """The values that exist before any pullback is called."""
         found = set(walk(self.roots, skip=lambda value: value is self.pullback))
-        return found | {value for value in walk(self.roots) if value.op == "item" and value.args[0] in found}
+        return found | {
+            value for value in walk(self.roots) if isinstance(value.action, Item) and value.args[0] in found
+        }
 
 
 def draft(program: Program, trial: Trial, values_first: bool = False, products: Program | None = None) -> Draft:
@@ -63,14 +66,14 @@ class _Drafter:
         p.dense_shapes.update(value.shape for value in self.dense)
         p.dense_shapes.update(x.shape for x in program.values if not x.is_square and not is_sparse(x))
         if self.arguments:
-            p.like = g.likeness(min(self.arguments.values(), key=lambda value: value not in self.dense))
+            p.like = g.prototype(min(self.arguments.values(), key=lambda value: value not in self.dense))
 
     def _argument(self, param: Param) -> Value:
         g, axes = self.g, param.symbol.axes
         value = self.p.bind(param.symbol, g.input(param.name, axes))
         for axis, size in enumerate(axes, -len(axes)):
             if isinstance(size.atom, str) and size.atom not in g.sizes:
-                g.sizes[size.atom] = g.make("size", size.atom, [value, axis], static=True, name=size.atom)
+                g.sizes[size.atom] = g.make(Length(size.atom), [value, axis], static=True, name=size.atom)
         return value
 
     def draft(self) -> Draft:
@@ -78,9 +81,9 @@ class _Drafter:
         seeds = [g.input(name_of(seed, {}), seed.axes, CUSTOMARY) for seed in program.seeds]
         if mode == "vjp":
             # A cotangent is checked against its value, which is not planned yet.
-            likes = [g.make("text", "{0}", [index], static=True) for index in range(len(seeds))]
+            likes = [g.prototype(g.lift(index)) for index in range(len(seeds))]
         else:
-            likes = [g.likeness(self.arguments[param]) for param in program.active]
+            likes = [g.prototype(self.arguments[param]) for param in program.active]
         received = [self._receive(*parts) for parts in zip(program.seeds, seeds, likes)]
         if self.values_first:
             self._values()
@@ -110,7 +113,7 @@ class _Drafter:
             self.batch_of[given] = set()
         else:
             value = g.kernel("_tangent", given, like, seed.rank, given.name, shape=seed.axes)
-        value.twin = given
+        value.named_after = given
         return self.p.bind(seed, value.called(given.name, RESULT + 1))
 
     def _guards(self, checks: Iterable[Check]) -> list[Value]:
@@ -139,13 +142,13 @@ class _Drafter:
         if param.kind == "sparse":
             value = sparse.entries(p, like, node)
             if self.dense:
-                stored = g.likeness(g.kernel("_entries", like))
+                stored = g.prototype(g.kernel("_entries", like))
                 value = g.kernel("_sum_to", value, stored, 1, p.batch, shape=value.shape)
             value = g.kernel("_on_pattern", like, value, shape=node.axes)
         else:
             value = p.array(node)
             if len(self.dense) > 1 or not self._has_batch(value):
-                value = g.kernel("_sum_to", value, g.likeness(like), node.rank, p.batch, shape=node.axes)
+                value = g.kernel("_sum_to", value, g.prototype(like), node.rank, p.batch, shape=node.axes)
         return value.called(("d{}_bar" if self.program.mode == "hvp" else "{}_bar").format(param.name), RESULT)
 
     def _derivatives(self) -> Any:
@@ -188,7 +191,7 @@ class _Drafter:
             basis = p.bind(seed, g.input(name_of(seed, {}), seed.axes, CUSTOMARY))
             product = g.closure([basis], tuple(map(p.array, nodes)), self._guards(checks), products.mode)
             shapes = tuple(node.axes for node in nodes)
-            given = tuple(map(g.likeness, self.arguments.values()))
+            given = tuple(map(g.prototype, self.arguments.values()))
             call = g.kernel("_assemble", product, seed.axes, shapes, given, p.batch, reverse=reverse)
             lines.append(g.items(call, *(seed.axes + shape if reverse else shape + seed.axes for shape in shapes)))
         rows = len(products.derivatives or ())

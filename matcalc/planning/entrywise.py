@@ -7,24 +7,23 @@ from typing import TYPE_CHECKING
 from ..algebra import Node
 from .costs import flops
 from .factors import Chain, Scalars, Summand, chain_of, is_broadcast, is_matrix, mirrored, peeled
-from .values import ONE, Graph, Term, Value
+from .graph import ONE, Graph, Term
+from .steps import DIVIDE, MULTIPLY, PI, POWER, SUBTRACT, Elementary, Special, Value
 
 if TYPE_CHECKING:
     from .planner import Planner
 
 HALF = Fraction(1, 2)
 
-# The array namespace has these. The other functions are kernels.
-NATIVE = frozenset({"exp", "log", "log1p", "sin", "cos", "tanh", "abs", "sign", "sqrt"})
-
 
 def function(p: "Planner", name: str, *args: Value) -> Value:
     g, is_static = p.graph, all(arg.static for arg in args)
     if name == "power":
-        return g.entrywise("pow" if is_static else "**", *args)
-    if name == "differentiated_as" or (is_static and name not in NATIVE - {"sign"}):
+        return g.entrywise(Elementary.pow if is_static else POWER, *args)
+    action = Elementary.__members__.get(name) or Special(f"_{name}")
+    if name == "differentiated_as" or (is_static and (isinstance(action, Special) or action is Elementary.sign)):
         args = tuple(p.filled(arg, ()) for arg in args)
-    return g.entrywise(name if name in NATIVE else f"_{name}", *args)
+    return g.entrywise(action, *args)
 
 
 def power(g: Graph, x: Value, k: Fraction) -> Value:
@@ -32,10 +31,10 @@ def power(g: Graph, x: Value, k: Fraction) -> Value:
     if k == 1:
         return x
     if k == HALF:
-        return g.entrywise("sqrt", x)
+        return g.entrywise(Elementary.sqrt, x)
     if x.rank and not x.static and k in (3, 4, 1 + HALF):
-        return power(g, power(g, x, k / 2), k / 2) if k == 4 else g.entrywise("*", power(g, x, k - 1), x)
-    return g.entrywise("pow" if x.static and k.denominator > 1 else "**", x, k)
+        return power(g, power(g, x, k / 2), k / 2) if k == 4 else g.entrywise(MULTIPLY, power(g, x, k - 1), x)
+    return g.entrywise(Elementary.pow if x.static and k.denominator > 1 else POWER, x, k)
 
 
 def powers(p: "Planner", factors: Iterable[tuple[Value, Fraction]]) -> Value:
@@ -45,7 +44,7 @@ def powers(p: "Planner", factors: Iterable[tuple[Value, Fraction]]) -> Value:
     above = p.product_of(power(g, x, k) for x, k in ordered if k > 0)
     for x, k in ordered:
         if k < 0:
-            above = g.entrywise("/", above, power(g, x, -k))
+            above = g.entrywise(DIVIDE, above, power(g, x, -k))
     return above
 
 
@@ -90,7 +89,7 @@ def _mirrored_pairs(p: "Planner", parts: list[Summand]) -> tuple[list[Term], set
                 both = g.kernel("_sym", H, 1, shape=H.shape, flops=flops(1, *H.shape))
                 both.symmetric = True
             else:
-                both = g.entrywise("-", H, g.transposed(H))
+                both = g.entrywise(SUBTRACT, H, g.transposed(H))
             terms.append(Term(weight, scalar, both))
     return terms, paired
 
@@ -108,6 +107,6 @@ LOWERINGS: dict[str, Callable[["Planner", Node], Value]] = {
     "apply": lambda p, node: function(p, node.attr, *map(p.loose, node.args)),
     "zeros": lambda p, node: p.graph.lift(0),
     "ones": lambda p, node: p.graph.lift(1),
-    "pi": lambda p, node: p.graph.make("literal", "math.pi", static=True),
+    "pi": lambda p, node: p.graph.make(PI, static=True),
     "size": lambda p, node: p.graph.size(node.attr),
 }

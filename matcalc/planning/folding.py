@@ -2,8 +2,9 @@
 
 from ..algebra import Size
 from .costs import flops
+from .graph import ONE, Graph, Term, terms_of_sum
+from .steps import ADD, SUBTRACT, TRANSPOSE, Sum, Value
 from .usage import Usage
-from .values import ONE, TRANSPOSED, Graph, Term, Value, terms_of_sum
 
 # Kernels that add to an addend, in the order in which they do. The symmetric ones need a symmetric addend.
 _SYMMETRIC = ("_gram", "_symmetric_product", "_symmetrized_product", "_symmetric_outer")
@@ -13,14 +14,14 @@ _SUMMING = ("_symmetric_outer", *_GENERAL)
 
 
 def fold_sum(usage: Usage, total: Value) -> None:
-    if total.op != "sum":
+    if not isinstance(total.action, Sum):
         return
     g, terms = usage.graph, _opened(usage, total, total)
     diagonal = [term for term in terms if term.value.calls("_diag", "_eye")]
     others = _accumulated(usage, [term for term in terms if term not in diagonal], total)
     result = g.written_out(others) if others else None
     if diagonal:
-        d = g.written_out(t._replace(value=t.value.args[0] if t.value.form == "_diag" else g.lift(1)) for t in diagonal)
+        d = g.written_out(t._replace(value=t.value.args[0] if t.value.calls("_diag") else g.lift(1)) for t in diagonal)
         if result is not None and result.shape == total.shape:
             result = g.kernel("_add_diagonal", result, g.spread(d, 1), shape=total.shape)
         elif result is None and d.rank:
@@ -35,10 +36,10 @@ def _opened(usage: Usage, total: Value, reader: Value) -> list[Term]:
     """A sum's terms, with inner sums opened where that reorders no subtraction of stored arrays."""
     found = []
     for term in terms_of_sum(total):
-        if term.value.op == "sum" and usage.only_for(term.value, reader):
+        if isinstance(term.value.action, Sum) and usage.only_for(term.value, reader):
             inner = _opened(usage, term.value, reader)
             stored = sum(not _product(usage, t.value, reader) for t in inner)
-            if (stored == 0 and not term.value.grouped) or len(inner) == 1 or stored <= 1 == len(total.weights):
+            if (stored == 0 and not term.value.grouped) or len(inner) == 1 or stored <= 1 == len(terms_of_sum(total)):
                 for weight, scalar, value in inner:
                     both = usage.graph.multiply(term.scalar, scalar) if scalar else term.scalar
                     found.append(Term(term.weight * weight, both, value))
@@ -51,12 +52,12 @@ def _product(usage: Usage, value: Value, reader: Value) -> Value | None:
     """The product that gives this value, if it can take an addend and nothing else reads it."""
     if not usage.only_for(value, reader):
         return None
-    if value.form == TRANSPOSED:
+    if value.action is TRANSPOSE:
         inner = _product(usage, value.args[0], reader)
         if inner is None or not inner.calls("_matmul", "_outer"):
             return None
         operands = map(usage.graph.transposed, reversed(inner.args))
-        return usage.graph.kernel(inner.form, *operands, shape=value.shape, flops=inner.flops)
+        return usage.graph.kernel(inner.kernel, *operands, shape=value.shape, flops=inner.flops)
     # A sum over the batch can enter `_sym` of a product, but not the two as one kernel.
     if not any(x.calls("_sum_to") for x in usage.readers[reader]) and (both := symmetrized(usage, value, reader)):
         return both if value.args[1].number == 1 else None
@@ -82,7 +83,7 @@ def _accumulated(usage: Usage, terms: list[Term], total: Value) -> list[Term]:
             products.append(term._replace(value=product))
         elif value.calls("_sym", *_SCALED) and usage.only_for(value, total):
             alpha = g.times(term.weight, term.scalar)
-            is_sym = value.form == "_sym"
+            is_sym = value.calls("_sym")
             scaled = (
                 usage.again(value, "", value.args[0], g.multiply(value.args[1], alpha))
                 if is_sym
@@ -94,21 +95,21 @@ def _accumulated(usage: Usage, terms: list[Term], total: Value) -> list[Term]:
     if not products:
         return stored
     products = _stacked(usage.graph, products)
-    products.sort(key=lambda term: (*_SYMMETRIC, *_GENERAL).index(term.value.form))
-    any_will_do = products[0].value.form in _GENERAL
+    products.sort(key=lambda term: (*_SYMMETRIC, *_GENERAL).index(term.value.kernel))
+    any_will_do = products[0].value.kernel in _GENERAL
     first = [term for term in stored if term.value.shape == total.shape and (any_will_do or term.value.symmetric)]
     addend = first[:1] if len(first) < 2 else [Term(ONE, None, g.written_out(first))]
     for weight, scalar, call in products:
         options = {"alpha": g.times(weight, scalar)}
         for c, s, value in addend:
-            options |= {"y" if call.form == "_matvec" else "C": value, "beta": g.times(c, s)}
+            options |= {"y" if call.calls("_matvec") else "C": value, "beta": g.times(c, s)}
         addend = [Term(ONE, None, usage.again(call, **options))]
     return addend + [term for term in stored if term not in first]
 
 
 def _stacked(g: Graph, products: list[Term]) -> list[Term]:
     """Many outer products as one product of their stacked vectors, which passes over the result only once."""
-    outers = [term for term in products if term.value.form == "_outer"]
+    outers = [term for term in products if term.value.calls("_outer")]
     if len(outers) < 3:
         return products
     lefts = tuple(g.multiply(g.times(weight, scalar), call.args[0]) for weight, scalar, call in outers)
@@ -116,7 +117,7 @@ def _stacked(g: Graph, products: list[Term]) -> list[Term]:
     U = g.kernel("_concat", tuple(map(g.as_row, lefts)), axis=-2, rank=2, shape=(k, m))
     V = g.kernel("_concat", tuple(g.as_row(term.value.args[1]) for term in outers), axis=-2, rank=2, shape=(k, n))
     product = g.kernel("_matmul", g.transposed(U), V, shape=(m, n), flops=flops(2 * len(outers), m, n))
-    return [Term(ONE, None, product), *(term for term in products if term.value.form != "_outer")]
+    return [Term(ONE, None, product), *(term for term in products if not term.value.calls("_outer"))]
 
 
 def fold_batch_sum(usage: Usage, total: Value) -> None:
@@ -130,7 +131,7 @@ def _takes_sum(usage: Usage, value: Value, total: Value) -> bool:
         return False
     if value.calls("_sym", "_tril", "_triu", "_tri"):
         return _takes_sum(usage, value.args[0], total)
-    if value.op == "entrywise" and value.form in ("+", "-") and all(x.shape == total.shape for x in value.args):
+    if value.action in (ADD, SUBTRACT) and all(x.shape == total.shape for x in value.args):
         return any(_takes_sum(usage, x, total) for x in value.args)
     return value.calls(*_SUMMING)
 
@@ -139,9 +140,9 @@ def _summed(usage: Usage, value: Value, total: Value, scale: Value) -> Value:
     g, (_, like, _, batch) = usage.graph, total.args
     if not _takes_sum(usage, value, total):
         return usage.again(total, "", value, *total.args[1:], alpha=scale)
-    if value.op == "entrywise":
-        return g.entrywise(value.form, *(_summed(usage, x, total, scale) for x in value.args))
-    if value.form == "_sym" and not value.args[1].static:
+    if value.is_entrywise:
+        return g.redo(value, *(_summed(usage, x, total, scale) for x in value.args))
+    if value.calls("_sym") and not value.args[1].static:
         return usage.again(value, "", _summed(usage, value.args[0], total, g.multiply(scale, value.args[1])), 1)
     if not value.calls(*_SUMMING):
         return usage.again(value, "", _summed(usage, value.args[0], total, scale), *value.operands[1:])
@@ -151,4 +152,4 @@ def _summed(usage: Usage, value: Value, total: Value, scale: Value) -> Value:
         beta = g.multiply(scale, options.get("beta", one))
         inside, outside = (one, beta) if beta.static else (beta, one)
         changes |= {key: _summed(usage, options[key], total, inside), "beta": outside}
-    return usage.again(value, f"{value.form}_to", *value.operands, like, batch, **changes)
+    return usage.again(value, f"{value.kernel}_to", *value.operands, like, batch, **changes)

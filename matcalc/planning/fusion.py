@@ -2,14 +2,16 @@
 
 from dataclasses import replace
 
+from .graph import Graph
+from .steps import ADD, DIVIDE, HINT, MULTIPLY, NEGATE, POWER, SUBTRACT, Action, Elementary, Special, Value
 from .usage import Usage
-from .values import Graph, Value
 
 # Less work than this, on vectors and on larger arrays, stays a plain expression. An arithmetic operation counts 1.
 _WORTHWHILE = {1: 6, 2: 3}
-_CHEAP = ("+", "-", "*", "/", "neg", "abs", "sign", "sqrt", "_relu", "_step", "_reciprocal", "_keep")
+_CHEAP = {ADD, SUBTRACT, MULTIPLY, DIVIDE, NEGATE, Elementary.abs, Elementary.sign, Elementary.sqrt}
+_CHEAP_KERNELS = set(map(Special, ("_relu", "_step", "_reciprocal", "_keep")))
 _COSTLY, _LIGHT = 6, 3
-_ON_BLOCKS = {"tanh": "_tanh"}
+_ON_BLOCKS: dict[Action, Action] = {Elementary.tanh: Special("_tanh")}
 
 
 def fuse(usage: Usage, tuned: bool) -> None:
@@ -24,7 +26,7 @@ def fuse(usage: Usage, tuned: bool) -> None:
             outputs = _read_elsewhere(usage, group, group)
             symmetric = tuned and work >= len(group) + _COSTLY - 1 and all(value.symmetric for value in outputs)
             for step in group if tuned else ():
-                step.form = _ON_BLOCKS.get(step.form, step.form)
+                step.action = _ON_BLOCKS.get(step.action, step.action)
             totals = _totals(usage, group) if tuned and not symmetric and work > _LIGHT else []
             outputs = _read_elsewhere(usage, group, group + totals)
             _merge(usage.graph, group, outputs, totals, symmetric, light=tuned and work <= _LIGHT)
@@ -49,7 +51,8 @@ def _totals(usage: Usage, group: list[Value]) -> list[Value]:
 
 
 def _work(step: Value) -> int:
-    return 1 if step.form in _CHEAP or (step.form == "**" and step.args[1].number == 2) else _COSTLY
+    is_square = step.action is POWER and step.args[1].number == 2
+    return 1 if is_square or step.action in _CHEAP or step.action in _CHEAP_KERNELS else _COSTLY
 
 
 def _reads_product(group: list[Value]) -> bool:
@@ -61,7 +64,7 @@ def _groups(usage: Usage) -> list[list[Value]]:
     """Steps join when no other kind of step lies between them. A step with one reader goes where that reader goes."""
 
     def fusable(value: Value) -> bool:
-        return value.op == "entrywise" and value.rank > 0 and not value.stretched
+        return value.is_entrywise and value.rank > 0 and not value.stretched
 
     def joins(arg: Value, value: Value) -> bool:
         return fusable(arg) and fusable(value) and arg.shape == value.shape and usage.region(arg) == usage.region(value)
@@ -98,16 +101,18 @@ def _merge(
     for value in group:
         for arg in value.args:
             if arg not in inside and not arg.static:
-                inside[arg] = g.input(arg.name, arg.shape, 1)
-                inside[arg].twin = arg
+                inside[arg] = g.input(arg.name, arg.shape, HINT)
+                inside[arg].named_after = arg
                 operands.append(arg)
         args = tuple(inside.get(arg, arg) for arg in value.args)
         sources = frozenset().union(*(arg.sources for arg in args if not arg.static))
-        inside[value] = replace(value, args=args, sources=sources, twin=value, standing=min(value.standing, 1))
+        inside[value] = replace(
+            value, args=args, sources=sources, named_after=value, name_priority=min(value.name_priority, HINT)
+        )
     rank = group[0].rank
     for total in totals:
         # BLAS would start threads of its own for a dot product.
-        X = inside[total.args[0]] if total.calls("_sum") else g.entrywise("*", *(inside[x] for x in total.args))
+        X = inside[total.args[0]] if total.calls("_sum") else g.entrywise(MULTIPLY, *(inside[x] for x in total.args))
         inside[total] = g.kernel("_sum", X, tuple(range(-rank, 0)) if rank > 1 else -1)
     outputs = outputs + totals
     results = tuple(inside[value] for value in outputs)

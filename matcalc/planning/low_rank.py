@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 from ..algebra import Node
 from .factors import Chain, Summand, all_summands, chain_of, is_diagonal, is_sparse, mirrored
+from .steps import Value
 from .updates import Update
-from .values import Value
 
 if TYPE_CHECKING:
     from .planner import Planner

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ..algebra import Node, unguarded
 from .factors import Chain
-from .values import Value
+from .steps import Value
 
 _SUFFIXES = {"inv": "inv", "tri": "tri", "adjugate": "adj", "direction": "unit", "diagpart": "diag"}
 _PREFIXES = {"trace": "tr", "logabsdet": "logdet", "detsign": "sign", "logsumexp": "lse"}

@@ -9,7 +9,7 @@ from . import binders, primitives, reads, slices, solvers, sparse, tensors
 from .costs import flops
 from .factors import chain_of, is_builtin, is_gram, is_sparse
 from .operators import reshaped
-from .values import Value
+from .steps import MULTIPLY, NewAxes, Value
 
 if TYPE_CHECKING:
     from .planner import Planner
@@ -47,7 +47,7 @@ def _kron(p: "Planner", node: Node) -> Value:
     g, (A, B) = p.graph, map(p.array, node.args)
     if node.rank == 2:
         return g.kernel("_kron", A, B, shape=node.axes, flops=flops(1, *node.axes))
-    return reshaped(g, g.entrywise("*", g.as_column(A), g.as_row(B)), node.axes)
+    return reshaped(g, g.entrywise(MULTIPLY, g.as_column(A), g.as_row(B)), node.axes)
 
 
 def _concat(p: "Planner", node: Node) -> Value:
@@ -95,8 +95,7 @@ def _norm(p: "Planner", node: Node) -> Value:
 def _reshape(p: "Planner", node: Node) -> Value:
     X = p.array(node.args[0])
     if node.rank == 2 and X.rank == 1 and X.shape[0] in node.axes and prod(node.axes) == X.shape[0]:
-        form = "{0}[..., None]" if node.axes[0] == X.shape[0] else "{0}[..., None, :]"
-        return p.graph.view(form, node.axes, X)
+        return p.graph.view(NewAxes(-1 if node.axes[0] == X.shape[0] else -2), node.axes, X)
     return reshaped(p.graph, X, node.axes)
 
 

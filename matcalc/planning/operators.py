@@ -6,20 +6,10 @@ from typing import TYPE_CHECKING
 from ..algebra import UNIT, Node, Size, is_grouped
 from . import primitives, slices
 from .costs import IMPOSSIBLE, flops
-from .factors import (
-    Chain,
-    Factor,
-    axes_of,
-    chain_of,
-    is_builtin,
-    is_diagonal,
-    is_sparse,
-    mirrored,
-    private,
-    summands,
-)
+from .factors import Chain, Factor, axes_of, chain_of, is_builtin, is_diagonal, is_sparse, mirrored, private, summands
+from .graph import Graph, Term
+from .steps import MULTIPLY, SwapAxes, Value
 from .survey import is_distributable
-from .values import Graph, Term, Value
 
 if TYPE_CHECKING:
     from .planner import Planner
@@ -135,7 +125,11 @@ def apply(p: "Planner", factor: Factor, rest: Chain, right: bool) -> Value:
     match kind:
         case "diagonal":
             d = p.diagonal(node)
-            return g.entrywise("*", d, X) if vector else g.entrywise("*", X, g.as_row(d) if right else g.as_column(d))
+            return (
+                g.entrywise(MULTIPLY, d, X)
+                if vector
+                else g.entrywise(MULTIPLY, X, g.as_row(d) if right else g.as_column(d))
+            )
         case "select":
             return (slices.take if flipped != right else slices.embed)(g, node, X, int(right))
         case "inv":
@@ -202,7 +196,7 @@ def _kronecker(p: "Planner", factor: Factor, X: Value, k: Size) -> Value:
         return Y if chain[0].node.op == "eye" and len(chain) == 1 else p.chains.array(chain + p.given(Y, Y.shape))
 
     def swapped(Y: Value, a: Size, b: Size) -> Value:
-        return g.view("{0}.swapaxes(-3, -2)", (b, a, k), reshaped(g, Y, (a, b, k)))
+        return g.view(SwapAxes(-3, -2), (b, a, k), reshaped(g, Y, (a, b, k)))
 
     if k.unit:
         Y = g.transposed(act(B, g.transposed(act(A, reshaped(g, X, (n, q))))))

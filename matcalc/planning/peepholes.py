@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from .costs import flops
 from .drafts import Draft
 from .folding import symmetrized
+from .steps import MULTIPLY, POWER, TRANSPOSE, Sum, Value, walk
 from .usage import Usage
-from .values import TRANSPOSED, Value, walk
 
 # A guard is idle where one of these steps, which refuse the same matrices, is taken anyway.
 _IMPLYING = {
@@ -27,33 +27,33 @@ def drop_idle_guards(draft: Draft) -> None:
 
 def _needed(guards: list[Value], steps: Iterable[Value]) -> list[Value]:
     def subject(step: Value) -> Value:
-        return step.args[0].args[0] if step.args[0].form == TRANSPOSED else step.args[0]
+        return step.args[0].args[0] if step.args[0].action is TRANSPOSE else step.args[0]
 
-    taken = {(step.form, subject(step)) for step in steps if step.op == "kernel" and step.args}
-    return [x for x in dict.fromkeys(guards) if not any((k, subject(x)) in taken for k in _IMPLYING.get(x.form, ()))]
+    taken = {(step.kernel, subject(step)) for step in steps if step.kernel and step.args}
+    return [x for x in dict.fromkeys(guards) if not any((k, subject(x)) in taken for k in _IMPLYING.get(x.kernel, ()))]
 
 
 def spare_product(usage: Usage, value: Value) -> None:
     """The diagonal of Xᵀ X is taken from X, if the product can then be added to a sum without being stored."""
     if value.calls("_diagonal") and (gram := value.args[0]).calls("_gram") and usage.counts[gram] == 2:
         X = usage.graph.transposed(gram.args[0])
-        if any(reader.op == "sum" for reader in usage.readers[gram]):
+        if any(isinstance(reader.action, Sum) for reader in usage.readers[gram]):
             value.become(usage.graph.kernel("_dot", X, X, shape=value.shape, flops=flops(2, *X.shape)))
 
 
 def merge_with_operand(usage: Usage, value: Value) -> None:
     g = usage.graph
     own = [arg for arg in value.args if usage.only_for(arg, value) and not arg.keywords]
-    if value.op == "entrywise":
+    if value.is_entrywise:
         for outer in own:
             if outer.calls("_outer"):
-                outer.become(g.entrywise("*", g.as_column(outer.args[0]), g.as_row(outer.args[1])))
+                outer.become(g.entrywise(MULTIPLY, g.as_column(outer.args[0]), g.as_row(outer.args[1])))
     elif value.calls("_cho_solve"):
         _finish_half_solve(usage, value)
     elif own and own[0] is value.args[0]:
         if both := symmetrized(usage, value, value):
             value.become(usage.again(both, alpha=value.args[1]))
-        elif value.calls("_sum", "_row_sums", "_column_sums") and own[0].op == "entrywise":
+        elif value.calls("_sum", "_row_sums", "_column_sums") and own[0].is_entrywise:
             _sum_of_products(usage, value, own[0])
 
 
@@ -63,9 +63,9 @@ def _finish_half_solve(usage: Usage, solve: Value) -> None:
 
     def from_the_left(step: Value) -> list[tuple[Value, bool]]:
         flip = "right" in step.keywords
-        return [(g.upright(x), not x.symmetric and flip != (x.form == TRANSPOSED)) for x in step.operands]
+        return [(g.upright(x), not x.symmetric and flip != (x.action is TRANSPOSE)) for x in step.operands]
 
-    readers = [x for reader in usage.readers[L] for x in (usage.readers[reader] if reader.op == "view" else [reader])]
+    readers = [x for reader in usage.readers[L] for x in (usage.readers[reader] if reader.is_view else [reader])]
     for half in readers:
         is_at_hand = half.calls("_tri_solve") and (half in usage.forward or solve not in usage.forward)
         if is_at_hand and from_the_left(half) == [(L, False), from_the_left(solve)[1]]:
@@ -79,11 +79,11 @@ def _finish_half_solve(usage: Usage, solve: Value) -> None:
 
 def _sum_of_products(usage: Usage, total: Value, product: Value) -> None:
     g = usage.graph
-    is_square = product.form == "**" and product.args[1].number == 2
+    is_square = product.action is POWER and product.args[1].number == 2
     pair = [product.args[0]] * 2 if is_square else list(product.args)
-    if (is_square or product.form == "*") and all(x.shape == product.shape for x in pair):
-        pair = [g.transposed(x, total.form == "_column_sums") for x in pair]
-        if not total.rank and all(x.form == TRANSPOSED for x in pair):
+    if (is_square or product.action is MULTIPLY) and all(x.shape == product.shape for x in pair):
+        pair = [g.transposed(x, total.calls("_column_sums")) for x in pair]
+        if not total.rank and all(x.action is TRANSPOSE for x in pair):
             pair = list(map(g.upright, pair))
         name = "_inner" if product.rank - total.rank == 2 else "_dot"
         total.become(g.kernel(name, *pair, shape=total.shape, flops=total.flops * 2))

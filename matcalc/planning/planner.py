@@ -11,11 +11,12 @@ from . import entrywise, operations, reads, sparse
 from .chains import Chains
 from .costs import Trial
 from .factors import Chain, Factor, Scalars, chain_of, is_diagonal, is_sparse, private
+from .graph import Graph
 from .naming import describe, suggest
 from .solvers import Solver
+from .steps import AUTHORS, CUSTOMARY, HINT, Value
 from .structures import solver_for
 from .survey import Survey
-from .values import AUTHORS, CUSTOMARY, HINT, Graph, Value
 
 
 class Planner:
@@ -51,7 +52,7 @@ class Planner:
         return self.values[node]
 
     def label(self, node: Node, value: Value) -> Value:
-        if node in self.names and value.op != "view" and value.shape == node.axes:
+        if node in self.names and not value.is_view and value.shape == node.axes:
             return value.called(self.names[node], AUTHORS)
         return value.called(suggest(node, self.names), CUSTOMARY if node.op in ("inv", "call") else HINT)
 

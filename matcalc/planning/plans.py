@@ -12,11 +12,11 @@ from .drafts import Draft, draft
 from .folding import fold_batch_sum, fold_sum
 from .fusion import fuse
 from .operators import ENTRIES_PER_ROW
-from .schedule import Block, Scheduler
+from .schedule import Block, Scheduler, Spelling
 from .sparse import STORED
+from .steps import Value, walk
 from .tuning import add_in_place, tune
 from .usage import Usage
-from .values import Value, walk
 
 # Another order earns a branch if, at some sizes, it is this many times as fast as all the others.
 _GAIN = 1.4
@@ -54,7 +54,12 @@ class Variant:
     uncounted: list[str]  # the work that `flops` leaves out
 
 
-def plan(program: Program, products: Sequence[Program] = (), style: Style | None = None) -> list[Variant]:
+def plan(
+    program: Program,
+    products: Sequence[Program] = (),
+    style: Style | None = None,
+    spelling: Spelling = lambda step: step.kernel,
+) -> list[Variant]:
     """`products` are the modes from which a Hessian or Jacobian with no closed form may be assembled."""
     style, program = style or Style(), _with_sparse_cotangents(program)
     if products:
@@ -66,8 +71,8 @@ def plan(program: Program, products: Sequence[Program] = (), style: Style | None
         if all(count.constant is not None for _, count in useful):
             useful = [min(useful, key=lambda pair: pair[1].constant or 0)]
         trial = style.trial()
-        return [_finish(draft(program, trial, products=mode), style, count) for mode, count in useful]
-    variants = [_finish(found, style) for found in _drafts(program, style)]
+        return [_finish(draft(program, trial, products=mode), style, spelling, count) for mode, count in useful]
+    variants = [_finish(found, style, spelling) for found in _drafts(program, style)]
     return list({variant.price: variant for variant in reversed(variants)}.values())[::-1]
 
 
@@ -129,7 +134,7 @@ def _guesses(names: list[str], budget: int) -> list[dict[str, int]]:
     return list(mixed.values())[:budget]
 
 
-def _finish(found: Draft, style: Style, price: Size | None = None) -> Variant:
+def _finish(found: Draft, style: Style, spelling: Spelling, price: Size | None = None) -> Variant:
     found.graph.sharing = False
     peepholes.drop_idle_guards(found)
     common.share_opposite_sums(Usage(found))
@@ -141,7 +146,7 @@ def _finish(found: Draft, style: Style, price: Size | None = None) -> Variant:
     if style.fused:
         fuse(Usage(found), style.tuned)
     buffers.separate_results(found)
-    block = Scheduler(style.in_place, found.pullback).block((), found.guards, found.result, set())
+    block = Scheduler(style.in_place, found.pullback, spelling).block((), found.guards, found.result, set())
     price = _with_stored_entries_guessed(price or flops, found.arguments)
     return Variant(found.arguments, found.tangents, found.batch, block, found.pullback, flops, price, besides)
 

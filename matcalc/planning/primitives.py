@@ -7,8 +7,9 @@ from ..algebra import Node, mirrors, siblings
 from ..errors import MatcalcError
 from .costs import flops
 from .factors import is_builtin, mirrored, peeled
+from .graph import Term
+from .steps import CUSTOMARY, Imported, Value
 from .survey import rank_one
-from .values import CUSTOMARY, Term, Value
 
 if TYPE_CHECKING:
     from .planner import Planner
@@ -44,7 +45,7 @@ def _via(p: "Planner", node: Node) -> Value:
     g, rule = p.graph, node.attr[0]
     if rule.via is None:
         raise MatcalcError(f"nothing computes the rule {rule.name}", rule.place, "give it a `via` line")
-    function = g.make("via", rule.via, static=True)
+    function = g.make(Imported(rule.via), static=True)
     ranks, shapes = tuple(arg.rank for arg in node.args), tuple(sibling.axes for sibling in siblings(node))
     return g.kernel("_via", function, tuple(map(p.stored, node.args)), ranks=ranks, shapes=shapes, name=rule.name)
 
@@ -119,9 +120,9 @@ def _schur(p: "Planner", node: Node) -> Value:
     """A Schur record. A matrix and its transpose share one factorization."""
     g, done = p.graph, p.once(("schur",), dict)
     if node not in done:
-        twin = node.args[0] if node.op == "transpose" else next((x for x in done if mirrors(x, node)), None)
-        if twin is not None:
-            done[node] = g.kernel("_schur_transposed", _schur(p, twin)).called("schur_T")
+        mirror = node.args[0] if node.op == "transpose" else next((x for x in done if mirrors(x, node)), None)
+        if mirror is not None:
+            done[node] = g.kernel("_schur_transposed", _schur(p, mirror)).called("schur_T")
         elif is_builtin(node, "sqrtm", "sqrtm__spd"):
             done[node] = _square_root(p, node)[1]
         else:

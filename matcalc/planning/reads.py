@@ -8,20 +8,10 @@ from ..algebra import Node, is_grouped
 from . import operators, sparse
 from .costs import IMPOSSIBLE, Way, flops
 from .entrywise import combination, function, powers
-from .factors import (
-    Chain,
-    Factor,
-    axes_of,
-    chain_of,
-    is_diagonal,
-    is_palindrome,
-    is_sparse,
-    mirrored,
-    peeled,
-    summands,
-)
+from .factors import Chain, Factor, axes_of, chain_of, is_diagonal, is_palindrome, is_sparse, mirrored, peeled, summands
+from .graph import Term
+from .steps import MULTIPLY, TRANSPOSE, Value
 from .updates import Update
-from .values import TRANSPOSED, Term, Value
 
 if TYPE_CHECKING:
     from .planner import Planner
@@ -66,7 +56,7 @@ def _from_operands(p: "Planner", node: Node) -> Value | None:
         return p.solver(node.args[0]).inverse_diagonal()
     if node.op == "kron" and all(arg.is_square for arg in node.args):
         a, b = map(p.diagonal, node.args)
-        return operators.reshaped(g, g.entrywise("*", g.as_column(a), g.as_row(b)), node.shape[:1])
+        return operators.reshaped(g, g.entrywise(MULTIPLY, g.as_column(a), g.as_row(b)), node.shape[:1])
     if node.op == "matmul" and not is_sparse(node):
         return cheapest(p, chain_of(node), _diagonal_ways, node)
     return None
@@ -174,7 +164,7 @@ def _trace_ways(p: "Planner", chain: Chain) -> Iterator[Way]:
 
     def inner(left: Chain, right: Chain) -> Value:
         A, B = chains.array(left), chains.array(mirrored(right))
-        if A.form == B.form == TRANSPOSED:
+        if A.action is B.action is TRANSPOSE:
             A, B = g.transposed(A), g.transposed(B)
         return g.kernel("_inner" if A.rank == 2 else "_dot", A, B, flops=flops(2, *A.shape))
 

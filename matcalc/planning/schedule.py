@@ -1,12 +1,29 @@
 """From a graph of steps to statements: their order, which values get variables, and which buffers are reused."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
 from . import buffers
-from .values import CUSTOMARY, RESULT, Value, walk
+from .steps import (
+    CLOSURE,
+    CUSTOMARY,
+    DTYPE,
+    INPUT,
+    PI,
+    PROTOTYPE,
+    RESULT,
+    SPAN,
+    TUPLE,
+    Imported,
+    Item,
+    Length,
+    Literal,
+    SizeFormula,
+    Value,
+    walk,
+)
 
 # An expression is built up from values that are read once, until it has about this many characters.
 _WIDTH = 90
@@ -15,6 +32,10 @@ _MOST_MOVED = 6
 # Dead matrices are deleted once there are this many, if as many are still to be made.
 _MOST_DEAD = 5
 _NEVER = float("inf")
+_FREE = (PI, PROTOTYPE, DTYPE, SPAN, TUPLE)
+
+# How a back end writes a step, apart from its operands. Only the length matters here.
+Spelling = Callable[[Value], str]
 
 
 @dataclass
@@ -32,13 +53,14 @@ class Block:
 
 def _is_phrase(value: Value) -> bool:
     """Whether the value costs nothing, and so is written out wherever it is read."""
-    if value.op == "entrywise":
-        return value.static and value.standing < CUSTOMARY and _is_shallow(value, 3)
-    return value.op in ("literal", "text", "tuple", "via") or (value.op == "view" and value.standing < RESULT)
+    if value.is_entrywise:
+        return value.static and value.name_priority < CUSTOMARY and _is_shallow(value, 3)
+    is_free = isinstance(value.action, Literal | SizeFormula | Imported) or value.action in _FREE
+    return is_free or (value.is_view and value.name_priority < RESULT)
 
 
 def _is_shallow(value: Value, depth: int) -> bool:
-    return value.op != "entrywise" or (depth > 0 and all(_is_shallow(arg, depth - 1) for arg in value.args))
+    return not value.is_entrywise or (depth > 0 and all(_is_shallow(arg, depth - 1) for arg in value.args))
 
 
 def _reads(values: Iterable[Value]) -> Iterator[Value]:
@@ -51,34 +73,34 @@ def _reads(values: Iterable[Value]) -> Iterator[Value]:
 
 
 def _operands(step: Value) -> tuple[Value, ...]:
-    return () if step.op == "closure" else step.args
+    return () if step.action is CLOSURE else step.args
 
 
 class Scheduler:
-    def __init__(self, in_place: bool, pullback: Value | None) -> None:
-        self.in_place, self.pullback = in_place, pullback
+    def __init__(self, in_place: bool, pullback: Value | None, spelling: Spelling) -> None:
+        self.in_place, self.pullback, self.spelling = in_place, pullback, spelling
 
     def block(self, params: Iterable[Value], guards: Iterable[Value], result: Value, outer: set[Value]) -> Block:
         block = Block(tuple(params), result)
         given = {value for value in outer if value.sources.isdisjoint(block.params) or value.static}
         steps = list(self._order([*guards, result], given))
-        steps.sort(key=lambda value: (value.op != "size") + (value is self.pullback))
-        visible = given | {*block.params} | {step for step in steps if step.op != "closure"}
+        steps.sort(key=lambda value: (not isinstance(value.action, Length)) + (value is self.pullback))
+        visible = given | {*block.params} | {step for step in steps if step.action is not CLOSURE}
         for closure in steps:
-            if closure.op == "closure":
+            if closure.action is CLOSURE:
                 block.bodies[closure] = self.block(closure.params, closure.args[1:], closure.args[0], visible)
         kept = set().union(*(body.captured for body in block.bodies.values()))
         counts = Counter(_reads([result, *(arg for step in steps for arg in _operands(step))]))
-        block.captured = {x for x in {*counts, *kept} if x in given or x.op == "input"}.difference(block.params)
+        block.captured = {x for x in {*counts, *kept} if x in given or x.action is INPUT}.difference(block.params)
         # An item of a call from further out was unpacked there.
-        block.captured.update(step for step in steps if step.op == "item" and step.args[0] in given)
+        block.captured.update(step for step in steps if isinstance(step.action, Item) and step.args[0] in given)
         lasting = buffers.owners([*kept, result]) | block.captured | given
         followers: dict[Value, Value] = {}
         if self.in_place:
             steps = self._readers_first(steps, given, lasting, followers)
         once = {step for step in steps if counts[step] == 1 and step not in kept and step is not self.pullback}
-        inlined = _inlined(block, steps, once, followers)
-        block.statements = [step for step in steps if step not in inlined and step.op != "item"]
+        inlined = _inlined(block, steps, once, followers, self.spelling)
+        block.statements = [step for step in steps if step not in inlined and not isinstance(step.action, Item)]
         if self.in_place:
             _reuse_buffers(block, inlined, lasting)
             _release(block, inlined, lasting)
@@ -91,21 +113,23 @@ class Scheduler:
             value, entered = stack.pop()
             if entered:
                 yield value
-            elif value not in seen and value not in done and value.op != "input":
+            elif value not in seen and value not in done and value.action is not INPUT:
                 seen.add(value)
                 stack.append((value, True))
                 # A function is defined just before the call that takes it.
-                needs = sorted(_reads(self._needs(value)), key=lambda need: need.op == "closure")
+                needs = sorted(_reads(self._needs(value)), key=lambda need: need.action is CLOSURE)
                 stack.extend((need, False) for need in reversed(needs))
 
     def _needs(self, value: Value) -> list[Value]:
         """What must be computed before a step. For a function, that is all in it that its parameters do not reach."""
-        if value.op != "closure":
+        if value.action is not CLOSURE:
             return list(value.args)
         if value is self.pullback:
-            return [step for step in walk([value]) if step.op == "size"]
+            return [step for step in walk([value]) if isinstance(step.action, Length)]
         bound = {param for step in walk([value], skip=lambda x: x.static) for param in step.params}
-        inside = list(walk([value], skip=lambda x: x.op != "closure" and (x.static or x.sources.isdisjoint(bound))))
+        inside = list(
+            walk([value], skip=lambda x: x.action is not CLOSURE and (x.static or x.sources.isdisjoint(bound)))
+        )
         members = set(inside)
         return [arg for step in inside for arg in step.args if arg not in members]
 
@@ -134,7 +158,9 @@ class Scheduler:
         return order
 
 
-def _inlined(block: Block, steps: list[Value], once: set[Value], followers: dict[Value, Value]) -> set[Value]:
+def _inlined(
+    block: Block, steps: list[Value], once: set[Value], followers: dict[Value, Value], spelling: Spelling
+) -> set[Value]:
     """The steps that are written inside their one reader. None of them may sink past its follower."""
     times = {step: time for time, step in enumerate(steps)}
     widths: dict[Value, int] = {}
@@ -147,17 +173,17 @@ def _inlined(block: Block, steps: list[Value], once: set[Value], followers: dict
         return own_width(value) if _is_phrase(value) else len(value.name) or 2
 
     def own_width(value: Value) -> int:
-        if value.op == "closure":
+        if value.action is CLOSURE:
             inside = walk(value.args[:1], skip=block.bodies[value].captured.__contains__)
-            return 7 + sum(2 + len(x.form or x.name) for x in [*value.params, *inside])
-        return len(value.form) + sum(map(len, value.keywords)) + sum(2 + width(arg) for arg in value.args)
+            return 7 + sum(2 + len(spelling(x) or x.name) for x in [*value.params, *inside])
+        return len(spelling(value)) + sum(map(len, value.keywords)) + sum(2 + width(arg) for arg in value.args)
 
     def may_inline(value: Value, time: int) -> bool:
-        if value not in once or value.standing >= CUSTOMARY or deadlines[value] < time:
+        if value not in once or value.name_priority >= CUSTOMARY or deadlines[value] < time:
             return False
-        if value.op == "closure":
+        if value.action is CLOSURE:
             return not block.bodies[value].statements
-        return value.op not in ("size", "item") and not value.arity
+        return not isinstance(value.action, Length | Item) and not value.arity
 
     for time, step in enumerate([*steps, block.result] if _is_phrase(block.result) else steps):
         named = set(_reads(buffers.candidates(step) if step.calls("_blockwise") else ()))
@@ -177,7 +203,7 @@ def _inlined(block: Block, steps: list[Value], once: set[Value], followers: dict
 
 def _evaluated(statement: Value, inlined: set[Value]) -> list[Value]:
     """All that a statement computes, in Python's order."""
-    parts = walk(_operands(statement), skip=lambda x: x.op == "closure" or not (x in inlined or _is_phrase(x)))
+    parts = walk(_operands(statement), skip=lambda x: x.action is CLOSURE or not (x in inlined or _is_phrase(x)))
     return [*parts, statement]
 
 
@@ -207,7 +233,7 @@ def _release(block: Block, inlined: set[Value], lasting: set[Value]) -> None:
             last.update((x, statement) for x in _reads(_operands(step)) if x.rank > 1 and x not in inlined)
     ending: dict[Value, list[Value]] = {}
     for variable, statement in last.items():
-        if variable not in lasting and variable.op != "input" and not variable.twin:
+        if variable not in lasting and variable.action is not INPUT and not variable.named_after:
             ending.setdefault(statement, []).append(variable)
     overwritten = set(map(buffers.buffer_of, block.reused.values()))
     coming, dead = sum(statement.rank > 1 for statement in block.statements), []

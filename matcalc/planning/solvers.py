@@ -8,15 +8,10 @@ from ..algebra import UNIT, Node, Size
 from . import sparse
 from .costs import Way, flops
 from .entrywise import function
-from .factors import (
-    Chain,
-    Factor,
-    Summand,
-    is_builtin,
-    private,
-)
+from .factors import Chain, Factor, Summand, is_builtin, private
+from .graph import Term
 from .naming import name_of
-from .values import CUSTOMARY, Term, Value
+from .steps import ADD, CUSTOMARY, DIVIDE, MULTIPLY, POWER, Elementary, Value
 
 if TYPE_CHECKING:
     from .planner import Planner
@@ -95,7 +90,7 @@ class Solver:
         """The adjugate of a regular matrix. The product rule on det(A) A⁻¹ would cancel near a singular one."""
         if self.p.trial.differentiated:
             return Solver.adjugate(self)
-        return self.g.entrywise("*", self.det(), self.inverse())
+        return self.g.entrywise(MULTIPLY, self.det(), self.inverse())
 
     def guards(self) -> list[Value]:
         """Steps that refuse a singular matrix."""
@@ -121,7 +116,7 @@ class Cholesky(Solver):
         if not self.node.has("spd"):
             return Solver(self.p, self.node).det()
         pivots = self.g.kernel("_diagonal", self.factor, shape=(self.n,))
-        return self.g.entrywise("**", self.g.kernel("_diagonal_det", pivots), 2)
+        return self.g.entrywise(POWER, self.g.kernel("_diagonal_det", pivots), 2)
 
     def adjugate(self) -> Value:
         return self._scaled_inverse() if self.node.has("spd") else super().adjugate()
@@ -141,7 +136,7 @@ class Diagonal(Solver):
         return self.p.diagonal(self.node)
 
     def inverse_diagonal(self) -> Value:
-        return self.g.entrywise("/", 1, self.pivots if self.node.has("spd") else self.guards()[0])
+        return self.g.entrywise(DIVIDE, 1, self.pivots if self.node.has("spd") else self.guards()[0])
 
     def logdet(self) -> Value:
         return self.g.kernel("_diagonal_logdet", self.pivots, self.subject)
@@ -179,7 +174,7 @@ class Triangular(Diagonal):
         return self.g.kernel("_tri_inverse", T, lower=lower, name=self.subject, shape=T.shape, flops=self.cubic("1/3"))
 
     def inverse_diagonal(self) -> Value:
-        return self.g.entrywise("/", 1, Diagonal.guards(self)[0])
+        return self.g.entrywise(DIVIDE, 1, Diagonal.guards(self)[0])
 
     def guards(self) -> list[Value]:
         if is_builtin(self.node, "cholesky"):
@@ -206,7 +201,7 @@ class SuperLU(Solver):
 
     def det(self) -> Value:
         sign, magnitude = self.slogdet()
-        return self.g.entrywise("*", sign, self.g.entrywise("exp", magnitude))
+        return self.g.entrywise(MULTIPLY, sign, self.g.entrywise(Elementary.exp, magnitude))
 
     def adjugate(self) -> Value:
         return self._scaled_inverse()
@@ -250,11 +245,11 @@ class Multiple(Solver):
         g, (sign, magnitude) = self.g, self.inner.slogdet()
         c, n = self.scale, g.size(self.n)
         if c.number is None or c.number < 0:
-            sign = g.multiply(sign, g.entrywise("**", -1 if c.number else function(self.p, "sign", c), n))
+            sign = g.multiply(sign, g.entrywise(POWER, -1 if c.number else function(self.p, "sign", c), n))
         if c.number in (1, -1):
             return sign, magnitude
-        size = g.lift(abs(c.number)) if c.number else g.entrywise("abs", c)
-        return sign, g.entrywise("+", magnitude, function(self.p, "xlogy", n, size))
+        size = g.lift(abs(c.number)) if c.number else g.entrywise(Elementary.abs, c)
+        return sign, g.entrywise(ADD, magnitude, function(self.p, "xlogy", n, size))
 
     def logdet(self) -> Value:
         if self.scale.number == 1:
@@ -306,8 +301,8 @@ class Kronecker(Solver):
     def slogdet(self) -> tuple[Value, Value]:
         g = self.g
         signs, magnitudes = zip(*(piece.slogdet() for piece in self.pieces))
-        signs = tuple(s if s.number == 1 else g.entrywise("**", s, k) for s, k in zip(signs, self.repeats))
-        total = g.entrywise("+", *(g.entrywise("*", k, x) for k, x in zip(self.repeats, magnitudes)))
+        signs = tuple(s if s.number == 1 else g.entrywise(POWER, s, k) for s, k in zip(signs, self.repeats))
+        total = g.entrywise(ADD, *(g.entrywise(MULTIPLY, k, x) for k, x in zip(self.repeats, magnitudes)))
         return self.p.product_of(signs), total
 
     def logdet(self) -> Value:
@@ -316,7 +311,7 @@ class Kronecker(Solver):
 
     def det(self) -> Value:
         sign, magnitude = self.slogdet()
-        return self.g.multiply(sign, self.g.entrywise("exp", magnitude))
+        return self.g.multiply(sign, self.g.entrywise(Elementary.exp, magnitude))
 
     def guards(self) -> list[Value]:
         return [guard for piece in self.pieces for guard in piece.guards()]

@@ -20,7 +20,8 @@ from .factors import (
     peeled,
     summands,
 )
-from .values import SAME, Graph, Value
+from .graph import Graph
+from .steps import ALIAS, INPUT, MULTIPLY, Value
 
 if TYPE_CHECKING:
     from .planner import Planner
@@ -106,7 +107,7 @@ def _entrywise(p: "Planner", node: Node, carrier: Node) -> Value:
 
 def pattern_of(p: "Planner", S: Value) -> Value:
     """One matrix with an entry wherever S has one. A dense operand can make S a whole batch."""
-    return S if S.op == "input" or S.calls("_sparse_tangent") else p.graph.kernel("_support", S, shape=S.shape)
+    return S if S.action is INPUT or S.calls("_sparse_tangent") else p.graph.kernel("_support", S, shape=S.shape)
 
 
 def stored_entries(p: "Planner", node: Node) -> tuple[Value, Value]:
@@ -119,7 +120,7 @@ def entries(p: "Planner", S: Value, node: Node) -> Value:
     """The node's entries on the pattern of S, as a vector."""
     value = _loose_entries(p, S, node)
     if value.static or value.shape != (STORED,):
-        return p.graph.entrywise("*", value, p.graph.kernel("_pattern_ones", S, shape=(STORED,)))
+        return p.graph.entrywise(MULTIPLY, value, p.graph.kernel("_pattern_ones", S, shape=(STORED,)))
     return value
 
 
@@ -152,7 +153,7 @@ def _computed(p: "Planner", S: Value, node: Node) -> Value:
 
 def _adjugate(p: "Planner", S: Value, factor: Factor) -> Value:
     solver = p.solver(factor.node.args[0])
-    return p.graph.entrywise("*", solver.det(), _inverse(p, S, factor))
+    return p.graph.entrywise(MULTIPLY, solver.det(), _inverse(p, S, factor))
 
 
 def _inverse(p: "Planner", S: Value, factor: Factor) -> Value:
@@ -228,7 +229,7 @@ def diagonal_ways(p: "Planner", chain: Chain) -> Iterator[Way]:
 
 
 def _as_vector(g: Graph, way: Way, n: Size) -> Value:
-    return g.view(SAME, (n,), way.take())
+    return g.view(ALIAS, (n,), way.take())
 
 
 def identity(p: "Planner", n: Size) -> Value:

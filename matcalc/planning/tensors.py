@@ -6,7 +6,7 @@ from ..algebra import Node, Size
 from . import slices
 from .costs import flops
 from .factors import chain_of
-from .values import Value
+from .steps import Value
 
 if TYPE_CHECKING:
     from .planner import Planner

@@ -1,7 +1,8 @@
 """Kernels that pay only on a CPU, put in where a value's readers allow them."""
 
+from .graph import ONE, terms_of_sum
+from .steps import ADD, MULTIPLY, SUBTRACT, Call, Value
 from .usage import Usage
-from .values import ONE, Value, terms_of_sum
 
 # Each refined solve costs a few passes over the matrix, so more of them eat up the cheaper factorization.
 _MOST_REFINED = 4
@@ -23,14 +24,14 @@ def tune(usage: Usage, value: Value) -> None:
     elif value.calls("_schur"):
         _sum_series(usage, value)
     elif value.calls("_matvec") and value.args[0].symmetric:
-        value.form = "_symmetric_matvec"
-    elif value.op == "entrywise" and value.form in ("+", "-") and value.rank == 2:
+        value.action = Call("_symmetric_matvec", value.keywords)
+    elif value.action in (ADD, SUBTRACT) and value.rank == 2:
         _add_in_one_pass(usage, value)
 
 
 def add_in_place(usage: Usage, total: Value) -> None:
     """The adjoints of slices are added into one array, and not each padded with zeros."""
-    terms = terms_of_sum(total) if total.op == "sum" else []
+    terms = terms_of_sum(total)
     padded = [term for term in terms if term.value.calls("_embed") and usage.only_for(term.value, total)]
     others = [term for term in terms if term not in padded]
     if not padded or any(term.value.shape != total.shape for term in terms):
@@ -51,16 +52,16 @@ def _share_exponentials(usage: Usage, x: Value) -> None:
         call = usage.graph.kernel("_softmax_and_log", x, flops=readers[0].flops)
         both = usage.graph.items(call, x.shape, x.shape[:-1])
         for reader in readers:
-            reader.become(both[reader.form == "_logsumexp"])
+            reader.become(both[reader.calls("_logsumexp")])
 
 
 def _refine_solves(usage: Usage, record: Value) -> None:
     """A matrix that meets only a few vectors is factored in single precision, and the solutions are refined."""
     solves = usage.readers[record]
     if len(solves) <= _MOST_REFINED and all(x.calls("_lu_solve_vector") for x in solves):
-        record.form = "_refined_lu"
+        record.action = Call("_refined_lu", record.keywords)
         for solve in solves:
-            solve.form = "_refined_solve_vector"
+            solve.action = Call("_refined_solve_vector", solve.keywords)
 
 
 def _sum_series(usage: Usage, record: Value) -> None:
@@ -77,32 +78,33 @@ def _sum_series(usage: Usage, record: Value) -> None:
             else:
                 return
     for step in group:
-        step.form, step.name = _FOR_SERIES[step.form], step.name.replace("schur", "coefficient")
+        step.action = Call(_FOR_SERIES[step.kernel], step.keywords)
+        step.name = step.name.replace("schur", "coefficient")
 
 
 def _add_in_one_pass(usage: Usage, total: Value) -> None:
     """C ± s X goes to BLAS, unless it is part of longer entry-wise work."""
-    if any(reader.op == "entrywise" for reader in usage.readers.get(total, [total])):
+    if any(reader.is_entrywise for reader in usage.readers.get(total, [total])):
         return
     # BLAS may round mirrored entries differently, which only a reader of one triangle cannot notice.
     if total.symmetric and not _only_factored(usage, total):
         return
-    for C, multiple in [total.args, total.args[::-1]][: 1 + (total.form == "+")]:
+    for C, multiple in [total.args, total.args[::-1]][: 1 + (total.action is ADD)]:
         scaling = _as_multiple(usage, multiple, total)
-        if scaling and C.shape == total.shape and (C.op != "entrywise" or _as_multiple(usage, C, total)):
+        if scaling and C.shape == total.shape and (not C.is_entrywise or _as_multiple(usage, C, total)):
             g, (scalar, X) = usage.graph, scaling
-            alpha = g.times(ONE if total.form == "+" else -ONE, scalar)
+            alpha = g.times(ONE if total.action is ADD else -ONE, scalar)
             total.become(g.kernel("_add_multiple", C, alpha, X, shape=total.shape, flops=total.flops * 2))
             return
 
 
 def _as_multiple(usage: Usage, value: Value, total: Value) -> tuple[Value, Value] | None:
     """The scalar and the stored matrix whose product only this sum reads."""
-    if value.op != "entrywise" or value.form != "*" or not usage.only_for(value, total):
+    if value.action is not MULTIPLY or not usage.only_for(value, total):
         return None
     scalar, X = value.args
-    scalar = scalar.args[0] if scalar.op == "view" and scalar.stretched else scalar
-    return (scalar, X) if not scalar.rank and X.shape == total.shape and X.op != "entrywise" else None
+    scalar = scalar.args[0] if scalar.is_view and scalar.stretched else scalar
+    return (scalar, X) if not scalar.rank and X.shape == total.shape and not X.is_entrywise else None
 
 
 def _only_factored(usage: Usage, value: Value) -> bool:

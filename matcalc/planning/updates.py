@@ -8,7 +8,7 @@ from .costs import flops
 from .entrywise import combination
 from .factors import Chain, Summand
 from .solvers import Solver
-from .values import Value
+from .steps import Value
 
 if TYPE_CHECKING:
     from .planner import Planner

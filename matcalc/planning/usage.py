@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 from .drafts import Draft
-from .values import Value, walk
+from .steps import Value, walk
 
 
 class Usage:
@@ -40,7 +40,7 @@ class Usage:
     def again(self, call: Value, name: str = "", /, *operands: Any, **options: Any) -> Value:
         """A call like this one, with another kernel, other operands or more options."""
         options = {key: x for key, x in (call.options | options).items() if key not in _SCALES or x.number != 1}
-        other = self.graph.kernel(name or call.form, *(operands or call.operands), shape=call.shape, **options)
+        other = self.graph.kernel(name or call.kernel, *(operands or call.operands), shape=call.shape, **options)
         other.flops, other.symmetric = call.flops, call.symmetric and "C" not in options
         return other
 

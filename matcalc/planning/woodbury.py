@@ -8,9 +8,10 @@ from . import operators
 from .costs import Way, flops
 from .entrywise import HALF, power
 from .factors import Chain, Factor, Summand, all_summands, axes_of, chain_of, is_diagonal, is_palindrome, is_sparse
+from .graph import ONE, Term
 from .solvers import Cholesky
+from .steps import DIVIDE, MULTIPLY, Elementary, Value
 from .updates import Update
-from .values import ONE, Term, Value
 
 if TYPE_CHECKING:
     from .planner import Planner
@@ -41,9 +42,9 @@ class Woodbury(Update, Cholesky):
             U = p.chains.array(half)
             U = g.as_column(U) if U.rank == 1 else U
             if weights:
-                U = g.entrywise("*", U, g.as_row(power(g, p.diagonal(weights), HALF)))
+                U = g.entrywise(MULTIPLY, U, g.as_row(power(g, p.diagonal(weights), HALF)))
             scale = g.times(term.weight, p.scalar(term.scalars))
-            parts.append(U if scale.number == 1 else g.entrywise("*", power(g, scale, HALF), U))
+            parts.append(U if scale.number == 1 else g.entrywise(MULTIPLY, power(g, scale, HALF), U))
         return self.record(self.side_by_side(parts))
 
     def absorbing(self, rest: Chain) -> Way | None:
@@ -65,10 +66,10 @@ class Woodbury(Update, Cholesky):
         cost = flops(2, self.n, self.k, columns if after else self.rank)
         X = g.kernel("_woodbury_push", self.factor, *operands, shape=(self.n, columns), flops=cost)
         scale = g.times(term.weight, p.scalar(term.scalars))
-        return X if scale.number == 1 else g.sum([Term(ONE, g.entrywise("/", 1, power(g, scale, HALF)), X)])
+        return X if scale.number == 1 else g.sum([Term(ONE, g.entrywise(DIVIDE, 1, power(g, scale, HALF)), X)])
 
     def det(self) -> Value:
-        return self.g.entrywise("exp", self.logdet()) if self.node.has("spd") else super().det()
+        return self.g.entrywise(Elementary.exp, self.logdet()) if self.node.has("spd") else super().det()
 
 
 def low_rank_update(p: "Planner", node: Node) -> Woodbury | None:

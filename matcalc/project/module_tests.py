@@ -8,9 +8,9 @@ from .. import calculus
 from ..algebra import Function
 from ..emit import kernels
 from ..emit.names import Names
+from ..emit.spelling import quoted
 from ..errors import MatcalcError
 from ..job import Job
-from ..planning import quoted
 
 _DERIVED = ("value_and_grad", "grad", "jvp", "vjp", "hvp", "hessian", "jacobian")
 _GIVE_THE_VALUE = {"value", "value_and_grad", "jvp", "vjp"}

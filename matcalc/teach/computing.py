@@ -9,6 +9,7 @@ from .. import calculus, planning
 from ..algebra import Function, Node
 from ..errors import MatcalcError
 from ..planning import Value
+from ..planning.steps import INPUT, Item
 from ..present import describe
 from ..present.layout import shape_tree
 from ..present.notation import Fence, Name, Sentence, row
@@ -85,8 +86,8 @@ def describe_plan(board: Board, function: Function, wrt: Collection[str] | None,
 
 
 def _kind(step: Value) -> tuple[str, str] | None:
-    patterns = (words for pattern, words in _WORK.items() if re.fullmatch(pattern, step.form[1:]))
-    return next(patterns, None) if step.op == "kernel" else None
+    patterns = (words for pattern, words in _WORK.items() if re.fullmatch(pattern, step.kernel[1:]))
+    return next(patterns, None)
 
 
 def _work(steps: Iterable[Value]) -> str:
@@ -96,11 +97,11 @@ def _work(steps: Iterable[Value]) -> str:
 
 def _kept(saved: set[Value]) -> str:
     named, others = set[str](), 0
-    for value in {value.args[0] if value.op == "view" else value for value in saved}:
-        kind = _kind(value.args[0] if value.op == "item" else value)
+    for value in {value.args[0] if value.is_view else value for value in saved}:
+        kind = _kind(value.args[0] if isinstance(value.action, Item) else value)
         if kind and re.search("factorization|decomposition", kind[0]):
             named.add(f"the {kind[0]}")
-        elif not (value.static or value.op in ("input", "size")):
+        elif not (value.static or value.action is INPUT):
             others += 1
     arrays = [_counted(others, ("computed array", "computed arrays"))] if others else []
     return _listed(sorted(named) + arrays) or "nothing"

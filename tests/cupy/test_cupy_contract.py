@@ -18,8 +18,9 @@ from test_cupy_derivatives import assert_same
 from test_cupy_library import CUPY, IN_CUDA, NUMPY
 
 from matcalc.emit.cupy_printer import Chain
-from matcalc.planning import NATIVE, Value
+from matcalc.planning.steps import INPUT, Elementary, Special, Value
 
+NATIVE = {function.name: function for function in Elementary if function is not Elementary.pow}
 A_, S_ = "A: matrix[n, n]", "S: spd[n, n]"
 INDEFINITE = np.array([[1.0, 2.0], [2.0, 1.0]])
 
@@ -193,8 +194,8 @@ def test_device_functions_match_numpys(name, dtype):
     reference = getattr(np if name in NATIVE else generated_modules.run(kernels_of(NUMPY, name)), name)
     is_binary = name not in NATIVE and len(inspect.signature(reference).parameters) == 2
     cases = [(k, x) for k in range(5)] if name == "_polygamma" else [(x[:, None], x)] if is_binary else [(x,)]
-    inputs = tuple(Value("input", "") for _ in cases[0])
-    call = Chain([Value("entrywise", name, inputs)], lambda value: value not in inputs).call(["*args"])
+    inputs = tuple(Value(INPUT) for _ in cases[0])
+    call = Chain([Value(NATIVE.get(name, Special(name)), inputs)], lambda value: value not in inputs).call(["*args"])
     kernel = device.from_host(device.load(f"{kernels_of(CUPY, '_fused')}\ndef f(*args): return {call}").f)
     for args in cases:
         with np.errstate(all="ignore"):

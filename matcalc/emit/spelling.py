@@ -1,0 +1,78 @@
+"""How Python writes each kind of step."""
+
+import re
+from fractions import Fraction
+
+from ..algebra import Size
+from ..planning import Value, steps
+
+OPERATORS: dict[steps.Action, str] = {
+    steps.ADD: "+",
+    steps.SUBTRACT: "-",
+    steps.MULTIPLY: "*",
+    steps.DIVIDE: "/",
+    steps.POWER: "**",
+}
+_FIXED: dict[steps.Action, str] = {
+    **OPERATORS,
+    steps.NEGATE: "neg",
+    steps.PI: "math.pi",
+    steps.PROTOTYPE: "{0}",
+    steps.DTYPE: "{0}.dtype",
+    steps.ALIAS: "{0}",
+    steps.TRANSPOSE: "{0}.mT",
+    steps.SQUEEZE: "{0}[..., 0]",
+}
+
+
+def spelling(step: Value) -> str:
+    """A step apart from its operands: a name, an operator, a literal, or a template with a field for each operand."""
+    match step.action:
+        case steps.Call(name) | steps.Special(name) | steps.Length(name) | steps.Imported(name):
+            return name
+        case steps.Elementary() as function:
+            return function.name
+        case steps.Item(index):
+            return str(index)
+        case steps.Literal(x):
+            return _number(x) if isinstance(x, Fraction) else quoted(x) if isinstance(x, str) else repr(x)
+        case steps.SizeFormula(size):
+            return _size(size)
+        case steps.Basic.SPAN:
+            return f"slice({', '.join(f'{{{i}}}' for i in range(len(step.args))) or None})"
+        case steps.SwapAxes(first, second):
+            return f"{{0}}.swapaxes({first}, {second})"
+        case steps.NewAxes(axis, count):
+            return _subscript(axis, ", ".join(["None"] * count))
+        case steps.Flip(axis):
+            return _subscript(axis, "::-1")
+        case steps.Index(axis):
+            return _subscript(axis, "{1}")
+        case steps.Slice(axis, start, stop, stride):
+            fields = iter(["{1}", "{2}", "{3}"])
+            bounds = ["" if bound is None else next(fields) for bound in (start, stop, stride)]
+            return _subscript(axis, ":".join(bounds if stride else bounds[:2]))
+    return _FIXED.get(step.action, "")
+
+
+def _subscript(axis: int, index: str) -> str:
+    return f"{{0}}[..., {index}{', :' * (-1 - axis)}]"
+
+
+def _size(size: Size) -> str:
+    text = str(size.substitute({name: Size.of(f"{{{i}}}") for i, name in enumerate(sorted(size.names))}))
+    text = re.sub(r"\((\{\d+\})\)", r"\1", text[1:-1] if text.startswith("((") and size.atom else text)
+    return text.replace(" / ", " // ")
+
+
+def _number(c: Fraction) -> str:
+    if c.denominator == 1 and abs(c) < 10**15:
+        return str(c.numerator)
+    text = repr(float(c))
+    return text if len(text) < 12 or max(abs(c.numerator), c.denominator) > 10**6 else str(c).replace("/", " / ")
+
+
+def quoted(text: str) -> str:
+    """A Python string literal in double quotes."""
+    escaped = (c if c.isprintable() and c not in '"\\' else f"\\U{ord(c):08x}" for c in text)
+    return '"' + "".join(escaped).replace("\\U00000022", '\\"') + '"'

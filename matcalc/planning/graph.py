@@ -1,0 +1,206 @@
+"""Making steps, with the small simplifications that need no knowledge of their readers."""
+
+import sys
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from ..algebra import UNIT, Shape, Size
+from ..errors import MatcalcError
+from .steps import (
+    ADD,
+    CLOSURE,
+    DIVIDE,
+    GIVEN,
+    INPUT,
+    MULTIPLY,
+    NEGATE,
+    PROTOTYPE,
+    SUBTRACT,
+    TRANSPOSE,
+    TUPLE,
+    Action,
+    Call,
+    Entrywise,
+    Flops,
+    Item,
+    Literal,
+    NewAxes,
+    SizeFormula,
+    Sum,
+    Value,
+    View,
+)
+
+ONE = Fraction(1)
+
+
+class Term(NamedTuple):
+    """`weight * scalar * value`."""
+
+    weight: Fraction
+    scalar: Value | None
+    value: Value
+
+
+class Graph:
+    """Makes values. While `sharing` is on, a step that is asked for twice is made once."""
+
+    def __init__(self) -> None:
+        self.sharing = True
+        self.sizes: dict[str, Value] = {}
+        self._made: dict[tuple, Value] = {}
+
+    def make(self, action: Action, args: Iterable[Any] = (), shape: Shape = (), **fields: Any) -> Value:
+        operands = tuple(map(self.lift, args))
+        key = (action, operands, shape, fields.get("params"))
+        if key not in self._made or not (self.sharing or (isinstance(action, View) and action is not TRANSPOSE)):
+            sources = frozenset().union(*(arg.sources for arg in operands if not arg.static))
+            sources = sources.difference(fields.get("params", ()))
+            self._made[key] = Value(action, operands, shape, sources=sources, **fields)
+        return self._made[key]
+
+    def input(self, name: str, shape: Shape, priority: int = GIVEN) -> Value:
+        value = Value(INPUT, shape=shape, name=name, name_priority=priority)
+        value.sources = frozenset([value])
+        return value
+
+    def lift(self, x: Any) -> Value:
+        """A value for a constant, a size, or a tuple of such things."""
+        if isinstance(x, Value):
+            return x
+        if isinstance(x, Size):
+            return self.size(x)
+        if isinstance(x, tuple):
+            return self.make(TUPLE, x)
+        x = Fraction(x) if type(x) is int else x
+        key = type(x), x  # 1 and True are equal
+        if key not in self._made or not self.sharing:
+            if type(x) is Fraction and abs(x) > sys.float_info.max:
+                raise MatcalcError("a constant is too large for floating point")
+            self._made[key] = Value(Literal(x), static=True)
+        return self._made[key]
+
+    def size(self, size: Size) -> Value:
+        if size.constant is not None:
+            return self.lift(size.constant)
+        if isinstance(size.atom, str):
+            return self.sizes[size.atom]
+        return self.make(SizeFormula(size), [self.sizes[name] for name in sorted(size.names)], static=True)
+
+    def kernel(self, name: str, /, *args: Any, shape: Shape = (), flops: Iterable[Flops] = (), **options: Any) -> Value:
+        """A call. Options that are False or None are left to the kernel's defaults."""
+        options = {key: value for key, value in options.items() if value is not False and value is not None}
+        return self.make(Call(name, (*options,)), (*args, *options.values()), shape, flops=(*flops,))
+
+    def items(self, value: Value, *shapes: Shape) -> list[Value]:
+        value.arity = len(shapes)
+        return [self.make(Item(index), [value], shape) for index, shape in enumerate(shapes)]
+
+    def prototype(self, value: Value) -> Value:
+        """An array of which only the shape or the dtype is read."""
+        return self.make(PROTOTYPE, [value], static=True)
+
+    def closure(self, params: Iterable[Value], result: Any, guards: Iterable[Value] = (), name: str = "f") -> Value:
+        return self.make(CLOSURE, [result, *guards], params=tuple(params)).called(name)
+
+    def view(self, action: View, shape: Shape, *args: Any) -> Value:
+        return self.make(action, args, shape)
+
+    def transposed(self, x: Value, flip: bool = True) -> Value:
+        """A vector is its own transpose at run time."""
+        if not flip or x.rank < 2 or x.symmetric:
+            return x
+        if x.action is TRANSPOSE:
+            return x.args[0]
+        return self.view(TRANSPOSE, x.shape[::-1], x)
+
+    def upright(self, x: Value) -> Value:
+        """A matrix without its transposition, for a reader to which that is all one."""
+        return x.args[0] if x.action is TRANSPOSE else x
+
+    def as_column(self, x: Value) -> Value:
+        return self.view(NewAxes(-1), (*x.shape, UNIT), x)
+
+    def as_row(self, x: Value) -> Value:
+        return self.view(NewAxes(-2), (UNIT, *x.shape), x)
+
+    def spread(self, x: Value, rank: int) -> Value:
+        """A scalar, ready to meet an array of this rank."""
+        if x.static or x.rank == rank:
+            return x
+        return self.view(NewAxes(-1, rank), (UNIT,) * rank, x)
+
+    def entrywise(self, action: Entrywise, *args: Any) -> Value:
+        operands = [self.lift(arg) for arg in args]
+        rank = max(x.rank for x in operands)
+        operands = [self.spread(x, rank) for x in operands]
+        axes = zip(*(x.shape for x in operands if not x.static))
+        shape = tuple(next((size for size in sizes if not size.unit), UNIT) for sizes in axes)
+        static = all(x.static for x in operands)
+        value = self.make(action, operands, shape, static=static, flops=(Flops(1, shape),))
+        uniform = (x.static or x.symmetric or x.shape == (UNIT, UNIT) for x in operands)
+        value.symmetric |= rank == 2 and not value.stretched and all(uniform)
+        return value
+
+    def redo(self, step: Value, *args: Value) -> Value:
+        """An entry-wise step again, on other operands."""
+        assert isinstance(step.action, Entrywise)
+        return self.entrywise(step.action, *args)
+
+    def times(self, weight: Fraction, x: Value | None) -> Value:
+        """A rational multiple of a value; None stands for 1."""
+        if x is None or x.number is not None:
+            return self.lift(weight * (1 if x is None or x.number is None else x.number))
+        if abs(weight) == 1 and (weight > 0 or not _starts_with_number(x)):
+            return x if weight > 0 else self.entrywise(NEGATE, x)
+        if _starts_with_number(x):
+            lead, rest = self.times(weight, x.args[0]), x.args[1]
+            return rest if x.action is MULTIPLY and lead.number == 1 else self.redo(x, lead, rest)
+        return self.entrywise(MULTIPLY, weight, x)
+
+    def multiply(self, a: Value | None, b: Value) -> Value:
+        if a is None or a.number is not None:
+            return self.times(ONE if a is None or a.number is None else a.number, b)
+        if b.number is not None:
+            return self.times(b.number, a)
+        if b.action is DIVIDE and b.args[0].number == 1:
+            return self.entrywise(DIVIDE, a, b.args[1])
+        return self.entrywise(MULTIPLY, a, b)
+
+    def written_out(self, terms: Iterable[Term]) -> Value:
+        """A sum as entry-wise steps, with a positive term first."""
+        ordered = sorted(terms, key=lambda term: term.weight < 0)
+        common = abs(ordered[0].weight)
+        if len(ordered) > 1 and common != 1 and all(abs(t.weight) == common and t.scalar is None for t in ordered):
+            common *= -1 if ordered[0].weight < 0 else 1
+            return self.times(common, self.written_out(t._replace(weight=t.weight / common) for t in ordered))
+        total = self._scaled(*ordered[0])
+        for weight, scalar, value in ordered[1:]:
+            total = self.entrywise(ADD if weight > 0 else SUBTRACT, total, self._scaled(abs(weight), scalar, value))
+        return total
+
+    def _scaled(self, weight: Fraction, scalar: Value | None, value: Value) -> Value:
+        return self.multiply(self.times(weight, scalar), value)
+
+    def sum(self, terms: Iterable[Term]) -> Value:
+        """A linear combination of arrays. It stays whole until it is known which products only it reads."""
+        terms = list(terms)
+        if len(terms) == 1 and terms[0].weight == 1 and terms[0].scalar is None:
+            return terms[0].value
+        shape = max((term.value.shape for term in terms if not term.value.stretched), key=len, default=())
+        if not shape:
+            return self.written_out(terms)
+        args = [part for term in terms for part in (1 if term.scalar is None else term.scalar, term.value)]
+        weights = tuple(term.weight for term in terms)
+        return self.make(Sum(weights), args, shape, flops=(Flops(len(terms), shape),))
+
+
+def terms_of_sum(total: Value) -> list[Term]:
+    """None at all for a step that is no sum."""
+    parts = zip(total.action.weights if isinstance(total.action, Sum) else (), total.args[::2], total.args[1::2])
+    return [Term(weight, None if scalar.number == 1 else scalar, value) for weight, scalar, value in parts]
+
+
+def _starts_with_number(x: Value) -> bool:
+    return x.action in (MULTIPLY, DIVIDE) and x.args[0].number is not None
