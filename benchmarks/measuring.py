@@ -63,7 +63,7 @@ class Field(ExitStack):
 
 @cache
 def _prepared(prepare: Prepare, who: Hashable, task: Hashable) -> Call:
-    np.empty(31 * 2**20, np.uint8)  # As a generated module does, so that glibc keeps freed memory for the peers too.
+    np.empty(31 * 2**20, np.uint8)  # Once it has freed a block this large, glibc keeps smaller ones for reuse.
     call = prepare(who, task)
     call()
     return call

@@ -30,9 +30,6 @@ __all__ = [
     "slogdet_vjp",
 ]
 
-# Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each call pays for fresh pages.
-np.empty(31 * 2**20, "uint8")
-
 
 def det(A):
     """The determinant.

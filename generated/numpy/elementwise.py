@@ -108,9 +108,6 @@ __all__ = [
     "xlogy_vjp",
 ]
 
-# Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each call pays for fresh pages.
-np.empty(31 * 2**20, "uint8")
-
 
 def exp(x):
     """The exponential.

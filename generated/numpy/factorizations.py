@@ -14,9 +14,6 @@ from scipy.linalg import blas, lapack
 
 __all__ = ["cholesky", "cholesky_jvp", "cholesky_vjp", "lu", "lu_jvp", "lu_vjp", "qr", "qr_jvp", "qr_vjp"]
 
-# Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each call pays for fresh pages.
-np.empty(31 * 2**20, "uint8")
-
 
 def cholesky(A):
     """The Cholesky factor, with a positive diagonal.

@@ -40,9 +40,6 @@ __all__ = [
     "solve_vjp",
 ]
 
-# Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each call pays for fresh pages.
-np.empty(31 * 2**20, "uint8")
-
 
 def inv(A):
     """The inverse.

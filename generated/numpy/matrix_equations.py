@@ -17,9 +17,6 @@ from scipy.linalg import blas, lapack
 
 __all__ = ["lyapunov", "lyapunov_jvp", "lyapunov_vjp", "sylvester", "sylvester_jvp", "sylvester_vjp"]
 
-# Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each call pays for fresh pages.
-np.empty(31 * 2**20, "uint8")
-
 
 def sylvester(A, B, C):
     """The solution of Sylvester's equation.

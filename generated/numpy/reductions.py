@@ -28,9 +28,6 @@ __all__ = [
     "softmax_vjp",
 ]
 
-# Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each call pays for fresh pages.
-np.empty(31 * 2**20, "uint8")
-
 
 def norm(X):
     """The 2-norm of a vector, or the Frobenius norm. norm(x, 1), norm(A, 2) and norm(A, "nuc") are the others.

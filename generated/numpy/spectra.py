@@ -32,9 +32,6 @@ __all__ = [
     "svdvals_vjp",
 ]
 
-# Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each call pays for fresh pages.
-np.empty(31 * 2**20, "uint8")
-
 
 def eigh(A):
     """Eigenvalues in ascending order, and eigenvectors. Each vector's entry of largest magnitude is positive.
