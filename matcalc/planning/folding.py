@@ -13,12 +13,13 @@ _SCALED = ("_tri_matmul", "_weighted_gram")
 _SUMMING = ("_symmetric_outer", *_GENERAL)
 
 
-def fold_sum(usage: Usage, total: Value) -> None:
+def fold_sum(usage: Usage, total: Value, into_products: bool = True) -> None:
     if not isinstance(total.action, Sum):
         return
     g, terms = usage.graph, _opened(usage, total, total)
     diagonal = [term for term in terms if term.value.calls("_diag", "_eye")]
-    others = _accumulated(usage, [term for term in terms if term not in diagonal], total)
+    others = [term for term in terms if term not in diagonal]
+    others = _accumulated(usage, others, total) if into_products else others
     result = g.written_out(others) if others else None
     if diagonal:
         d = g.written_out(t._replace(value=t.value.args[0] if t.value.calls("_diag") else g.lift(1)) for t in diagonal)

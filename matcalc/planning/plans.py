@@ -1,7 +1,8 @@
 """A program's plan: its steps, and other orders of them for the sizes at which those are much cheaper."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from math import prod
 
@@ -35,6 +36,7 @@ class Style:
     fused: bool = False  # entry-wise chains go through `_blockwise`
     tuned: bool = False  # there are the kernels that pay on a CPU, such as `_refined_lu`
     differentiated: bool = False  # a framework may differentiate the steps themselves
+    merged: bool = True  # a step joins its only reader, as a scale or an addend joins a product
 
     def trial(self, sizes: Mapping[str, int] | None = None) -> Trial:
         return Trial(sizes, self.differentiated, self.tuned)
@@ -138,7 +140,9 @@ def _finish(found: Draft, style: Style, spelling: Spelling, price: Size | None =
     found.graph.sharing = False
     peepholes.drop_idle_guards(found)
     common.share_opposite_sums(Usage(found))
+    rules: Sequence[Callable[[Usage, Value], None]]
     rules = peepholes.spare_product, fold_sum, fold_batch_sum, common.pull_out_factor, peepholes.merge_with_operand
+    rules = rules if style.merged else (partial(fold_sum, into_products=False),)
     for rule in (add_in_place, *rules, tune) if style.tuned else rules:
         Usage(found).rewrite(rule)
     flops = leading(walk(found.roots))
