@@ -9,7 +9,14 @@ from matcalc import emit
 from matcalc.emit import kernels
 
 # These make a value, and change nothing.
-CONSTRUCTORS = {"collections.namedtuple", "contextvars.ContextVar", "np.dtype", "cp.ElementwiseKernel", "range"}
+CONSTRUCTORS = {
+    "collections.namedtuple",
+    "contextvars.ContextVar",
+    "np.dtype",
+    "cp.dtype",
+    "cp.ElementwiseKernel",
+    "range",
+}
 
 
 def effects(code):
