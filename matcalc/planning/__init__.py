@@ -3,6 +3,7 @@
 from . import steps
 from .costs import inequality
 from .invariance import cheaper
+from .kernels import KERNELS
 from .naming import fallback
 from .operations import PROMISES
 from .plans import Style, Variant, cost, describe_cost, plan

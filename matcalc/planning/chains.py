@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..algebra import Node
 from . import operators
-from .costs import IMPOSSIBLE, Way, flops
+from .costs import IMPOSSIBLE, Way
 from .factors import Chain, axes_of, is_diagonal, is_palindrome, mirrored, triangle_of
 from .naming import product_name
 from .steps import MULTIPLY, POWER, Value
@@ -163,27 +163,23 @@ class Chains:
 
     def _multiply(self, left: Chain, right: Chain, symmetric: bool) -> Value:
         g, shape = self.p.graph, axes_of(left + right)
-        m, k, n = left[0].rows, right[0].rows, right[-1].columns
+        k, n = right[0].rows, right[-1].columns
         A, B = self.array(left), self.array(right)
-        full, half = flops(2, m, k, n), flops(1, m, k, n)
         if not A.rank or not B.rank:
             return g.entrywise(MULTIPLY, A, B)
         if k.unit:
-            return g.kernel("_outer", A, B, shape=shape, flops=full)
+            return g.kernel("_outer", A, B, shape=shape)
         if not shape:
-            return g.kernel("_dot", A, B, flops=full)
+            return g.kernel("_dot", A, B)
         if len(shape) == 1:
             chain, M, x = (left, A, B) if n.unit else (mirrored(right), g.transposed(B), A)
             if triangle_of(chain) is None:
-                return g.kernel("_matvec", M, x, shape=shape, flops=full)
-            return g.kernel("_tri_matvec", M, x, lower=g.lift(triangle_of(chain)), shape=shape, flops=half)
+                return g.kernel("_matvec", M, x, shape=shape)
+            return g.kernel("_tri_matvec", M, x, lower=triangle_of(chain), shape=shape)
         for chain, T, X, on_right in (left, A, B, False), (right, B, A, True):
             if triangle_of(chain) is not None:
-                lower = g.lift(triangle_of(chain))
-                return g.kernel("_tri_matmul", T, X, lower=lower, right=on_right, shape=shape, flops=half)
-        if symmetric:
-            return g.kernel("_symmetric_product", A, B, shape=shape, flops=flops("5/4", m, k, n))
-        return g.kernel("_matmul", A, B, shape=shape, flops=full)
+                return g.kernel("_tri_matmul", T, X, lower=triangle_of(chain), right=on_right, shape=shape)
+        return g.kernel("_symmetric_product" if symmetric else "_matmul", A, B, shape=shape)
 
     def _squares(self, chain: Chain) -> Iterator[Way]:
         """Xᵀ X and Xᵀ C X, from one half."""
@@ -208,7 +204,7 @@ class Chains:
         g, k, n = self.p.graph, half[0].rows, half[-1].columns
         X = self.array(half)
         if weights is not None:
-            return g.kernel("_weighted_gram", X, self.p.diagonal(weights), shape=(n, n), flops=flops(1, k, n, n))
+            return g.kernel("_weighted_gram", X, self.p.diagonal(weights), shape=(n, n))
         if n.unit:
-            return g.kernel("_dot", X, X, flops=flops(2, k)) if X.rank else g.entrywise(POWER, X, 2)
-        return g.kernel("_symmetric_outer" if k.unit else "_gram", X, shape=(n, n), flops=flops(1, k, n, n))
+            return g.kernel("_dot", X, X) if X.rank else g.entrywise(POWER, X, 2)
+        return g.kernel("_symmetric_outer" if k.unit else "_gram", X, shape=(n, n))

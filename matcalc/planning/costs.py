@@ -8,7 +8,8 @@ from math import gcd, lcm, prod
 from typing import NamedTuple
 
 from ..algebra import UNIT, Atom, Size
-from .steps import Flops, Value
+from .kernels import declared
+from .steps import Value
 
 TYPICAL = 1000
 IMPOSSIBLE = float("inf")
@@ -16,11 +17,6 @@ IMPOSSIBLE = float("inf")
 # Reading an entry from memory takes about as long as this many flops inside a matrix product.
 TRAFFIC = 8
 
-_UNCOUNTED = {
-    **dict.fromkeys(("_sparse_lu", "_sparse_matvec", "_sparse_matmul"), "the sparse work"),
-    **dict.fromkeys(("_newton", "_linear_solve"), "iterations"),
-    "_via": "the rule's solver",
-}
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -78,7 +74,7 @@ def leading(steps: Iterable[Value]) -> Size:
 
 def uncounted(steps: Iterable[Value]) -> list[str]:
     """The work whose cost the sizes do not tell."""
-    return sorted({_UNCOUNTED[step.kernel] for step in steps if step.kernel in _UNCOUNTED})
+    return sorted({declared(step.kernel).uncounted for step in steps if step.kernel} - {""})
 
 
 def as_text(count: Size) -> str:
@@ -113,7 +109,3 @@ def inequality(cheaper: Size, dearer: Size) -> tuple[Size, Size]:
     for monomial, c in terms:
         sides[c > 0] += prod(map(Size.of, (Counter(monomial) - common).elements()), start=Size.of(abs(c) * scale))
     return sides[0], sides[1]
-
-
-def flops(factor: Fraction | int | str, *sizes: Size) -> tuple[Flops]:
-    return (Flops(Fraction(factor), tuple(size for size in sizes if not size.unit)),)

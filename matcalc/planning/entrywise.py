@@ -5,9 +5,9 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from ..algebra import Node
-from .costs import flops
 from .factors import Chain, Scalars, Summand, chain_of, is_broadcast, is_matrix, mirrored, peeled
 from .graph import ONE, Graph, Term
+from .kernels import declared
 from .steps import DIVIDE, MULTIPLY, PI, POWER, SUBTRACT, Elementary, Special, Value
 
 if TYPE_CHECKING:
@@ -21,6 +21,8 @@ def function(p: "Planner", name: str, *args: Value) -> Value:
     if name == "power":
         return g.entrywise(Elementary.pow if is_static else POWER, *args)
     action = Elementary.__members__.get(name) or Special(f"_{name}")
+    if isinstance(action, Special):
+        declared(action.kernel).cost(*args)  # refuses an undeclared kernel, and the wrong number of operands
     if name == "differentiated_as" or (is_static and (isinstance(action, Special) or action is Elementary.sign)):
         args = tuple(p.filled(arg, ()) for arg in args)
     return g.entrywise(action, *args)
@@ -86,7 +88,7 @@ def _mirrored_pairs(p: "Planner", parts: list[Summand]) -> tuple[list[Term], set
         if found:
             weight, scalar, H = found[0] if len(found) == 1 else Term(ONE, None, g.sum(found))
             if sign > 0:
-                both = g.kernel("_sym", H, 1, shape=H.shape, flops=flops(1, *H.shape))
+                both = g.kernel("_sym", H, 1, shape=H.shape)
                 both.symmetric = True
             else:
                 both = g.entrywise(SUBTRACT, H, g.transposed(H))

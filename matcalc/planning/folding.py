@@ -1,7 +1,6 @@
 """Sums and scalars move into the products that only they read: into BLAS's alpha and beta, and into batch sums."""
 
 from ..algebra import Size
-from .costs import flops
 from .graph import ONE, Graph, Term, terms_of_sum
 from .steps import ADD, SUBTRACT, TRANSPOSE, Sum, Value
 from .usage import Usage
@@ -58,7 +57,7 @@ def _product(usage: Usage, value: Value, reader: Value) -> Value | None:
         if inner is None or not inner.calls("_matmul", "_outer"):
             return None
         operands = map(usage.graph.transposed, reversed(inner.args))
-        return usage.graph.kernel(inner.kernel, *operands, shape=value.shape, flops=inner.flops)
+        return usage.graph.kernel(inner.kernel, *operands, shape=value.shape)
     # A sum over the batch can enter `_sym` of a product, but not the two as one kernel.
     if not any(x.calls("_sum_to") for x in usage.readers[reader]) and (both := symmetrized(usage, value, reader)):
         return both if value.args[1].number == 1 else None
@@ -117,7 +116,7 @@ def _stacked(g: Graph, products: list[Term]) -> list[Term]:
     (m, n), k = outers[0].value.shape, Size.of(len(outers))
     U = g.kernel("_concat", tuple(map(g.as_row, lefts)), axis=-2, rank=2, shape=(k, m))
     V = g.kernel("_concat", tuple(g.as_row(term.value.args[1]) for term in outers), axis=-2, rank=2, shape=(k, n))
-    product = g.kernel("_matmul", g.transposed(U), V, shape=(m, n), flops=flops(2 * len(outers), m, n))
+    product = g.kernel("_matmul", g.transposed(U), V, shape=(m, n))
     return [Term(ONE, None, product), *(term for term in products if not term.value.calls("_outer"))]
 
 

@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 from .graph import Graph
+from .kernels import declared
 from .steps import ADD, DIVIDE, HINT, MULTIPLY, NEGATE, POWER, SUBTRACT, Action, Elementary, Special, Value
 from .usage import Usage
 
 # Less work than this, on vectors and on larger arrays, stays a plain expression. An arithmetic operation counts 1.
 _WORTHWHILE = {1: 6, 2: 3}
 _CHEAP = {ADD, SUBTRACT, MULTIPLY, DIVIDE, NEGATE, Elementary.abs, Elementary.sign, Elementary.sqrt}
-_CHEAP_KERNELS = set(map(Special, ("_relu", "_step", "_reciprocal", "_keep")))
 _COSTLY, _LIGHT = 6, 3
 _ON_BLOCKS: dict[Action, Action] = {Elementary.tanh: Special("_tanh")}
 
@@ -52,7 +52,8 @@ def _totals(usage: Usage, group: list[Value]) -> list[Value]:
 
 def _work(step: Value) -> int:
     is_square = step.action is POWER and step.args[1].number == 2
-    return 1 if is_square or step.action in _CHEAP or step.action in _CHEAP_KERNELS else _COSTLY
+    is_cheap = declared(step.action.kernel).is_cheap if isinstance(step.action, Special) else step.action in _CHEAP
+    return 1 if is_square or is_cheap else _COSTLY
 
 
 def _reads_product(group: list[Value]) -> bool:
@@ -117,14 +118,7 @@ def _merge(
     outputs = outputs + totals
     results = tuple(inside[value] for value in outputs)
     body = g.closure([inside[x] for x in operands], results if len(results) > 1 else results[0], name="entrywise")
-    call = g.kernel(
-        "_blockwise",
-        body,
-        *operands,
-        shape=outputs[0].shape if len(outputs) == 1 else (),
-        symmetric=symmetric,
-        light=light,
-        sums=(rank,) * len(totals) or None,
-    )
+    shape, sums = outputs[0].shape if len(outputs) == 1 else (), (rank,) * len(totals)
+    call = g.kernel("_blockwise", body, *operands, shape=shape, symmetric=symmetric, light=light, sums=sums)
     for value, result in zip(outputs, g.items(call, *(v.shape for v in outputs)) if len(outputs) > 1 else [call]):
         value.become(result)

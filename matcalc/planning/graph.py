@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from ..algebra import UNIT, Shape, Size
 from ..errors import MatcalcError
+from .kernels import declared
 from .steps import (
     ADD,
     CLOSURE,
@@ -88,10 +89,13 @@ class Graph:
             return self.sizes[size.atom]
         return self.make(SizeFormula(size), [self.sizes[name] for name in sorted(size.names)], static=True)
 
-    def kernel(self, name: str, /, *args: Any, shape: Shape = (), flops: Iterable[Flops] = (), **options: Any) -> Value:
-        """A call. Options that are False or None are left to the kernel's defaults."""
-        options = {key: value for key, value in options.items() if value is not False and value is not None}
-        return self.make(Call(name, (*options,)), (*args, *options.values()), shape, flops=(*flops,))
+    def kernel(self, name: str, /, *args: Any, shape: Shape = (), **options: Any) -> Value:
+        """A call of a declared kernel. Options at their defaults are left out, as is a False one that it lacks."""
+        kernel = declared(name)
+        operands = tuple(map(self.lift, args))
+        given = {key: self.lift(x) for key, x in options.items() if not _is(x, kernel.parameters.get(key, False))}
+        cost = kernel.cost(*operands, **given)
+        return self.make(Call(name, (*given,)), (*operands, *given.values()), shape, flops=cost)
 
     def items(self, value: Value, *shapes: Shape) -> list[Value]:
         value.arity = len(shapes)
@@ -204,3 +208,7 @@ def terms_of_sum(total: Value) -> list[Term]:
 
 def _starts_with_number(x: Value) -> bool:
     return x.action in (MULTIPLY, DIVIDE) and x.args[0].number is not None
+
+
+def _is(option: Any, default: Any) -> bool:
+    return option.number == default == 1 if isinstance(option, Value) else option == default

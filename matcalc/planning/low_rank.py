@@ -18,7 +18,7 @@ class LowRank(Update):
     """A diagonal matrix plus U Vᵀ."""
 
     prefix, letter = "_low_rank", "low_rank"
-    factor_rate, solve_rate, inverse_rate = 10, 12, 2
+    solve_rate = 12
 
     def __init__(self, p: "Planner", node: Node, diagonal: list[Summand], products: list[_Product]) -> None:
         super().__init__(p, node, diagonal, (U for _, U, _ in products))
@@ -31,7 +31,7 @@ class LowRank(Update):
         return self.record(self.side_by_side(lefts), self.side_by_side([p.chains.array(V) for *_, V in self.products]))
 
     def adjugate(self) -> Value:
-        return self.square("adjugate")
+        return self.g.kernel("_low_rank_adjugate", self.factor, shape=self.node.shape)
 
     def guards(self) -> list[Value]:
         return [self.g.kernel("_require_low_rank", self.factor)]

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from ..algebra import Check, Node
 from . import binders, primitives, reads, slices, solvers, sparse, tensors
-from .costs import flops
 from .factors import chain_of, is_builtin, is_gram, is_sparse
+from .kernels import declare, flops
 from .operators import reshaped
 from .steps import MULTIPLY, NewAxes, Value
 
@@ -24,14 +24,9 @@ PROMISES = {
 }
 
 
-def _kernel(name: str, extra: Callable[[Node], tuple] = lambda node: ()) -> Lowering:
+def _kernel(name: str, settings: Callable[[Node], tuple] = lambda node: ()) -> Lowering:
     """An operation that is one kernel on its operands."""
-
-    def lower(p: "Planner", node: Node) -> Value:
-        cost = flops(1, *node.args[0].shape)
-        return p.graph.kernel(name, *map(p.array, node.args), *extra(node), shape=node.axes, flops=cost)
-
-    return lower
+    return lambda p, node: p.graph.kernel(name, *map(p.array, node.args), *settings(node), shape=node.axes)
 
 
 def _tri(p: "Planner", node: Node) -> Value:
@@ -39,14 +34,14 @@ def _tri(p: "Planner", node: Node) -> Value:
     masks = {(1, 1, 0): ("_tril", k), (1, 0, 0): ("_tril", k - 1), (0, 1, 1): ("_triu", k), (0, 0, 1): ("_triu", k + 1)}
     if (below, on, above) in masks:
         name, k = masks[below, on, above]
-        return g.kernel(name, X, k=k or None, shape=node.axes)
-    return g.kernel("_tri", X, below, on, above, k=k or None, shape=node.axes)
+        return g.kernel(name, X, k=k, shape=node.axes)
+    return g.kernel("_tri", X, below, on, above, k=k, shape=node.axes)
 
 
 def _kron(p: "Planner", node: Node) -> Value:
     g, (A, B) = p.graph, map(p.array, node.args)
     if node.rank == 2:
-        return g.kernel("_kron", A, B, shape=node.axes, flops=flops(1, *node.axes))
+        return g.kernel("_kron", A, B, shape=node.axes)
     return reshaped(g, g.entrywise(MULTIPLY, g.as_column(A), g.as_row(B)), node.axes)
 
 
@@ -68,16 +63,18 @@ def _promise(p: "Planner", node: Node) -> Value:
     return p.graph.kernel(name, X, p.subject(node), shape=X.shape)
 
 
+declare("_recurrence", lambda A, C, reverse=False: flops(2, *A.shape[:1], C), "pass of Horner's scheme")
+
+
 def _recurrence(p: "Planner", node: Node) -> Value:
     A, C = node.args
-    cost = flops(2, A.shape[0], *node.shape)
-    return p.graph.kernel("_recurrence", p.array(A), p.array(C), reverse=node.attr, shape=node.axes, flops=cost)
+    return p.graph.kernel("_recurrence", p.array(A), p.array(C), reverse=node.attr, shape=node.axes)
 
 
 def _complement(p: "Planner", node: Node) -> Value:
     identity = p.graph.kernel("_eye", node.shape[0], p.like, shape=node.shape)
     Q = p.array(node.args[0])
-    return p.graph.kernel("_reject", Q, identity, shape=node.shape, flops=flops(4, *node.shape, Q.shape[1]))
+    return p.graph.kernel("_reject", Q, identity, shape=node.shape)
 
 
 def _norm(p: "Planner", node: Node) -> Value:
@@ -89,7 +86,7 @@ def _norm(p: "Planner", node: Node) -> Value:
         X = p.chains.array(min(chain_of(arg), chain_of(arg)[::-1], key=p.chains.cost))
     else:
         X = sparse.stored_entries(p, arg)[1] if is_sparse(arg) else p.array(arg)
-    return p.graph.kernel(f"_{node.op}", X, X.rank, shape=node.axes, flops=flops(2, *X.shape))
+    return p.graph.kernel(f"_{node.op}", X, X.rank, shape=node.axes)
 
 
 def _reshape(p: "Planner", node: Node) -> Value:
@@ -104,8 +101,8 @@ LOWERINGS: dict[str, Lowering] = {
     "trace": lambda p, node: reads.trace(p, node.args[0]),
     "diagpart": lambda p, node: p.loose_diagonal(node.args[0]),
     "tri": _tri,
-    "softmax": _kernel("_softmax", lambda node: (-1,)),
-    "logsumexp": _kernel("_logsumexp", lambda node: (-1,)),
+    "softmax": _kernel(declare("_softmax", lambda x, axes: flops(1, x)), lambda node: (-1,)),
+    "logsumexp": _kernel(declare("_logsumexp", lambda x, axes: flops(1, x)), lambda node: (-1,)),
     "norm": _norm,
     "direction": _norm,
     "inv": lambda p, node: p.solver(node.args[0]).inverse(),
@@ -114,7 +111,7 @@ LOWERINGS: dict[str, Lowering] = {
     "detsign": lambda p, node: p.solver(node.args[0]).slogdet()[0],
     "logabsdet": lambda p, node: p.solver(node.args[0]).slogdet()[1],
     "adjugate": lambda p, node: p.solver(node.args[0]).adjugate(),
-    "adjugate_slope": _kernel("_adjugate_slope"),
+    "adjugate_slope": _kernel(declare("_adjugate_slope", lambda A, E: flops(1, A))),
     "cholesky": lambda p, node: p.solver(node.args[0]).factor,
     "kron": _kron,
     "einsum": tensors.einsum,
@@ -124,7 +121,7 @@ LOWERINGS: dict[str, Lowering] = {
     "recurrence": _recurrence,
     "sliced": lambda p, node: p.loose(node.args[0]),
     "complement": _complement,
-    "gap": _kernel("_gap_divide", lambda node: (node.attr,)),
+    "gap": _kernel(declare("_gap_divide", lambda X, w, sign: flops(1, X)), lambda node: (node.attr,)),
     "call": lambda p, node: (
         solvers.cholesky(p, node.args[0]) if is_builtin(node, "cholesky") else primitives.output(p, node)
     ),
@@ -150,4 +147,4 @@ def guards(p: "Planner", check: Check) -> list[Value]:
     if check.kind == "equal_at_ties":
         operands.reverse()
     name = {"invertible": "pivots", "full_rank": "qr_rank"}.get(check.kind, check.kind)
-    return [g.kernel(f"_require_{name}", *operands, subject, margin=check.margin or None, shape=operands[0].shape)]
+    return [g.kernel(f"_require_{name}", *operands, subject, margin=check.margin, shape=operands[0].shape)]

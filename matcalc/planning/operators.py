@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from ..algebra import UNIT, Node, Size, is_grouped
+from ..algebra import Node, Size, is_grouped
 from . import primitives, slices
-from .costs import IMPOSSIBLE, flops
+from .costs import IMPOSSIBLE
 from .factors import Chain, Factor, axes_of, chain_of, is_builtin, is_diagonal, is_sparse, mirrored, private, summands
 from .graph import Graph, Term
 from .steps import MULTIPLY, SwapAxes, Value
@@ -139,12 +139,10 @@ def apply(p: "Planner", factor: Factor, rest: Chain, right: bool) -> Value:
             return g.kernel(name, p.sparse(node), X, transposed=flipped, right=right, shape=shape)
         case "pinv":
             name, record = "_pinv_solve_vector" if vector else "_pinv_solve", primitives.least_squares(p, node)
-            cost = flops(2, *node.shape, UNIT if vector else X.shape[not right])
-            return g.kernel(name, record, X, transposed=flipped, right=right, shape=shape, flops=cost)
+            return g.kernel(name, record, X, transposed=flipped, right=right, shape=shape)
         case "complement":
             Q = p.array(node.args[0])
-            cost = flops(4, Q.shape[1], *shape)
-            return g.kernel("_reject_vector" if vector else "_reject", Q, X, right=right, shape=shape, flops=cost)
+            return g.kernel("_reject_vector" if vector else "_reject", Q, X, right=right, shape=shape)
         case "expm":
             return primitives.exponential_action(p, node, X, flipped)
         case "kron":
@@ -166,13 +164,13 @@ def _with_ones(p: "Planner", factor: Factor, rest: Chain, right: bool) -> Value:
     far, between = (rest[0], rest[1:]) if right else (rest[-1], rest[:-1])
     if len(between) == 1 and far.node.op == "ones" and len(axes_of(rest)) == 1 and not kind_of(p, between[0].node):
         X = p.array(between[0].node)
-        return g.kernel("_sum", X, tuple(range(-X.rank, 0)) if X.rank > 1 else -1, flops=flops(1, *X.shape))
+        return g.kernel("_sum", X, tuple(range(-X.rank, 0)) if X.rank > 1 else -1)
     X = p.chains.array(rest)
     if X.rank == 1:
-        return g.kernel("_sum", X, -1, flops=flops(1, inner))
+        return g.kernel("_sum", X, -1)
     X, right = g.upright(X), right == (g.upright(X) is X)
     name = "_row_sums" if right or X.symmetric else "_column_sums"
-    return g.kernel(name, X, shape=(X.shape[not right],), flops=flops(1, *X.shape))
+    return g.kernel(name, X, shape=(X.shape[not right],))
 
 
 def _distributed(p: "Planner", factor: Factor, operand: Chain, right: bool) -> Value:
@@ -228,6 +226,6 @@ def inverse_gram(p: "Planner", half: Chain) -> Callable[[], Value] | None:
     def take() -> Value:
         g, T = p.graph, node.args[0]
         L = g.transposed(g.kernel("_require_diagonal", p.array(T), p.subject(T), shape=T.shape), flipped)
-        return g.kernel("_cho_inverse", L, shape=T.shape, flops=flops("2/3", *T.shape, T.shape[0]))
+        return g.kernel("_cho_inverse", L, shape=T.shape)
 
     return None if is_sparse(node.args[0]) else take

@@ -2,22 +2,15 @@
 
 from collections.abc import Iterable
 
-from .costs import flops
 from .drafts import Draft
 from .folding import symmetrized
+from .kernels import declared
 from .steps import MULTIPLY, POWER, TRANSPOSE, Sum, Value, walk
 from .usage import Usage
 
-# A guard is idle where one of these steps, which refuse the same matrices, is taken anyway.
-_IMPLYING = {
-    "_require_regular": ("_lu_solve", "_lu_solve_vector", "_lu_inverse", "_lu_logdet"),
-    "_require_low_rank": ("_low_rank_solve", "_low_rank_solve_vector", "_low_rank_inverse", "_low_rank_logdet"),
-    "_require_diagonal": ("_tri_solve", "_tri_solve_vector", "_tri_inverse"),
-    "_require_pivots": ("_diagonal_logdet",),
-}
-
 
 def drop_idle_guards(draft: Draft) -> None:
+    """A guard is idle where a step that refuses the same matrices is taken anyway."""
     forward = draft.forward()
     draft.guards = _needed(draft.guards, forward)
     if draft.pullback:
@@ -29,8 +22,8 @@ def _needed(guards: list[Value], steps: Iterable[Value]) -> list[Value]:
     def subject(step: Value) -> Value:
         return step.args[0].args[0] if step.args[0].action is TRANSPOSE else step.args[0]
 
-    taken = {(step.kernel, subject(step)) for step in steps if step.kernel and step.args}
-    return [x for x in dict.fromkeys(guards) if not any((k, subject(x)) in taken for k in _IMPLYING.get(x.kernel, ()))]
+    implied = {(guard, subject(step)) for step in steps if step.kernel and (guard := declared(step.kernel).implies)}
+    return [x for x in dict.fromkeys(guards) if not x.kernel or (x.kernel, subject(x)) not in implied]
 
 
 def spare_product(usage: Usage, value: Value) -> None:
@@ -38,7 +31,7 @@ def spare_product(usage: Usage, value: Value) -> None:
     if value.calls("_diagonal") and (gram := value.args[0]).calls("_gram") and usage.counts[gram] == 2:
         X = usage.graph.transposed(gram.args[0])
         if any(isinstance(reader.action, Sum) for reader in usage.readers[gram]):
-            value.become(usage.graph.kernel("_dot", X, X, shape=value.shape, flops=flops(2, *X.shape)))
+            value.become(usage.graph.kernel("_dot", X, X, shape=value.shape))
 
 
 def merge_with_operand(usage: Usage, value: Value) -> None:
@@ -71,7 +64,7 @@ def _finish_half_solve(usage: Usage, solve: Value) -> None:
         if is_at_hand and from_the_left(half) == [(L, False), from_the_left(solve)[1]]:
             right = "right" in solve.keywords
             T, B = g.transposed(L, not right), g.transposed(half, right != ("right" in half.keywords))
-            rest = usage.again(half, "", T, B, lower=g.lift(right), right=right)
+            rest = usage.again(half, "", T, B, lower=right, right=right)
             rest.shape = solve.shape
             solve.become(rest)
             return
@@ -86,4 +79,4 @@ def _sum_of_products(usage: Usage, total: Value, product: Value) -> None:
         if not total.rank and all(x.action is TRANSPOSE for x in pair):
             pair = list(map(g.upright, pair))
         name = "_inner" if product.rank - total.rank == 2 else "_dot"
-        total.become(g.kernel(name, *pair, shape=total.shape, flops=total.flops * 2))
+        total.become(g.kernel(name, *pair, shape=total.shape))

@@ -14,8 +14,7 @@ from .folding import fold_batch_sum, fold_sum
 from .fusion import fuse
 from .operators import ENTRIES_PER_ROW
 from .schedule import Block, Scheduler, Spelling
-from .sparse import STORED
-from .steps import Value, walk
+from .steps import STORED, Value, walk
 from .tuning import add_in_place, tune
 from .usage import Usage
 

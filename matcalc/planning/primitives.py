@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 from ..algebra import Node, mirrors, siblings
 from ..errors import MatcalcError
-from .costs import flops
 from .factors import is_builtin, mirrored, peeled
 from .graph import Term
 from .steps import CUSTOMARY, Imported, Value
@@ -27,18 +26,15 @@ def output(p: "Planner", node: Node) -> Value:
     if kind == "expm":
         return _exponential(p, node)[0]
     if kind == "pinv":
-        cost = flops(1, *node.shape, node.shape[0].minimum(node.shape[1]))
-        return g.kernel("_pinv_matrix", least_squares(p, node), shape=node.axes, flops=cost)
+        return g.kernel("_pinv_matrix", least_squares(p, node), shape=node.axes)
     if kind not in ("qr", "lu", "eigh", "svd"):
         return _structured(p, node, g.items(_via(p, node), *shapes)[index])
-    A, name, (m, n) = p.array(node.args[0]), p.subject(node.args[0]), node.args[0].shape
-    sizes = m, n, m.minimum(n)
-    if kind in ("eigh", "svd") and all(x is node or x not in p.survey.present for x in nodes) and node.rank == 1:
-        routine, share = ("_eigvalsh", "4/3") if kind == "eigh" else ("_svdvals", "4")
-        return g.kernel(routine, A, name, shape=node.axes, flops=flops(share, *sizes))
-    routine, share = {"qr": ("_qr", "4"), "lu": ("_plu", "2/3"), "eigh": ("_eigh", "9"), "svd": ("_svd", "14")}[kind]
-    names = [name] if kind in ("eigh", "svd") else []
-    return g.items(g.kernel(routine, A, *names, flops=flops(share, *sizes)), *shapes)[index]
+    A, name = p.array(node.args[0]), p.subject(node.args[0])
+    if kind in ("qr", "lu"):
+        return g.items(g.kernel("_qr" if kind == "qr" else "_plu", A), *shapes)[index]
+    if node.rank == 1 and all(x is node or x not in p.survey.present for x in nodes):
+        return g.kernel("_eigvalsh" if kind == "eigh" else "_svdvals", A, name, shape=node.axes)
+    return g.items(g.kernel(f"_{kind}", A, name), *shapes)[index]
 
 
 def _via(p: "Planner", node: Node) -> Value:
@@ -61,26 +57,21 @@ def _structured(p: "Planner", node: Node, output: Value) -> Value:
 
 def least_squares(p: "Planner", node: Node) -> Value:
     A = node.args[0]
-    cost = flops(4, *A.shape, A.shape[0].minimum(A.shape[1]))
-    return p.graph.kernel("_least_squares", p.array(A), p.subject(A), flops=cost).called("qr", CUSTOMARY)
-
-
-def _cubic(node: Node, share: int) -> tuple:
-    return flops(share, *node.shape, node.shape[0])
+    return p.graph.kernel("_least_squares", p.array(A), p.subject(A)).called("qr", CUSTOMARY)
 
 
 def _exponential(p: "Planner", node: Node) -> list[Value]:
     """The value, and what its derivative reuses if there is one."""
     g, A = p.graph, p.array(node.args[0])
     if node not in p.survey.differentiated:
-        return [g.kernel("_expm", A, shape=node.axes, flops=_cubic(node, 16))]
-    value, state = g.items(g.kernel("_expm_saved", A, flops=_cubic(node, 16)), node.axes, ())
+        return [g.kernel("_expm", A, shape=node.axes)]
+    value, state = g.items(g.kernel("_expm_saved", A), node.axes, ())
     return [value, state.called("pade")]
 
 
 def _action(p: "Planner", node: Node, x: Value, transposed: bool) -> list[Value]:
     g = p.graph
-    call = g.kernel("_expm_action", g.transposed(p.array(node.args[0]), transposed), x, flops=flops(60, *node.shape))
+    call = g.kernel("_expm_action", g.transposed(p.array(node.args[0]), transposed), x)
     value, state = g.items(call, x.shape, ())
     return [value, state.called("krylov")]
 
@@ -88,7 +79,7 @@ def _action(p: "Planner", node: Node, x: Value, transposed: bool) -> list[Value]
 def _action_adjoint(p: "Planner", node: Node, x: Value, u: Value, transposed: bool) -> list[Value]:
     """The derivative along u xᵀ at the other transpose, and that exponential's action on u."""
     state = _action(p, node, x, transposed)[1]
-    call = p.graph.kernel("_expm_action_adjoint", state, u, flops=flops(120, *node.shape))
+    call = p.graph.kernel("_expm_action_adjoint", state, u)
     both = p.graph.items(call, node.axes, u.shape)
     p.once(("action", node, u, not transposed), lambda: both[1])
     return both
@@ -103,7 +94,7 @@ def frechet(p: "Planner", node: Node) -> Value:
     halves = rank_one(E)
     if halves is None or Y in p.survey.formed:
         state = _exponential(p, Y)[1]
-        return g.kernel("_expm_frechet", state, p.array(E), transposed=node.attr, shape=node.axes, flops=_cubic(Y, 32))
+        return g.kernel("_expm_frechet", state, p.array(E), transposed=node.attr, shape=node.axes)
     u, x = p.chains.array(halves[0]), p.chains.array(mirrored(halves[1]))
     weight, scalars, _ = peeled(E)
     return g.sum([Term(weight, p.scalar(scalars), _action_adjoint(p, Y, x, u, not node.attr)[0])])
@@ -111,7 +102,7 @@ def frechet(p: "Planner", node: Node) -> Value:
 
 def _square_root(p: "Planner", node: Node) -> list[Value]:
     A = node.args[0]
-    call = p.graph.kernel("_sqrtm", p.array(A), p.subject(A), symmetric=A.has("symmetric"), flops=_cubic(A, 28))
+    call = p.graph.kernel("_sqrtm", p.array(A), p.subject(A), symmetric=A.has("symmetric"))
     root, record = p.graph.items(call, node.axes, ())
     return [root, record.called("schur")]
 
@@ -126,22 +117,19 @@ def _schur(p: "Planner", node: Node) -> Value:
         elif is_builtin(node, "sqrtm", "sqrtm__spd"):
             done[node] = _square_root(p, node)[1]
         else:
-            symmetric = node.has("symmetric")
-            cost = _cubic(node, 9 if symmetric else 25)
-            record = g.kernel("_schur", p.as_matrix(node), p.subject(node), symmetric=symmetric, flops=cost)
+            record = g.kernel("_schur", p.as_matrix(node), p.subject(node), symmetric=node.has("symmetric"))
             done[node] = record.called("schur", CUSTOMARY)
     return done[node]
 
 
 def sylvester(p: "Planner", node: Node) -> Value:
     """Scalars move from the matrices into the equation's coefficients, so that multiples share a Schur form."""
-    g, (m, n) = p.graph, node.shape
-    P, Q = map(peeled, node.args[:2])
+    g, (P, Q) = p.graph, map(peeled, node.args[:2])
     terms = []
     for c, a, b in node.attr:
         scalars = [(x, k * power) for side, power in ((P, a), (Q, b)) if power for x, k in side.scalars]
         terms.append((g.times(Fraction(c) * P.weight**a * Q.weight**b, p.scalar(tuple(scalars))), a, b))
-    C, cost = p.as_matrix(node.args[2]), flops(5, m, m, n) + flops(5, m, n, n)
+    C = p.as_matrix(node.args[2])
     records = _schur(p, P.core), _schur(p, Q.core)
-    X = g.kernel("_matrix_equation", *records, C, tuple(terms), p.names.get(node, "X"), shape=C.shape, flops=cost)
+    X = g.kernel("_matrix_equation", *records, C, tuple(terms), p.names.get(node, "X"), shape=C.shape)
     return X if node.rank == 2 else g.kernel("_reshape", X, 2, node.axes, shape=node.axes)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..algebra import Node, is_grouped
 from . import operators, sparse
-from .costs import IMPOSSIBLE, Way, flops
+from .costs import IMPOSSIBLE, Way
 from .entrywise import combination, function, powers
 from .factors import Chain, Factor, axes_of, chain_of, is_diagonal, is_palindrome, is_sparse, mirrored, peeled, summands
 from .graph import Term
@@ -129,7 +129,7 @@ def _diagonal_ways(p: "Planner", chain: Chain) -> Iterator[Way]:
         if right[0].rows.unit:
             return g.multiply(chains.product(left), chains.product(right))
         A, B = chains.array(left), chains.array(right)
-        return g.kernel("_product_diagonal", A, B, shape=(n,), flops=flops(2, *A.shape))
+        return g.kernel("_product_diagonal", A, B, shape=(n,))
 
     if len(chain) == 1:
         yield _single(p, chain[0])
@@ -166,7 +166,7 @@ def _trace_ways(p: "Planner", chain: Chain) -> Iterator[Way]:
         A, B = chains.array(left), chains.array(mirrored(right))
         if A.action is B.action is TRANSPOSE:
             A, B = g.transposed(A), g.transposed(B)
-        return g.kernel("_inner" if A.rank == 2 else "_dot", A, B, flops=flops(2, *A.shape))
+        return g.kernel("_inner" if A.rank == 2 else "_dot", A, B)
 
     def summed(way: Way, n: Chain) -> Value:
         return g.kernel("_sum", p.filled(way.take(), (n[0].rows,)), -1)

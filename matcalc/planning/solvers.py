@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..algebra import UNIT, Node, Size
 from . import sparse
-from .costs import Way, flops
+from .costs import Way
 from .entrywise import function
 from .factors import Chain, Factor, Summand, is_builtin, private
 from .graph import Term
@@ -36,15 +36,12 @@ class Solver:
         return self.p.subject(self.node)
 
     def factorize(self) -> Value:
-        return self.g.kernel("_lu", self.p.array(self.node), self.subject, flops=self.cubic("2/3"))
+        return self.g.kernel("_lu", self.p.array(self.node), self.subject)
 
     @cached_property
     def factor(self) -> Value:
         name = name_of(self.node, self.p.names)
         return self.factorize().called(f"{self.letter}_{name}" if name else self.letter, CUSTOMARY)
-
-    def cubic(self, share: Fraction | str) -> tuple:
-        return flops(share, self.n, self.n, self.n)
 
     def solving(self, k: Size) -> float:
         return _SUBSTITUTION * self.p.trial.product(self.n, self.n, k, self.solve_flops / 2)
@@ -54,16 +51,14 @@ class Solver:
 
     def solve(self, B: Value, transposed: bool, right: bool) -> Value:
         name = f"{self.prefix}_solve" + "_vector" * (B.rank == 1)
-        cost = flops(self.solve_flops, self.n, *B.shape)
-        return self.g.kernel(name, self.factor, B, transposed=transposed, right=right, shape=B.shape, flops=cost)
+        return self.g.kernel(name, self.factor, B, transposed=transposed, right=right, shape=B.shape)
 
     def absorbing(self, rest: Chain) -> Way | None:
         """A way to the inverse times a product, if that begins with a part of the matrix itself."""
         return None
 
     def inverse(self) -> Value:
-        cost = self.cubic(self.inverse_flops)
-        return self.g.kernel(f"{self.prefix}_inverse", self.factor, shape=self.node.shape, flops=cost)
+        return self.g.kernel(f"{self.prefix}_inverse", self.factor, shape=self.node.shape)
 
     def inverse_diagonal(self) -> Value | None:
         """The inverse's diagonal, if that is cheaper than the inverse."""
@@ -84,7 +79,7 @@ class Solver:
 
     def adjugate(self) -> Value:
         record = self.factor if type(self) is Solver else Solver(self.p, self.node).factor
-        return self.g.kernel("_adjugate", record, shape=self.node.shape, flops=self.cubic("4/3"))
+        return self.g.kernel("_adjugate", record, shape=self.node.shape)
 
     def _scaled_inverse(self) -> Value:
         """The adjugate of a regular matrix. The product rule on det(A) A⁻¹ would cancel near a singular one."""
@@ -126,8 +121,7 @@ class Cholesky(Solver):
 
 
 def cholesky(p: "Planner", node: Node) -> Value:
-    cost = flops("1/3", *node.shape, node.shape[0])
-    return p.graph.kernel("_cholesky", p.array(node), p.subject(node), shape=node.shape, flops=cost)
+    return p.graph.kernel("_cholesky", p.array(node), p.subject(node), shape=node.shape)
 
 
 class Diagonal(Solver):
@@ -164,14 +158,12 @@ class Triangular(Diagonal):
 
     def solve(self, B: Value, transposed: bool, right: bool) -> Value:
         T, lower = self.g.transposed(self.p.array(self.node), transposed), self.node.has("lower") != transposed
-        name, cost = "_tri_solve" + "_vector" * (B.rank == 1), flops(1, self.n, *B.shape)
-        return self.g.kernel(
-            name, T, B, lower=self.g.lift(lower), name=self.subject, right=right, shape=B.shape, flops=cost
-        )
+        name = "_tri_solve" + "_vector" * (B.rank == 1)
+        return self.g.kernel(name, T, B, lower=lower, name=self.subject, right=right, shape=B.shape)
 
     def inverse(self) -> Value:
-        T, lower = self.p.array(self.node), self.g.lift(self.node.has("lower"))
-        return self.g.kernel("_tri_inverse", T, lower=lower, name=self.subject, shape=T.shape, flops=self.cubic("1/3"))
+        T, lower = self.p.array(self.node), self.node.has("lower")
+        return self.g.kernel("_tri_inverse", T, lower=lower, name=self.subject, shape=T.shape)
 
     def inverse_diagonal(self) -> Value:
         return self.g.entrywise(DIVIDE, 1, Diagonal.guards(self)[0])
@@ -184,7 +176,7 @@ class Triangular(Diagonal):
 
 class SuperLU(Solver):
     is_sparse = True
-    prefix, solve_flops = "_sparse", 0
+    prefix = "_sparse"
 
     def factorize(self) -> Value:
         return self.g.kernel("_sparse_lu", self.p.sparse(self.node), self.subject)

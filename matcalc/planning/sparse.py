@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from functools import partial, reduce
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..algebra import Node, Size
 from . import reads
-from .costs import Way, flops
+from .costs import Way
 from .entrywise import combination, function, powers
 from .factors import (
     Chain,
@@ -21,13 +21,10 @@ from .factors import (
     summands,
 )
 from .graph import Graph
-from .steps import ALIAS, INPUT, MULTIPLY, Value
+from .steps import ALIAS, INPUT, MULTIPLY, STORED, Value
 
 if TYPE_CHECKING:
     from .planner import Planner
-
-# The length of a vector of stored entries. It only ever appears in flop counts.
-STORED = Size.of("nnz")
 
 
 def matrix(p: "Planner", node: Node) -> Value:
@@ -54,7 +51,7 @@ def matrix(p: "Planner", node: Node) -> Value:
         S = p.sparse(node.args[0])
         if node.args[0].has("symmetric"):
             return S
-        return g.kernel("_check_sparse_symmetric", S, p.subject(node), definite=node.has("spd") or None, shape=shape)
+        return g.kernel("_check_sparse_symmetric", S, p.subject(node), definite=node.has("spd"), shape=shape)
     if node.op == "direction":
         S, stored = stored_entries(p, node.args[0])
         return g.kernel("_on_pattern", S, g.kernel("_direction", stored, 1, shape=stored.shape), shape=shape)
@@ -78,8 +75,7 @@ def _sum(p: "Planner", node: Node) -> Value:
     if not others:
         return g.kernel("_sparse_scale", total, alpha, shape=node.shape)
     for S, beta in others:
-        scales: dict[str, Any] = {key: c for key, c in (("alpha", alpha), ("beta", beta)) if c.number != 1}
-        total, alpha = g.kernel("_sparse_add", total, S, shape=node.shape, **scales), g.lift(1)
+        total, alpha = g.kernel("_sparse_add", total, S, alpha=alpha, beta=beta, shape=node.shape), g.lift(1)
     return total
 
 
@@ -173,7 +169,7 @@ def _entry_ways(S: Value, p: "Planner", chain: Chain) -> Iterator[Way]:
     def outer(left: Chain, right: Chain) -> Value:
         U, V = chains.array(left), chains.array(mirrored(right))
         name = "_sample_outer" if U.rank == 1 else "_sample_product"
-        return sample(name, S, U, V, flops=flops(2, STORED, right[0].rows))
+        return sample(name, S, U, V)
 
     def scaled(way: Way, d: Node, rows: bool) -> Value:
         vectors = [p.diagonal(d), p.filled(g.lift(1), (S.shape[rows],))]
@@ -208,10 +204,10 @@ def trace_ways(p: "Planner", chain: Chain) -> Iterator[Way]:
     g = p.graph
 
     def dot(S: Value, own: Chain, way: Way) -> Value:
-        return g.kernel("_dot", next(_entry_ways(S, p, own)).take(), way.take(), flops=flops(2, STORED))
+        return g.kernel("_dot", next(_entry_ways(S, p, own)).take(), way.take())
 
     if _is_sparse_chain(chain):
-        yield Way(2.0, lambda: g.kernel("_sum", g.kernel("_sparse_diagonal", _product(p, chain)), -1))
+        yield Way(2.0, lambda: g.kernel("_sum", _product_diagonal(p, chain), -1))
     for left, right in reads.splits(chain):
         if _is_sparse_chain(left):
             S = pattern_of(p, _product(p, left))
@@ -221,11 +217,15 @@ def trace_ways(p: "Planner", chain: Chain) -> Iterator[Way]:
 def diagonal_ways(p: "Planner", chain: Chain) -> Iterator[Way]:
     g, n = p.graph, chain[0].rows
     if _is_sparse_chain(chain):
-        yield Way(1.0, lambda: g.kernel("_sparse_diagonal", _product(p, chain), shape=(n,)))
+        yield Way(1.0, partial(_product_diagonal, p, chain))
     elif any(is_sparse(factor.node) for factor in chain):
         yield from (
             way._replace(take=partial(_as_vector, g, way, n)) for way in _between_sparse(identity(p, n), p, chain)
         )
+
+
+def _product_diagonal(p: "Planner", chain: Chain) -> Value:
+    return p.graph.kernel("_sparse_diagonal", _product(p, chain), shape=(chain[0].rows,))
 
 
 def _as_vector(g: Graph, way: Way, n: Size) -> Value:

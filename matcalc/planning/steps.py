@@ -147,6 +147,10 @@ ALIAS, TRANSPOSE, SQUEEZE = WholeView
 HINT, CUSTOMARY, AUTHORS, RESULT, GIVEN = range(1, 6)
 
 
+# The length of a vector of stored entries. It only ever appears in flop counts.
+STORED = Size.of("nnz")
+
+
 class Flops(NamedTuple):
     """`factor` times the product of `sizes`."""
 

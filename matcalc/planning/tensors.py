@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 from ..algebra import Node, Size
 from . import slices
-from .costs import flops
 from .factors import chain_of
 from .steps import Value
 
@@ -56,6 +55,5 @@ def _plain(p: "Planner", operands: Operands, output: str) -> Value:
     if subscripts == [output]:
         return arrays[0]
     sizes: dict[str, Size] = {index: size for own, X in operands for index, size in zip(own, X.shape)}
-    cost = flops(2, *(sizes.values() if len(arrays) == 2 else max((X.shape for X in arrays), key=len)))
     shape = tuple(sizes[index] for index in output)
-    return p.graph.kernel("_einsum", f"{','.join(subscripts)}->{output}", *arrays, shape=shape, flops=cost)
+    return p.graph.kernel("_einsum", f"{','.join(subscripts)}->{output}", *arrays, shape=shape)

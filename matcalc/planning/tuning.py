@@ -1,7 +1,7 @@
 """Kernels that pay only on a CPU, put in where a value's readers allow them."""
 
 from .graph import ONE, terms_of_sum
-from .steps import ADD, MULTIPLY, SUBTRACT, Call, Value
+from .steps import ADD, MULTIPLY, SUBTRACT, Value
 from .usage import Usage
 
 # Each refined solve costs a few passes over the matrix, so more of them eat up the cheaper factorization.
@@ -24,7 +24,7 @@ def tune(usage: Usage, value: Value) -> None:
     elif value.calls("_schur"):
         _sum_series(usage, value)
     elif value.calls("_matvec") and value.args[0].symmetric:
-        value.action = Call("_symmetric_matvec", value.keywords)
+        value.become(usage.again(value, "_symmetric_matvec"))
     elif value.action in (ADD, SUBTRACT) and value.rank == 2:
         _add_in_one_pass(usage, value)
 
@@ -49,7 +49,7 @@ def add_in_place(usage: Usage, total: Value) -> None:
 def _share_exponentials(usage: Usage, x: Value) -> None:
     readers = [reader for reader in usage.readers[x] if reader.calls("_softmax", "_logsumexp")]
     if x.rank > 1 or len(readers) > 1:
-        call = usage.graph.kernel("_softmax_and_log", x, flops=readers[0].flops)
+        call = usage.graph.kernel("_softmax_and_log", x)
         both = usage.graph.items(call, x.shape, x.shape[:-1])
         for reader in readers:
             reader.become(both[reader.calls("_logsumexp")])
@@ -59,9 +59,9 @@ def _refine_solves(usage: Usage, record: Value) -> None:
     """A matrix that meets only a few vectors is factored in single precision, and the solutions are refined."""
     solves = usage.readers[record]
     if len(solves) <= _MOST_REFINED and all(x.calls("_lu_solve_vector") for x in solves):
-        record.action = Call("_refined_lu", record.keywords)
+        record.become(usage.again(record, "_refined_lu"))
         for solve in solves:
-            solve.action = Call("_refined_solve_vector", solve.keywords)
+            solve.become(usage.again(solve, "_refined_solve_vector"))
 
 
 def _sum_series(usage: Usage, record: Value) -> None:
@@ -78,7 +78,7 @@ def _sum_series(usage: Usage, record: Value) -> None:
             else:
                 return
     for step in group:
-        step.action = Call(_FOR_SERIES[step.kernel], step.keywords)
+        step.become(usage.again(step, _FOR_SERIES[step.kernel]))
         step.name = step.name.replace("schur", "coefficient")
 
 
@@ -94,7 +94,7 @@ def _add_in_one_pass(usage: Usage, total: Value) -> None:
         if scaling and C.shape == total.shape and (not C.is_entrywise or _as_multiple(usage, C, total)):
             g, (scalar, X) = usage.graph, scaling
             alpha = g.times(ONE if total.action is ADD else -ONE, scalar)
-            total.become(g.kernel("_add_multiple", C, alpha, X, shape=total.shape, flops=total.flops * 2))
+            total.become(g.kernel("_add_multiple", C, alpha, X, shape=total.shape))
             return
 
 

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from ..algebra import Node, Size
-from .costs import flops
 from .entrywise import combination
 from .factors import Chain, Summand
 from .solvers import Solver
@@ -18,16 +17,12 @@ class Update(Solver):
     """A diagonal matrix plus products with k columns in all. The kernel forms the sum if that is cheaper or safer."""
 
     has_exact_inverse = False
-    # The flops for each unit of rank: for an entry of the thin factor, of a right-hand side, and of the inverse.
-    factor_rate: int
-    solve_rate: int
-    inverse_rate: int
+    solve_rate: int  # the flops for each unit of rank and each entry of a right-hand side
 
     def __init__(self, p: "Planner", node: Node, diagonal: list[Summand], thin: Iterable[Chain]) -> None:
         super().__init__(p, node)
         self.diagonal = diagonal
         self.k = sum((chain[-1].columns for chain in thin), Size.of(0))
-        self.rank = self.n.minimum(self.k) if self.k.names else self.k
 
     def side_by_side(self, parts: Sequence[Value]) -> Value:
         parts = [self.g.as_column(part) if part.rank == 1 else part for part in parts]
@@ -35,23 +30,10 @@ class Update(Solver):
 
     def record(self, *thin: Value) -> Value:
         d = self.g.spread(combination(self.p, self.diagonal, self.p.loose_diagonal), 1)
-        cost = flops(self.factor_rate, self.n, self.k, self.rank)
-        return self.g.kernel(self.prefix, d, *thin, self.subject, flops=cost)
+        return self.g.kernel(self.prefix, d, *thin, self.subject)
 
     def solving(self, k: Size) -> float:
         return min(super().solving(k), self.solve_rate / 2 * self.p.trial.product(self.n, self.k, k))
-
-    def solve(self, B: Value, transposed: bool, right: bool) -> Value:
-        value = super().solve(B, transposed, right)
-        value.flops = flops(self.solve_rate, self.rank, *B.shape)
-        return value
-
-    def inverse(self) -> Value:
-        return self.square("inverse")
-
-    def square(self, what: str) -> Value:
-        cost = flops(self.inverse_rate, self.n, self.n, self.rank)
-        return self.g.kernel(f"{self.prefix}_{what}", self.factor, shape=self.node.shape, flops=cost)
 
     def inverse_diagonal(self) -> Value | None:
         return self.g.kernel(f"{self.prefix}_inverse_diagonal", self.factor, shape=(self.n,))

@@ -39,10 +39,7 @@ class Usage:
 
     def again(self, call: Value, name: str = "", /, *operands: Any, **options: Any) -> Value:
         """A call like this one, with another kernel, other operands or more options."""
-        options = {key: x for key, x in (call.options | options).items() if key not in _SCALES or x.number != 1}
+        options = call.options | options
         other = self.graph.kernel(name or call.kernel, *(operands or call.operands), shape=call.shape, **options)
-        other.flops, other.symmetric = call.flops, call.symmetric and "C" not in options
+        other.symmetric = call.symmetric and "C" not in options
         return other
-
-
-_SCALES = ("alpha", "beta")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..algebra import Node, Size
 from . import operators
-from .costs import Way, flops
+from .costs import Way
 from .entrywise import HALF, power
 from .factors import Chain, Factor, Summand, all_summands, axes_of, chain_of, is_diagonal, is_palindrome, is_sparse
 from .graph import ONE, Term
@@ -30,7 +30,7 @@ class Woodbury(Update, Cholesky):
     """A diagonal matrix plus U Uᵀ."""
 
     prefix, letter = "_woodbury", "woodbury"
-    factor_rate, solve_rate, inverse_rate = 2, 4, 1
+    solve_rate = 4
 
     def __init__(self, p: "Planner", node: Node, diagonal: list[Summand], squares: list[_Square]) -> None:
         super().__init__(p, node, diagonal, (square.half for square in squares))
@@ -63,8 +63,7 @@ class Woodbury(Update, Cholesky):
     def _pushed(self, term: Summand, after: Chain, columns: Size) -> Value:
         p, g = self.p, self.g
         operands = [p.chains.array(after)] if after else []
-        cost = flops(2, self.n, self.k, columns if after else self.rank)
-        X = g.kernel("_woodbury_push", self.factor, *operands, shape=(self.n, columns), flops=cost)
+        X = g.kernel("_woodbury_push", self.factor, *operands, shape=(self.n, columns))
         scale = g.times(term.weight, p.scalar(term.scalars))
         return X if scale.number == 1 else g.sum([Term(ONE, g.entrywise(DIVIDE, 1, power(g, scale, HALF)), X)])
 

@@ -15,32 +15,6 @@ from ..present.layout import shape_tree
 from ..present.notation import Fence, Name, Sentence, row
 from .board import Board
 
-# What the kernels that take most of the time do, in the singular and the plural, by their names.
-_WORK = {
-    r"cholesky": ("Cholesky factorization", "Cholesky factorizations"),
-    r"lu|refined_lu|plu": ("LU factorization", "LU factorizations"),
-    r"sparse_lu": ("sparse LU factorization", "sparse LU factorizations"),
-    r"qr|least_squares": ("QR factorization", "QR factorizations"),
-    r"eigh|eigvalsh": ("symmetric eigendecomposition", "symmetric eigendecompositions"),
-    r"svd|svdvals|pinv": ("singular value decomposition", "singular value decompositions"),
-    r"schur|sqrtm": ("Schur decomposition", "Schur decompositions"),
-    r"woodbury|low_rank": ("factorization of a low-rank update", "factorizations of low-rank updates"),
-    r"tri_solve.*": ("triangular solve", "triangular solves"),
-    r"linear_solve": ("solve with a linear operator", "solves with linear operators"),
-    r".*_solve.*|woodbury_push": ("solve with the stored factors", "solves with the stored factors"),
-    r".*_inverse|adjugate|pinv_matrix": ("explicit inverse", "explicit inverses"),
-    r"matrix_equation": ("matrix equation on Schur forms", "matrix equations on Schur forms"),
-    r"series_equation": ("matrix equation by doubling", "matrix equations by doubling"),
-    r"expm|expm_saved|expm_action": ("matrix exponential", "matrix exponentials"),
-    r"expm_.*": ("derivative of the exponential", "derivatives of the exponential"),
-    r"horner|recurrence": ("pass of Horner's scheme", "passes of Horner's scheme"),
-    r"newton": ("run of Newton's method", "runs of Newton's method"),
-    r"via": ("call of the rule's own function", "calls of the rules' own functions"),
-    r".*matmul.*|.*gram|symmetri\w+_product|sparse_product": ("matrix product", "matrix products"),
-    r".*matvec.*": ("matrix-vector product", "matrix-vector products"),
-    r".*outer.*": ("outer product", "outer products"),
-    r"einsum": ("tensor contraction", "tensor contractions"),
-}
 _NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 
@@ -85,9 +59,8 @@ def describe_plan(board: Board, function: Function, wrt: Collection[str] | None,
         board.say(f"The value costs about {costs[0]} flops, and {costs[1]} with {derivative}.")
 
 
-def _kind(step: Value) -> tuple[str, str] | None:
-    patterns = (words for pattern, words in _WORK.items() if re.fullmatch(pattern, step.kernel[1:]))
-    return next(patterns, None)
+def _kind(step: Value) -> str:
+    return planning.KERNELS[step.kernel].work if step.kernel else ""
 
 
 def _work(steps: Iterable[Value]) -> str:
@@ -99,16 +72,22 @@ def _kept(saved: set[Value]) -> str:
     named, others = set[str](), 0
     for value in {value.args[0] if value.is_view else value for value in saved}:
         kind = _kind(value.args[0] if isinstance(value.action, Item) else value)
-        if kind and re.search("factorization|decomposition", kind[0]):
-            named.add(f"the {kind[0]}")
+        if re.search("factorization|decomposition", kind):
+            named.add(f"the {kind}")
         elif not (value.static or value.action is INPUT):
             others += 1
-    arrays = [_counted(others, ("computed array", "computed arrays"))] if others else []
+    arrays = [_counted(others, "computed array")] if others else []
     return _listed(sorted(named) + arrays) or "nothing"
 
 
-def _counted(n: int, words: tuple[str, str]) -> str:
-    return f"{_NUMBERS[n - 1] if n <= len(_NUMBERS) else n} {words[n > 1]}"
+def _counted(n: int, words: str) -> str:
+    return f"{_NUMBERS[n - 1] if n <= len(_NUMBERS) else n} {_plural(words) if n > 1 else words}"
+
+
+def _plural(words: str) -> str:
+    """`solves with linear operators`, for `solve with a linear operator`."""
+    noun, *rest = re.split(r"(?= (?:of|with|on|by) )", words, maxsplit=1)
+    return noun + ("es" if noun.endswith("s") else "s") + re.sub(r" a (.*)", r" \1s", "".join(rest))
 
 
 def _listed(items: list[str]) -> str:

@@ -33,7 +33,7 @@ HOST_ONLY = {name for name, found in NUMPY.imports.items() if found.source.start
 def callable_kernels():
     """The names that the compiler spells, whole or in two parts, and those that no other kernel reads."""
     package = Path(matcalc.__file__).parent
-    paths = [*package.glob("planning/*.py"), *(package / "emit" / f"{x}.py" for x in ("arguments", "functions"))]
+    paths = [*package.glob("planning/**/*.py"), *(package / "emit" / f"{x}.py" for x in ("arguments", "functions"))]
     nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))]
     texts = [node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
     parts = {part for text in texts for part in re.findall(r"(?<![\w`])_\w+", text)}

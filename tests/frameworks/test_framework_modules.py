@@ -33,7 +33,7 @@ def library(target):
 def kernels_of_plans():
     """Every NumPy kernel whose name the compiler spells out, or puts together from two parts."""
     root = Path(matcalc.__file__).parent
-    files = [*root.glob("planning/*.py"), *(root / "emit" / f"{name}.py" for name in ("arguments", "functions"))]
+    files = [*root.glob("planning/**/*.py"), *(root / "emit" / f"{name}.py" for name in ("arguments", "functions"))]
     text = "\n".join(path.read_text(encoding="utf-8") for path in files)
     names = set(re.findall(r'"(_[a-z_]+)"', text)) | set(re.findall(r"(?:= |\*)(_[a-z_]+)\(", text))
     prefixes = {"", "_require"} | set(re.findall(r'prefix, \w+ = "(\w+)"', text))
