@@ -15,8 +15,8 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from matcalc.present import mathml
-from matcalc.present.notation import Name
+from matcalc.present.typeset import mathml
+from matcalc.present.typeset.notation import Name
 
 TEMPLATES = Path(__file__).parent / "templates"
 _BARRED = re.compile(r"<mover><mrow><mi>(\w)</mi></mrow><mo[^>]*>&#x000AF;</mo></mover>")

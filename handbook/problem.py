@@ -13,9 +13,10 @@ from markupsafe import Markup
 
 from matcalc import calculus, planning, verify
 from matcalc.job import Job
-from matcalc.present import describe, mathml
+from matcalc.present import describe
 from matcalc.present.display import Printable
-from matcalc.present.document import Block, Equations, Heading, Paragraph, as_html
+from matcalc.present.typeset import mathml
+from matcalc.present.typeset.document import Block, Equations, Heading, Paragraph, as_html
 
 LESSONS = Path(__file__).parent / "lessons"
 

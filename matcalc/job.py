@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 import sys
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from . import calculus, language
 from .algebra import Function
 from .errors import MatcalcError
+from .recursion import deep_recursion
 
 if TYPE_CHECKING:
     from .symbolic.report import Derivatives
@@ -45,14 +46,6 @@ def _is_sympy(source: object) -> bool:
     return sympy is not None and isinstance(source, sympy.Basic | sympy.MatrixBase)
 
 
-@contextmanager
-def _within_limits() -> Iterator[None]:
-    try:
-        yield
-    except RecursionError:
-        raise MatcalcError("the program is too deep to compile", hint="split it into several functions") from None
-
-
 class Job:
     def __init__(
         self,
@@ -71,7 +64,7 @@ class Job:
         if not all(isinstance(text, str) for text in declared):
             raise MatcalcError("variables takes declarations as text", hint='for example ["K: spd[n, n]"]')
         self.originals: dict[str, Any] = {}  # a SymPy source's symbols, by their names here
-        with _within_limits():
+        with deep_recursion():
             if _is_sympy(source):
                 from .symbolic.reading import read
 
@@ -91,14 +84,14 @@ class Job:
         for mode in chosen:
             require_among(mode, calculus.MODES, "mode")
         options = {"wrt": self.wrt, "checks": checks, "symmetric": self.symmetric, "origin": self.origin}
-        with _within_limits():
+        with deep_recursion():
             return emit.module(self.functions, target=target, modes=chosen, **options)  # type: ignore[arg-type]
 
     def derive(self, costs: bool = True) -> Derivatives:
         from . import planning
         from .symbolic.report import Derivatives
 
-        with _within_limits():
+        with deep_recursion():
             formulas = [calculus.formulas(function, self.wrt, self.symmetric) for function in self.functions]
             flops = {function.name: self._cost(function) for function in self.functions if costs}
             short_cuts = [x.name for x in self.functions if flops.get(x.name) and planning.cheaper(x) is not x]
@@ -109,7 +102,7 @@ class Job:
         from . import teach
 
         require_among(notation, ("matrix", "index"), "notation")
-        with _within_limits():
+        with deep_recursion():
             return teach.explain(self.functions, self.wrt, notation, self.symmetric, self.module.assumptions)
 
     def _cost(self, function: Function) -> str:

@@ -1,106 +1,25 @@
 """Expression nodes, their shapes and structure, and the named rewrites that keep them in normal form."""
 
 from . import rewrites
-from .arithmetic import (
-    add,
-    chain,
-    combine,
-    cotangent_of,
-    divide,
-    eye,
-    halves,
-    matmul,
-    mul,
-    neg,
-    number,
-    ones,
-    pi,
-    power,
-    product,
-    scale,
-    scaled,
-    size,
-    sub,
-    symbol,
-    tangent_of,
-    transpose,
-    zeros,
-)
-from .build import (
-    adjugate,
-    adjugate_slope,
-    apply,
-    broadcast,
-    centred,
-    column,
-    complement,
-    concat,
-    det,
-    detsign,
-    diag,
-    diagpart,
-    direction,
-    divided,
-    einsum,
-    flatten,
-    frechet,
-    gap,
-    inner,
-    inv,
-    kink,
-    kron,
-    linear_solve,
-    logabsdet,
-    logdet,
-    logsumexp,
-    newton,
-    norm,
-    promise,
-    recurrence,
-    reshape,
-    sample,
-    select,
-    skew,
-    sliced,
-    softmax,
-    sylvester,
-    sym,
-    total,
-    trace,
-    tri,
-)
-from .calls import (
-    ENTRYWISE,
-    NATIVE,
-    bind_sizes,
-    call,
-    instantiate,
-    invertibility_checks,
-    may_fail,
-    product_facts,
-    siblings,
-)
-from .complements import with_complements
 from .definitions import KINDS, Assignment, Bound, Check, Function, Param, Program, Rule
 from .grouping import ungrouped, unguarded, with_plain_sums, written_sum
-from .node import BINDERS, Node, Symbol, postorder, raw
-from .parts import (
-    ONE,
-    all_terms,
-    factors_of,
-    is_applied,
-    is_grouped,
-    is_multiple,
-    is_ones,
-    is_sum,
-    junction,
-    powers_of,
-    split,
-    terms_of,
-    untransposed,
-)
+from .node import *
+from .ops import OPERATIONS
+from .ops.arithmetic import *
+from .ops.calls import *
+from .ops.constants import *
+from .ops.determinants import *
+from .ops.equations import *
+from .ops.families import *
+from .ops.functions import *
+from .ops.markers import *
+from .ops.matrices import *
+from .ops.spectral import *
+from .ops.tensors import *
 from .rewriting import REWRITES, Fired, assuming, recording, verbatim
+from .sigmoids import with_complements
 from .simplify import simplify
 from .sizes import SCALAR, UNIT, Atom, Shape, Size, shape_of
 from .structure import mirrors
-from .substitute import rebuild, substitute, transform
+from .substitute import substitute, transform
+from .transitional import raw, rebuild, siblings

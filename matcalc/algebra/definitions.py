@@ -24,7 +24,7 @@ class Param:
 
     @property
     def name(self) -> str:
-        return self.symbol.attr.name
+        return self.symbol.name
 
 
 @dataclass(frozen=True)

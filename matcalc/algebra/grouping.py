@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
 
-from .arithmetic import MAX_TERMS, combine, mul, ones
 from .definitions import Assignment, Function
 from .node import Node
-from .parts import all_terms, is_applied, is_grouped, is_sum, terms_of
+from .ops.arithmetic import MAX_TERMS, all_terms, combine, is_grouped, is_sum, mul, ones, terms_of
+from .ops.functions import is_applied
+from .ops.markers import Sliced
 from .substitute import transform
 
 
@@ -34,7 +35,7 @@ def unguarded(roots: Iterable[Node]) -> list[Node]:
     """A program's formulas for a reader: without the order of sums, or anything else that only rounding needs."""
 
     def change(_: Node, node: Node) -> Node:
-        if node.op == "sliced" or is_applied(node, "differentiated_as"):
+        if isinstance(node, Sliced) or is_applied(node, "differentiated_as"):
             return node.args[0]
         return mul(node.args[1], ones(node.shape)) if is_applied(node, "keep") else node
 

@@ -6,10 +6,9 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
-from .node import Node, raw
-from .sizes import Shape
+from .node import Node
 
-Attempt = Callable[[Node], Node | None]
+Attempt = Callable[[Any], Node | None]
 
 
 @dataclass(frozen=True)
@@ -27,30 +26,29 @@ class Fired:
     after: Node
 
 
-REWRITES: dict[str, list[Rewrite]] = {}
+REWRITES: dict[type[Node], list[Rewrite]] = {}
 
 VERBATIM: ContextVar[bool] = ContextVar("verbatim", default=False)
 ASSUMED: ContextVar[tuple[tuple[Node, Node], ...]] = ContextVar("assumed", default=())
 _RECORD: ContextVar[list[Fired] | None] = ContextVar("record", default=None)
 
 
-def rewrite(ops: str, reason: str) -> Callable[[Attempt], Attempt]:
-    """Registers a function that gives a node's better form, or None, for each of the operations in `ops`."""
+def rewrite(operations: type[Node] | Iterable[type[Node]], reason: str) -> Callable[[Attempt], Attempt]:
+    """Registers a function that gives a node's better form, or None, for each of these operations."""
 
     def register(attempt: Attempt) -> Attempt:
-        for op in ops.split():
-            REWRITES.setdefault(op, []).append(Rewrite(attempt.__name__, reason, attempt))
+        for operation in [operations] if isinstance(operations, type) else operations:
+            REWRITES.setdefault(operation, []).append(Rewrite(attempt.__name__, reason, attempt))
         return attempt
 
     return register
 
 
-def make(op: str, args: Iterable[Node], attr: Any, shape: Shape) -> Node:
+def normalized(node: Node) -> Node:
     """The node, or what the first rewrite that applies makes of it."""
-    node = raw(op, args, attr, shape)
     if VERBATIM.get() or ("normal" in node.memo and not ASSUMED.get()):
         return node
-    for rule in REWRITES.get(op, ()):
+    for rule in REWRITES.get(type(node), ()):
         result = rule.apply(node)
         if result is not None and result is not node:
             return rewrite_as(rule.name, rule.reason, node, result)

@@ -3,12 +3,28 @@
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
-from .arithmetic import combine, matmul, product, scaled, transpose
 from .node import Node, postorder
-from .parts import factors_of, is_sum, junction, powers_of, split, terms_of, untransposed
+from .ops.arithmetic import (
+    Matmul,
+    Mul,
+    combine,
+    factors_of,
+    is_sum,
+    junction,
+    matmul,
+    powers_of,
+    product,
+    scaled,
+    split,
+    terms_of,
+    transpose,
+    untransposed,
+)
+from .ops.constants import Eye, Ones
+from .ops.determinants import Inv
+from .ops.matrices import Diag
 from .rewriting import rewrite_as
 from .structure import mirrors
-from .substitute import rebuild
 
 Terms = list[tuple[Fraction, Node]]
 # What several terms may have in common: the "left" or "right" factors of a chain, or an entry-wise "power".
@@ -24,7 +40,7 @@ def simplify(roots: Iterable[Node], keep: Iterable[Node] = ()) -> list[Node]:
     shortener, done = _Shortener(roots, set(postorder(keep))), dict[Node, Node]()
     for node in postorder(roots, skip=shortener.kept.__contains__):
         args = tuple(done.get(arg, arg) for arg in node.args)
-        done[node] = shortener.shortened(node if args == node.args else rebuild(node, args))
+        done[node] = shortener.shortened(node if args == node.args else node.rebuilt(args))
     return [done.get(root, root) for root in roots]
 
 
@@ -34,8 +50,8 @@ def _link(a: Node, b: Node) -> frozenset[Node]:
 
 
 def _length(x: Node) -> int:
-    core = x if x.is_scalar and x.op == "matmul" else split(x)[2]
-    return 0 if core.op == "eye" else len(factors_of(core))
+    core = x if x.is_scalar and isinstance(x, Matmul) else split(x)[2]
+    return 0 if isinstance(core, Eye) else len(factors_of(core))
 
 
 class _Shortener:
@@ -43,7 +59,7 @@ class _Shortener:
         self.kept, self.depth = kept, 0
         self.chains_with: dict[frozenset[Node], set[frozenset[Node]]] = {}
         for node in postorder([*roots, *kept]):
-            for a, b in zip(node.args, node.args[1:]) if node.op == "matmul" else ():
+            for a, b in zip(node.args, node.args[1:]) if isinstance(node, Matmul) else ():
                 self.chains_with.setdefault(_link(a, b), set()).add(frozenset(map(untransposed, node.args)))
 
     def shortened(self, node: Node) -> Node:
@@ -51,7 +67,7 @@ class _Shortener:
         if core in self.kept or self.depth > _DEEPEST:
             return node
         self.depth += 1
-        if core.op == "matmul":
+        if isinstance(core, Matmul):
             better = rewrite_as("multiply_out", "multiplied out, factors cancel", core, self._multiplied_out(core))
         elif is_sum(core):
             better = rewrite_as("common_factor", "the terms share a factor", core, self._factored(terms_of(core)))
@@ -66,7 +82,7 @@ class _Shortener:
             inner = untransposed(factor)
             if not is_sum(inner) or inner in self.kept or len(inner.args) > 4:
                 continue
-            if any(untransposed(x).op in ("diag", "ones") for x in node.args[max(i - 1, 0) : i + 2]):
+            if any(isinstance(untransposed(x), Diag | Ones) for x in node.args[max(i - 1, 0) : i + 2]):
                 continue
             terms = [(c, term if inner is factor else transpose(term)) for c, term in terms_of(inner)]
             spread = [(c, matmul(*node.args[:i], term, *node.args[i + 1 :])) for c, term in terms]
@@ -87,18 +103,18 @@ class _Shortener:
                 if at or self._may_cut(shared, rest, _link(head[-1], tail[0])):
                     yield (side, shared), rest
         pairs = powers_of(core)
-        for pair in pairs if core.op == "mul" and len(pairs) > 1 else ():
+        for pair in pairs if isinstance(core, Mul) and len(pairs) > 1 else ():
             yield ("power", (pair,)), tuple(other for other in pairs if other != pair)
         yield ("power", tuple(pairs)), ()
 
     def _may_cut(self, shared: tuple[Node, ...], rest: tuple[Node, ...], link: frozenset[Node]) -> bool:
         """Not where that leaves an inverse or a larger product to be formed, or breaks one that is used elsewhere."""
         if len(rest) == 1:
-            return untransposed(rest[0]).op != "inv"
+            return not isinstance(untransposed(rest[0]), Inv)
         if len(self.chains_with.get(link, ())) > 1:
             return False
         leaves_matrices = any(x.rank == 1 for x in shared)
-        is_seed = any(symbol.attr.role == "cotangent" for x in shared for symbol in x.symbols)
+        is_seed = any(symbol.role == "cotangent" for x in shared for symbol in x.symbols)
         return not (leaves_matrices or is_seed)
 
     def _factored(self, terms: Terms) -> Node:

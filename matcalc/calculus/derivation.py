@@ -1,32 +1,21 @@
-"""From a rule's identities to the differentials of its outputs."""
+"""From a rule's identities to the differentials of its outputs.
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+Identities call other rules, so differentiating and deriving need each other. This module ties the two together.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 
 from .. import algebra as al
-from ..algebra import Check, Node, Param, Rule
+from ..algebra import Node, Param, Rule
 from ..errors import MatcalcError
 from .adjoint import pull_back
-from .counting import require_determined
-from .derived_ops import from_block
 from .differential import Differential
-from .frames import solve_in_frames
-from .solving import Equation, Solution, solve_in_turn, solve_together
-from .ties import Uses
-from .trail import Step, Trail
-from .values import orthonormal_outputs, resolve
-
-
-@dataclass(frozen=True)
-class Derivation:
-    """A rule's forward derivative, in its own symbols, and how it was found."""
-
-    tangents: tuple[Node, ...]  # one for each output
-    steps: tuple[Step, ...]
-    auxiliary: dict[Node, Node]
-    guards: tuple[Check, ...]
-    bases: dict[Node, bool]
-    rewrites: tuple[al.Fired, ...]
+from .spectral.ties import Uses
+from .tactics.counting import require_determined
+from .tactics.frames import solve_in_frames
+from .tactics.solving import Equation, Solution, solve_in_turn, solve_together
+from .trail import Derivation, Trail
+from .values import Values, orthonormal_outputs
 
 
 def derive(rule: Rule, also: Iterable[Param] = ()) -> Derivation:
@@ -43,6 +32,16 @@ def derive(rule: Rule, also: Iterable[Param] = ()) -> Derivation:
         guards = tuple(dict.fromkeys(trail.guards))
         rule.memo[moving] = Derivation(tangents, tuple(trail.steps), trail.auxiliary, guards, trail.bases, tuple(fired))
     return rule.memo[moving]
+
+
+def differential(nodes: Iterable[Node], tangents: Mapping[Node, Node]) -> list[Node]:
+    """The differentials of `nodes`, given those of some symbols. Other symbols are constant."""
+    return list(map(Differential(derive, tangents), nodes))
+
+
+SPECTRA = Differential(derive, {}).spectra
+_VALUES = Values(differential)
+resolve, lowered = _VALUES.resolve, _VALUES.lowered
 
 
 def _solve(rule: Rule, moving: Sequence[Param], trail: Trail) -> tuple[Node, ...]:
@@ -68,14 +67,14 @@ def _solve(rule: Rule, moving: Sequence[Param], trail: Trail) -> tuple[Node, ...
 
 def _differentiated(rule: Rule, moving: Sequence[Node], trail: Trail) -> list[Node]:
     """Each identity's differential, as something that is zero."""
-    d = Differential({x: al.tangent_of(x) for x in moving})
+    d = Differential(derive, {x: al.tangent_of(x) for x in moving})
     still = [al.tangent_of(param.symbol) for param in (*rule.params, *rule.outputs) if param.symbol not in moving]
     residuals, algebraic = [], []
     for identity in rule.identities:
         sides = resolve(identity)
         if any(side.is_differential for side in sides):
             _require_given(rule, moving)
-            sides = al.transform(sides, lambda _, node: from_block(node))
+            sides = al.transform(sides, lambda _, node: _from_block(node))
             _require_linear(al.sub(*sides))
             left, right = al.substitute(sides, {x: al.zeros(x.shape) for x in still})
             trail.note("the rule gives its differential", left, right, "differential")
@@ -87,10 +86,27 @@ def _differentiated(rule: Rule, moving: Sequence[Node], trail: Trail) -> list[No
     for output in orthonormal_outputs(rule):
         step = al.matmul(al.transpose(output), al.tangent_of(output))
         residuals.append(al.add(step, al.transpose(step)))
-        reason = f"differentiate {output.attr.name}ᵀ {output.attr.name} = I"
+        reason = f"differentiate {output.name}ᵀ {output.name} = I"
         trail.note(reason, residuals[-1], al.zeros(step.shape), "differential")
-    trail.guards += [*d.guards, *Uses(algebraic, moving).forward_guards()]
+    trail.guards += [*d.guards, *Uses(SPECTRA, algebraic, moving).forward_guards()]
     return residuals
+
+
+def _from_block(node: Node) -> Node:
+    """A corner of the function of a block triangular matrix as the derivative that it is."""
+    for at, y in enumerate(node.args[1:-1] if isinstance(node, al.Matmul) else (), 1):
+        match y:
+            case al.Call(args=[al.Concat(args=[al.Concat(args=[a, *_, along]), *_]) as block]) if (
+                y.shape == block.shape
+            ):
+                if a.is_square and a.shape == along.shape and along.is_differential:
+                    found = al.frechet(al.call(y.rule, [a])[0], along)
+                    if (
+                        isinstance(found, al.Frechet)
+                        and found.written_out(found.args).args == node.args[at - 1 : at + 2]
+                    ):
+                        return al.matmul(*node.args[: at - 1], found, *node.args[at + 2 :])
+    return node
 
 
 def _require_given(rule: Rule, moving: Sequence[Node]) -> None:
@@ -103,7 +119,7 @@ def _require_given(rule: Rule, moving: Sequence[Node]) -> None:
 
 
 def _require_linear(residual: Node) -> None:
-    tangents = [x for x in residual.symbols if x.attr.role == "tangent"]
+    tangents = [x for x in residual.symbols if x.role == "tangent"]
     pull_back([(al.ones(residual.shape), residual)], tangents)
     if not al.substitute([residual], {x: al.zeros(x.shape) for x in tangents})[0].is_zero:
         raise MatcalcError("a differential identity has a term with no differential", hint="each term needs one d(...)")
@@ -118,21 +134,23 @@ def _shortened(rule: Rule, value: Node) -> Node:
         for a, b in (sides, sides[::-1]):
             if a.is_differential or b.is_differential or not a.symbols:
                 continue
-            if b.op == "symbol" and a.op != "symbol":
+            if isinstance(b, al.Symbol) and not isinstance(a, al.Symbol):
                 value = _named(value, a, b)
-            elif b.op == "eye" and a.op == "matmul" and all(x.is_square for x in a.args):
+            elif isinstance(b, al.Eye) and isinstance(a, al.Matmul) and all(x.is_square for x in a.args):
                 for output, rest in ((a.args[0], a.args[1:]), (a.args[-1], a.args[:-1])):
                     if output in outputs and all(output not in x.symbols for x in rest):
                         value = _named(value, al.inv(al.matmul(*rest)), output)
-            elif b.op == "matmul" and b.symbols <= set(outputs) and a.op != "symbol":
+            elif isinstance(b, al.Matmul) and b.symbols <= set(outputs) and not isinstance(a, al.Symbol):
                 value = min(value, al.substitute([value], {a: b})[0], key=lambda x: x.key[0])
     return value
 
 
 def _named(value: Node, part: Node, name: Node) -> Node:
-    if any(node.op == "frechet" and node.args[0] is part for node in al.postorder([value])):
+    if any(isinstance(node, al.Frechet) and node.args[0] is part for node in al.postorder([value])):
         return value
-    if part.op != "matmul":
+    if not isinstance(part, al.Matmul):
         return al.substitute([value], {part: name})[0]
     with al.assuming([(part, name)]):
-        return al.transform([value], lambda _, node: al.rebuild(node, node.args) if node.op == "matmul" else node)[0]
+        return al.transform([value], lambda _, node: node.rebuilt(node.args) if isinstance(node, al.Matmul) else node)[
+            0
+        ]

@@ -6,19 +6,12 @@ from .. import algebra as al
 from ..algebra import Check, Node, Rule
 from ..errors import MatcalcError
 from ..language import library
-from . import derived_ops, kinks, radii
-from .adjoint import onto_tangents
-from .dropped import Masks
-from .grouping import Piece, regrouped, restated, with_eigenvectors
-from .segments import is_eigenbasis
-
-_LINEAR = ("add", "transpose", "diag", "diagpart", "tri", "reshape", "concat")
-_RULE_OF = {"detsign": ("slogdet", 0), "logabsdet": ("slogdet", 1)}
-
-
-def differential(nodes: Iterable[Node], tangents: Mapping[Node, Node]) -> list[Node]:
-    """The differentials of `nodes`, given those of some symbols. Other symbols are constant."""
-    return list(map(Differential(tangents), nodes))
+from .nonsmooth import kinks, radii
+from .nonsmooth.dropped import Masks
+from .spectral.search import Piece, regrouped, restated, with_eigenvectors
+from .spectral.segments import is_eigenbasis
+from .spectral.spectra import Spectra
+from .trail import Derive
 
 
 class Differential:
@@ -26,6 +19,7 @@ class Differential:
 
     def __init__(
         self,
+        derive: Derive,
         tangents: Mapping[Node, Node],
         extra: Mapping[Node, Node] | None = None,
         again: bool = False,
@@ -40,6 +34,7 @@ class Differential:
         """
         self.again, self._sides, self._masks, self._limits = again, sides or {}, masks, limits
         self.guards: list[Check] = []
+        self._derive, self.spectra = derive, Spectra(derive, self.slope)
         self._known, self._moving, self._extra = dict(tangents), frozenset(tangents), extra or {}
 
     def __call__(self, root: Node) -> Node:
@@ -48,38 +43,36 @@ class Differential:
             self._known[node] = al.add(found, self._extra[node]) if node in self._extra else found
         return self._known.get(root) or al.zeros(root.shape)
 
+    def slope(self, f: Node, t: Node) -> Node:
+        return Differential(self._derive, {t: al.ones(t.shape)})(f)
+
     def _of(self, node: Node) -> Node:
         steps = [self._known.get(arg) or al.zeros(arg.shape) for arg in node.args]
-        if all(step.is_zero for step in steps):
+        if all(step.is_zero for step in steps) or node.element is not al.Element.REAL:
             return al.zeros(node.shape)
-        if (other := restated(node)) is not None:
+        if (other := restated(self.spectra, node)) is not None:
             return self(other)
-        pieces: Sequence[Piece] = regrouped(node) or node.args
-        if self.again and node.op == "matmul":
-            pieces = with_eigenvectors(pieces, lambda vectors: is_eigenbasis(vectors, self))
+        pieces: Sequence[Piece] = regrouped(self.spectra, node) or node.args
+        if self.again and isinstance(node, al.Matmul):
+            pieces = with_eigenvectors(self.spectra, pieces, lambda vectors: is_eigenbasis(vectors, self))
         if not all(isinstance(piece, Node) for piece in pieces):
             return self._of_pieces(node, pieces)
-        if node.op in (*_LINEAR, "trace"):
-            return al.rebuild(node, steps)
-        if node.op in ("matmul", "kron", "einsum"):
-            return _product_rule(node, self._factors(node, steps), steps, lambda args: al.rebuild(node, args))
-        if node.op == "mul":
-            return self._power_rule(node, steps)
-        if node.op in ("kink", "log_weights", "sliced"):
-            return steps[0]
-        if al.is_applied(node, "keep"):
-            return steps[1]
-        if node.op == "quotient":
-            return radii.differential_of_quotient(node, self, self._moving)
-        if node.op == "norm" and self._limits:
-            return _radial(al.inner(node.args[0], steps[0]), node)
-        if node.op == "promise":
-            return onto_tangents(node.attr[0], node, steps[0])
-        if node.op in derived_ops.DIFFERENTIALS:
-            return derived_ops.DIFFERENTIALS[node.op](node, self)
-        if node.op == "call":
-            return self._of_call(node, steps)
-        return self._of_entrywise(node, steps) if node.op == "apply" else self._of_native(node, steps)
+        match node:
+            case al.Product():
+                return _product_rule(node, self._factors(node, steps), steps, node.rebuilt)
+            case al.Mul():
+                return self._power_rule(node, steps)
+            case al.Apply():
+                return steps[1] if node.function == "keep" else self._of_entrywise(node, steps)
+            case radii.Quotient():
+                return radii.differential_of_quotient(node, self, self._moving)
+            case al.Norm() if self._limits:
+                return radii.Radial.of(al.inner(node.args[0], steps[0]), node)
+            case al.Primitive():
+                return self._of_primitive(node, steps)
+            case al.Call():
+                return self._of_call(node, steps)
+        return node.differential(self)
 
     def _factors(self, node: Node, steps: Sequence[Node]) -> Sequence[Node]:
         moving = [at for at, step in enumerate(steps) if not step.is_zero]
@@ -99,20 +92,20 @@ class Differential:
             # The root of a sum of squares is a norm, whose subgradient at zero is zero.
             plain = radii.squares(x, self._moving) if p == radii.HALF else None
             if plain is not None and self._limits:
-                lowered, step = al.ONE, _radial(step, al.power(x, p))
+                lowered, step = al.ONE, radii.Radial.of(step, al.power(x, p))
             elif plain is not None:
                 inverse = radii.inverse_root(x, plain)
                 lowered, step = al.ONE, al.mul(self._masks.distance(x, inverse) if self._masks else inverse, step)
             terms.append((p, self._scaled(node, i, al.product([*others, (lowered, 1)]), step)))
         return al.combine(terms, node.shape)
 
-    def _of_entrywise(self, node: Node, steps: Sequence[Node]) -> Node:
+    def _of_entrywise(self, node: al.Apply, steps: Sequence[Node]) -> Node:
         """The rule is about numbers, so its slopes apply to an array entry by entry."""
         if node in self._sides:
             return al.mul(kinks.slope(node, self._sides[node]), steps[0])
-        if node.attr == "negligible":
+        if node.function == "negligible":
             return al.zeros(node.shape)
-        rule, template = _rule_of(node, steps)
+        rule, template = self._rule_of(node, steps)
         tangents = [al.tangent_of(param.symbol) for param in rule.params]
         values = {param.symbol: arg for param, arg in zip(rule.params, node.args)} | {rule.outputs[0].symbol: node}
         terms = []
@@ -122,11 +115,11 @@ class Differential:
                 terms.append((1, self._scaled(node, at, slope, step)))
         return al.combine(terms, node.shape)
 
-    def _of_native(self, node: Node, steps: Sequence[Node]) -> Node:
-        rule, template = _rule_of(node, steps)
+    def _of_primitive(self, node: al.Primitive, steps: Sequence[Node]) -> Node:
+        rule, template = self._rule_of(node, steps)
         tangents = [al.tangent_of(param.symbol) for param in rule.params]
         # The rules of these two act along rows.
-        along_rows = node.op in ("softmax", "logsumexp")
+        along_rows = isinstance(node, al.Softmax | al.LogSumExp)
         turn = al.transpose if along_rows and node.args[0].is_column else lambda x: x
         args = [turn(arg) for arg in node.args]
         outputs = al.call(rule, args) if len(rule.outputs) > 1 else [turn(node)]
@@ -140,27 +133,43 @@ class Differential:
     def _of_pieces(self, node: Node, pieces: Sequence[Piece]) -> Node:
         values = [piece if isinstance(piece, Node) else piece.value for piece in pieces]
         steps = [self(piece) if isinstance(piece, Node) else piece.differential(self) for piece in pieces]
-        finish = al.trace if node.op == "trace" else lambda x: x
+        finish = al.trace if isinstance(node, al.Trace) else lambda x: x
         return _product_rule(node, values, steps, lambda args: finish(al.matmul(*args)))
 
-    def _of_call(self, node: Node, steps: Sequence[Node]) -> Node:
-        from .derivation import derive
-
-        rule, index = node.attr
+    def _of_call(self, node: al.Call, steps: Sequence[Node]) -> Node:
+        rule, index = node.rule, node.output
         if rule.outputs[index].const:
             return al.zeros(node.shape)
-        derivation = derive(rule, [param for param, step in zip(rule.params, steps) if not step.is_zero])
+        derivation = self._derive(rule, [param for param, step in zip(rule.params, steps) if not step.is_zero])
         for guard in derivation.guards:
             self.guards.append(Check(guard.kind, tuple(self.at_call(node, guard.args)), guard.subject, guard.margin))
         if rule.builtin:
             self.guards.append(Check("differentiated", (node,), f"the argument of {rule.name}"))
         return self.at_call(node, [derivation.tangents[index]])[0]
 
-    def at_call(self, node: Node, formulas: Iterable[Node]) -> list[Node]:
+    def at_call(self, node: al.Call, formulas: Iterable[Node]) -> list[Node]:
         """Formulas in a rule's symbols and their differentials, written for one call of it."""
-        rule = node.attr[0]
+        rule = node.rule
         steps = {al.tangent_of(param.symbol): self(arg) for param, arg in zip(rule.params, node.args)}
-        return al.instantiate(formulas, rule, node.args, al.siblings(node), steps)
+        return al.instantiate(formulas, rule, node.args, node.siblings, steps)
+
+    def _rule_of(self, node: al.Primitive, steps: Sequence[Node]) -> tuple[Rule, Node]:
+        """The built-in rule that an operation stands for, and the differential of that output."""
+        name = node.rule_name
+        with al.verbatim(False):
+            rule = library().rule(name)
+            if rule is None:
+                raise MatcalcError(f"{name} cannot be differentiated: no identity in rules/ defines it")
+            if "native" not in rule.memo:
+                symbols = [output.symbol for output in rule.outputs]
+                own = al.call(rule, [param.symbol for param in rule.params])
+                templates = al.substitute(self._derive(rule, ()).tangents, dict(zip(symbols, own)))
+                rule.memo["native"] = al.substitute(map(_absorbed, templates), dict(zip(own, symbols)))
+        for param, step in zip(rule.params, steps):
+            if param.const and not step.is_zero:
+                hint = "pass it a const value"
+                raise MatcalcError(f"{name} has no derivative with respect to {param.name}", hint=hint)
+        return rule, rule.memo["native"][node.output]
 
 
 def _product_rule(
@@ -170,43 +179,13 @@ def _product_rule(
     return al.combine(((1, term) for term in terms), node.shape)
 
 
-def _radial(step: Node, r: Node) -> Node:
-    """`step / r`, kept apart so that its adjoint is found whole before it is divided."""
-    return al.raw("radial", [step, r], None, r.shape)
-
-
-def _rule_of(node: Node, steps: Sequence[Node]) -> tuple[Rule, Node]:
-    """The built-in rule that an operation stands for, and the differential of that output."""
-    name, index = _RULE_OF.get(node.op, (node.attr if node.op == "apply" else node.op, 0))
-    with al.verbatim(False):
-        rule = library().rule(name)
-    if rule is None:
-        raise MatcalcError(f"{name} cannot be differentiated: no identity in rules/ defines it")
-    for param, step in zip(rule.params, steps):
-        if param.const and not step.is_zero:
-            raise MatcalcError(f"{name} has no derivative with respect to {param.name}", hint="pass it a const value")
-    return rule, _native_templates(rule)[index]
-
-
-def _native_templates(rule: Rule) -> list[Node]:
-    from .derivation import derive
-
-    if "native" not in rule.memo:
-        with al.verbatim(False):
-            symbols = [output.symbol for output in rule.outputs]
-            own = al.call(rule, [param.symbol for param in rule.params])
-            templates = al.substitute(derive(rule).tangents, dict(zip(symbols, own)))
-            rule.memo["native"] = al.substitute(map(_absorbed, templates), dict(zip(own, symbols)))
-    return rule.memo["native"]
-
-
 def _absorbed(template: Node) -> Node:
     """A scalar joined with the factor whose singularity it cancels: det(A) A⁻¹, and X / ‖X‖."""
     for scalar, p in al.powers_of(template):
-        if (scalar.op, p) in (("det", 1), ("norm", -1)):
+        if (type(scalar), p) in ((al.Det, 1), (al.Norm, -1)):
             (x,) = scalar.args
-            old, new = (al.inv(x), al.adjugate(x)) if scalar.op == "det" else (x, al.direction(x))
+            old, new = (al.inv(x), al.adjugate(x)) if isinstance(scalar, al.Det) else (x, al.direction(x))
             rest = al.product(pair for pair in al.powers_of(template) if pair[0] is not scalar)
-            if rest.op == "trace" and [al.untransposed(f) for f in al.factors_of(rest.args[0])].count(old) == 1:
+            if isinstance(rest, al.Trace) and [al.untransposed(f) for f in al.factors_of(rest.args[0])].count(old) == 1:
                 return al.substitute([rest], {old: new})[0]
     return template

@@ -8,16 +8,16 @@ from functools import cached_property, lru_cache
 from .. import algebra as al
 from ..algebra import Check, Function, Node, Param, Program
 from ..errors import MatcalcError
-from . import kinks, radii
-from .adjoint import onto_tangents, project, pull_back
-from .derivation import derive
+from .adjoint import project, pull_back
+from .derivation import SPECTRA, derive, lowered, resolve
 from .differential import Differential
-from .dropped import Masks
-from .limits import with_limits
-from .linear_forms import matrix_of
-from .slicing import taken_first
-from .ties import Uses
-from .values import lowered, resolve, without_kinks
+from .nonsmooth import kinks, radii
+from .nonsmooth.dropped import Masks
+from .nonsmooth.limits import with_limits
+from .nonsmooth.slicing import taken_first
+from .spectral.ties import Uses
+from .tactics.linear_forms import matrix_of
+from .values import without_kinks
 
 MODES = ("value", "grad", "jvp", "vjp", "hvp", "hessian", "jacobian")
 _WITH_VALUE = MODES[:4]
@@ -124,7 +124,7 @@ class _Calculus:
         self.moving = [param.symbol for param in active]
         self.tangents = [al.tangent_of(x) for x in self.moving]
         self.checks: list[Check] = []
-        named = {step.value: step.symbol.attr.name for step in function.assignments if step.value.op != "symbol"}
+        named = {step.value: step.symbol.name for step in function.assignments if not isinstance(step.value, al.Symbol)}
         if function.rule is not None:
             named = {value: output.name for value, output in zip(function.results, function.rule.outputs)}
         groups = [function.results, list(named), *(check.args for check in function.checks)]
@@ -145,7 +145,7 @@ class _Calculus:
         if function.rule is not None:
             return tuple(output.symbol for output in function.rule.outputs)
         own = {step.symbol for step in function.assignments}
-        taken = {x.attr.name for x in (*own, *(param.symbol for param in function.params))}
+        taken = {x.name for x in (*own, *(param.symbol for param in function.params))}
         symbols: list[Node] = []
         for i, (value, written) in enumerate(zip(self.values, function.returned or self.values), 1):
             letters = "fφℓ" if function.is_scalar else "yzu" if value.rank < 2 else "YZW"
@@ -154,49 +154,49 @@ class _Calculus:
                 for k in range(len(taken) + 1)
                 for letter in letters
             )
-            name = written.attr.name if written in own else None
-            if name is None or any(name == x.attr.name for x in symbols):
+            name = written.name if written in own else None
+            if name is None or any(name == x.name for x in symbols):
                 name = next(candidate for candidate in names if candidate not in taken)
             symbols.append(al.symbol(name, value.shape, value.props & {"sparse"}))
         return tuple(symbols)
 
     @cached_property
     def forward(self) -> list[Node]:
-        return list(map(Differential(dict(zip(self.moving, self.tangents)), sides=self.sides), self.values))
+        return list(map(Differential(derive, dict(zip(self.moving, self.tangents)), sides=self.sides), self.values))
 
     def projected(self, gradients: Iterable[Node]) -> list[Node]:
         short = al.simplify(gradients, self.values)
         return al.simplify([project(*pair, self.symmetric) for pair in zip(self.active, short)], self.values)
 
     def _reverse(self, cotangents: Sequence[Node], again: bool = False) -> Derivatives:
-        uses = Uses(self.values, self.moving, cotangents)
+        uses = Uses(SPECTRA, self.values, self.moving, cotangents)
         # A probe is a differential that is zero; what multiplies it is the cotangent of the node that carries it.
         probes = {w: al.symbol(f"probe {i}", w.shape, role="tangent") for i, w in enumerate(uses.told_apart)}
         masks, tangents = self._masks(self.values), dict(zip(self.moving, self.tangents))
-        d = Differential(tangents, probes, again, sides=self.sides, masks=masks, limits=self.second)
+        d = Differential(derive, tangents, probes, again, sides=self.sides, masks=masks, limits=self.second)
         found = pull_back(zip(cotangents, list(map(d, self.values))), [*self.tangents, *probes.values()])
         guards = [*d.guards, *uses.reverse_guards(found[len(self.tangents) :])]
         gradients = self.projected(found[: len(self.tangents)])
         if masks and self.second:
             gradients = without_kinks(with_limits(gradients, self.moving, masks))
-        return [x for x in cotangents if x.op == "symbol"], gradients, guards
+        return [x for x in cotangents if isinstance(x, al.Symbol)], gradients, guards
 
     def _along_seeds(self, nodes: Sequence[Node], order: int = 1) -> Derivatives:
-        seeds = [al.symbol(x.attr.name, x.shape, x.props & {"sparse"}, "tangent") for x in self.moving]
+        seeds = [al.symbol(x.name, x.shape, x.props & {"sparse"}, "tangent") for x in self.moving]
         tangents = {param.symbol: self._direction(param, seed) for param, seed in zip(self.active, seeds)}
-        d = Differential(tangents, sides=self.sides, masks=self._masks(nodes))
+        d = Differential(derive, tangents, sides=self.sides, masks=self._masks(nodes))
         found = list(map(d, nodes))
-        return seeds, found, [*d.guards, *Uses(nodes, self.moving, order=order).forward_guards()]
+        return seeds, found, [*d.guards, *Uses(SPECTRA, nodes, self.moving, order=order).forward_guards()]
 
     def _direction(self, param: Param, seed: Node) -> Node:
         if self.symmetric == "lower" and param.kind in ("symmetric", "spd"):
             return al.sym(al.tri(seed, 2, 1, 0))
-        return seed if param.kind == "sparse" else onto_tangents(param.kind, param.symbol, seed)
+        return seed if param.kind == "sparse" else al.onto_tangents(param.kind, param.symbol, seed)
 
     def _blocks(self, nodes: Sequence[Node], guards: Sequence[Check] = (), order: int = 1) -> Derivatives:
         """The Jacobian of each node with respect to each argument, if they all have closed forms."""
         sparse = any(param.kind == "sparse" for param in self.function.params)
-        spectral = any(node.op == "divided" for node in al.postorder(nodes))
+        spectral = any(isinstance(node, al.Divided) for node in al.postorder(nodes))
         if sparse or spectral or any(x.rank > 1 for x in (*nodes, *self.moving)):
             return (), None, ()
         seeds, steps, more = self._along_seeds(nodes, order)

@@ -1,8 +1,9 @@
-"""The record that solving a rule's equations leaves behind."""
+"""The record that solving a rule's equations leaves behind, and the finished derivation."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from ..algebra import Check, Node
+from ..algebra import Check, Fired, Node, Param, Rule
 
 
 @dataclass(frozen=True)
@@ -37,3 +38,18 @@ class Trail:
         self.auxiliary |= other.auxiliary
         self.guards += other.guards
         self.bases |= other.bases
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """A rule's forward derivative, in its own symbols, and how it was found."""
+
+    tangents: tuple[Node, ...]  # one for each output
+    steps: tuple[Step, ...]
+    auxiliary: dict[Node, Node]
+    guards: tuple[Check, ...]
+    bases: dict[Node, bool]
+    rewrites: tuple[Fired, ...]
+
+
+Derive = Callable[[Rule, Iterable[Param]], Derivation]

@@ -6,10 +6,10 @@ from itertools import count
 
 from .. import algebra
 from ..algebra import Assignment, Function, Node, Size
-from . import indexing
+from .functions import indexing
 from .scope import Scope
 from .signatures import Signature, conform, plain_sizes, read_type
-from .syntax import Block, Expr
+from .syntax.tree import Block, Expr
 from .values import Operand, Run, Unsized, Value, like
 
 

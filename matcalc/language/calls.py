@@ -3,20 +3,16 @@
 import inspect
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 from .. import algebra
 from ..algebra import Node, Size
 from ..errors import MatcalcError
-from . import intrinsics, joining, operators
+from .context import Frame, Home
+from .functions import intrinsics, joining, operators
 from .signatures import Signature, Type, bind, conform
 from .sizing import minima
-from .syntax import Block, Expr, nearest
+from .syntax.tree import Block, Expr, nearest
 from .values import Operand, Unsized, Value
-
-if TYPE_CHECKING:
-    from .namespace import Namespace
-    from .scope import Scope
 
 _TAKE_SPARSE = ("inv", "solve", "logdet", "slogdet")
 INVERT_FIRST = ("inv", "solve", "logdet", "cho_solve", "cho_inv")
@@ -33,11 +29,12 @@ _ELSEWHERE = {
 }
 
 
-def names(namespace: "Namespace") -> list[str]:
-    return [*namespace.blocks, *namespace.library.names(), *intrinsics.PUBLIC]
+def names(namespace: Home) -> list[str]:
+    library = namespace.library
+    return [*namespace.blocks, *filter(library.is_public, library.blocks), *intrinsics.PUBLIC]
 
 
-def call(scope: "Scope", expr: Expr) -> Value:
+def call(scope: Frame, expr: Expr) -> Value:
     name, namespace = expr.value, scope.namespace
     if name == "d" and scope.differentials is not None:
         return _differential(scope.differentials, expr)
@@ -97,7 +94,7 @@ def _differential(symbols: dict[str, Node], expr: Expr) -> Node:
     return algebra.tangent_of(symbols[expr.args[0].value])
 
 
-def _intrinsic(scope: "Scope", expr: Expr) -> Callable[..., Value] | None:
+def _intrinsic(scope: Frame, expr: Expr) -> Callable[..., Value] | None:
     name, namespace = expr.value, scope.namespace
     if name == "norm":
         return partial(_norm, scope, expr)
@@ -108,7 +105,7 @@ def _intrinsic(scope: "Scope", expr: Expr) -> Callable[..., Value] | None:
     return function and partial(function, scope.run)
 
 
-def _norm(scope: "Scope", expr: Expr, x: Operand, ord: Operand | None = None) -> Value:
+def _norm(scope: Frame, expr: Expr, x: Operand, ord: Operand | None = None) -> Value:
     order = None if ord is None else ord.value.number if isinstance(ord.value, Node) else ord.value
     rank, plain = x.node.rank, ord is None or ord.value is None
     if plain or (order == "fro" and rank == 2) or (order == 2 and rank < 2):
@@ -121,13 +118,13 @@ def _norm(scope: "Scope", expr: Expr, x: Operand, ord: Operand | None = None) ->
     raise MatcalcError("this norm is not available", hint=f"{x}; {hint}")
 
 
-def _filled(scope: "Scope", expr: Expr, c: Operand) -> Node:
+def _filled(scope: Frame, expr: Expr, c: Operand) -> Node:
     """`vector(c)` or `matrix(c)`, whose sizes come from where it is used."""
     axes = [scope.run.sizing.unknown((*scope.path, expr, axis)) for axis in range(1 + (expr.value == "matrix"))]
     return algebra.mul(c.of_rank(0), algebra.ones(algebra.shape_of(*axes)))
 
 
-def call_builtin(scope: "Scope", name: str, operands: Sequence[Operand], expr: Expr) -> Value:
+def call_builtin(scope: Frame, name: str, operands: Sequence[Operand], expr: Expr) -> Value:
     library, first = scope.namespace.library, operands[0]
     if name == "power":
         return operators.binary(scope.run, "**", *operands)
@@ -148,7 +145,7 @@ def call_builtin(scope: "Scope", name: str, operands: Sequence[Operand], expr: E
         raise expr.span.claim(error) if inside else error from None
 
 
-def call_block(scope: "Scope", home: "Namespace", name: str, operands: Sequence[Operand], expr: Expr) -> Value:
+def call_block(scope: Frame, home: Home, name: str, operands: Sequence[Operand], expr: Expr) -> Value:
     """The value of the def or rule `name` of `home`."""
     block, signature = home.blocks[name], home.signature(name)
     args, sizes = _arguments(scope, block, signature, operands, expr.value if expr.kind == "call" else name)
@@ -176,7 +173,7 @@ def call_block(scope: "Scope", home: "Namespace", name: str, operands: Sequence[
 
 
 def _arguments(
-    scope: "Scope", block: Block, signature: Signature, operands: Sequence[Operand], called: str
+    scope: Frame, block: Block, signature: Signature, operands: Sequence[Operand], called: str
 ) -> tuple[list[Operand], dict[str, Size]]:
     """The arguments with their promises, and the sizes that they give the callee."""
     family = block.name.partition("__")[0] if block.builtin else None

@@ -9,10 +9,12 @@ from pathlib import Path
 from ..algebra import Function, Rule
 from ..errors import MatcalcError
 from ..resources import RULES
-from . import calls, intrinsics, lexer, parser, text
+from . import calls
+from .functions import intrinsics
 from .namespace import Namespace
-from .syntax import Block, nearest
-from .text import Span
+from .syntax import lexer, parser, text
+from .syntax.text import Span
+from .syntax.tree import Block, nearest
 
 # A header at the margin, then the lines that are indented, empty, or close the header's bracket.
 _BLOCK = re.compile(r"^(?:def|rule) (\w+).*\n(?:[ )].*\n|\n)*", re.MULTILINE)
@@ -46,9 +48,6 @@ class Library(Namespace):
         sources = [text.read(path.read_bytes() + b"\n", f"rules/{path.name}") for path in sorted(folder.glob("*.mc"))]
         self.spans = {m[1]: Span(source, *m.span()) for source in sources for m in _BLOCK.finditer(source.text)}
         super().__init__(_Blocks(self.spans), self)
-
-    def is_public(self, name: str) -> bool:
-        return name in self.spans and not name.startswith("_") and "__" not in name
 
     def names(self) -> list[str]:
         """The public defs and rules, in the order of their files."""

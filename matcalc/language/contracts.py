@@ -6,7 +6,7 @@ from itertools import groupby
 
 from ..errors import MatcalcError
 from .catalog import library, other_functions
-from .syntax import nearest
+from .syntax.tree import nearest
 
 _WIDTH = 100
 _LABEL = r"Domain|Singular points|Stability"

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from . import limits
 from .identities import is_differential
-from .syntax import Block, Expr
+from .syntax.tree import Block, Expr
 
 
 def callees_first(blocks: Mapping[str, Block]) -> list[str]:

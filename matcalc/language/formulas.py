@@ -9,12 +9,13 @@ from itertools import chain, count, islice, product
 from .. import algebra
 from ..algebra import Function, Size
 from ..errors import MatcalcError
-from . import calls, parser, text
+from . import calls
 from .namespace import Namespace
 from .scope import CONSTANTS
 from .signatures import Signature, Type
 from .sizing import Sizing
-from .syntax import Block, Expr, nearest
+from .syntax import parser, text
+from .syntax.tree import Block, Expr, nearest
 from .values import ShapeError
 
 _GREEK = (

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from .. import algebra
 from ..algebra import Node, Rule
-from .operators import is_scalar
+from .functions.operators import is_scalar
 from .scope import Scope
 from .signatures import Signature, fitted
-from .syntax import Block, Expr, nearest
+from .syntax.tree import Block, Expr, nearest
 from .values import Operand, Unsized
 
 

@@ -7,13 +7,15 @@ from pathlib import Path
 from .. import algebra
 from ..algebra import Function, Node, Shape
 from ..errors import MatcalcError
-from . import formulas, lexer, parser, text
+from ..recursion import deep_recursion
+from . import formulas
 from .catalog import library
 from .expansion import callees_first
 from .namespace import Namespace
 from .sizing import Sizing
-from .syntax import Block
-from .text import Span
+from .syntax import lexer, parser, text
+from .syntax.text import Span
+from .syntax.tree import Block
 
 SYNTAXES = ("python", "matlab")
 
@@ -26,6 +28,7 @@ class Module:
     sources: dict[str, str] = field(default_factory=dict)  # of the file's own defs and rules
 
 
+@deep_recursion()
 def load(
     source: str | bytes | Path, *, file: str | None = None, variables: Sequence[str] = (), syntax: str = "python"
 ) -> Module:
@@ -63,7 +66,7 @@ def formula(source: str, function: Function, syntax: str = "python", shape: Shap
     if more or expr.kind in ("def", "rule", "assign", "annotate", "return", "via", "start"):
         raise (more or [expr])[0].span.error("one expression is needed here", "write it like `inv(A).T @ x`")
     values = {param.name: param.symbol for param in function.params}
-    values |= {assignment.symbol.attr.name: assignment.value for assignment in function.assignments}
+    values |= {assignment.symbol.name: assignment.value for assignment in function.assignments}
     if function.rule:
         values = {output.name: result for output, result in zip(function.rule.outputs, function.results)} | values
     sizes = {name for param in function.params for size in param.symbol.shape for name in size.names}

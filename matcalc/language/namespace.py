@@ -1,31 +1,31 @@
 """The defs and rules of one file, or of the library, elaborated on demand."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 from .. import algebra
 from ..algebra import Atom, Bound, Check, Function, Rule, Size
 from ..algebra.rewriting import VERBATIM
 from . import bodies, calls, identities
+from .context import Home
 from .scope import Scope
 from .signatures import Signature, SizeReader, read_signature
 from .sizing import Sizing
-from .syntax import Block, Expr
+from .syntax.tree import Block, Expr
 from .values import Operand, Run, Value
-
-if TYPE_CHECKING:
-    from .catalog import Library
 
 
 class Namespace:
     builtin = False
 
-    def __init__(self, blocks: Mapping[str, Block], library: "Library", matlab: bool = False) -> None:
+    def __init__(self, blocks: Mapping[str, Block], library: Home, matlab: bool = False) -> None:
         self.blocks, self.library, self.matlab = blocks, library, matlab
         self.bounds: dict[Rule, tuple[Bound, ...]] = {}
         self.products: set[int] = set()  # where the left operand ends, of each `*` that is a matrix product
         self._signatures: dict[str, Signature] = {}
         self._rules: dict[tuple, Rule] = {}
+
+    def is_public(self, name: str) -> bool:
+        return name in self.blocks and not name.startswith("_") and "__" not in name
 
     def scope(self, sizes: Iterable[str], sizing: Sizing) -> Scope:
         return Scope(self, Run(sizing), {name: sizing.resolve(Size.of(name)) for name in sizes})
@@ -85,7 +85,7 @@ class Namespace:
         inverts = block.builtin and block.name in calls.INVERT_FIRST
         results = algebra.call(rule, args)
         checks = algebra.invertibility_checks(args[0], rule.params[0].name) if inverts else []
-        checks += [Check("defined", (result,), "") for result in results if algebra.may_fail(result)]
+        checks += [Check("defined", (result,), "") for result in results if result.may_fail]
         return Function(
             rule.name,
             rule.params,

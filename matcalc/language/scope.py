@@ -1,19 +1,17 @@
 """Expressions: from their syntax trees to values."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 from .. import algebra
 from ..algebra import Node, Size
 from ..errors import MatcalcError
-from . import calls, indexing, operators
-from .operators import is_scalar
-from .syntax import Expr, nearest
-from .text import Span
-from .values import Operand, Run, Unsized, Value
-
-if TYPE_CHECKING:
-    from .namespace import Namespace
+from . import calls
+from .context import Frame
+from .functions import indexing, operators
+from .functions.operators import is_scalar
+from .syntax.text import Span
+from .syntax.tree import Expr, nearest
+from .values import Operand, Unsized, Value
 
 _ENTRYWISE = {".*": "*", "⊙": "*", "./": "/", "⊘": "/", ".^": "**"}
 CONSTANTS = ("I", "pi", "π", "None", "True", "False")
@@ -21,21 +19,13 @@ _EULER = "`e` is a name like any other; write `exp(x)` for a power of Euler's nu
 
 
 @dataclass
-class Scope:
-    """The names of one `def` at one call, of a rule, or of a formula."""
+class Scope(Frame):
+    """Evaluates expressions, with one method for each kind of syntax."""
 
-    namespace: "Namespace"
-    run: Run
-    sizes: dict[str, Size]
-    values: dict[str, Value] = field(default_factory=dict)
-    origins: dict[str, Span] = field(default_factory=dict)  # the caller's text for each argument
-    path: tuple[Expr, ...] = ()  # the calls that led here
-    differentials: dict[str, Node] | None = None  # in a rule's identity, what `d` takes
     _paper_transpose: bool = False
     _array_star: Span | None = None
 
     def operand(self, expr: Expr) -> Operand:
-        """The value of `expr`, under the text that the user knows it by."""
         origin = self.origins.get(expr.value) if expr.kind == "name" else None
         if origin is None and self.namespace.builtin:
             origin = next(iter(self.origins.values()), None)

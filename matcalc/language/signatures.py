@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 from .. import algebra
 from ..algebra import KINDS, Node, Param, Size
-from .operators import is_scalar
+from .functions.operators import is_scalar
 from .sizing import Sizing, is_negative
-from .syntax import Block, Expr, nearest
-from .text import Span
+from .syntax.text import Span
+from .syntax.tree import Block, Expr, nearest
 from .values import Operand, Run, Unsized, type_name
 
 _RANKS = {"scalar": (0,), "vector": (1,), "positive": (0, 1)}

@@ -6,7 +6,7 @@ from itertools import islice
 from math import lcm, prod
 from typing import TypeVar
 
-from ..algebra import Atom, Bound, Node, Size, postorder
+from ..algebra import Add, Apply, Atom, Bound, Mul, Node, Size, SizeValue, is_applied, postorder
 from ..errors import MatcalcError
 from . import limits
 
@@ -46,7 +46,9 @@ class Sizing:
         """Refuses nodes in which a size is still to be inferred."""
         unknowns = set(self._unknowns.values())
         for node in postorder(nodes if unknowns else ()):
-            if any(size.names & unknowns for size in (*node.shape, *[node.attr] * (node.op == "size"))):
+            if any(
+                size.names & unknowns for size in (*node.shape, *([node.size] if isinstance(node, SizeValue) else []))
+            ):
                 message = "nothing tells the size of a `vector(c)` or `matrix(c)` here"
                 raise MatcalcError(message, hint="write `c * ones(n)` or `c * ones(m, n)`")
 
@@ -89,12 +91,12 @@ class Sizing:
 
     def demand_domain(self, node: Node) -> None:
         """Require sizes for which a quotient, root or logarithm of sizes has a value."""
-        offset = {"log": 0, "log1p": 1}.get(node.attr) if node.op == "apply" else None
+        offset = {"log": 0, "log1p": 1}.get(node.function) if isinstance(node, Apply) else None
         if offset is not None and (size := _whole_multiple(node.args[0], offset)) is not None:
             self.demand(size - 1, f"{size} must be above zero, as its logarithm is taken")
-        for base, exponent in zip(node.args, node.attr) if node.op == "mul" else ():
+        for base, exponent in zip(node.args, node.exponents) if isinstance(node, Mul) else ():
             if exponent < 0 or exponent.denominator != 1:
-                is_log = base.op == "apply" and base.attr == "log"
+                is_log = is_applied(base, "log")
                 if (size := _whole_multiple(base.args[0], -1) if is_log else _whole_multiple(base)) is None:
                     continue
                 if exponent.denominator != 1:
@@ -158,19 +160,19 @@ def _whole_multiple(node: Node, offset: int = 0) -> Size | None:
 def _polynomial(node: Node) -> Size | None:
     if node.number is not None:
         return Size.of(node.number)
-    if node.op == "size":
-        return node.attr
-    if node.op not in ("add", "mul"):
+    if isinstance(node, SizeValue):
+        return node.size
+    if not isinstance(node, Add | Mul):
         return None
     parts = []
-    for arg, weight in zip(node.args, node.attr):
+    for arg, weight in zip(node.args, node.weights if isinstance(node, Add) else node.exponents):
         part = _polynomial(arg)
-        if part is None or (node.op == "mul" and (weight.denominator != 1 or weight < 0)):
+        if part is None or (isinstance(node, Mul) and (weight.denominator != 1 or weight < 0)):
             return None
-        parts += [part * weight] if node.op == "add" else [part] * min(int(weight), limits.SIZE_DEGREE + 1)
-    size = Size.of(node.op == "mul")
+        parts += [part * weight] if isinstance(node, Add) else [part] * min(int(weight), limits.SIZE_DEGREE + 1)
+    size = Size.of(isinstance(node, Mul))
     for part in parts:
-        size = modest(size + part if node.op == "add" else size * part)
+        size = modest(size + part if isinstance(node, Add) else size * part)
     return size
 
 

@@ -12,7 +12,7 @@ from ..algebra import Check, Node, Size
 from ..errors import MatcalcError
 from . import limits
 from .sizing import Sizing, modest, size_of
-from .text import Span
+from .syntax.text import Span
 
 _LARGEST, _SMALLEST = Fraction(sys.float_info.max), Fraction(sys.float_info.min)
 _MOST_BITS = int(limits.DIGITS * 3.33)
@@ -116,12 +116,12 @@ class Run:
                 modest(size)
             if len(node.shape) > limits.AXES:
                 raise MatcalcError(f"this array has more than {limits.AXES} axes", hint="`reshape` can merge axes")
-            if node.op == "mul":
-                vet_exponent(max(map(abs, node.attr)))
-            for constant in node.attr if node.op in ("add", "mul") else ():
+            if isinstance(node, algebra.Mul):
+                vet_exponent(max(map(abs, node.exponents)))
+            for constant in node.weights if isinstance(node, algebra.Add) else (p for _, p in algebra.powers_of(node)):
                 _vet_constant(constant)
             self.sizing.demand_domain(node)
-            if algebra.may_fail(node):
+            if node.may_fail:
                 self.checks[Check("defined", (node,), "")] = None
 
 

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Container, Sequence
 
-from ..algebra import SCALAR, UNIT, Node, raw
-from ..algebra.parts import untransposed
+from ..algebra import SCALAR, UNIT, Inv, Matmul, Node, Ones, Select, Symbol, Transpose, untransposed
+from .nodes import Slice, Sum
 from .tidy import Tidier, chain, transposed, transposes
 
 Factors = tuple[Node, ...]
@@ -19,7 +19,7 @@ class Grouper:
 
     def know(self, node: Node) -> None:
         """Look for this chain inside others from now on."""
-        if node.op == "matmul":
+        if isinstance(node, Matmul):
             mirror = self._tidier.mirror(node.args)
             self._known[mirror[0]].setdefault(mirror, self._tidier.flip(node))
             self._known[node.args[0]][node.args] = node
@@ -46,7 +46,7 @@ class Grouper:
             shared = [group for group, owners in places.items() if len(owners) > 1]
             shared = [group for group in shared if group.rank < 2] or shared
             joined = False
-            for group in sorted(shared, key=lambda group: (-len(places[group]), group.args[0].op != "inv")):
+            for group in sorted(shared, key=lambda group: (-len(places[group]), not isinstance(group.args[0], Inv))):
                 joined |= self._join(group, list(dict.fromkeys(places[group])), parts, named)
             if not joined:
                 return
@@ -77,27 +77,33 @@ class Grouper:
         straight, mirror = chain(factors), chain(self._tidier.mirror(factors))
 
         def awkwardness(node: Node) -> tuple:
-            return node not in named, node.is_row, transposes(node), untransposed(node.args[0]).op != "inv", node.key
+            return (
+                node not in named,
+                node.is_row,
+                transposes(node),
+                not isinstance(untransposed(node.args[0]), Inv),
+                node.key,
+            )
 
         best = min(straight, mirror, key=awkwardness)
         return best, best is not straight
 
 
 def condensed(factors: Sequence[Node]) -> Node:
-    """A chain, with `ones` as a `sum` (attr: the axis or None) and `select` as a `slice` (attr: one for each axis)."""
+    """A chain, with `ones` as a `Sum` and `Select` as a `Slice`."""
     if len(factors) > 1 and factors[0].shape[0].unit and factors[-1].shape[1].unit:
-        first, last = untransposed(factors[0]).op == "ones", factors[-1].op == "ones"
+        first, last = isinstance(untransposed(factors[0]), Ones), isinstance(factors[-1], Ones)
         inside = factors[first : len(factors) - last]
-        ends_alone = len(inside) > 1 and inside[-1].op == "symbol" and inside[-1].is_differential
+        ends_alone = len(inside) > 1 and isinstance(inside[-1], Symbol) and inside[-1].is_differential
         if (first or last) and inside and (first or len(inside) == 1) and not ends_alone:
-            return raw("sum", [untransposed(condensed(inside))], None, SCALAR)
+            return Sum((untransposed(condensed(inside)),), SCALAR, None)
     found = list(factors)
     at = 0
     while at + 1 < len(found):
         left, right = found[at : at + 2]
         merged = None if left.shape[1].unit else _absorbed(left, right)
-        stands_alone = at > 0 and right is factors[-1] and right.op == "symbol" and right.is_differential
-        if merged is None and not left.shape[1].unit and left.op == "transpose" and not stands_alone:
+        stands_alone = at > 0 and right is factors[-1] and isinstance(right, Symbol) and right.is_differential
+        if merged is None and not left.shape[1].unit and isinstance(left, Transpose) and not stands_alone:
             merged = _absorbed(transposed(right), left.args[0])
             merged = merged and transposed(merged)
         if merged is None:
@@ -108,17 +114,17 @@ def condensed(factors: Sequence[Node]) -> Node:
 
 
 def _absorbed(left: Node, right: Node) -> Node | None:
-    core, axis = untransposed(left), int(left.op != "transpose")
-    if core.op in ("ones", "select", "inv") or right.op not in ("ones", "select"):
+    core, axis = untransposed(left), int(not isinstance(left, Transpose))
+    if isinstance(core, Ones | Select | Inv) or not isinstance(right, Ones | Select):
         return None
-    if right.op == "ones":
-        return raw("sum", [core], axis if core.rank == 2 else None, (left.shape[0], UNIT))
-    cuts: list[Node | None] = [None, None]
-    if core.op == "slice" and core.rank == 2 and core.attr[axis] is None:
-        core, cuts = core.args[0], list(core.attr)
+    if isinstance(right, Ones):
+        return Sum((core,), (left.shape[0], UNIT), axis if core.rank == 2 else None)
+    cuts: list[Select | None] = [None, None]
+    if isinstance(core, Slice) and core.rank == 2 and core.cuts[axis] is None:
+        cuts, core = list(core.cuts), core.args[0]
     cuts[axis] = right
     shape = (left.shape[0], right.shape[1])
     # One index leaves a vector, which is a column whichever axis it ran along.
     flip = shape[0].unit or not (axis or shape[1].unit)
-    piece = raw("slice", [core], tuple(cuts[: core.rank]), shape[::-1] if flip else shape)
+    piece = Slice((core,), shape[::-1] if flip else shape, tuple(cuts[: core.rank]))
     return transposed(piece) if flip else piece

@@ -3,8 +3,32 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
-from ..algebra import Node, Size, raw
-from ..algebra.parts import is_ones
+from ..algebra import (
+    Add,
+    Apply,
+    Call,
+    Concat,
+    Einsum,
+    Eye,
+    Inv,
+    LogSumExp,
+    Matmul,
+    Mul,
+    Node,
+    Ones,
+    Pi,
+    Reshape,
+    Select,
+    Size,
+    SizeValue,
+    Softmax,
+    Symbol,
+    Transpose,
+    Tri,
+    Zeros,
+    is_ones,
+)
+from .nodes import Named, Skew, Slice, Sum
 from .terms import common_factor, cut_bounds, decimal, ordered_terms, rule_name
 from .tidy import transposed
 
@@ -12,15 +36,13 @@ from .tidy import transposed
 SUM, PRODUCT, POWER, ATOM = range(4)
 Piece = tuple[str, int]
 
-_FUNCTIONS = {"trace": "tr", "diagpart": "diag"}
-
 
 def expression(node: Node, least: int = SUM) -> str:
     return _within(_piece(node), least)
 
 
 def name_of(symbol: Node) -> str:
-    return symbol.attr.name + {"cotangent": "_bar", "tangent": "_dot"}.get(symbol.attr.role, "")
+    return symbol.name + {"cotangent": "_bar", "tangent": "_dot"}.get(symbol.role, "")
 
 
 def _within(piece: Piece, least: int) -> str:
@@ -33,50 +55,51 @@ def _call(function: str, *args: Node | Size | str) -> Piece:
 
 def _piece(node: Node) -> Piece:
     args = node.args
-    match node.op:
-        case "symbol":
+    match node:
+        case Symbol():
             return name_of(node), ATOM
-        case "zeros" | "ones":
-            return (str(int(node.op == "ones")), ATOM) if node.is_scalar else _call(node.op, *node.axes)
-        case "eye":
+        case Zeros() | Ones():
+            return (str(int(isinstance(node, Ones))), ATOM) if node.is_scalar else _call(node.label, *node.axes)
+        case Eye():
             return _call("eye", node.shape[0])
-        case "pi":
+        case Pi():
             return "pi", ATOM
-        case "size":
-            return str(node.attr), ATOM if node.attr.atom else SUM
-        case "select":
+        case SizeValue():
+            return str(node.size), ATOM if node.size.atom else SUM
+        case Select():
             return f"eye({node.shape[0]})[:, {_cut(node)}]", ATOM
-        case "add":
+        case Add():
             return _sum(node)
-        case "mul":
+        case Mul():
             return _term(Fraction(1), node)
-        case "matmul":
+        case Matmul():
             return _call("ones", *node.axes) if is_ones(node) else _chain(args)
-        case "transpose":
+        case Transpose():
             return _piece(args[0]) if node.rank < 2 else (f"{expression(args[0], ATOM)}.T", ATOM)
-        case "slice":
-            return f"{expression(args[0], ATOM)}[{', '.join(map(_cut, node.attr))}]", ATOM
-        case "sum":
-            return _call("sum", args[0], *[f"axis={node.attr}"] * (node.attr is not None))
-        case "skew":
+        case Slice():
+            return f"{expression(args[0], ATOM)}[{', '.join(map(_cut, node.cuts))}]", ATOM
+        case Sum():
+            return _call("sum", args[0], *[f"axis={node.axis}"] * (node.axis is not None))
+        case Skew():
             return _term(Fraction(1), node)
-        case "tri":
+        case Tri():
             return _triangle(node)
-        case "apply" if node.attr == "power":
+        case Apply() if node.function == "power":
             return f"{expression(args[0], ATOM)}**{expression(args[1], ATOM)}", POWER
-        case "apply" | "named":
-            return _call(node.attr, *args)
-        case "softmax" | "logsumexp":
-            return _call(node.op, args[0], *["axis=1"] * (args[0].rank == 2))
-        case "call":
-            return _call(rule_name(node.attr[0]), *args)
-        case "einsum":
-            return _call("einsum", f'"{node.attr}"', *args)
-        case "reshape":
+        case Apply() | Named():
+            return _call(node.function, *args)
+        case Softmax() | LogSumExp():
+            return _call(node.label, args[0], *["axis=1"] * (args[0].rank == 2))
+        case Call():
+            return _call(rule_name(node.rule), *args)
+        case Einsum():
+            return _call("einsum", f'"{node.subscripts}"', *args)
+        case Reshape():
             return _call("reshape", args[0], f"({', '.join(map(str, node.axes))}{',' * (node.rank == 1)})")
-        case "concat":
+        case Concat():
             return _concat(node)
-    return _call(_FUNCTIONS.get(node.op, node.op), *args)
+    name = node.notation.source or node.notation.name or node.label
+    return _call(name, *args, *(f"{key}={value}" for key, value in node.keywords.items()))
 
 
 def _number(value: Fraction) -> Piece:
@@ -86,7 +109,7 @@ def _number(value: Fraction) -> Piece:
 
 def _stretched(node: Node) -> Node | None:
     """The vector that NumPy's broadcasting would make into this matrix."""
-    if node.op == "matmul" and node.rank == 2 and node.args[0].op == "ones" and len(node.args) == 2:
+    if isinstance(node, Matmul) and node.rank == 2 and isinstance(node.args[0], Ones) and len(node.args) == 2:
         return node.args[1]
     return None
 
@@ -98,7 +121,7 @@ def _broadcast(nodes: Sequence[Node]) -> list[Node]:
     return [node if is_ones(node) else _stretched(node) or node for node in nodes]
 
 
-def _sum(node: Node) -> Piece:
+def _sum(node: Add) -> Piece:
     factor, terms = common_factor(ordered_terms(node))
     has_shape = node.is_scalar or not all(is_ones(term) for _, term in terms)
     text = ""
@@ -112,12 +135,12 @@ def _sum(node: Node) -> Piece:
 
 
 def _term(c: Fraction, node: Node) -> Piece:
-    if node.op == "skew":
+    if isinstance(node, Skew):
         signs = (Fraction(1), Fraction(-1))
-        return _term(c / 2, raw("add", [node.args[0], transposed(node.args[0])], signs, node.shape))
-    if c == 1 and node.op != "mul":
+        return _term(c / 2, Add((node.args[0], transposed(node.args[0])), node.shape, signs, False))
+    if c == 1 and not isinstance(node, Mul):
         return _piece(node)
-    factors = list(zip(_broadcast(node.args), node.attr)) if node.op == "mul" else [(node, Fraction(1))]
+    factors = list(zip(_broadcast(node.args), node.exponents)) if isinstance(node, Mul) else [(node, Fraction(1))]
     factors.sort(key=lambda factor: not factor[0].is_scalar)
     lead = c if decimal(c) else Fraction(c.numerator)
     above = [_number(lead)] * (lead != 1) + [_power(x, e) for x, e in factors if e > 0]
@@ -135,7 +158,7 @@ def _term(c: Fraction, node: Node) -> Piece:
 
 def _power(base: Node, exponent: Fraction) -> Piece:
     if exponent == 1:
-        return (expression(base, POWER), POWER) if base.is_scalar and base.op == "matmul" else _piece(base)
+        return (expression(base, POWER), POWER) if base.is_scalar and isinstance(base, Matmul) else _piece(base)
     if exponent == Fraction(1, 2):
         return _call("sqrt", base)
     return f"{expression(base, ATOM)}**{_within(_number(exponent), ATOM)}", POWER
@@ -143,8 +166,8 @@ def _power(base: Node, exponent: Fraction) -> Piece:
 
 def _flipped(factors: Sequence[Node]) -> list[Node]:
     def flip(factor: Node) -> Node:
-        core = factor.args[0] if factor.op == "inv" else factor
-        return factor if core.op == "symbol" and core.rank == 2 and core.has("symmetric") else transposed(factor)
+        core = factor.args[0] if isinstance(factor, Inv) else factor
+        return factor if isinstance(core, Symbol) and core.rank == 2 and core.has("symmetric") else transposed(factor)
 
     return [flip(factor) for factor in reversed(factors)]
 
@@ -158,20 +181,20 @@ def _chain(factors: Sequence[Node]) -> Piece:
             return _call("outer", _chain(factors[:at])[0], _chain(_flipped(factors[at:]))[0])
     if first.shape[0].unit and not factors[-1].shape[1].unit:
         return _chain(_flipped(factors))
-    if first.op == "inv":
+    if isinstance(first, Inv):
         return _call("solve", first.args[0], _chain(rest)[0])
-    if first.op == "transpose" and first.args[0].op == "inv":
+    if isinstance(first, Transpose) and isinstance(first.args[0], Inv):
         return _call("solve", transposed(first.args[0].args[0]), _chain(rest)[0])
     tail = _chain(rest)[0] if len(rest) > 1 else expression(rest[0], POWER)
     return f"{expression(first, POWER)} @ {tail}", PRODUCT
 
 
-def _cut(select: Node | None) -> str:
+def _cut(select: Select | None) -> str:
     return ":".join("" if bound is None else str(bound) for bound in cut_bounds(select)) if select else ":"
 
 
-def _triangle(node: Node) -> Piece:
-    below, on, above, k = node.attr
+def _triangle(node: Tri) -> Piece:
+    (below, on, above), k = node.weights, node.k
     X = expression(node.args[0])
 
     def part(function: str, offset: int) -> str:
@@ -194,7 +217,7 @@ def _triangle(node: Node) -> Piece:
     return written[3:] if kept[0][0] > 0 else "-" + written[3:], ATOM if is_call else SUM
 
 
-def _concat(node: Node) -> Piece:
+def _concat(node: Concat) -> Piece:
     def cell(part: Node) -> str:
         """A part with as many axes as the whole."""
         if part.rank == node.rank:
@@ -204,11 +227,11 @@ def _concat(node: Node) -> Piece:
         return f"outer({expression(part)}, ones(1))" if part.is_column else f"outer(ones(1), {expression(part)})"
 
     def cells(part: Node) -> str:
-        beside = part.op == "concat" and part.attr == 1 and all(arg.rank == 2 for arg in part.args)
+        beside = isinstance(part, Concat) and part.axis == 1 and all(arg.rank == 2 for arg in part.args)
         return f"[{', '.join(map(cell, part.args if beside else [part]))}]"
 
     if node.rank != 2:
-        axis = f", axis={node.attr}" * (node.rank > 2)
+        axis = f", axis={node.axis}" * (node.rank > 2)
         return f"concat([{', '.join(map(cell, node.args))}]{axis})", ATOM
-    rows = [f"[{', '.join(map(cell, node.args))}]"] if node.attr else map(cells, node.args)
+    rows = [f"[{', '.join(map(cell, node.args))}]"] if node.axis else map(cells, node.args)
     return f"block([{', '.join(rows)}])", ATOM

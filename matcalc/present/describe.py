@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 
-from ..algebra import Assignment, Function, Node, Param, postorder, raw
+from ..algebra import Assignment, Call, Det, Function, Inv, LogAbsDet, LogDet, Node, Param, postorder
 from ..calculus import Formulas, resolve
-from .document import Block, Paragraph
 from .equations import Equation, defined
 from .layout import Layout, shape_tree
-from .notation import Name, Sentence, Tree, applied, joined
 from .sheet import Sheet
 from .tidy import Fold
+from .typeset.document import Block, Paragraph
+from .typeset.notation import Name, Sentence, Tree, applied, joined
 
 STRUCTURES = {
     "positive": "positive",
@@ -51,8 +51,7 @@ def statements(function: Function) -> list[list[Assignment]]:
     groups: list[list[Assignment]] = []
     for assignment in function.assignments:
         new, last = assignment.expression, groups[-1][-1].expression if groups else None
-        follows = last and last.op == new.op == "call" and last.args == new.args
-        if last and follows and (last.attr[0], last.attr[1] + 1) == new.attr:
+        if isinstance(last, Call) and new is Call(last.args, new.shape, last.rule, last.output + 1):
             groups[-1].append(assignment)
         else:
             groups.append([assignment])
@@ -62,9 +61,9 @@ def statements(function: Function) -> list[list[Assignment]]:
 def assigned(symbols: Sequence[Node], nodes: Sequence[Node], sheet: Sheet, layout: Layout) -> list[Equation]:
     """`X = ...` for one node, or `Q, R = qr(A)` for all the outputs of a call."""
     first = nodes[0]
-    if first.op == "call" and len(first.attr[0].outputs) == len(nodes) and all(n.args == first.args for n in nodes):
+    if isinstance(first, Call) and len(first.rule.outputs) == len(nodes) and all(n.args == first.args for n in nodes):
         definitions, args = sheet.add(first.args, share=False)
-        call = layout.tree(raw("call", args, first.attr, first.shape))
+        call = layout.tree(first.with_args(args))
         lines = [Equation(joined(",", [layout.tree(symbol) for symbol in symbols]), call)]
     else:
         definitions, shown = sheet.add(nodes, share=False)
@@ -96,7 +95,7 @@ def sheet_for(formulas: Formulas, others: Iterable[Node] = ()) -> Sheet:
 
 def introduce(formulas: Formulas, sheet: Sheet) -> None:
     """After the definition, the reader knows the author's names and the results'."""
-    symbols = {each.symbol.attr.name: each.symbol for each in formulas.function.assignments}
+    symbols = {each.symbol.name: each.symbol for each in formulas.function.assignments}
     named = [(value, symbols[name]) for value, name in formulas.names.items() if name in symbols]
     for value, symbol in [*named, *zip(formulas.values, formulas.outputs)]:
         sheet.know(value, symbol)
@@ -108,7 +107,7 @@ def assumed(assumptions: Sequence[str]) -> list[Block]:
 
 
 def has_own_rules(function: Function) -> bool:
-    return any(node.op == "call" and not node.attr[0].builtin for node in postorder(function.results))
+    return any(isinstance(node, Call) and not node.rule.builtin for node in postorder(function.results))
 
 
 SHORT_CUT = "The code starts from an equal function that has less to factor or to form."
@@ -118,7 +117,7 @@ def uncounted(function: Function) -> str:
     """The work whose cost depends on more than sizes, as the end of a sentence about flops."""
     nodes = postorder(resolve(function.results))
     factors_sparse = any(
-        node.op in ("inv", "det", "logdet", "logabsdet") and node.args[0].has("sparse") for node in nodes
+        isinstance(node, Inv | Det | LogDet | LogAbsDet) and node.args[0].has("sparse") for node in nodes
     )
     sparse_rule = has_own_rules(function) and any(param.kind == "sparse" for param in function.params)
     work = ["sparse factorizations"] * (factors_sparse or sparse_rule) + [

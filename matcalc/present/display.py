@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from ..errors import MatcalcError
+from ..recursion import deep_recursion
 from ..reporting import asking_for_reports
-from .document import Block, as_markdown, as_text
+from .typeset.document import Block, as_markdown, as_text
 
 
 class Printable(ABC):
@@ -21,7 +22,7 @@ class Printable(ABC):
         writers = {"text": lambda: as_text(self._blocks(), width, ascii), **self._writers(ascii)}
         if format not in writers:
             raise MatcalcError(f"unknown format {format!r}", hint=f"the formats are {', '.join(writers)}")
-        with asking_for_reports():
+        with asking_for_reports(), deep_recursion():
             return writers[format]()
 
     def __str__(self) -> str:
@@ -30,5 +31,5 @@ class Printable(ABC):
     __repr__ = __str__
 
     def _repr_markdown_(self) -> str:
-        with asking_for_reports():
+        with asking_for_reports(), deep_recursion():
             return as_markdown(self._blocks(), notebook=True)

@@ -4,15 +4,34 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from ..algebra import SCALAR, Node, Program, Symbol, postorder, raw, scale, terms_of, unguarded
-from ..algebra.parts import untransposed
-from . import plain
+from .. import algebra as al
+from ..algebra import (
+    SCALAR,
+    Add,
+    Divided,
+    Inv,
+    LinearSolve,
+    Matmul,
+    Newton,
+    Node,
+    Program,
+    Recurrence,
+    Sylvester,
+    Transpose,
+    postorder,
+    scale,
+    terms_of,
+    unguarded,
+    untransposed,
+)
 from .layout import ATOM, POWER, Layout
-from .notation import Fence, Name, Number, Ratio, Script, Sentence, Sign, Tree, joined, row, subscripted
+from .nodes import Gaps
 from .polish import polished
 from .sheet import Definition, Sheet
 from .terms import entry_of
 from .tidy import chain, sum_of, transposed
+from .typeset import plain
+from .typeset.notation import Fence, Name, Number, Ratio, Script, Sentence, Sign, Tree, joined, row, subscripted
 
 _SUMMARY_LINES = 8
 _SUMMARY_WIDTH = 100
@@ -35,26 +54,26 @@ def defined(definition: Definition, layout: Layout) -> Equation:
     body, symbol = definition.body, definition.symbols[0]
     name, args = layout.tree(symbol), body.args
     solved: Sentence = ("solve for ", name)
-    match body.op:
-        case "gaps" | "divided":
+    match body:
+        case Gaps() | Divided():
             return _entries(name, body, layout)
-        case "sylvester":
-            terms = [chain([*[args[0]] * a, symbol, *[args[1]] * b]) for _, a, b in body.attr]
-            operator = raw("add", terms, tuple(c for c, _, _ in body.attr), body.shape)
+        case Sylvester():
+            terms = [chain([*[args[0]] * a, symbol, *[args[1]] * b]) for _, a, b in body.terms]
+            operator = Add(tuple(terms), body.shape, tuple(c for c, _, _ in body.terms), False)
             return Equation(layout.tree(operator), layout.tree(args[2]), solved)
-        case "linear_solve":
+        case LinearSolve():
             layout.bound[args[2]] = name
             return Equation(layout.tree(args[1]), layout.tree(args[0]), solved)
-        case "newton":
+        case Newton():
             layout.bound[args[1]] = name
             return Equation(layout.tree(args[0]), Number("0"), (*solved, " by Newton's method"))
-        case "recurrence":
-            neighbour = Script(name, lower=row(Name("k"), Sign("-" if body.attr else "+"), Number("1")))
+        case Recurrence():
+            neighbour = Script(name, lower=row(Name("k"), Sign("-" if body.reverse else "+"), Number("1")))
             step = row(layout.tree(args[0], POWER), Sign("times"), neighbour)
             right = row(step, Sign("+"), Script(Fence(layout.tree(args[1])), lower=Name("k")))
             return Equation(subscripted(name, "k"), right, ("a stack of matrices, zero past its ends",))
-        case "matmul" if definition.is_solve and untransposed(args[0]).op == "inv":
-            flipped = args[0].op == "transpose"
+        case Matmul() if definition.is_solve and isinstance(untransposed(args[0]), Inv):
+            flipped = isinstance(args[0], Transpose)
             jacobian = transposed(args[0].args[0].args[0]) if flipped else args[0].args[0]
             return Equation(layout.tree(chain([jacobian, symbol])), layout.tree(chain(args[1:])), solved)
     return Equation(joined(",", [layout.tree(symbol) for symbol in definition.symbols]), layout.tree(body))
@@ -66,41 +85,42 @@ def solved_directly(helpers: list[Definition], symbol: Node, shown: Node, others
     if not helpers or len(terms) != 1 or abs(terms[0][0]) != 1 or helpers[-1].symbols != (terms[0][1],):
         return False
     body, (sign, unknown) = helpers[-1].body, terms[0]
-    at = 1 if helpers[-1].is_solve and len(body.args) == 2 else {"sylvester": 2, "linear_solve": 0}.get(body.op)
+    at = body.linear_operand if isinstance(body, Sylvester | LinearSolve) else None
+    at = 1 if helpers[-1].is_solve and len(body.args) == 2 else at
     if at is None or any(unknown in other.symbols for other in others):
         return False
     args = [polished(sum_of([(sign, arg)])) if place == at else arg for place, arg in enumerate(body.args)]
-    helpers[-1] = replace(helpers[-1], symbols=(symbol,), body=raw(body.op, args, body.attr, body.shape))
+    helpers[-1] = replace(helpers[-1], symbols=(symbol,), body=body.with_args(args))
     return True
 
 
-def _entries(name: Tree, body: Node, layout: Layout) -> Equation:
-    sign = "-" if body.attr < 0 else "+"
+def _entries(name: Tree, body: Gaps | Divided, layout: Layout) -> Equation:
+    sign = "-" if body.sign < 0 else "+"
     at = {index: subscripted(layout.tree(body.args[0], ATOM), index) for index in "ij"}
     left, divisor = subscripted(name, "i", "j"), row(at["j"], Sign(sign), at["i"])
-    if body.op == "gaps":
+    if isinstance(body, Gaps):
         return Equation(
             left,
             Ratio(Number("1"), divisor),
-            ("for ", row(Name("i"), Sign("≠"), Name("j")), "; the diagonal is 0") * (body.attr < 0),
+            ("for ", row(Name("i"), Sign("≠"), Name("j")), "; the diagonal is 0") * (body.sign < 0),
         )
 
     def value(function: Node, index: str) -> Node:
         return entry_of(_replaced(function, body.args[-1], body.args[0]), (index,))
 
     f, slope = body.args[1:3]
-    signs = (Fraction(1), Fraction(body.attr))
-    top = raw("add", [value(f, "j"), value(f, "i")], signs, SCALAR)
+    signs = (Fraction(1), Fraction(body.sign))
+    top: Node = Add((value(f, "j"), value(f, "i")), SCALAR, signs, False)
     if body.args[-1] not in f.symbols:
         top = scale(sum(signs), value(f, "i"))
     limit: Sentence = ("or ", layout.tree(value(slope, "i")), " where the divisor is 0")
-    return Equation(left, Ratio(layout.tree(top), divisor), limit * (body.attr < 0))
+    return Equation(left, Ratio(layout.tree(top), divisor), limit * (body.sign < 0))
 
 
 def _replaced(root: Node, old: Node, new: Node) -> Node:
     done = {old: new}
     for node in postorder([root], skip=done.__contains__):
-        done[node] = raw(node.op, [done[arg] for arg in node.args], node.attr, node.shape)
+        done[node] = node.with_args([done[arg] for arg in node.args])
     return done[root]
 
 
@@ -108,7 +128,7 @@ def text(node: Node, names: Mapping[Node, str] | None = None) -> str:
     """One line of Unicode. A node that has one of `names` is written as that name."""
     sheet, layout = Sheet([node], taken=(names or {}).values()), Layout()
     for known, name in (names or {}).items():
-        sheet.know(known, raw("symbol", [], Symbol(name, "value", ()), known.shape))
+        sheet.know(known, al.symbol(name, known.shape))
     definitions, (shown,) = sheet.add([node], share=False)
     helpers = ", ".join(defined(definition, layout).text() for definition in definitions)
     return plain.write(layout.tree(shown)) + (f", where {helpers}" if helpers else "")

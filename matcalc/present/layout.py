@@ -4,10 +4,44 @@ from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction
 
-from ..algebra import Atom, Node, Size, factors_of
-from ..algebra.parts import is_ones, untransposed
-from . import plain
-from .notation import (
+from ..algebra import (
+    Add,
+    AdjugateSlope,
+    Apply,
+    Atom,
+    Call,
+    Concat,
+    DetSign,
+    Einsum,
+    Eye,
+    Inv,
+    Kron,
+    LogAbsDet,
+    LogSumExp,
+    Matmul,
+    Mul,
+    Node,
+    Norm,
+    Ones,
+    Pi,
+    Reshape,
+    Select,
+    Size,
+    SizeValue,
+    Softmax,
+    Symbol,
+    Transpose,
+    Tri,
+    Zeros,
+    factors_of,
+    is_ones,
+    untransposed,
+)
+from .nodes import DerivativeOf, EntryOf, InnerProduct, Pending, Slice, Sum
+from .terms import common_factor, cut_bounds, decimal, entry_of, ordered_terms, rule_name
+from .tidy import moves, transposed
+from .typeset import plain
+from .typeset.notation import (
     Fence,
     Grid,
     Name,
@@ -24,8 +58,6 @@ from .notation import (
     row,
     subscripted,
 )
-from .terms import common_factor, cut_bounds, decimal, entry_of, ordered_terms, rule_name
-from .tidy import moves, transposed
 
 # How tightly a piece holds together.
 SUM, ENTRYWISE, PRODUCT, POWER, ATOM = range(5)
@@ -56,7 +88,6 @@ _GLOSSARY: dict[str, Sentence] = {
     "slice": ("square brackets index as in Python",),
     "einsum": (subscripted(Fence(Name("x"), "["), "i", "j"), " is the array that has ", Name("x"), " at those indices"),
     "delta": (subscripted(Name("δ"), "i", "j"), " is 1 if ", row(Name("i"), Sign("="), Name("j")), ", and 0 otherwise"),
-    "adj": ("adj is the adjugate, the transposed matrix of cofactors",),
     "step": ("step is 1 above zero, and 0 elsewhere",),
     "reciprocal": ("reciprocal is one over each entry, and 0 at 0",),
     "sample": (applied("pattern", _X, Name("S")), " keeps the entries of ", _X, " that ", Name("S"), " stores"),
@@ -64,8 +95,7 @@ _GLOSSARY: dict[str, Sentence] = {
                 " at ", _X, " along ", Name("E")),
     "pair": (Fence(joined(",", [_X, Name("Y")]), "⟨"), " is the sum of the products of matching entries"),
 }  # fmt: skip
-_CONSTANTS: dict[str, Tree] = {"zeros": Number("0"), "eye": Name("I"), "pi": Name("π")}
-_FUNCTIONS = {"trace": "tr", "diagpart": "diag", "logdet": "log det", "adjugate": "adj", "sample": "pattern"}
+_CONSTANTS: dict[type[Node], Tree] = {Zeros: Number("0"), Eye: Name("I"), Pi: Name("π")}
 
 
 class Layout:
@@ -93,88 +123,89 @@ class Layout:
 
     def _piece(self, node: Node) -> Piece:
         args = node.args
-        if node.op == "ones" and node.is_scalar:
+        if isinstance(node, Ones) and node.is_scalar:
             return Number("1"), ATOM
-        self.note(node.op)
-        match node.op:
-            case "symbol":
-                return self.bound.get(node) or Name(node.attr.name, node.attr.role), ATOM
-            case "zeros" | "eye" | "pi":
-                return _CONSTANTS[node.op], ATOM
-            case "ones":
+        self.note(node.label)
+        match node:
+            case Symbol():
+                return self.bound.get(node) or Name(node.name, node.role), ATOM
+            case Zeros() | Eye() | Pi():
+                return _CONSTANTS[type(node)], ATOM
+            case Ones():
                 return Sign("ones"), ATOM
-            case "size":
-                return size_tree(node.attr), ATOM if node.attr.atom else SUM
-            case "select":
+            case SizeValue():
+                return size_tree(node.size), ATOM if node.size.atom else SUM
+            case Select():
                 self.note("unit" if node.is_column else "slice")
                 if node.is_column:
                     return Script(Name("e"), lower=self._cut(node)), ATOM
                 return row(Name("I"), Fence(joined(",", [Sign(":"), self._cut(node)]), "[")), ATOM
-            case "add":
+            case Add():
                 return self._sum(node)
-            case "mul":
+            case Mul():
                 return self._term(Fraction(1), node)
-            case "matmul":
+            case Matmul():
                 return self._chain(args)
-            case "transpose" if args[0].op == "inv":
+            case Transpose() if isinstance(args[0], Inv):
                 return Script(self.tree(args[0].args[0], ATOM), row(Sign("minus"), _T)), POWER
-            case "transpose":
+            case Transpose():
                 return Script(self.tree(args[0], ATOM), _T), POWER
-            case "inv":
+            case Inv():
                 return Script(self.tree(args[0], ATOM), row(Sign("minus"), Number("1"))), POWER
-            case "slice":
-                return row(self.tree(args[0], ATOM), Fence(joined(",", [self._cut(c) for c in node.attr]), "[")), ATOM
-            case "reshape" if args[0].is_column and node.rank == 2 and args[0].shape[0] in node.shape:
+            case Slice():
+                return row(self.tree(args[0], ATOM), Fence(joined(",", [self._cut(c) for c in node.cuts]), "[")), ATOM
+            case Reshape() if args[0].is_column and node.rank == 2 and args[0].shape[0] in node.shape:
                 return self._piece(args[0] if node.shape[0] == args[0].shape[0] else transposed(args[0]))
-            case "tri":
+            case Tri():
                 return self._triangle(node)
-            case "apply":
+            case Apply():
                 return self._entrywise(node)
-            case "norm":
+            case Norm():
                 return self._norm(args[0]), ATOM
-            case "sum" if node.attr is None and args[0].op == "mul" and args[0].attr == (2,) and args[0].rank < 3:
+            case Sum() if (
+                node.axis is None and isinstance(args[0], Mul) and args[0].exponents == (2,) and args[0].rank < 3
+            ):
                 return self._norm(args[0].args[0], Number("2")), POWER
-            case "kron":
+            case Kron():
                 return joined("⊗", [self.tree(arg, POWER) for arg in args]), ENTRYWISE
-            case "concat":
+            case Concat():
                 cells = tuple(self.tree(arg) for arg in args)
                 if node.rank < 3:
                     strips = [c.rows[0] if isinstance(c, Grid) and len(c.rows) == 1 else (c,) for c in cells]
                     is_regular = len(set(map(len, strips))) == 1
-                    return Grid((cells,) if node.attr else tuple(strips if is_regular else zip(cells))), ATOM
-                return applied(Script(Word("concat"), lower=Number(str(node.attr))), *cells), ATOM
-            case "d" if args[0].op == "symbol":
-                return Name(args[0].attr.name, "tangent"), ATOM
-            case "d":
+                    return Grid((cells,) if node.axis else tuple(strips if is_regular else zip(cells))), ATOM
+                return applied(Script(Word("concat"), lower=Number(str(node.axis))), *cells), ATOM
+            case Pending() if isinstance(args[0], Symbol):
+                return Name(args[0].name, "tangent"), ATOM
+            case Pending():
                 return row(Sign("d"), Fence(self.tree(args[0]))), ATOM
-            case "einsum":
+            case Einsum():
                 return self._by_entries(node), POWER
-            case "entry":
+            case EntryOf():
                 return self._entry(node), ATOM
-            case "pair":
+            case InnerProduct():
                 return Fence(joined(",", [self.tree(arg) for arg in args]), "⟨"), ATOM
-            case "frechet" | "adjugate_slope":
+            case DerivativeOf() | AdjugateSlope():
                 self.note("frechet")
-                at = applied(node.attr or "adj", self.tree(args[0]))
+                at = applied(node.function if isinstance(node, DerivativeOf) else "adj", self.tree(args[0]))
                 return row(Word("D"), at, Fence(self.tree(args[1]), "[")), ATOM
         return self._function(node), ATOM
 
-    def _entry(self, node: Node) -> Tree:
+    def _entry(self, node: EntryOf) -> Tree:
         tree = self.tree(node.args[0])
-        return subscripted(tree if isinstance(tree, Name | Fence | Grid) else Fence(tree), *node.attr)
+        return subscripted(tree if isinstance(tree, Name | Fence | Grid) else Fence(tree), *node.at)
 
-    def _by_entries(self, node: Node) -> Tree:
-        inputs, output = node.attr.split("->")
-        operands = list(zip(node.args, inputs.split(",")))
+    def _by_entries(self, node: Einsum) -> Tree:
+        inputs, output = node.subscripts.split("->")
         summed = [index for index in dict.fromkeys(inputs) if index not in output + ","]
         fixed: dict[str, str] = {}
         factors = []
-        for operand, at in operands:
+        for at, operand in node.operands:
             is_shared = inputs.count(at[0]) > 1
-            if operand.op == "select" and len(at) == 1 and is_shared and at in summed:
+            if isinstance(operand, Select) and len(at) == 1 and is_shared and at in summed:
                 fixed[at] = plain.write(self._cut(operand))
                 summed.remove(at)
-            elif not (operand.op == "ones" and len(at) == 1 and (is_shared or at in output)):
+            elif not (isinstance(operand, Ones) and len(at) == 1 and (is_shared or at in output)):
                 factors.append((operand, at))
         trees = [self.tree(entry_of(x, tuple(fixed.get(i, i) for i in at)), PRODUCT) for x, at in factors]
         body = joined("times", [subscripted(Sign("∑"), *summed)] * bool(summed) + (trees or [Number("1")]))
@@ -185,26 +216,28 @@ class Layout:
 
     def _function(self, node: Node) -> Tree:
         args = [self.tree(arg) for arg in node.args]
-        match node.op:
-            case "sum":
-                name = {None: "sum", 0: "colsum", 1: "rowsum"}[node.attr]
-            case "call":
-                name = rule_name(node.attr[0])
-            case "logabsdet":
+        match node:
+            case Sum():
+                name = {None: "sum", 0: "colsum", 1: "rowsum"}[node.axis]
+            case Call():
+                name = rule_name(node.rule)
+            case LogAbsDet():
                 return row(Word("log"), Sign("times"), Fence(applied("det", *args), "|"))
-            case "detsign":
+            case DetSign():
                 return applied("sign", applied("det", *args))
-            case "reshape":
+            case Reshape():
                 return applied("vec", *args) if node.rank == 1 else applied("reshape", *args, shape_tree(node.axes))
-            case "softmax" | "logsumexp" if node.args[0].rank == 2:
-                self._notes[node.op] = (f"{node.op} acts on each row",)
-                name = node.op
+            case Softmax() | LogSumExp() if node.args[0].rank == 2:
+                name = node.label
+                self._notes[name] = (f"{name} acts on each row",)
             case _:
-                name = _FUNCTIONS.get(node.op, node.op)
+                name = node.notation.name or node.label
         self.note(name)
-        return applied(name, *args)
+        if node.notation.note:
+            self._notes[name] = (node.notation.note,)
+        return applied(name, *args, *(row(Word(key), Sign("="), Number(str(n))) for key, n in node.keywords.items()))
 
-    def _sum(self, node: Node) -> Piece:
+    def _sum(self, node: Add) -> Piece:
         factor, terms = common_factor(ordered_terms(node))
         items: list[Tree] = []
         for c, term in terms:
@@ -222,9 +255,9 @@ class Layout:
 
     def _term(self, c: Fraction, node: Node) -> Piece:
         """A positive multiple of a product: scalars first, then the arrays, then what divides them."""
-        if node.op != "mul":
+        if not isinstance(node, Mul):
             return _juxtaposed([(number_tree(c), PRODUCT)] * (c != 1) + [self._piece(node)])
-        factors = sorted(zip(node.args, node.attr), key=lambda factor: _place(factor[0]))
+        factors = sorted(zip(node.args, node.exponents), key=lambda factor: _place(factor[0]))
         scalars = [self._power(x, e) for x, e in factors if x.is_scalar and e > 0]
         divisors = [self._power(x, -e) for x, e in factors if x.is_scalar and e < 0]
         lead = Fraction(c.numerator) if divisors and c.denominator < 100 else c
@@ -257,7 +290,7 @@ class Layout:
     def _power(self, base: Node, exponent: Fraction) -> Piece:
         if exponent == 1:
             # A scalar such as `xᵀ y` must not run into the factors beside it.
-            return (self.tree(base), ENTRYWISE) if base.is_scalar and base.op == "matmul" else self._piece(base)
+            return (self.tree(base), ENTRYWISE) if base.is_scalar and isinstance(base, Matmul) else self._piece(base)
         if exponent == _HALF and base.rank < 2:
             return Root(self.tree(base)), POWER
         written = number_tree(exponent) if exponent.denominator == 1 else Number(_short(exponent))
@@ -275,16 +308,17 @@ class Layout:
     def _chain(self, factors: Sequence[Node]) -> Piece:
         runs: list[tuple[Node, int]] = []
         for factor in (part for each in factors for part in factors_of(each)):
-            repeats = bool(runs) and runs[-1][0] is factor and untransposed(factor).op == "symbol" and not moves(factor)
+            repeats = (
+                bool(runs) and runs[-1][0] is factor and isinstance(untransposed(factor), Symbol) and not moves(factor)
+            )
             runs.append((factor, runs.pop()[1] + 1 if repeats else 1))
         trees = [self.tree(x, POWER) if k == 1 else Script(self.tree(x, ATOM), Number(str(k))) for x, k in runs]
         return joined("times", trees), PRODUCT
 
-    def _triangle(self, node: Node) -> Piece:
-        *weights, k = node.attr
-        mask, inside = tuple(weights), self.tree(node.args[0])
+    def _triangle(self, node: Tri) -> Piece:
+        mask, k, inside = node.weights, node.k, self.tree(node.args[0])
         if mask in ((1, 1, 0), (1, 0, 0), (0, 1, 1), (0, 0, 1)):
-            k += (1 - mask[1]) * (-1 if mask[0] else 1)
+            k += (not mask[1]) * (-1 if mask[0] else 1)
             offset = [size_tree(Size.of(k))] * (k != 0)
             return applied("tril" if mask[0] else "triu", inside, *offset), ATOM
         if mask == (0, 1, 0) and k == 0 and node.is_square:
@@ -292,21 +326,21 @@ class Layout:
         if mask in _MASKS and k == 0:
             name, meaning = _MASKS[mask]
         else:
-            name = self._masks.setdefault(node.attr, Script(Name("Φ"), lower=Number(str(len(self._masks) + 1))))
+            name = self._masks.setdefault(node.attributes, Script(Name("Φ"), lower=Number(str(len(self._masks) + 1))))
             line = f"diagonal {k}" if k else "the diagonal"
             meaning = "scales the entries below, on and above {} by {}, {} and {}".format(line, *mask)
-        self._notes[node.attr] = (applied(name, _X), f" {meaning}")
+        self._notes[node.attributes] = (applied(name, _X), f" {meaning}")
         return applied(name, inside), ATOM
 
-    def _entrywise(self, node: Node) -> Piece:
-        if node.attr == "power":
+    def _entrywise(self, node: Apply) -> Piece:
+        if node.function == "power":
             return self._raised(node.args[0], self.tree(node.args[1]))
-        if node.attr == "abs":
+        if node.function == "abs":
             return Fence(self.tree(node.args[0]), "|"), ATOM
-        self.note(node.attr)
-        return applied(node.attr, *[self.tree(arg) for arg in node.args]), ATOM
+        self.note(node.function)
+        return applied(node.function, *[self.tree(arg) for arg in node.args]), ATOM
 
-    def _cut(self, select: Node | None) -> Tree:
+    def _cut(self, select: Select | None) -> Tree:
         if select is None:
             return Sign(":")
         return joined(":", [row() if bound is None else size_tree(bound) for bound in cut_bounds(select)])
@@ -326,8 +360,8 @@ def number_tree(value: Fraction) -> Tree:
 
 def _place(factor: Node) -> int:
     """Constants lead a product, then a cotangent; a differential ends it."""
-    is_seed = factor.op == "symbol" and factor.attr.role == "cotangent" and factor.is_scalar
-    return 0 if factor.op in ("size", "pi") else 1 if is_seed else 2 + moves(factor)
+    is_seed = isinstance(factor, Symbol) and factor.role == "cotangent" and factor.is_scalar
+    return 0 if isinstance(factor, SizeValue | Pi) else 1 if is_seed else 2 + moves(factor)
 
 
 def _short(value: Fraction) -> str:

@@ -6,12 +6,13 @@ from functools import cached_property
 
 from ..algebra import cotangent_of, tangent_of
 from ..calculus import Formulas
-from . import describe, plain, source
+from . import describe, source
 from .display import Printable
-from .document import Block, Equations, Heading, Paragraph, as_latex, as_one_formula, equation_as_json
 from .equations import Equation, defined, solved_directly
 from .layout import Layout
-from .notation import Sentence
+from .typeset import plain
+from .typeset.document import Block, Equations, Heading, Paragraph, as_latex, as_one_formula, equation_as_json
+from .typeset.notation import Sentence
 
 
 class Report(Printable):

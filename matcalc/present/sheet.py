@@ -5,18 +5,29 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
-from ..algebra import Node, Symbol, postorder, raw, siblings
-from ..algebra.parts import untransposed
+from .. import algebra as al
+from ..algebra import (
+    Add,
+    Call,
+    Concat,
+    Inv,
+    LinearSolve,
+    Matmul,
+    Mul,
+    Node,
+    Ones,
+    Symbol,
+    Transpose,
+    Tri,
+    postorder,
+    untransposed,
+)
 from .chains import Factors, Grouper, condensed
-from .letters import GREEK_NAMES
+from .nodes import InnerProduct, Pending, Skew
 from .polish import polished
 from .tidy import Fold, Tidier, chain, moves, transposed
+from .typeset.letters import GREEK_NAMES
 
-# Operations that only an equation or a rule for their entries can describe, and the letters that suit them.
-DESCRIBED = {
-    **{"gaps": "FKJ", "divided": "DKJ", "sylvester": "ZWY"},
-    **{"recurrence": "HS", "linear_solve": "λμ", "newton": "zx"},
-}
 _LETTERS = {  # by role, then rank
     "value": ("αβγ", "auvrczw", "MSWZTB"),
     "tangent": ("τρσ", "uvzw", "ECNT"),
@@ -52,7 +63,7 @@ class Sheet:
         self._taken = {"I", "d", "e", *taken}
         for node in postorder(context):
             self._taken.update(name for size in node.shape for name in size.names)
-            self._taken.update([node.attr.name] if node.op == "symbol" and node.attr.role != "bound" else [])
+            self._taken.update([node.name] if isinstance(node, Symbol) and node.role != "bound" else [])
         self._wanted: dict[Node, str] = {}
         for node, name in (names or {}).items():
             if _is_compound(shown := self._tidier.tidy(node)) and name not in self._taken:
@@ -62,7 +73,7 @@ class Sheet:
 
     def know(self, node: Node, symbol: Node) -> None:
         """The reader knows `node` as `symbol` from here on."""
-        self._taken.add(symbol.attr.name)
+        self._taken.add(symbol.name)
         for fold in Fold:
             if _is_compound(shown := self._tidier.tidy(node, fold)):
                 self._symbols.setdefault(shown, symbol)
@@ -99,8 +110,8 @@ class Sheet:
         for node in reversed(order):
             for operand in parts.get(node, node.args):
                 # A transpose or an inverse gets no name of its own, so each use of it spells out its operand.
-                uses[operand] += uses[node] if node.op in ("transpose", "inv") else self._mentions(node)
-        cells = {arg for node in order if node.op == "concat" for arg in node.args}  # no line breaks inside these
+                uses[operand] += uses[node] if isinstance(node, Transpose | Inv) else self._mentions(node)
+        cells = {arg for node in order if isinstance(node, Concat) for arg in node.args}  # no line breaks inside these
         outermost = {node for top in tops for node in _spine(top)}
 
         definitions = []
@@ -115,7 +126,7 @@ class Sheet:
             is_solve = solves and node in parts and _is_jacobian_solve(operands)
             is_worthy = _is_worth_a_name(node, weight[node], uses[node], share)
             is_long = weight[node] > _TOO_LONG * _patience(node) and node not in outermost
-            is_long |= node in cells and weight[node] > _TOO_LONG // 2 and node.op != "concat"
+            is_long |= node in cells and weight[node] > _TOO_LONG // 2 and not isinstance(node, Concat)
             if self._must_name(node) or (is_worthy or is_long or node in apart) and _can_name(node):
                 definitions.append(Definition(self._name(node, is_solve), shown[node], is_solve))
                 weight[node] = 1
@@ -131,7 +142,7 @@ class Sheet:
                 yield node
             elif node not in seen and node not in self._symbols:
                 seen.add(node)
-                if node.op == "matmul" and node not in parts:
+                if isinstance(node, Matmul) and node not in parts:
                     parts[node] = self._grouper.with_known(node)
                 stack += [(node, True), *((operand, False) for operand in reversed(parts.get(node, node.args)))]
 
@@ -153,10 +164,10 @@ class Sheet:
                 bracket(at, at + 2)
         at = next((at for at, factor in enumerate(factors[:-1], 1) if factor.shape[1].unit), 0)
         for start, stop in ((at, len(factors)), (0, at)) if at and not node.is_differential else ():
-            if stop - start > 1 and any(untransposed(factor).op == "inv" for factor in factors[start:stop]):
+            if stop - start > 1 and any(isinstance(untransposed(factor), Inv) for factor in factors[start:stop]):
                 bracket(start, stop)
         # A solve with a vector comes before any product of matrices, and a sparse inverse is never formed.
-        inverses = [at for at, factor in enumerate(factors[:-1]) if untransposed(factor).op == "inv"]
+        inverses = [at for at, factor in enumerate(factors[:-1]) if isinstance(untransposed(factor), Inv)]
         if node.is_column and not moves(node) and inverses and inverses[-1]:
             is_sparse = any(symbol.has("sparse") for symbol in factors[inverses[-1]].symbols)
             bracket(inverses[-1], len(factors))
@@ -166,45 +177,47 @@ class Sheet:
 
     def _rebuilt(self, node: Node, parts: dict[Node, Factors], shown: dict[Node, Node]) -> Node:
         def printed(operand: Node) -> Node:
-            if operand.op == "transpose" and operand not in self._symbols:
+            if isinstance(operand, Transpose) and operand not in self._symbols:
                 return transposed(printed(operand.args[0]))
             return self._symbols.get(operand) or shown[operand]
 
         def unrolled(factor: Node) -> list[Node]:
-            flipped = factor.op == "transpose"
+            flipped = isinstance(factor, Transpose)
             core = factor.args[0] if flipped else factor
             if core in self._symbols or core not in parts:
                 return [factor]
             inner = self._tidier.mirror(parts[core]) if flipped else parts[core]
             return [part for each in inner for part in unrolled(each)]
 
-        if node in parts or node.op == "transpose" and node.args[0] in parts:
+        if node in parts or isinstance(node, Transpose) and node.args[0] in parts:
             return condensed([printed(factor) for factor in unrolled(node)])
-        return polished(raw(node.op, map(printed, node.args), node.attr, node.shape))
+        return polished(node.with_args(map(printed, node.args)))
 
     def _mentions(self, node: Node) -> int:
         """How often a node's operand is written out."""
         is_plain_triangle = (
-            node.op == "tri" and sorted(node.attr[:3]) in ([0, 0, 1], [0, 1, 1]) and node.attr[0] != node.attr[2]
+            isinstance(node, Tri) and sorted(node.weights) in ([0, 0, 1], [0, 1, 1]) and node.below != node.above
         )
-        twice = self._for_code and node.op in ("skew", "tri") and not is_plain_triangle
+        twice = self._for_code and isinstance(node, Skew | Tri) and not is_plain_triangle
         return 1 + twice
 
     def _must_name(self, node: Node) -> bool:
-        return node in self._wanted or node.op in DESCRIBED or node.op == "call" and len(node.attr[0].outputs) > 1
+        return (
+            node in self._wanted or bool(node.notation.letters) or isinstance(node, Call) and len(node.rule.outputs) > 1
+        )
 
     def _name(self, node: Node, is_solve: bool) -> tuple[Node, ...]:
-        if node.op != "call":
-            role = next((r for r in ("cotangent", "tangent") if any(s.attr.role == r for s in node.symbols)), "value")
+        if not isinstance(node, Call):
+            role = next((r for r in ("cotangent", "tangent") if any(s.role == r for s in node.symbols)), "value")
             letters = _LETTERS[role][min(node.rank, 2)]
-            if role != "tangent" and (is_solve or node.op == "linear_solve"):
+            if role != "tangent" and (is_solve or isinstance(node, LinearSolve)):
                 letters = "λμν" if node.rank == 1 else "ΛG"
             elif role != "tangent":
-                letters = DESCRIBED.get(node.op, letters)
+                letters = node.notation.letters or letters
             return (self._bind(node, letters),)
-        rule = node.attr[0]
-        shapes = [other.shape for other in siblings(self._tidier.calls[node])]
-        outputs = [raw("call", node.args, (rule, at), shape) for at, shape in enumerate(shapes)]
+        rule = node.rule
+        shapes = [other.shape for other in self._tidier.calls[node].siblings]
+        outputs = [Call(node.args, shape, rule, at) for at, shape in enumerate(shapes)]
         return tuple(self._symbols.get(o) or self._bind(o, [param.name]) for o, param in zip(outputs, rule.outputs))
 
     def _bind(self, node: Node, letters: Iterable[str]) -> Node:
@@ -213,7 +226,7 @@ class Sheet:
             name = self.fresh([name] if name else letters)
         self._taken.add(name)
         props = ("symmetric",) if node.rank == 2 and self._tidier.flip(node) is node else ()
-        symbol = self._symbols[node] = raw("symbol", [], Symbol(name, "value", props), node.shape)
+        symbol = self._symbols[node] = al.symbol(name, node.shape, props)
         self._grouper.know(node)
         return symbol
 
@@ -221,8 +234,13 @@ class Sheet:
 def _is_jacobian_solve(factors: Sequence[Node]) -> bool:
     """Whether a chain is the inverse of a sum, times a vector or something that holds a seed."""
     first = untransposed(factors[0])
-    seeded = any(symbol.attr.role in ("tangent", "cotangent") for symbol in factors[-1].symbols)
-    return len(factors) == 2 and first.op == "inv" and first.args[0].op == "add" and (seeded or factors[1].is_column)
+    seeded = any(symbol.role in ("tangent", "cotangent") for symbol in factors[-1].symbols)
+    return (
+        len(factors) == 2
+        and isinstance(first, Inv)
+        and isinstance(first.args[0], Add)
+        and (seeded or factors[1].is_column)
+    )
 
 
 def _patience(node: Node) -> int:
@@ -231,7 +249,7 @@ def _patience(node: Node) -> int:
 
 
 def _is_worth_a_name(node: Node, weight: int, uses: int, share: bool) -> bool:
-    if share or node.op == "call":
+    if share or isinstance(node, Call):
         return uses > 1 and weight >= _WORTH_A_NAME
     is_frequent = uses > 2 and weight >= 2 * _WORTH_A_LINE and not node.is_scalar
     return is_frequent or uses > 1 and weight >= _WORTH_A_LINE * _patience(node) ** 2
@@ -248,11 +266,11 @@ def _is_compound(node: Node) -> bool:
 
 
 def _can_name(node: Node) -> bool:
-    is_local = any(symbol.attr.role == "bound" for symbol in node.symbols)
-    return not (node.op in ("transpose", "inv", "d", "pair") or node.is_row or is_local)
+    is_local = any(symbol.role == "bound" for symbol in node.symbols)
+    return not (isinstance(node, Transpose | Inv | Pending | InnerProduct) or node.is_row or is_local)
 
 
 def _own_weight(node: Node) -> int:
-    if node.op == "add":
+    if isinstance(node, Add):
         return int(len(node.args) > 1)
-    return 2 if node.op == "call" else int(node.op not in ("matmul", "transpose", "mul", "ones"))
+    return 2 if isinstance(node, Call) else int(not isinstance(node, Matmul | Transpose | Mul | Ones))

@@ -42,7 +42,7 @@ def _function(formulas: Formulas, reserved: set[str], own: set[str], called: set
     function = formulas.function
     seeds = [al.cotangent_of(output) for output in formulas.outputs]
     known = dict(zip(formulas.outputs, resolve(function.results))) if function.rule else {}
-    names = {value: symbol.attr.name for symbol, value in known.items()} | dict(formulas.names)
+    names = {value: symbol.name for symbol, value in known.items()} | dict(formulas.names)
     params = list(function.params)
     if function.is_scalar:
         known[seeds[0]] = al.number(1)
@@ -56,12 +56,12 @@ def _function(formulas: Formulas, reserved: set[str], own: set[str], called: set
         while name in taken:
             name += "_"
         taken.add(name)
-        spelled[param.symbol] = al.symbol(name, param.symbol.shape, param.symbol.attr.props)
+        spelled[param.symbol] = al.symbol(name, param.symbol.shape, param.symbol.declared)
 
     with al.verbatim():
         adjoints = al.substitute(formulas.adjoint, known)
     done, caveats = expand(adjoints, spelled, reserved)
-    called.update(node.attr[0].name for node in done if node.op == "call" and not node.attr[0].builtin)
+    called.update(node.rule.name for node in done if isinstance(node, al.Call) and not node.rule.builtin)
     roots = [done[adjoint] for adjoint in adjoints]
     wanted = {done[node]: name for node, name in names.items() if node in done and name.isidentifier()}
     sheet = Sheet([*roots, *spelled.values()], wanted, taken, for_code=True)

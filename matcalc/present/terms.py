@@ -3,17 +3,15 @@
 from decimal import Decimal
 from fractions import Fraction
 
-from ..algebra import SCALAR, Node, Rule, Size, number, raw
-from ..algebra.parts import is_ones
-
-ENTRYWISE = ("apply", "mul", "add")
+from ..algebra import SCALAR, Add, Node, Rule, Select, Size, Transpose, is_ones, number
+from .nodes import EntryOf
 
 Terms = list[tuple[Fraction, Node]]
 
 
-def ordered_terms(node: Node) -> Terms:
+def ordered_terms(node: Add) -> Terms:
     """The terms of a sum: the positive ones first, and a plain number last among those of its sign."""
-    return sorted(zip(node.attr, node.args), key=lambda term: (term[0] < 0, is_ones(term[1])))
+    return sorted(zip(node.weights, node.args), key=lambda term: (term[0] < 0, is_ones(term[1])))
 
 
 def common_factor(terms: Terms) -> tuple[Fraction, Terms]:
@@ -35,11 +33,11 @@ def entry_of(node: Node, at: tuple[str, ...]) -> Node:
         return node
     if is_ones(node) or node.is_zero:
         return number(not node.is_zero)
-    if node.op == "transpose":
+    if isinstance(node, Transpose):
         return entry_of(node.args[0], at[::-1])
-    if node.op in ENTRYWISE:
-        return raw(node.op, [entry_of(arg, at) for arg in node.args], node.attr, SCALAR)
-    return raw("entry", [node], at, SCALAR)
+    if node.is_entrywise:
+        return node.with_args([entry_of(arg, at) for arg in node.args], SCALAR)
+    return EntryOf((node,), SCALAR, at)
 
 
 def decimal(value: Fraction) -> str | None:
@@ -50,9 +48,9 @@ def decimal(value: Fraction) -> str | None:
     return f"{digits:f}" if -5 < digits.adjusted() < 9 else f"{digits:e}".replace("e+", "e")
 
 
-def cut_bounds(select: Node) -> list[Size | None]:
+def cut_bounds(select: Select) -> list[Size | None]:
     """What stands between the colons of Python's index or slice for a `select`; None for an end left open."""
-    (length, width), (start, step) = select.shape, select.attr
+    (length, width), start, step = select.shape, select.start, select.step
 
     def counted(position: Size) -> Size:
         from_end = (position - length).constant

@@ -1,22 +1,48 @@
 """The first step of printing: drop what only the compiler needs, and fold what a reader sees as one thing.
 
-The result is a graph of raw nodes that is fit only for printing. It has these operations of its own:
-`sym` and `skew` of a matrix, and `gaps`, the matrix by which `gap` multiplies. A `frechet` has the point and the
-direction as operands, and the function's name as its attribute.
+The result is a graph that is fit only for printing, with the operations of `nodes.py` besides.
 """
 
 from collections.abc import Iterable, Sequence
 from enum import Enum
 from fractions import Fraction
 
-from ..algebra import SCALAR, Node, mirrors, postorder, raw, reshape, substitute, symbol, terms_of
-from ..algebra.parts import is_multiple, is_ones
+from ..algebra import (
+    SCALAR,
+    Add,
+    Call,
+    Complement,
+    Direction,
+    Eye,
+    Frechet,
+    Gap,
+    Inv,
+    Kink,
+    LinearSolve,
+    LogWeights,
+    Matmul,
+    Mul,
+    Node,
+    Norm,
+    Promise,
+    Reshape,
+    Symbol,
+    Trace,
+    Transpose,
+    is_multiple,
+    is_ones,
+    mirrors,
+    postorder,
+    reshape,
+    substitute,
+    symbol,
+    terms_of,
+)
+from .nodes import DerivativeOf, Gaps, Pending, Skew, Sym
 from .terms import common_factor, rule_name
 
 ONE = Fraction(1)
 _LONGEST_CHAIN = 24  # past this, inner chains keep their brackets, so that repeated squaring stays short
-# Printed operands, where they are fewer than the operation's own.
-_SHOWN = {"divided": (0, 1, 2, 4), "linear_solve": (0, 1, 3, 4), "newton": (1, 3, 4)}
 
 
 class Fold(Enum):
@@ -30,26 +56,28 @@ class Fold(Enum):
 def chain(factors: Sequence[Node]) -> Node:
     if len(factors) == 1:
         return factors[0]
-    return raw("matmul", factors, None, (factors[0].shape[0], factors[-1].shape[1]))
+    return Matmul(tuple(factors), (factors[0].shape[0], factors[-1].shape[1]))
 
 
 def transposed(node: Node) -> Node:
-    if node.op == "transpose":
+    if isinstance(node, Transpose):
         return node.args[0]
-    return node if node.is_scalar else raw("transpose", [node], None, node.shape[::-1])
+    return node if node.is_scalar else Transpose((node,), node.shape[::-1])
 
 
 def moves(node: Node) -> bool:
     """Whether a node holds a differential, worked out or not."""
     if "moves" not in node.memo:
         for each in postorder([node], skip=lambda each: "moves" in each.memo):
-            each.memo["moves"] = each.op == "d" or each.is_differential or any(arg.memo["moves"] for arg in each.args)
+            each.memo["moves"] = (
+                isinstance(each, Pending) or each.is_differential or any(arg.memo["moves"] for arg in each.args)
+            )
     return node.memo["moves"]
 
 
 class Tidier:
     def __init__(self) -> None:
-        self.calls: dict[Node, Node] = {}  # each printed call's original
+        self.calls: dict[Node, Call] = {}  # each printed call's original
         self._done: dict[tuple[Node, Fold], Node] = {}
         self._symmetric: set[Node] = set()
         self._flips: dict[Node, Node] = {}
@@ -57,7 +85,7 @@ class Tidier:
     def tidy(self, root: Node, fold: Fold = Fold.ALL) -> Node:
         for node in postorder([root], skip=lambda node: (node, fold) in self._done):
             made = self._done[node, fold] = self._rebuilt(node, [self._done[arg, fold] for arg in node.args], fold)
-            if node.op == "call":
+            if isinstance(node, Call):
                 self.calls[made] = node
             if node.rank == 2 and node.has("symmetric"):
                 self._symmetric.add(made)
@@ -66,7 +94,7 @@ class Tidier:
     def flip(self, node: Node) -> Node:
         """The transpose of a factor."""
         if node not in self._flips:
-            is_own_mirror = node.op == "matmul" and self.mirror(node.args) == node.args
+            is_own_mirror = isinstance(node, Matmul) and self.mirror(node.args) == node.args
             self._flips[node] = node if is_own_mirror else transposed(node)
         return node if node in self._symmetric else self._flips[node]
 
@@ -77,55 +105,57 @@ class Tidier:
         """These factors, with those that are chains written out."""
         found: list[Node] = []
         for factor in factors:
-            if factor.op == "transpose" and factor.args[0].op == "matmul":
+            if isinstance(factor, Transpose) and isinstance(factor.args[0], Matmul):
                 found += self.mirror(factor.args[0].args)
             else:
-                found += factor.args if factor.op == "matmul" else [factor]
+                found += factor.args if isinstance(factor, Matmul) else [factor]
         return tuple(found)
 
     def _rebuilt(self, node: Node, args: list[Node], fold: Fold) -> Node:
-        match node.op:
-            case "promise" | "kink" | "log_weights":
+        match node:
+            case Promise() | Kink() | LogWeights():
                 return args[0]
-            case "matmul":
+            case Matmul():
                 c, args = _numbers_out(node.args, args)
                 factors = self.flat(args)
                 return sum_of([(c, chain(factors if len(factors) <= _LONGEST_CHAIN else args))])
-            case "trace" | "mul" if all(e == 1 or x.is_scalar for x, e in zip(args, node.attr or ())):
+            case Trace() | Mul() if all(
+                e == 1 or x.is_scalar for x, e in zip(args, node.exponents if isinstance(node, Mul) else ())
+            ):
                 c, args = _numbers_out(node.args, args)
-                return sum_of([(c, raw(node.op, args, node.attr, node.shape))])
-            case "linear_solve" if (unflattened := _in_matrix_form(node)) is not None:
-                return raw("reshape", [self.tidy(unflattened, fold)], node.shape, node.shape)
-            case "reshape" if args[0].op == "reshape" and args[0].args[0].shape == node.shape:
+                return sum_of([(c, node.with_args(args))])
+            case LinearSolve() if (unflattened := _in_matrix_form(node)) is not None:
+                return Reshape((self.tidy(unflattened, fold),), node.shape)
+            case Reshape() if isinstance(args[0], Reshape) and args[0].args[0].shape == node.shape:
                 return args[0].args[0]
-            case "gap":
+            case Gap():
                 c, (X, w) = _numbers_out(node.args, args)
-                return sum_of([(c, raw("mul", [raw("gaps", [w], node.attr, node.shape), X], (ONE, ONE), node.shape))])
-            case "frechet":
-                point = self.flip(args[0].args[0]) if node.attr else args[0].args[0]
-                return raw("frechet", [point, args[1]], rule_name(args[0].attr[0]), node.shape)
-            case "direction":
-                return raw("mul", [args[0], raw("norm", args, None, SCALAR)], (ONE, -ONE), node.shape)
-            case "complement":
+                return sum_of([(c, Mul((Gaps((w,), node.shape, node.sign), X), node.shape, (ONE, ONE)))])
+            case Frechet():
+                point = self.flip(args[0].args[0]) if node.transposed else args[0].args[0]
+                return DerivativeOf((point, args[1]), node.shape, rule_name(node.rule))
+            case Direction():
+                return Mul((args[0], Norm(tuple(args), SCALAR)), node.shape, (ONE, -ONE))
+            case Complement():
                 projector = chain(self.flat([args[0], transposed(args[0])]))
-                return raw("add", [raw("eye", [], None, node.shape), projector], (ONE, -ONE), node.shape)
-            case "add":
+                return Add((Eye((), node.shape), projector), node.shape, (ONE, -ONE), False)
+            case Add():
                 terms = [(c, term, self._done[term, fold]) for c, term in terms_of(node)]
                 folds = fold is Fold.ALL or fold is Fold.VALUES and not moves(node)
                 folded = _folded(terms) if folds and node.rank == 2 and node.is_square else None
-                return folded or _with_factor_out(sum_of(list(zip(node.attr, args))))
-        return raw(node.op, [args[at] for at in _SHOWN.get(node.op, range(len(args)))], node.attr, node.shape)
+                return folded or _with_factor_out(sum_of(list(zip(node.weights, args))))
+        return node.with_args(args[at] for at in node.notation.shown or range(len(args)))
 
 
-def _in_matrix_form(solve: Node) -> Node | None:
+def _in_matrix_form(solve: LinearSolve) -> Node | None:
     """The same equation for a matrix, if its unknown column is only ever read as that matrix."""
     known, operator, backward, x, y = solve.args
     readers = [node for node in postorder([operator]) if x in node.args]
-    if operator.op != "reshape" or len(readers) != 1 or readers[0].op != "reshape":
+    if not isinstance(operator, Reshape) or len(readers) != 1 or not isinstance(readers[0], Reshape):
         return None
-    X = symbol(x.attr.name, readers[0].shape, role="bound")
+    X = symbol(x.name, readers[0].shape, role="bound")
     (inner,) = substitute(operator.args, {readers[0]: X})
-    return raw("linear_solve", [reshape(known, inner.shape), inner, backward, X, y], solve.attr, X.shape)
+    return LinearSolve((reshape(known, inner.shape), inner, backward, X, y), X.shape, solve.rule_name)
 
 
 def _numbers_out(originals: Sequence[Node], factors: Sequence[Node]) -> tuple[Fraction, list[Node]]:
@@ -133,7 +163,7 @@ def _numbers_out(originals: Sequence[Node], factors: Sequence[Node]) -> tuple[Fr
     c, cores = ONE, []
     for original, factor in zip(originals, factors):
         if is_multiple(factor) and not (is_multiple(original) or factor.is_scalar):
-            c, factor = c * factor.attr[0], factor.args[0]
+            c, factor = c * factor.weights[0], factor.args[0]
         cores.append(factor)
     return c, cores
 
@@ -141,37 +171,37 @@ def _numbers_out(originals: Sequence[Node], factors: Sequence[Node]) -> tuple[Fr
 def _folded(given: list[tuple[Fraction, Node, Node]]) -> Node | None:
     """The sum of these coefficients, terms and printed terms, if any two are each other's transpose."""
     terms: list[tuple[Fraction, Node]] = []
-    halves: dict[tuple[str, Fraction], list[tuple[Fraction, Node]]] = {}
+    halves: dict[tuple[type[Node], Fraction], list[tuple[Fraction, Node]]] = {}
     waiting = sorted(given, key=lambda term: (term[0] < 0, transposes(term[2])))
     while waiting:
         c, term, shown = waiting.pop(0)
-        twin = next((other for other in waiting if abs(other[0]) == abs(c) and mirrors(term, other[1])), None)
+        mirror = next((other for other in waiting if abs(other[0]) == abs(c) and mirrors(term, other[1])), None)
         # `A + Aᵀ` is shorter than `2 sym(A)`, and a broadcast is plainer as it is.
-        if twin is None or not shown.args and c.denominator == 1 or any(map(is_ones, shown.args)):
+        if mirror is None or not shown.args and c.denominator == 1 or any(map(is_ones, shown.args)):
             terms.append((c, shown))
             continue
-        waiting.remove(twin)
-        halves.setdefault(("sym" if twin[0] == c else "skew", abs(2 * c)), []).append((c / abs(c), shown))
+        waiting.remove(mirror)
+        halves.setdefault((Sym if mirror[0] == c else Skew, abs(2 * c)), []).append((c / abs(c), shown))
     if not halves:
         return None
-    for (op, size), parts in halves.items():
+    for (half, size), parts in halves.items():
         sign = parts[0][0]
-        terms.append((sign * size, raw(op, [sum_of([(c * sign, part) for c, part in parts])], None, term.shape)))
+        terms.append((sign * size, half((sum_of([(c * sign, part) for c, part in parts]),), term.shape)))
     return sum_of(terms)
 
 
 def _with_factor_out(node: Node) -> Node:
-    factor, terms = common_factor(list(zip(node.attr, node.args))) if node.op == "add" else (ONE, [])
+    factor, terms = common_factor(list(zip(node.weights, node.args))) if isinstance(node, Add) else (ONE, [])
     return node if factor == 1 else sum_of([(factor, sum_of(terms))])
 
 
 def sum_of(terms: list[tuple[Fraction, Node]]) -> Node:
-    coefficients, nodes = zip(*((c * x.attr[0], x.args[0]) if is_multiple(x) else (c, x) for c, x in terms))
-    return nodes[0] if coefficients == (1,) else raw("add", nodes, coefficients, nodes[0].shape)
+    coefficients, nodes = zip(*((c * x.weights[0], x.args[0]) if is_multiple(x) else (c, x) for c, x in terms))
+    return nodes[0] if coefficients == (1,) else Add(tuple(nodes), nodes[0].shape, coefficients, False)
 
 
 def transposes(node: Node) -> tuple[bool, int]:
     """Of a term and its transpose, the one for which this is less reads better."""
-    flipped = [f.args[0] for f in (node.args if node.op == "matmul" else [node]) if f.op == "transpose"]
-    seeded = any(f.op == "d" or f.op == "symbol" and f.attr.role != "value" for f in flipped if f.rank == 2)
-    return seeded, sum(f.op != "inv" for f in flipped)
+    flipped = [f.args[0] for f in (node.args if isinstance(node, Matmul) else [node]) if isinstance(f, Transpose)]
+    seeded = any(isinstance(f, Pending) or isinstance(f, Symbol) and f.role != "value" for f in flipped if f.rank == 2)
+    return seeded, sum(not isinstance(f, Inv) for f in flipped)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import MatcalcError
 from ..present.report import Report
+from ..recursion import deep_recursion
 from ..reporting import asking_for_reports
 
 if TYPE_CHECKING:
@@ -27,5 +28,5 @@ class Derivatives(Report):
             message = "the source has several functions" if chosen else f"there is no function `{function}`"
             names = ", ".join(each.function.name for each in self.formulas)
             raise MatcalcError(message, hint=f"give to_sympy one of these names: {names}")
-        with asking_for_reports():
+        with asking_for_reports(), deep_recursion():
             return write(chosen[0], self._originals)

@@ -14,6 +14,7 @@ from ..algebra import Node, Size
 from ..calculus import Formulas, resolve
 from ..errors import MatcalcError
 from ..present.expand import expand
+from ..present.nodes import Named
 
 _ENTRYWISE: dict[str, Callable[..., Any]] = {
     **{name: getattr(sp, name) for name in ("exp", "log", "sin", "cos", "tanh", "erf", "sign", "digamma", "polygamma")},
@@ -27,20 +28,19 @@ _ENTRYWISE: dict[str, Callable[..., Any]] = {
     "reciprocal": lambda x: sp.Piecewise((0, sp.Eq(x, 0)), (1 / x, True)),
     "power": sp.Pow,
 }
-_OF_MATRICES: dict[str, Callable[..., Any]] = {
-    "transpose": lambda X: X.T,
-    "matmul": lambda *factors: reduce(mul, factors),
-    "inv": sp.Inverse,
-    "trace": sp.Trace,
-    "diag": sp.DiagMatrix,
-    "diagpart": sp.DiagonalOf,
-    "det": sp.Determinant,
-    "logdet": lambda A: sp.log(sp.Determinant(A)),
-    "kron": sp.KroneckerProduct,
-    "norm": lambda X: sp.sqrt(sp.Trace(X.T * X)),
-    "complement": lambda Q: sp.Identity(Q.rows) - Q * Q.T,
-    "promise": lambda X: X,
-    **dict.fromkeys(("kink", "log_weights"), lambda X: X),
+_OF_MATRICES: dict[type[Node], Callable[..., Any]] = {
+    al.Transpose: lambda X: X.T,
+    al.Matmul: lambda *factors: reduce(mul, factors),
+    al.Inv: sp.Inverse,
+    al.Trace: sp.Trace,
+    al.Diag: sp.DiagMatrix,
+    al.DiagPart: sp.DiagonalOf,
+    al.Det: sp.Determinant,
+    al.LogDet: lambda A: sp.log(sp.Determinant(A)),
+    al.Kron: sp.KroneckerProduct,
+    al.Norm: lambda X: sp.sqrt(sp.Trace(X.T * X)),
+    al.Complement: lambda Q: sp.Identity(Q.rows) - Q * Q.T,
+    **dict.fromkeys((al.Promise, al.Kink, al.LogWeights), lambda X: X),
 }
 # Built-in rules, by name and output.
 _CALLS: dict[tuple[str, int], Callable[..., Any]] = {
@@ -122,7 +122,7 @@ class _Writer:
     def __init__(self, originals: Mapping[str, Any], named: Sequence[Node]) -> None:
         self.originals, self.symbols = originals, dict[str, Any]()
         self._done: dict[Node, Any] = {}
-        self._taken = {*originals, *(x.attr.name for x in named)}
+        self._taken = {*originals, *(x.name for x in named)}
         self._taken.update(name for x in named for size in x.shape for name in size.names)
 
     def is_row(self, name: str) -> bool:
@@ -153,13 +153,13 @@ class _Writer:
         return sp.Add(*(_rational(c) * sp.Mul(*map(atom, monomial)) for monomial, c in size.terms))
 
     def _symbol(self, node: Node, shape: list[Any]) -> Any:
-        name, role = node.attr.name, node.attr.role
+        name, role = node.name, node.role
         if role != "value":
             name = f"d{name}" if role == "tangent" else f"{name}_bar"
             while name in self._taken:
                 name += "_"
             self._taken.add(name)
-        is_row = role != "cotangent" and self.is_row(node.attr.name)
+        is_row = role != "cotangent" and self.is_row(node.name)
         if node.is_scalar:
             fresh = sp.Symbol(name, positive=True) if node.has("positive") else sp.Symbol(name, real=True)
         else:
@@ -170,44 +170,44 @@ class _Writer:
     def _written(self, node: Node, args: list[Any]) -> Any:
         shape = [self._size(size) for size in node.shape]
         i, j = sp.Dummy("i", integer=True), sp.Dummy("j", integer=True)
-        match node.op:
-            case "symbol":
+        match node:
+            case al.Symbol():
                 return self._symbol(node, shape)
-            case "zeros":
+            case al.Zeros():
                 return sp.S.Zero if node.is_scalar else sp.ZeroMatrix(*shape)
-            case "ones":
+            case al.Ones():
                 return sp.S.One if node.is_scalar else sp.OneMatrix(*shape)
-            case "eye":
+            case al.Eye():
                 return sp.Identity(shape[0])
-            case "pi":
+            case al.Pi():
                 return sp.pi
-            case "size":
-                return self._size(node.attr)
-            case "add":
-                return reduce(add, (_rational(c) * x for c, x in zip(node.attr, args)))
-            case "mul":
-                return _product(args, node.attr)
-            case "apply" if node.attr == "xlogy":
+            case al.SizeValue():
+                return self._size(node.size)
+            case al.Add():
+                return reduce(add, (_rational(c) * x for c, x in zip(node.weights, args)))
+            case al.Mul():
+                return _product(args, node.exponents)
+            case al.Apply() if node.function == "xlogy":
                 return _product([args[0], _entrywise(sp.log, args[1:])], [Fraction(1)] * 2)
-            case "apply":
-                return _entrywise(_ENTRYWISE[node.attr], args)
-            case "softmax" | "logsumexp":
-                return _softmax(node.op, _as_matrix(args[0]), node.args[0].rank < 2)
-            case "select":
-                row = self._size(node.attr[0]) + node.attr[1] * j
+            case al.Apply():
+                return _entrywise(_ENTRYWISE[node.function], args)
+            case al.Softmax() | al.LogSumExp():
+                return _softmax(node.label, _as_matrix(args[0]), node.args[0].rank < 2)
+            case al.Select():
+                row = self._size(node.start) + node.step * j
                 return sp.FunctionMatrix(*shape, sp.Lambda((i, j), sp.KroneckerDelta(i, row)))
-            case "tri":
-                below, on, above, k = map(_rational, node.attr)
+            case al.Tri():
+                below, on, above, k = map(_rational, node.attributes)
                 weight = sp.Piecewise((below, j - i < k), (above, j - i > k), (on, True))
                 return sp.HadamardProduct(sp.FunctionMatrix(*shape, sp.Lambda((i, j), weight)), _as_matrix(args[0]))
-            case "reshape" if 1 in shape and 1 in (x := _as_matrix(args[0])).shape:
+            case al.Reshape() if 1 in shape and 1 in (x := _as_matrix(args[0])).shape:
                 return x if x.rows == shape[0] else x.T
-            case "concat":
+            case al.Concat():
                 parts = list(map(_as_matrix, args))
-                return sp.BlockMatrix([parts] if node.attr else [[part] for part in parts])
-            case "call" if node.attr[0].builtin and (node.attr[0].name, node.attr[1]) in _CALLS:
-                return _CALLS[node.attr[0].name, node.attr[1]](*args)
-            case op if op in _OF_MATRICES:
-                return _OF_MATRICES[op](*map(_as_matrix, args))
-        name = node.attr[0].name if node.op == "call" else node.attr if node.op == "named" else node.op
+                return sp.BlockMatrix([parts] if node.axis else [[part] for part in parts])
+            case al.Call() if node.rule.builtin and (node.rule.name, node.output) in _CALLS:
+                return _CALLS[node.rule.name, node.output](*args)
+            case _ if type(node) in _OF_MATRICES:
+                return _OF_MATRICES[type(node)](*map(_as_matrix, args))
+        name = node.rule.name if isinstance(node, al.Call) else node.function if isinstance(node, Named) else node.label
         raise _refusal(f"`{name.partition('__')[0]}`")

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from .. import algebra as al
 from ..algebra import Node
 from ..present import describe
-from ..present.document import Block, Equations, Heading, Paragraph
 from ..present.equations import Equation, defined
 from ..present.layout import Layout
-from ..present.notation import Sentence, Tree
 from ..present.sheet import Sheet
 from ..present.tidy import Fold
+from ..present.typeset.document import Block, Equations, Heading, Paragraph
+from ..present.typeset.notation import Sentence, Tree
 from .indices import Indices, Sum
 
 

@@ -12,7 +12,7 @@ from ..planning import Value
 from ..planning.steps import INPUT, Item
 from ..present import describe
 from ..present.layout import shape_tree
-from ..present.notation import Fence, Name, Sentence, row
+from ..present.typeset.notation import Fence, Name, Sentence, row
 from .board import Board
 
 _NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine")

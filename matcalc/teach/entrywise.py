@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 from .. import algebra as al
 from ..algebra import SCALAR, Node
 from ..present.layout import PRODUCT, SUM, number_tree, size_tree
-from ..present.notation import Name, Number, Ratio, Sentence, Sign, Tree, joined, row, subscripted
-from ..present.terms import ENTRYWISE, entry_of
+from ..present.nodes import EntryOf
+from ..present.terms import entry_of
+from ..present.typeset.notation import Name, Number, Ratio, Sentence, Sign, Tree, joined, row, subscripted
 from .board import Board, Equality, Line
 from .indices import (
     Delta,
@@ -48,7 +49,7 @@ class IndexWriter:
     def define(self, left: Node, right: Node) -> None:
         at = self._indices(self._outer, left)
         sides = [self._entries(side, at) for side in (left, right)]
-        if sides[1] != single(Entry(right, at)) or left.op != "symbol":
+        if sides[1] != single(Entry(right, at)) or not isinstance(left, al.Symbol):
             self._calculate(sides[0], [(sides[1], ("in entries",))], at)
 
     def differentiate_identity(self, left: Node, right: Node, outputs: Sequence[Node], inputs: Sequence[Node]) -> None:
@@ -110,7 +111,7 @@ class IndexWriter:
 
     def _variable(self, symbol: Node) -> Entry:
         if symbol.has("orthonormal"):
-            raise NoIndexForm(f"the entries of {symbol.attr.name} cannot move one at a time")
+            raise NoIndexForm(f"the entries of {symbol.name} cannot move one at a time")
         return Entry(symbol, self._indices(self._by, symbol))
 
     def _independence(self, by: Entry) -> Sentence:
@@ -162,7 +163,7 @@ class IndexWriter:
         if not whole:
             self._name_parts(factor.node)
         (shown,) = self._board.shown([factor.node])
-        node = al.raw("entry", [shown], names, SCALAR) if whole and names else entry_of(shown, names)
+        node = EntryOf((shown,), SCALAR, names) if whole and names else entry_of(shown, names)
         return self._board.layout.tree(node, least)
 
     def _name_parts(self, node: Node) -> None:
@@ -173,7 +174,7 @@ class IndexWriter:
             return
         if node.rank and _is_affine(node):
             self.define(self._board.abbreviate(node, "zuvw" if node.rank == 1 else "ZUVW"), node)
-        elif node.op in ENTRYWISE:
+        elif node.is_entrywise:
             for arg in node.args:
                 self._name_parts(arg)
 
@@ -182,4 +183,4 @@ _SIFTING: Sentence = ("a delta leaves one term of a sum",)
 
 
 def _is_affine(node: Node) -> bool:
-    return any(al.split(term)[2].op == "matmul" and not al.is_ones(term) for _, term in al.terms_of(node))
+    return any(isinstance(al.split(term)[2], al.Matmul) and not al.is_ones(term) for _, term in al.terms_of(node))

@@ -5,9 +5,10 @@ from collections.abc import Callable, Collection, Sequence
 
 from ..algebra import Function
 from ..errors import MatcalcError
-from ..present import describe, plain
+from ..present import describe
 from ..present.display import Printable
-from ..present.document import Block, Equations, Heading, as_html, as_latex, as_markdown, equation_as_json
+from ..present.typeset import plain
+from ..present.typeset.document import Block, Equations, Heading, as_html, as_latex, as_markdown, equation_as_json
 from ..resources import TEMPLATES
 from .lesson import Lesson
 

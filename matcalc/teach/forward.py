@@ -5,34 +5,21 @@ from collections.abc import Callable, Iterator, Sequence
 from .. import algebra as al
 from ..algebra import Node
 from ..calculus import Derivation, differential
+from ..present.nodes import Pending
 from ..present.terms import rule_name
 from ..present.tidy import Fold, moves
 from .board import Board, Step, because
 from .parts import Part
 
-# A line of its own is not spent on moving `d` through these.
-_LINEAR = (
-    "add",
-    "transpose",
-    "trace",
-    "diag",
-    "diagpart",
-    "tri",
-    "reshape",
-    "concat",
-    "kink",
-    "promise",
-    "log_weights",
-)
-_PRODUCTS = ("matmul", "kron", "einsum", "mul")
-_RULE_OF = {"logabsdet": "slogdet", "detsign": "slogdet"}
+_LINEAR = al.Linear | al.Marker  # a line of its own is not spent on moving `d` through these
+_PRODUCTS = al.Product | al.Mul
 _MOST_LINES = 4
 _OFTEN = 3  # a product that later steps repeat more often than this gets a name
 
 
 def d(node: Node) -> Node:
     """The differential of a node, not yet worked out."""
-    return al.raw("d", [node], None, node.shape)
+    return Pending((node,), node.shape)
 
 
 def unfold(node: Node, moving: Sequence[Node]) -> list[Step]:
@@ -52,22 +39,23 @@ def unfold(node: Node, moving: Sequence[Node]) -> list[Step]:
 def in_product_order(root: Node) -> Node:
     """The same node, with the terms of each sum ordered as the product rule gives them: `dA B + A dB`."""
 
-    def place(term: Node) -> int:
-        factors = al.factors_of(term.args[0] if term.op == "trace" else term)
-        return next((at for at, factor in enumerate(factors) if moves(factor)), 0)
+    def place(term: Node) -> tuple[int, bool]:
+        factors = al.factors_of(term.args[0] if isinstance(term, al.Trace) else term)
+        return next((at for at, factor in enumerate(factors) if moves(factor)), 0), isinstance(term, al.Transpose)
 
     done: dict[Node, Node] = {}
-    for node in al.postorder([root], skip=lambda node: not moves(node) or node.op == "d"):
-        args, attr = [done.get(arg, arg) for arg in node.args], node.attr
-        if node.op == "add":
-            order = sorted(range(len(args)), key=lambda at: (place(args[at]), args[at].op == "transpose"))
-            args, attr = [args[at] for at in order], tuple(attr[at] for at in order)
-        done[node] = al.raw(node.op, args, attr, node.shape)
+    for node in al.postorder([root], skip=lambda node: not moves(node) or isinstance(node, Pending)):
+        args = [done.get(arg, arg) for arg in node.args]
+        if isinstance(node, al.Add):
+            terms, weights = zip(*sorted(zip(args, node.weights), key=lambda term: place(term[0])))
+            done[node] = al.Add(terms, node.shape, weights, False)
+        else:
+            done[node] = node.with_args(args)
     return done.get(root, root)
 
 
 def _pending(node: Node) -> list[Node]:
-    return [each for each in al.postorder([node]) if each.op == "d"]
+    return [each for each in al.postorder([node]) if isinstance(each, Pending)]
 
 
 class _Opener:
@@ -77,7 +65,7 @@ class _Opener:
 
     def opened(self, node: Node, depth: int) -> Node:
         """The differential of a node, with `d` left standing below `depth` operations that are not linear."""
-        if node.op == "symbol":
+        if isinstance(node, al.Symbol):
             return al.tangent_of(node)
         if (node, min(depth, 2)) not in self._done:
             self._done[node, min(depth, 2)] = self._open(node, depth)
@@ -85,9 +73,9 @@ class _Opener:
 
     def _open(self, node: Node, depth: int) -> Node:
         moving = [arg for arg in node.args if arg.symbols & self._moving]
-        is_linear = node.op in _LINEAR or node.op in _PRODUCTS and len(moving) == 1
-        is_linear &= node.op != "mul" or node.attr[node.args.index(moving[0])] == 1
-        if not is_linear and depth == 0 or depth == 0 and node.op == "add" and not self._is_flat(node):
+        is_linear = isinstance(node, _LINEAR) or isinstance(node, _PRODUCTS) and len(moving) == 1
+        is_linear &= not isinstance(node, al.Mul) or node.exponents[node.args.index(moving[0])] == 1
+        if not is_linear and depth == 0 or depth == 0 and isinstance(node, al.Add) and not self._is_flat(node):
             return d(node)
         self._reasons += [] if is_linear else [_rule_for(node, len(moving))]
         columns = list(dict.fromkeys(map(al.column, moving)))
@@ -95,8 +83,8 @@ class _Opener:
         args = [_like(arg, stand_ins[al.column(arg)]) if arg in moving else arg for arg in node.args]
         tangents = {x: al.tangent_of(x) for x in stand_ins.values()}
         # A primitive's rule is quoted in its finished form.
-        with al.verbatim(node.op in _LINEAR + _PRODUCTS):
-            (local,) = differential([al.raw(node.op, args, node.attr, node.shape)], tangents)
+        with al.verbatim(isinstance(node, _LINEAR | _PRODUCTS)):
+            (local,) = differential([node.with_args(args)], tangents)
         below = depth if is_linear else depth - 1
         values = {stand_in: x for x, stand_in in stand_ins.items()}
         steps = {tangents[y]: self.opened(x, below) for x, y in stand_ins.items() if tangents[y] in local.symbols}
@@ -112,10 +100,11 @@ def _like(node: Node, column: Node) -> Node:
 
 
 def _rule_for(node: Node, moving: int) -> str:
-    if node.op in _PRODUCTS:
+    if isinstance(node, _PRODUCTS):
         return "the product rule" if moving > 1 else "the power rule"
-    name = node.attr if node.op == "apply" else rule_name(node.attr[0]) if node.op == "call" else node.op
-    return f"the rule for {_RULE_OF.get(name, name)}"
+    if isinstance(node, al.Call):
+        return f"the rule for {rule_name(node.rule)}"
+    return f"the rule for {node.rule_name if isinstance(node, al.Primitive) else node.label}"
 
 
 def rewritten(node: Node, change: Callable[[Node], Node]) -> Step:
@@ -123,7 +112,7 @@ def rewritten(node: Node, change: Callable[[Node], Node]) -> Step:
     with al.recording() as fired:
         normal: dict[Node, Node] = {}
         for each in al.postorder([node]):
-            normal[each] = al.rebuild(each, [normal[arg] for arg in each.args]) if each.args else each
+            normal[each] = each.rebuilt([normal[arg] for arg in each.args]) if each.args else each
         result = change(normal[node])
     marks = set(al.postorder([node])) - set(al.postorder([result]))
     reasons = [each.reason for each in fired if each.before in marks] or [each.reason for each in fired]
@@ -134,7 +123,9 @@ def length(node: Node) -> int:
     """About how many symbols and functions a node prints as."""
     sizes: dict[Node, int] = {}
     for each in al.postorder([node]):
-        sizes[each] = sum(sizes[arg] for arg in each.args) + (each.op not in ("matmul", "add", "mul", "transpose"))
+        sizes[each] = sum(sizes[arg] for arg in each.args) + (
+            not isinstance(each, al.Matmul | al.Add | al.Mul | al.Transpose)
+        )
     return sizes[node]
 
 
@@ -164,14 +155,18 @@ def retell(board: Board, derivation: Derivation, stage: str) -> None:
             runs[-1][1].append((in_product_order(step.right), (step.reason,)))
     for at, (left, steps) in enumerate(runs):
         known = steps[-1][0]
-        if len(steps) == 1 and left.op == "symbol" and known.op == "sylvester":
+        if len(steps) == 1 and isinstance(left, al.Symbol) and isinstance(known, al.Sylvester):
             # Its only formula is the equation above.
             board.say("The linear matrix equation above determines ", board.layout.tree(left), ".")
             board.sheet.know(known, left)
             continue
         board.calculate(in_product_order(left), steps, fold=Fold.NONE)
         later = [node for _, following in runs[at + 1 :] for node, _ in following]
-        if known.op == "matmul" and length(known) > 2 and sum(_mentions(node, known) for node in later) > _OFTEN:
+        if (
+            isinstance(known, al.Matmul)
+            and length(known) > 2
+            and sum(_mentions(node, known) for node in later) > _OFTEN
+        ):
             board.abbreviate(known, "CE")
 
 

@@ -7,34 +7,13 @@ from itertools import count
 from string import ascii_letters
 
 from .. import algebra as al
-from ..algebra import Node, Size
+from ..algebra import Index, Indices, Node, Size
 
 _MOST_TERMS = 8
-# What the operations that have no form in indices do, in a reader's words.
-_OPAQUE = {
-    "tri": "takes a triangle",
-    "gap": "divides by the gaps in a spectrum",
-    "kron": "has a Kronecker product",
-    "concat": "joins blocks",
-    "reshape": "reshapes an array",
-    "sylvester": "solves a matrix equation",
-    "linear_solve": "solves a linear system that has no matrix form",
-    "frechet": "is the derivative of a matrix function",
-    "recurrence": "runs a recurrence",
-}
 
 
 class NoIndexForm(Exception):
     """A step is better left as matrices. The message says why."""
-
-
-@dataclass(frozen=True)
-class Index:
-    name: str
-    size: Size
-
-
-Indices = tuple[Index, ...]
 
 
 @dataclass(frozen=True)
@@ -93,56 +72,29 @@ def _entries(node: Node, at: Indices, serial: Iterator[int]) -> Sum:
     def dummy(size: Size) -> Indices:
         return () if size.unit else (Index(f"#{next(serial)}", size),)
 
+    multiplies = isinstance(node, al.Mul | al.Product | al.Trace | al.Diag)
+
     def product(parts: Sequence[tuple[Node, Indices]], summed: Indices = ()) -> Sum:
         terms: Sum = (Term(summed=summed),)
         for part, where in parts:
             # Only what holds a differential is worth multiplying out.
             is_whole = not part.is_differential and (_is_sum(part) or part.is_scalar and node.is_differential)
-            found = single(Entry(part, where)) if is_whole else _entries(part, where, serial)
+            found = single(Entry(part, where)) if is_whole and multiplies else _entries(part, where, serial)
             terms = _few(tuple(a * b for a in terms for b in found))
         return terms
 
-    args = node.args
-    match node.op:
-        case "zeros":
-            return ()
-        case "ones":
-            return single()
-        case "eye":
-            return single(Delta(at))
-        case "promise" | "kink" | "log_weights":
-            return _entries(args[0], at, serial)
-        case "transpose":
-            return _entries(args[0], at[::-1], serial)
-        case "add":
-            return _few(tuple(Term(c) * term for c, x in zip(node.attr, args) for term in _entries(x, at, serial)))
-        case "mul" if len(args) > 1:
-            powers = [x if e == 1 else al.raw("mul", [x], (e,), x.shape) for x, e in zip(args, node.attr)]
-            return product([(x, () if x.is_scalar else at) for x in powers])
-        case "matmul":
-            rows = not node.shape[0].unit
-            links = [at[:rows], *(dummy(x.shape[1]) for x in args[:-1]), at[rows:]]
-            return product([(x, links[k] + links[k + 1]) for k, x in enumerate(args)], sum(links[1:-1], ()))
-        case "trace":
-            k = dummy(args[0].shape[0])
-            return product([(args[0], k + k)], k)
-        case "diagpart":
-            return _entries(args[0], at + at, serial)
-        case "diag":
-            return tuple(Term(factors=(Delta(at),)) * term for term in product([(args[0], at[:1])]))
-        case "einsum":
-            inputs, output = node.attr.split("->")
-            known = dict(zip(output, at))
-            pairs = list(zip(args, inputs.split(",")))
-            inner = {c: dummy(n)[0] for x, text in pairs for c, n in zip(text, x.axes) if c not in known}
-            return product([(x, tuple((known | inner)[c] for c in text)) for x, text in pairs], tuple(inner.values()))
-    if args and node.is_differential:
-        raise NoIndexForm(f"it {_OPAQUE.get(node.op, 'is not a sum of products of entries')}")
-    return single(Entry(node, at))
+    if isinstance(node, al.Eye):
+        return single(Delta(at))
+    summands = node.entry(at, dummy)
+    if summands is None and node.args and node.is_differential:
+        raise NoIndexForm(f"it {node.in_words}")
+    if summands is None:
+        return single(Entry(node, at))
+    return _few(tuple(Term(each.weight) * term for each in summands for term in product(each.factors, each.summed)))
 
 
 def _is_sum(node: Node) -> bool:
-    return len(al.terms_of(node.args[0] if node.op == "transpose" else node)) > 1
+    return len(al.terms_of(node.args[0] if isinstance(node, al.Transpose) else node)) > 1
 
 
 def _few(terms: Sum) -> Sum:

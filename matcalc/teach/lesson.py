@@ -8,8 +8,8 @@ from .. import calculus
 from ..algebra import Function, Node
 from ..present import describe
 from ..present.equations import defined
-from ..present.notation import Name, Sentence
 from ..present.tidy import Fold
+from ..present.typeset.notation import Name, Sentence
 from . import computing, forward, reverse
 from .board import Board, Equality, Line
 from .entrywise import IndexWriter
@@ -49,7 +49,9 @@ class Lesson:
     def _index_writer(self) -> IndexWriter:
         nodes = list(al.postorder(x for part in self._parts for x in (*part.symbols, *part.forward, *part.inputs)))
         taken = {name for node in nodes for size in node.shape for name in size.names}
-        return IndexWriter(self.board, taken, max((node.rank for node in nodes if node.op == "symbol"), default=0))
+        return IndexWriter(
+            self.board, taken, max((node.rank for node in nodes if isinstance(node, al.Symbol)), default=0)
+        )
 
     def _define(self) -> None:
         board, function, rule = self.board, self.function, self.function.rule
@@ -68,7 +70,7 @@ class Lesson:
             board.values.update(group)
             with self._in_indices("This definition") as indices:
                 for symbol, expression in zip(symbols, calculus.resolve(expressions)) if indices else ():
-                    if expression.op != "call":
+                    if not isinstance(expression, al.Call):
                         indices.define(symbol, expression)  # type: ignore[union-attr]
         for symbol, expression in board.values.items():
             board.sheet.know(calculus.resolve([expression])[0], symbol)
@@ -114,7 +116,7 @@ class Lesson:
         for part in self._parts:
             for left, step in forward.shorten(part) if not self._derivation and not self._indices else ():
                 board.calculate(left, [step])
-            with self._in_indices(f"The step to {', '.join(x.attr.name for x in part.symbols)}") as indices:
+            with self._in_indices(f"The step to {', '.join(x.name for x in part.symbols)}") as indices:
                 if indices:
                     indices.differentiate(part, "the differential, when one entry moves")
         if not board.stages[-1].blocks:
@@ -144,13 +146,13 @@ class Lesson:
             return self._seed(symbol)
         total = al.symbol(self.board.sheet.fresh("GHC" if symbol.rank > 1 else "gh"), symbol.shape)
         self.board.values[total] = al.add(self._seed(symbol), *self._terms.pop(symbol))
-        self.board.state(total, self.board.values[total], (Name(symbol.attr.name), " is a result, and is used again"))
+        self.board.state(total, self.board.values[total], (Name(symbol.name), " is a result, and is used again"))
         return total
 
     def _plan(self) -> Sentence:
         order = " The assignments go in reverse order." * (len(self._parts) > len(self._results))
         if self.formulas.is_gradient:
-            opening: Sentence = ("A bar marks the gradient of ", Name(self._results[0].attr.name), ".")
+            opening: Sentence = ("A bar marks the gradient of ", Name(self._results[0].name), ".")
         else:
             opening = ("A bar marks the gradient of any scalar that depends on the results.",)
         if self._indices:

@@ -44,7 +44,7 @@ def results_of(formulas: Formulas) -> list[Node]:
     """The symbol of each result: the author's own, where the result is just a name."""
     function = formulas.function
     returned = formulas.outputs if function.rule else function.returned or function.results
-    return [x if x.op == "symbol" and x.attr.name == y.attr.name else y for x, y in zip(returned, formulas.outputs)]
+    return [x if isinstance(x, al.Symbol) and x.name == y.name else y for x, y in zip(returned, formulas.outputs)]
 
 
 def definitions_of(formulas: Formulas) -> list[list[tuple[Node, Node]]]:

@@ -7,8 +7,9 @@ from .. import algebra as al
 from ..algebra import SCALAR, Node, Param
 from ..calculus import Move, project, pull_back
 from ..present.describe import STRUCTURES
-from ..present.notation import Name, Sentence
+from ..present.nodes import InnerProduct
 from ..present.tidy import Fold
+from ..present.typeset.notation import Name, Sentence
 from .board import Board, Step, because
 from .forward import length, rewritten
 from .parts import Part
@@ -31,7 +32,7 @@ def paired(pairs: Sequence[Pair]) -> Node:
             if al.is_ones(core):
                 term = al.total(inner)
             else:
-                term = al.trace(al.matmul(flipped, inner)) if flipped else al.raw("pair", [core, inner], None, SCALAR)
+                term = al.trace(al.matmul(flipped, inner)) if flipped else InnerProduct((core, inner), SCALAR)
             terms += al.terms_of(al.scaled(c * k, scalars + more, term))
     return in_order(terms, SCALAR)
 
@@ -41,7 +42,7 @@ def in_order(terms: Sequence[tuple[Fraction, Node]], shape: al.Shape) -> Node:
     if not terms:
         return al.zeros(shape)
     coefficients, nodes = zip(*terms)
-    return nodes[0] if coefficients == (1,) else al.raw("add", nodes, coefficients, shape)
+    return nodes[0] if coefficients == (1,) else al.Add(nodes, shape, coefficients, False)
 
 
 def rearrange(board: Board, part: Part, seeds: Sequence[Node]) -> list[Node]:
@@ -75,10 +76,10 @@ def _one_line(pairs: list[Pair], moves: list[Move], reasons: list[str], finish: 
         is_visible = set(al.terms_of(paired([move.before]))) != set(al.terms_of(paired(move.after)))
         rest = [pair for pair in pairs if pair[1] is not node]
         pairs = [*rest[: places[0]], *move.after, *rest[places[0] :]]
-        if is_visible and node.op in ("add", "trace"):
+        if is_visible and isinstance(node, al.Add | al.Trace):
             linear.append("multiply out")
         elif is_visible:
-            turns = node.op == "matmul" and produced[0].is_row
+            turns = isinstance(node, al.Matmul) and produced[0].is_row
             reasons += [move.reason] * (not turns or not node.is_scalar) + ["a scalar is its own transpose"] * turns
             blocked.update(produced)
     reasons[:0] = linear if len(set(reasons)) < 2 else []
@@ -104,7 +105,7 @@ def read_off_argument(board: Board, param: Param, terms: Sequence[Node], known: 
             steps = [(project(param, name, symmetric), _projection(param, symmetric))]
             short = al.simplify([projected], known)[0]
             if length(short) <= length(loose) + 2:
-                steps.append((short, ("put in ", Name(name.attr.name))))
+                steps.append((short, ("put in ", Name(name.name))))
         else:
             steps[-1] = (loose, (*steps[-1][1], f"; it is {_structure(param)} already"))
     return _calculated(board, al.cotangent_of(symbol), steps)
@@ -112,7 +113,7 @@ def read_off_argument(board: Board, param: Param, terms: Sequence[Node], known: 
 
 def _summed(symbol: Node, terms: Sequence[Node], known: Sequence[Node]) -> list[Step]:
     total = in_order([pair for term in terms for pair in al.terms_of(term)], symbol.shape)
-    step = Name(symbol.attr.name, "tangent")
+    step = Name(symbol.name, "tangent")
     found: Sentence = ("what multiplies ", step, ", transposed" * (symbol.rank in (1, 2)))
     steps: list[Step] = [(total, ("nothing multiplies ", step) if total.is_zero else found)]
     short = rewritten(total, lambda node: al.simplify([node], known)[0])

@@ -11,6 +11,7 @@ from numpy.linalg import LinAlgError
 from .. import emit, language
 from ..algebra import Function, Param, Rule
 from ..errors import MatcalcError
+from ..recursion import deep_recursion
 from .arithmetic import Array, largest
 from .evaluator import as_argument, dense
 from .points import Point, Style, candidates, gaussian, plain, relative_error
@@ -25,6 +26,7 @@ _PICKY_ATTEMPTS = 8
 _COTANGENTS = 3
 
 
+@deep_recursion()
 def check(
     source: Any,
     *,

@@ -13,6 +13,7 @@ from numpy.linalg import LinAlgError
 from .. import calculus, language, present
 from ..algebra import Function, Node, Param
 from ..errors import MatcalcError
+from ..recursion import deep_recursion
 from .points import Point, Style, candidates, gaussian, plain, relative_error, rescaled, rounded, whole
 from .questions import Question
 from .reference import load_verbatim, rules_of, slopes, via_modules
@@ -23,6 +24,7 @@ from .slips import TOLERANCE, Case, Diagnosis, spelled, swapped_products
 _STYLES = (plain, gaussian, rescaled, gaussian, plain, rescaled, gaussian, rescaled)
 
 
+@deep_recursion()
 def judge(
     source: Any,
     claim: str,

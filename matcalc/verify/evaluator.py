@@ -10,7 +10,8 @@ import numpy as np
 import scipy.sparse
 from numpy.linalg import LinAlgError
 
-from ..algebra import BINDERS, Node, Rule, postorder
+from .. import algebra as al
+from ..algebra import Node, Rule, postorder
 from . import linear
 from .arithmetic import REAL, Array, Real, Unavailable, entrywise, floats, largest
 from .roots import find_root, refine
@@ -55,7 +56,7 @@ class Evaluator:
 
     def _values(self, nodes: Sequence[Node], given: Values) -> list[Array]:
         known: dict[Any, Any] = dict(given)
-        for node in postorder(nodes, skip=lambda node: node in given or node.op in BINDERS):
+        for node in postorder(nodes, skip=lambda node: node in given or node.binds > 0):
             self._compute(node, known)
         return self._operands(nodes, known)
 
@@ -65,94 +66,96 @@ class Evaluator:
 
     def _compute(self, node: Node, known: dict[Any, Any]) -> Array:
         if node not in known:
-            if node.op in BINDERS:
-                value = self._bind(node, {s: known[s] for s in known if isinstance(s, Node) and s.op == "symbol"})
-            elif node.op == "call":
-                rule, index = node.attr
+            if node.binds:
+                value = self._bind(node, {s: known[s] for s in known if isinstance(s, al.Symbol)})
+            elif isinstance(node, al.Call):
+                rule, index = node.rule, node.output
                 if (rule, node.args) not in known:
                     known[rule, node.args] = self.call(rule, self._operands(node.args, known))
                 value = known[rule, node.args][index]
-            elif node.op == "frechet":
+            elif isinstance(node, al.Frechet):
                 A, E = self._operands([node.args[0].args[0], node.args[1]], known)
-                A = A.T if node.attr else A
-                value = self.call(node.args[0].attr[0], [np.block([[A, E], [0 * A, A]])])[0][: len(A), len(A) :]
+                A = A.T if node.transposed else A
+                value = self.call(node.rule, [np.block([[A, E], [0 * A, A]])])[0][: len(A), len(A) :]
             else:
                 value = self._operate(node, *self._operands(node.args, known))
             known[node] = self.ar.cast(value).reshape(self._shape(node))
         return known[node]
 
     def _operate(self, node: Node, *x: Array) -> Any:
-        ar, attr, shape = self.ar, node.attr, self._shape(node)
-        match node.op:
-            case "zeros" | "ones":
-                return np.full(shape, float(node.op == "ones"))
-            case "eye":
+        ar, shape = self.ar, self._shape(node)
+        match node:
+            case al.Zeros() | al.Ones():
+                return np.full(shape, float(isinstance(node, al.Ones)))
+            case al.Eye():
                 return np.eye(shape[0])
-            case "pi":
+            case al.Pi():
                 return ar.pi()
-            case "size":
-                return attr.evaluate(self.sizes)
-            case "select":
-                return np.eye(shape[0])[:, attr[0].evaluate(self.sizes) + attr[1] * np.arange(shape[1])]
-            case "add":
-                return sum(term * ar.number(c) for term, c in zip(x, attr))
-            case "mul":
-                return reduce(np.multiply, (ar.power(factor, ar.number(p)) for factor, p in zip(x, attr)))
-            case "matmul":
+            case al.SizeValue():
+                return node.size.evaluate(self.sizes)
+            case al.Select():
+                return np.eye(shape[0])[:, node.start.evaluate(self.sizes) + node.step * np.arange(shape[1])]
+            case al.Add():
+                return sum(term * ar.number(c) for term, c in zip(x, node.weights))
+            case al.Mul():
+                return reduce(np.multiply, (ar.power(factor, ar.number(p)) for factor, p in zip(x, node.exponents)))
+            case al.Matmul():
                 return reduce(np.matmul, x)
-            case "transpose":
+            case al.Transpose():
                 return x[0].T
-            case "trace":
+            case al.Trace():
                 return np.trace(x[0])
-            case "diagpart":
+            case al.DiagPart():
                 return np.diagonal(x[0])
-            case "diag":
+            case al.Diag():
                 return np.diagflat(x[0])
-            case "tri":
-                side = np.sign(np.arange(shape[1]) - np.arange(shape[0])[:, None] - attr[3])
-                return sum(np.where(side == s, x[0], 0) * ar.number(c) for s, c in zip((-1, 0, 1), attr))
-            case "apply":
-                return entrywise(ar, attr, *x)
-            case "softmax" | "logsumexp":
+            case al.Tri():
+                side = np.sign(np.arange(shape[1]) - np.arange(shape[0])[:, None] - node.k)
+                return sum(np.where(side == s, x[0], 0) * ar.number(c) for s, c in zip((-1, 0, 1), node.weights))
+            case al.Apply():
+                return entrywise(ar, node.function, *x)
+            case al.Softmax() | al.LogSumExp():
                 rows = x[0] if node.args[0].rank == 2 else x[0].reshape(1, -1)
                 top = ar.cast(floats(rows).max(axis=1, keepdims=True))
                 weights = ar.function("exp", rows - top)
                 total = weights.sum(axis=1, keepdims=True)
-                return weights / total if node.op == "softmax" else top + ar.function("log", total)
-            case "norm" | "direction":
+                return weights / total if isinstance(node, al.Softmax) else top + ar.function("log", total)
+            case al.Norm() | al.Direction():
                 size = largest(x[0]) or 1
                 length = ar.sqrt(np.sum((x[0] / size) * (x[0] / size))) * size
-                return length if node.op == "norm" else x[0] * entrywise(ar, "reciprocal", ar.cast(length))
-            case "inv":
+                return length if isinstance(node, al.Norm) else x[0] * entrywise(ar, "reciprocal", ar.cast(length))
+            case al.Inv():
                 return linear.inverse(ar, x[0])
-            case "det" | "logdet" | "logabsdet" | "detsign" | "adjugate" | "adjugate_slope":
-                return getattr(linear, node.op)(ar, *x)
-            case "kron":
+            case al.Det() | al.LogDet() | al.LogAbsDet() | al.DetSign() | al.Adjugate() | al.AdjugateSlope():
+                return getattr(linear, node.label)(ar, *x)
+            case al.Kron():
                 return np.kron(*x)
-            case "einsum":
-                return np.einsum(attr, *(v.reshape(extents(arg, self.sizes)) for arg, v in zip(node.args, x)))
-            case "reshape" | "kink" | "log_weights":
+            case al.Einsum():
+                return np.einsum(
+                    node.subscripts, *(v.reshape(extents(arg, self.sizes)) for arg, v in zip(node.args, x))
+                )
+            case al.Reshape() | al.Kink() | al.LogWeights() | al.Sliced():
                 return x[0]
-            case "concat":
-                return np.concatenate(x, axis=attr)
-            case "promise":
-                return self._promise(x[0], *attr)
-            case "recurrence":
+            case al.Concat():
+                return np.concatenate(x, axis=node.axis)
+            case al.Promise():
+                return self._promise(x[0], node.kind, node.subject)
+            case al.Recurrence():
                 stack = [0 * x[1][0]]
-                for C in x[1] if attr else x[1][::-1]:
+                for C in x[1] if node.reverse else x[1][::-1]:
                     stack.append(x[0] @ stack[-1] + C)
-                return np.stack(stack[1:] if attr else stack[:0:-1])
-            case "sample":
+                return np.stack(stack[1:] if node.reverse else stack[:0:-1])
+            case al.Sample():
                 return np.where(x[1] != 0, x[0], 0)
-            case "complement":
+            case al.Complement():
                 return (linear.identity(ar, shape[0]) - x[0] @ x[0].T) * int(x[0].shape[0] != x[0].shape[1])
-            case "gap":
-                divisor = x[1].T + attr * x[1]
+            case al.Gap():
+                divisor = x[1].T + node.sign * x[1]
                 tied = np.abs(floats(divisor)) <= 10.0 ** (2 - ar.digits) * largest(x[1])
                 return np.where(tied, 0, x[0] / np.where(tied, 1, divisor))
-            case "sylvester":
-                return linear.matrix_equation(ar, x[0], x[1], x[2], attr)
-        raise NotImplementedError(f"no value for the operation {node.op}")
+            case al.Sylvester():
+                return linear.matrix_equation(ar, x[0], x[1], x[2], node.terms)
+        raise NotImplementedError(f"no value for the operation {node.label}")
 
     def _promise(self, X: Array, kind: str, name: str) -> Array:
         """X itself, but with the derivative of its projection."""
@@ -164,7 +167,7 @@ class Evaluator:
 
     def _bind(self, node: Node, symbols: Values) -> Array:
         (first,) = self._values(node.args[:1], symbols)
-        variable = node.args[-BINDERS[node.op]]
+        variable = node.args[-node.binds]
         count = self._shape(variable)[0]
 
         def at(body: Node, x: Array, ar: Real = self.ar) -> Array:
@@ -173,18 +176,20 @@ class Evaluator:
             return replace(self, ar=ar, watch=None)._values([body], known)[0].ravel()
 
         body = node.args[1]
-        if node.op == "linear_solve":
+        if isinstance(node, al.LinearSolve):
             matrix = np.stack([at(body, unit) for unit in np.eye(count)], axis=1)
             return linear.pinv(self.ar, matrix) @ first
-        if node.op == "newton":
+        if isinstance(node, al.Newton):
             root = find_root(lambda x: at(body, x, REAL), floats(first).ravel())
             return refine(self.ar, lambda x: at(body, x), lambda x: at(body, x, REAL), root)
 
+        assert isinstance(node, al.Divided)
+
         def quotient(a: Any, b: Any) -> Any:
-            divisor = b + node.attr * a
+            divisor = b + node.sign * a
             if abs(divisor) <= 10.0 ** (-self.ar.digits / 3) * max(abs(a), abs(b)) + 1e-300:
-                return at(node.args[2], np.full(count, (b - node.attr * a) / 2))[0]
-            return (at(body, np.full(count, b))[0] + node.attr * at(body, np.full(count, a))[0]) / divisor
+                return at(node.args[2], np.full(count, (b - node.sign * a) / 2))[0]
+            return (at(body, np.full(count, b))[0] + node.sign * at(body, np.full(count, a))[0]) / divisor
 
         return np.array([[quotient(a, b) for b in first.ravel()] for a in first.ravel()])
 

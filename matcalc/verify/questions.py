@@ -24,10 +24,10 @@ class Question:
         meanings = dict(zip(formulas.outputs, function.results))
         (truth,) = algebra.substitute(formulas.adjoint, meanings)
         for output, seed in zip(formulas.outputs, seeds):
-            names = [output.attr.name] + [function.name, "Y", "y"] * (len(seeds) == 1)
+            names = [output.name] + [function.name, "Y", "y"] * (len(seeds) == 1)
             meanings |= {algebra.symbol(f"{name}_bar", output.shape): seed for name in names}
-        taken = {p.name for p in function.params} | {a.symbol.attr.name for a in function.assignments}
-        meanings = {symbol: meaning for symbol, meaning in meanings.items() if symbol.attr.name not in taken}
+        taken = {p.name for p in function.params} | {a.symbol.name for a in function.assignments}
+        meanings = {symbol: meaning for symbol, meaning in meanings.items() if symbol.name not in taken}
         seeded = replace(function, params=function.params + _params(seed for seed in seeds if seed.symbols))
         reads_lower = symmetric == "lower" and param.kind in ("symmetric", "spd")
         return Question(seeded, param, tuple(seeds), truth, meanings, reads_lower)

@@ -42,10 +42,10 @@ def load_verbatim(source: Any, **options: Any) -> "language.Module":
 
 def rules_of(nodes: Sequence[Node]) -> list[Rule]:
     """The rules that the nodes call, and those that the identities of users' rules call."""
-    found = list(dict.fromkeys(node.attr[0] for node in postorder(nodes) if node.op == "call"))
+    found = list(dict.fromkeys(node.rule for node in postorder(nodes) if isinstance(node, algebra.Call)))
     for rule in found:
         inner = postorder([] if rule.builtin else [side for identity in rule.identities for side in identity])
-        found += dict.fromkeys(node.attr[0] for node in inner if node.op == "call" and node.attr[0] not in found)
+        found += dict.fromkeys(node.rule for node in inner if isinstance(node, algebra.Call) and node.rule not in found)
     return found
 
 
@@ -77,9 +77,9 @@ def _import_via(rule: Rule, name: str) -> None:
 
 def _is_analytic(nodes: Sequence[Node]) -> bool:
     sides = [side for rule in rules_of(nodes) if not rule.builtin for pair in rule.identities for side in pair]
-    names = (
-        n.attr if n.op == "apply" else n.attr[0].name if n.op == "call" else n.op for n in postorder([*nodes, *sides])
-    )
+    found = list(postorder([*nodes, *sides]))
+    names = [n.function if isinstance(n, algebra.Apply) else n.label for n in found]
+    names += [n.rule.name for n in found if isinstance(n, algebra.Call)]
     return _NOT_ANALYTIC.isdisjoint(names)
 
 

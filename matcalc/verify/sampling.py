@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from .. import algebra as al
 from ..algebra import Function, Node, Param, Shape, postorder
 from ..errors import MatcalcError
 from .arithmetic import Array, floats, largest
@@ -36,9 +37,11 @@ def sample_sizes(subject: Function | Iterable[Node], rng: np.random.Generator, s
     roots = [*(p.symbol for p in subject.params), *subject.results] if isinstance(subject, Function) else subject
     nodes = list(postorder(roots))
     axes = {size for node in nodes for size in node.axes}
-    counts = [node.attr for node in nodes if node.op == "size"]
+    counts = [node.size for node in nodes if isinstance(node, al.SizeValue)]
     names = sorted({name for size in [*axes, *bounds, *counts] for name in size.names})
-    bounds += [node.shape[0] - node.shape[1] for node in nodes if node.op == "symbol" and node.has("orthonormal")]
+    bounds += [
+        node.shape[0] - node.shape[1] for node in nodes if isinstance(node, al.Symbol) and node.has("orthonormal")
+    ]
     # A slice may be empty, but then it tests nothing.
     for required in ([*bounds, *(size - 1 for size in axes if size.names)], bounds):
         for attempt in range(1500):

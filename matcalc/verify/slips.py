@@ -10,7 +10,8 @@ from itertools import combinations, islice, permutations, product
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from .. import algebra, present
+from .. import algebra as al
+from .. import present
 from ..algebra import Node, postorder
 from .arithmetic import Array, largest
 from .points import Point, relative_error
@@ -20,6 +21,7 @@ from .sampling import project
 
 TOLERANCE = 1e-7
 _MOST_TERMS = 16
+_DISTRIBUTING = al.Matmul | al.Mul | al.Transpose | al.Tri | al.Diag | al.DiagPart | al.Trace
 _MOST_REPAIRS = 400
 
 
@@ -47,7 +49,7 @@ class Diagnosis:
 
     def slips(self) -> list[Slip]:
         """The simplest repair that works, and whether the claim would hold for symmetric matrices."""
-        with algebra.verbatim():
+        with al.verbatim():
             tests = (self._broadcast, self._multiple, self._transposed, self._projection, self._factors, self._weights)
             found = (
                 slip for test in (*tests, self._missing_term, self._missing_factor, self._two_slips) for slip in test()
@@ -64,7 +66,7 @@ class Diagnosis:
         """The claim's values with one part replaced, if they exist."""
         try:
             if new.shape == old.shape or old is self.claim:
-                return self._values(algebra.substitute([self.claim], {old: new})[0])
+                return self._values(al.substitute([self.claim], {old: new})[0])
         except LinAlgError:
             pass
         return None
@@ -158,13 +160,13 @@ class Diagnosis:
         for node, count in product(nodes, (1, 2, 3)):
             turnable = [i for i, x in enumerate(node.args) if x.rank == 2 and x.is_square and not x.has("symmetric")]
             for chosen in combinations(turnable, count):
-                args = [algebra.transpose(x) if i in chosen else x for i, x in enumerate(node.args)]
-                yield node, algebra.rebuild(node, args), "transpose", "A transpose is missing or extra"
+                args = [al.transpose(x) if i in chosen else x for i, x in enumerate(node.args)]
+                yield node, node.rebuilt(args), "transpose", "A transpose is missing or extra"
         for node in nodes:
-            orders = islice(permutations(node.args), 1, 120) if node.op in ("matmul", "kron") else ()
+            orders = islice(permutations(node.args), 1, 120) if isinstance(node, al.Matmul | al.Kron) else ()
             for order in orders:
-                if node.op == "kron" or all(a.shape[1] == b.shape[0] for a, b in zip(order, order[1:])):
-                    yield node, algebra.rebuild(node, order), "order", "The order of factors is wrong"
+                if isinstance(node, al.Kron) or all(a.shape[1] == b.shape[0] for a, b in zip(order, order[1:])):
+                    yield node, node.rebuilt(order), "order", "The order of factors is wrong"
 
     def _factors(self) -> Iterator[Slip]:
         for old, new, kind, fault in islice(self._rearrangements(), _MOST_REPAIRS):
@@ -174,29 +176,29 @@ class Diagnosis:
     def _missing_factor(self) -> Iterator[Slip]:
         """The claim is the right formula with one factor of a product left out."""
         truth, claimed = self.question.truth, self._values(self.claim)
-        whole = algebra.split(truth)[2]
-        products = [node for node in postorder([truth]) if node.op in ("matmul", "mul")]
+        whole = al.split(truth)[2]
+        products = [node for node in postorder([truth]) if isinstance(node, al.Matmul | al.Mul)]
         for node, i in [(part, at) for part in products[-_MOST_TERMS:] for at in range(len(part.args))]:
-            factor = algebra.power(node.args[i], node.attr[i]) if node.op == "mul" else node.args[i]
-            if node.op == "mul":
-                rest = algebra.product(pair for j, pair in enumerate(zip(node.args, node.attr)) if j != i)
+            factor = al.power(node.args[i], node.exponents[i]) if isinstance(node, al.Mul) else node.args[i]
+            if isinstance(node, al.Mul):
+                rest = al.product(pair for j, pair in enumerate(zip(node.args, node.exponents)) if j != i)
             elif factor.is_square or (node is whole and i in (0, len(node.args) - 1)):
-                rest = algebra.matmul(*node.args[:i], *node.args[i + 1 :])
+                rest = al.matmul(*node.args[:i], *node.args[i + 1 :])
             else:
                 continue
-            if rest.shape == node.shape or (node is whole and node.op == "matmul"):
+            if rest.shape == node.shape or (node is whole and isinstance(node, al.Matmul)):
                 with suppress(LinAlgError):
-                    values = self._values(algebra.substitute([truth], {node: rest})[0])
+                    values = self._values(al.substitute([truth], {node: rest})[0])
                     if all(relative_error(a, b, 0) <= TOLERANCE for a, b in zip(claimed, values)):
                         reason = f"the chain rule also multiplies by {present.text(factor)}"
                         yield Slip("missing factor", f"A factor is missing: {reason}.")
 
     def _weights(self) -> Iterator[Slip]:
         """A wrong coefficient of one term, in any of the claim's sums."""
-        sums = [node for node in postorder([self.claim]) if node.op == "add" and len(node.args) > 1]
+        sums = [node for node in postorder([self.claim]) if al.is_sum(node)]
         for node, i in [(total, at) for total in sums for at in range(len(total.args))]:
-            others = [(c, term) for j, (c, term) in enumerate(zip(node.attr, node.args)) if j != i]
-            without = self._repairs(node, algebra.combine(others, node.shape))
+            others = [(c, term) for j, (c, term) in enumerate(zip(node.weights, node.args)) if j != i]
+            without = self._repairs(node, al.combine(others, node.shape))
             if without is None:
                 continue
             unit = [whole - rest for whole, rest in zip(self._values(self.claim), without)]
@@ -218,7 +220,7 @@ class Diagnosis:
         counts = sorted({1, 2, 3, len(terms) - 2, len(terms) - 1} & set(range(1, len(terms))))
         for chosen in (chosen for count in counts for chosen in combinations(range(len(terms)), count)):
             if self._right([sum(parts) for parts in zip(claimed, *(values[i] for i in chosen))]):  # type: ignore[misc]
-                missing = present.text(algebra.add(*(terms[i] for i in chosen)))
+                missing = present.text(al.add(*(terms[i] for i in chosen)))
                 yield Slip("missing term", f"A term is missing: add {missing}.")
 
     def _two_slips(self) -> Iterator[Slip]:
@@ -268,17 +270,17 @@ def swapped_products(claim: str, syntax: str) -> Iterator[tuple[str, Slip]]:
 
 
 def spelled(symbol: Node) -> str:
-    return symbol.attr.name + "_bar" * (symbol.attr.role == "cotangent")
+    return symbol.name + "_bar" * (symbol.role == "cotangent")
 
 
 def _expanded(node: Node) -> list[Node]:
     """The terms of a formula once its products are multiplied out, if they are few."""
-    if node.op == "add":
-        terms = [algebra.scale(c, term) for c, arg in zip(node.attr, node.args) for term in _expanded(arg)]
-    elif node.op in ("matmul", "mul", "transpose", "tri", "diag", "diagpart", "trace") and node.key[0] < 300:
-        linear = [p == 1 for p in node.attr] if node.op == "mul" else [True] * len(node.args)
+    if isinstance(node, al.Add):
+        terms = [al.scale(c, term) for c, arg in zip(node.weights, node.args) for term in _expanded(arg)]
+    elif isinstance(node, _DISTRIBUTING) and node.key[0] < 300:
+        linear = map(node.is_linear_in, range(len(node.args)))
         choices = product(*(_expanded(arg) if opens else [arg] for arg, opens in zip(node.args, linear)))
-        terms = [algebra.rebuild(node, args) for args in islice(choices, _MOST_TERMS + 1)]
+        terms = [node.rebuilt(args) for args in islice(choices, _MOST_TERMS + 1)]
     else:
         return [node]
     return terms if len(terms) <= _MOST_TERMS else [node]

@@ -84,7 +84,7 @@ def on_the_solution(rule, rng):
 def test_closed_form_keeps_the_identities_to_first_order(name):
     rule = language.load(source(*CLOSED[name])).functions["r"].rule
     tangents = calculus.derive(rule).tangents
-    assert not any(node.op == "linear_solve" for node in algebra.postorder(tangents))
+    assert not any(isinstance(node, algebra.LinearSolve) for node in algebra.postorder(tangents))
     rng = np.random.default_rng(1)
     at = on_the_solution(rule, rng)
     steps = {param.symbol: verify.direction(param, at[param.symbol], rng) for param in rule.params}

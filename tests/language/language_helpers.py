@@ -29,7 +29,7 @@ def inputs(f, sizes=SIZES):
 
 
 def named(point):
-    return {symbol.attr.name: value for symbol, value in point.items()}
+    return {symbol.name: value for symbol, value in point.items()}
 
 
 def fault(source, **options):

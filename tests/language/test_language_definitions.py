@@ -10,7 +10,7 @@ from matcalc.language import formula, library, load, other_functions
 
 
 def promises(f):
-    return [node.attr for node in algebra.postorder(f.results) if node.op == "promise"]
+    return [(node.kind, node.subject) for node in algebra.postorder(f.results) if isinstance(node, algebra.Promise)]
 
 
 def test_numbers_are_exact():
@@ -52,9 +52,9 @@ def test_a_minimum_that_must_be_one_side_becomes_a_bound(body):
 
 def test_assignments_keep_the_authors_names():
     f = function("x = exp(x); x = x + y; c = 2; w, V = eigh(S); c * V @ x")
-    assert [a.symbol.attr.name for a in f.assignments] == ["x_2", "x_3", "w", "V"]
-    assert {symbol.attr.name for symbol in f.assignments[1].expression.symbols} == {"x_2", "y"}
-    assert {symbol.attr.name for symbol in f.assignments[1].value.symbols} == {"x", "y"}
+    assert [a.symbol.name for a in f.assignments] == ["x_2", "x_3", "w", "V"]
+    assert {symbol.name for symbol in f.assignments[1].expression.symbols} == {"x_2", "y"}
+    assert {symbol.name for symbol in f.assignments[1].value.symbols} == {"x", "y"}
     assert f.assignments[3].symbol.has("orthonormal")
 
 
@@ -80,7 +80,7 @@ def test_differential_identities_may_call_each_other():
     rule cosine(x: scalar) -> (y: scalar): d(y) = -sine(x) * d(x); via no_such_module.cos
     """
     sine, cosine = (f.rule for f in load(source).functions.values())
-    called = [node.attr[0] for node in algebra.postorder(sine.identities[0]) if node.op == "call"]
+    called = [node.rule for node in algebra.postorder(sine.identities[0]) if isinstance(node, algebra.Call)]
     assert called == [cosine] and cosine.via == "no_such_module.cos"
 
 

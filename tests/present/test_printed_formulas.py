@@ -7,7 +7,7 @@ import pytest
 from matcalc import algebra as al
 from matcalc import calculus, language, present
 from matcalc.errors import MatcalcError
-from matcalc.present.letters import columns
+from matcalc.present.typeset.letters import columns
 
 
 def report(source, **options):

@@ -44,7 +44,7 @@ def assert_round_trip(source, name):
 
 def needs_a_loop(topic, name):
     adjoint = calculus.formulas(sample_programs.function(topic, name)).adjoint
-    return any(node.op in ("recurrence", "linear_solve") for node in al.postorder(adjoint))
+    return any(isinstance(node, al.Recurrence | al.LinearSolve) for node in al.postorder(adjoint))
 
 
 @pytest.mark.parametrize(("topic", "name"), sample_programs.functions())

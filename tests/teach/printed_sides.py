@@ -6,7 +6,8 @@ import numpy as np
 
 from matcalc import algebra as al
 from matcalc import verify
-from matcalc.present.document import Equations
+from matcalc.present.nodes import InnerProduct, Pending
+from matcalc.present.typeset.document import Equations
 from matcalc.teach.board import Line
 from matcalc.teach.indices import Delta, Entry, Partial
 
@@ -71,7 +72,7 @@ class Trial(Point):
         return (self.ends[0](node) - self.ends[1](node)) / (2 * STEP)
 
     def symbol(self, symbol):
-        if symbol.attr.role != "tangent":
+        if symbol.role != "tangent":
             return super().symbol(symbol)
         return self.slope(next(x for x in [*self.args, *self.definitions] if al.tangent_of(x) is symbol))
 
@@ -79,10 +80,10 @@ class Trial(Point):
         made = {}
         for each in al.postorder([node]):
             args = [made[arg] for arg in each.args]
-            made[each] = al.raw(each.op, args, each.attr, each.shape)
-            if each.op in ("d", "pair"):
+            made[each] = each.with_args(args)
+            if isinstance(each, Pending | InnerProduct):
                 made[each] = al.symbol(f"#{len(self.known)}", each.shape)
-                value = self.slope(each.args[0]) if each.op == "d" else np.sum(self(args[0]) * self(args[1]))
+                value = self.slope(each.args[0]) if isinstance(each, Pending) else np.sum(self(args[0]) * self(args[1]))
                 self.known[made[each]] = value
         return super().__call__(made[node])
 

@@ -13,7 +13,7 @@ import sample_programs
 
 from matcalc import calculus, language, present, teach
 from matcalc.errors import MatcalcError
-from matcalc.present.letters import columns
+from matcalc.present.typeset.letters import columns
 
 MARKUP = r"<script>alert(1)</script> \input{x} $a_b^c$ 100% #1 & ~ {{ 7 * 7 }} [a](b) `c` ``` é 中 end"
 ODD_NAMES = f'''

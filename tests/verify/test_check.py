@@ -48,9 +48,9 @@ def test_the_method_suits_the_function(source, method):
 
 
 def lose_transposes(node):
-    return algebra.transform([node], lambda old, new: new.args[0] if new.op == "transpose" and new.is_square else new)[
-        0
-    ]
+    return algebra.transform(
+        [node], lambda old, new: new.args[0] if isinstance(new, algebra.Transpose) and new.is_square else new
+    )[0]
 
 
 def plant(monkeypatch, modes, change):
@@ -91,10 +91,12 @@ def test_a_missing_projection_fails(monkeypatch):
 
 def test_a_wrong_rewrite_fails(monkeypatch):
     def wrong(node):
-        return algebra.matmul(*map(algebra.inv, node.args[0].args)) if node.args[0].op == "matmul" else None
+        return (
+            algebra.matmul(*map(algebra.inv, node.args[0].args)) if isinstance(node.args[0], algebra.Matmul) else None
+        )
 
-    rewrite = dataclasses.replace(algebra.REWRITES["inv"][0], apply=wrong)
-    monkeypatch.setitem(algebra.REWRITES, "inv", [rewrite])
+    rewrite = dataclasses.replace(algebra.REWRITES[algebra.Inv][0], apply=wrong)
+    monkeypatch.setitem(algebra.REWRITES, algebra.Inv, [rewrite])
     assert "value" in failures(verify.check("inv(P @ F)", variables=["P: matrix[p, p]", "F: matrix[p, p]"]))
 
 

@@ -72,7 +72,7 @@ def test_operations_that_only_derivatives_hold(ar):
         al.divided(al.ones(b.shape), al.apply("exp", x), al.apply("exp", x), x, x, -1),
         al.sample(al.ones(a.shape), al.tri(a, 1, 0, 0)),
         al.apply("xlogy", al.tri(a, 0, 1, 0), al.tri(a, 0, 1, 0)),
-        al.direction(al.raw("add", [b, b], (Fraction(1), Fraction(-1)), b.shape)),
+        al.direction(al.Add((b, b), b.shape, (Fraction(1), Fraction(-1)), False)),
     ]
     back, forth, solved, root, limit, sampled, entropy, nowhere = verify.evaluate(nodes, values, SIZES, ar)
     close(back, [A @ E.T + E, E.T])

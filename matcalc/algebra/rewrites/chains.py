@@ -2,11 +2,29 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from ..arithmetic import chain, matmul, mul, ones, product, size, transpose, zeros
-from ..build import diag, diagpart, inv, kron, select, trace
-from ..calls import instantiate, product_facts, siblings, variants
 from ..node import Node
-from ..parts import factors_of, is_ones, powers_of, untransposed
+from ..ops.arithmetic import (
+    Matmul,
+    Mul,
+    Transpose,
+    chain,
+    factors_of,
+    is_ones,
+    matmul,
+    mul,
+    ones,
+    powers_of,
+    product,
+    size,
+    transpose,
+    untransposed,
+)
+from ..ops.calls import Call, instantiate, product_facts, variants
+from ..ops.constants import Ones, Select, select, zeros
+from ..ops.determinants import Inv, inv
+from ..ops.matrices import Diag, DiagPart, Kron, diag, diagpart, kron, trace
+from ..ops.spectral import Complement
+from ..ops.tensors import Reshape
 from ..rewriting import ASSUMED, Attempt, rewrite
 from ..sizes import UNIT
 from ..structure import mirrors
@@ -23,7 +41,7 @@ def _neighbours(reason: str) -> Callable[[Callable[[Node, Node], Node | None]], 
         def attempt(node: Node) -> Node | None:
             for i in reversed(range(len(node.args) - 1)):
                 a, b = node.args[i : i + 2]
-                if a.shape[1].unit or not {untransposed(a).op, untransposed(b).op} & _JOINABLE:
+                if a.shape[1].unit or not {type(untransposed(a)), type(untransposed(b))} & _JOINABLE:
                     continue
                 if (joined := join(a, b)) is not None:
                     return _spliced(node, i, i + 2, joined)
@@ -32,20 +50,20 @@ def _neighbours(reason: str) -> Callable[[Callable[[Node, Node], Node | None]], 
             return None
 
         attempt.__name__ = join.__name__
-        return rewrite("matmul", reason)(attempt)
+        return rewrite(Matmul, reason)(attempt)
 
     return register
 
 
-_JOINABLE = {"diag", "ones", "select", "kron", "complement"}
+_JOINABLE = {Diag, Ones, Select, Kron, Complement}
 
 
-@rewrite("matmul", "a matrix times its inverse is the identity")
-def cancel_inverse(node: Node) -> Node | None:
+@rewrite(Matmul, "a matrix times its inverse is the identity")
+def cancel_inverse(node: Matmul) -> Node | None:
     for i, factor in enumerate(node.args):
-        if untransposed(factor).op == "inv":
+        if isinstance(untransposed(factor), Inv):
             inverted = untransposed(factor).args[0]
-            other = factors_of(transpose(inverted) if factor.op == "transpose" else inverted)
+            other = factors_of(transpose(inverted) if isinstance(factor, Transpose) else inverted)
             if node.args[i + 1 : i + 1 + len(other)] == other:
                 return _spliced(node, i, i + 1 + len(other))
             if i >= len(other) and node.args[i - len(other) : i] == other:
@@ -53,8 +71,8 @@ def cancel_inverse(node: Node) -> Node | None:
     return None
 
 
-@rewrite("matmul", "the columns are orthonormal")
-def cancel_orthonormal(node: Node) -> Node | None:
+@rewrite(Matmul, "the columns are orthonormal")
+def cancel_orthonormal(node: Matmul) -> Node | None:
     for i, (a, b) in enumerate(zip(node.args, node.args[1:])):
         if b.has("orthonormal") and mirrors(a, b):
             return _spliced(node, i, i + 2)
@@ -62,15 +80,15 @@ def cancel_orthonormal(node: Node) -> Node | None:
 
 
 def _call_facts(factor: Node) -> list[tuple[tuple[Node, ...], Callable[[], Node]]]:
-    while factor.op in ("transpose", "inv"):
+    while isinstance(factor, Transpose | Inv):
         factor = factor.args[0]
-    if factor.op != "call":
+    if not isinstance(factor, Call):
         return []
     if "facts" not in factor.memo:
-        where = (factor.attr[0], factor.args, siblings(factor))
+        where = (factor.rule, factor.args, factor.siblings)
         factor.memo["facts"] = [
             fact
-            for left, right in product_facts(factor.attr[0])
+            for left, right in product_facts(factor.rule)
             for fact in _forms(instantiate(left.args, *where), lambda right=right: instantiate([right], *where)[0])  # type: ignore[misc]
         ]
     return factor.memo["facts"]
@@ -87,8 +105,8 @@ def _forms(factors: Sequence[Node], other: Callable[[], Node]) -> Iterator[tuple
     return ((pattern, form(transposed, inverted)) for pattern, transposed, inverted in variants(factors))
 
 
-@rewrite("matmul", "by the defining identity")
-def use_identity(node: Node) -> Node | None:
+@rewrite(Matmul, "by the defining identity")
+def use_identity(node: Matmul) -> Node | None:
     facts = [fact for factor in node.args for fact in _call_facts(factor)]
     for left, right in ASSUMED.get():
         facts += _forms(left.args, lambda right=right: right)  # type: ignore[misc]
@@ -101,61 +119,64 @@ def use_identity(node: Node) -> Node | None:
 
 @_neighbours("diagonal matrices multiply entry by entry")
 def join_diagonals(a: Node, b: Node) -> Node | None:
-    return diag(mul(a.args[0], diagpart(b))) if a.op == "diag" and b.has("diagonal") else None
+    return diag(mul(a.args[0], diagpart(b))) if isinstance(a, Diag) and b.has("diagonal") else None
 
 
 @_neighbours("a diagonal matrix scales a vector's entries")
 def scale_entries(a: Node, b: Node) -> Node | None:
-    return mul(a.args[0], b) if a.op == "diag" and b.is_column else None
+    return mul(a.args[0], b) if isinstance(a, Diag) and b.is_column else None
 
 
 @_neighbours("a sum of ones counts them")
 def count_ones(a: Node, b: Node) -> Node | None:
-    return size(b.shape[0]) if b.op == "ones" and is_ones(a) and a.is_row else None
+    return size(b.shape[0]) if isinstance(b, Ones) and is_ones(a) and a.is_row else None
 
 
 @_neighbours("a sum over an axis of length 1 changes nothing")
 def drop_unit_axis(a: Node, b: Node) -> Node | None:
     x = untransposed(a)
-    is_stretched = x.op == "reshape" and b.op == "ones" and b.shape[0].constant == 1
+    is_stretched = isinstance(x, Reshape) and isinstance(b, Ones) and b.shape[0].constant == 1
     return x.args[0] if is_stretched and x.args[0].shape == (a.shape[0], UNIT) else None
 
 
 @_neighbours("a slice of ones is ones")
 def slice_ones(a: Node, b: Node) -> Node | None:
-    return ones((a.shape[0], UNIT)) if b.op == "ones" and a.op == "transpose" and a.args[0].op == "select" else None
+    return (
+        ones((a.shape[0], UNIT))
+        if isinstance(b, Ones) and isinstance(a, Transpose) and isinstance(a.args[0], Select)
+        else None
+    )
 
 
 @_neighbours("a slice of a slice is a slice")
 def join_slices(a: Node, b: Node) -> Node | None:
-    if a.op != "select" or b.op != "select":
+    if not isinstance(a, Select) or not isinstance(b, Select):
         return None
-    (start, step), (inner_start, inner_step) = a.attr, b.attr
-    return select(a.shape[0], b.shape[1], start + inner_start * step, 1 if b.is_column else step * inner_step)
+    return select(a.shape[0], b.shape[1], a.start + b.start * a.step, 1 if b.is_column else a.step * b.step)
 
 
 @_neighbours("Kronecker products multiply factor by factor")
 def join_kronecker(a: Node, b: Node) -> Node | None:
-    if a.op == b.op == "kron" and all(x.shape[1] == y.shape[0] for x, y in zip(a.args, b.args)) and not b.is_column:
-        return kron(*map(matmul, a.args, b.args))
-    return None
+    if not (isinstance(a, Kron) and isinstance(b, Kron)) or b.is_column:
+        return None
+    return kron(*map(matmul, a.args, b.args)) if all(x.shape[1] == y.shape[0] for x, y in zip(a.args, b.args)) else None
 
 
 @_neighbours("nothing of a matrix lies outside its own range")
 def outside_range(a: Node, b: Node) -> Node | None:
-    return zeros(b.shape) if a.op == "complement" and a.args[0] is b else None
+    return zeros(b.shape) if isinstance(a, Complement) and a.args[0] is b else None
 
 
-@rewrite("matmul", "a sum of products of entries is an inner product")
-def sum_to_inner_product(node: Node) -> Node | None:
+@rewrite(Matmul, "a sum of products of entries is an inner product")
+def sum_to_inner_product(node: Matmul) -> Node | None:
     others = [factor for factor in node.args if not is_ones(factor)]
     if not node.is_scalar or len(others) != 1 or (others[0].rank == 2 and len(node.args) != 3):
         return None
     summed = untransposed(others[0])
-    if summed.op == "diagpart":
+    if isinstance(summed, DiagPart):
         return trace(summed.args[0])
     plain = [x for x, p in powers_of(summed) if p == 1]
-    if summed.op != "mul" or not plain or len(summed.args) < 2:
+    if not isinstance(summed, Mul) or not plain or len(summed.args) < 2:
         return None
     last = next((x for x in plain if x.is_differential), plain[-1])
     rest = product(pair for pair in powers_of(summed) if pair[0] is not last)
@@ -164,10 +185,10 @@ def sum_to_inner_product(node: Node) -> Node | None:
     return trace(matmul(transpose(rest), last))
 
 
-@rewrite("matmul", "a scalar is its own transpose")
-def transpose_scalar(node: Node) -> Node | None:
-    if node.is_scalar and any(x.op == "transpose" and x.is_differential for x in node.args):
+@rewrite(Matmul, "a scalar is its own transpose")
+def transpose_scalar(node: Matmul) -> Node | None:
+    if node.is_scalar and any(isinstance(x, Transpose) and x.is_differential for x in node.args):
         flipped = [transpose(x) for x in reversed(node.args)]
-        if not any(x.op == "transpose" and x.is_differential for x in flipped):
+        if not any(isinstance(x, Transpose) and x.is_differential for x in flipped):
             return matmul(*flipped)
     return None

@@ -2,57 +2,50 @@
 
 from string import ascii_letters
 
-from ..arithmetic import matmul, mul, ones, size, transpose
-from ..build import diag, einsum, total
 from ..node import Node
+from ..ops.arithmetic import Mul, matmul, mul, ones, size, transpose
+from ..ops.constants import Ones
+from ..ops.matrices import diag
+from ..ops.tensors import Einsum, contracted, total
 from ..rewriting import rewrite
 from ..sizes import UNIT
 
 _MOST_OPERANDS = 6
 
 
-def _operands(node: Node) -> tuple[list[tuple[str, Node]], str]:
-    given, output = node.attr.split("->")
-    return list(zip(given.split(","), node.args)), output
-
-
-def _summed(pairs: list[tuple[str, Node]], output: str) -> Node:
-    return einsum(f"{','.join(indices for indices, _ in pairs)}->{output}", *(x for _, x in pairs))
-
-
-@rewrite("einsum", "a factor of ones changes nothing")
-def drop_ones(node: Node) -> Node | None:
-    pairs, output = _operands(node)
+@rewrite(Einsum, "a factor of ones changes nothing")
+def drop_ones(node: Einsum) -> Node | None:
+    pairs, output = node.operands, node.output
     for at, (indices, x) in enumerate(pairs):
         others = pairs[:at] + pairs[at + 1 :]
         present = "".join(own for own, _ in others)
-        if x.op == "ones" and (x.rank > 1 or indices in present or indices not in output):
+        if isinstance(x, Ones) and (x.rank > 1 or indices in present or indices not in output):
             for index, n in zip(indices, x.axes):
                 if index not in present:
                     others.append((index, ones((n, UNIT))) if index in output else ("", size(n)))
-            return _summed(others, output)
+            return contracted(others, output)
     return None
 
 
-@rewrite("einsum", "a product or a rearrangement of a tensor joins the sum")
-def join_sums(node: Node) -> Node | None:
-    pairs, output = _operands(node)
+@rewrite(Einsum, "a product or a rearrangement of a tensor joins the sum")
+def join_sums(node: Einsum) -> Node | None:
+    pairs, output = node.operands, node.output
     for at, (indices, x) in enumerate(pairs):
-        if x.op == "einsum" and set(x.attr.split("->")[1]) >= set(x.attr) & set(ascii_letters):
-            inner, own = _operands(x)
+        if isinstance(x, Einsum) and set(x.output) >= set(x.subscripts) & set(ascii_letters):
+            inner, own = x.operands, x.output
             parts = [(letters.translate(str.maketrans(own, indices)), y) for letters, y in inner]
-        elif x.op == "mul" and x.rank > 2 and set(x.attr) == {1} and not set(indices) <= set(output):
+        elif isinstance(x, Mul) and x.rank > 2 and set(x.exponents) == {1} and not set(indices) <= set(output):
             parts = [("" if y.is_scalar else indices, y) for y in x.args]
         else:
             continue
         if len(pairs) + len(parts) <= _MOST_OPERANDS:
-            return _summed(pairs[:at] + parts + pairs[at + 1 :], output)
+            return contracted(pairs[:at] + parts + pairs[at + 1 :], output)
     return None
 
 
-@rewrite("einsum", "the sum over indices is a matrix product")
-def einsum_to_matrices(node: Node) -> Node | None:
-    pairs, output = _operands(node)
+@rewrite(Einsum, "the sum over indices is a matrix product")
+def einsum_to_matrices(node: Einsum) -> Node | None:
+    pairs, output = node.operands, node.output
     if len(output) > 2 or any(len(indices) > 2 for indices, _ in pairs):
         return None
     while summed := sorted({index for indices, _ in pairs for index in indices} - set(output)):

@@ -1,23 +1,32 @@
 """Forms that neither overflow nor cancel where the formula as written would."""
 
-from ..arithmetic import add, combine, mul, neg, number, product, scale, transpose
-from ..build import (
-    apply,
-    broadcast,
-    centred,
-    concat,
-    flatten,
-    log_weights,
-    logabsdet,
-    logdet,
-    logsumexp,
-    reshape,
-    softmax,
-)
 from ..node import Node
-from ..parts import factors_of, is_applied, is_multiple, is_ones, is_sum, powers_of, terms_of
+from ..ops.arithmetic import (
+    Matmul,
+    Mul,
+    Transpose,
+    add,
+    combine,
+    factors_of,
+    is_multiple,
+    is_ones,
+    is_sum,
+    mul,
+    neg,
+    number,
+    powers_of,
+    product,
+    scale,
+    terms_of,
+    transpose,
+)
+from ..ops.constants import Select
+from ..ops.determinants import Det, logabsdet, logdet
+from ..ops.functions import Apply, LogSumExp, Softmax, apply, centred, is_applied, logsumexp, softmax
+from ..ops.markers import log_weights
+from ..ops.matrices import DiagPart, Trace
+from ..ops.tensors import Einsum, Reshape, broadcast, concat, flatten, reshape
 from ..rewriting import rewrite
-from ..substitute import rebuild
 from .entrywise import replaced
 
 
@@ -30,11 +39,11 @@ def _beside_one(x: Node) -> Node | None:
 
 def _log_sum(x: Node) -> Node | None:
     """The logarithm of `x`, if that is a sum of exponentials along an axis or over all entries."""
-    if x.op == "trace" and len(factors_of(x.args[0])) == 2:
+    if isinstance(x, Trace) and len(factors_of(x.args[0])) == 2:
         first, second = x.args[0].args
         z = _exponent(mul(transpose(first), second))
         return z and logsumexp(flatten(z))
-    if x.op != "matmul" or x.rank > 1:
+    if not isinstance(x, Matmul) or x.rank > 1:
         return None
     if x.is_scalar and len(x.args) == 2:
         z = _exponent(mul(transpose(x.args[0]), x.args[1]))
@@ -51,7 +60,7 @@ def _log_sum(x: Node) -> Node | None:
 
 def _exponent(x: Node) -> Node | None:
     """The logarithm of exponentials with positive weights."""
-    if x.op == "transpose":
+    if isinstance(x, Transpose):
         z = _exponent(x.args[0])
         return z and transpose(z)
     pairs = powers_of(x)
@@ -61,78 +70,78 @@ def _exponent(x: Node) -> Node | None:
 
 
 def _stable_log(x: Node) -> Node | None:
-    if x.op == "det":
+    if isinstance(x, Det):
         return logdet(x.args[0])
-    if is_applied(x, "abs") and x.args[0].op == "det":
+    if is_applied(x, "abs") and isinstance(x.args[0], Det):
         return logabsdet(x.args[0].args[0])
     if is_applied(x, "exp"):
         return x.args[0]
     if is_applied(x, "sigmoid"):
         return neg(apply("softplus", neg(x.args[0])))
-    if is_sum(x) and min(x.attr) > 0 and all(exponents := list(map(_exponent, x.args))):
-        logs = [add(apply("log", number(c)), z) for c, z in zip(x.attr, filter(None, exponents))]
+    if is_sum(x) and min(x.weights) > 0 and all(exponents := list(map(_exponent, x.args))):
+        logs = [add(apply("log", number(c)), z) for c, z in zip(x.weights, filter(None, exponents))]
         stacked = concat(logs, 0) if x.is_scalar else concat([flatten(log) for log in logs], 1)
         return reshape(logsumexp(stacked), x.shape)
-    if x.op == "softmax":
+    if isinstance(x, Softmax):
         return log_weights(centred(x.args[0]))
     if (at := _picked_from(x)) is not None and (inner := _stable_log(x.args[at])) is not None:
-        return rebuild(x, [*x.args[:at], inner, *x.args[at + 1 :]])
+        return x.rebuilt([*x.args[:at], inner, *x.args[at + 1 :]])
     return _log_sum(x)
 
 
 def _picked_from(x: Node) -> int | None:
     """Which operand `x` takes entries from, if it only picks or rearranges them."""
-    if x.op in ("transpose", "reshape", "diagpart"):
+    if isinstance(x, Transpose | Reshape | DiagPart):
         return 0
-    if x.op == "einsum" and len(x.args) == 1:
+    if isinstance(x, Einsum) and len(x.args) == 1:
         return 0 if x.rank == x.args[0].rank else None
-    if x.op != "matmul":
+    if not isinstance(x, Matmul):
         return None
-    start = int(x.args[0].op == "transpose" and x.args[0].args[0].op == "select")
-    stop = len(x.args) - (x.args[-1].op == "select")
+    start = int(isinstance(x.args[0], Transpose) and isinstance(x.args[0].args[0], Select))
+    stop = len(x.args) - (isinstance(x.args[-1], Select))
     return start if stop - start == 1 else None
 
 
-@rewrite("apply", "the logarithm is taken before anything can overflow")
-def log_early(node: Node) -> Node | None:
-    return _stable_log(node.args[0]) if node.attr == "log" else None
+@rewrite(Apply, "the logarithm is taken before anything can overflow")
+def log_early(node: Apply) -> Node | None:
+    return _stable_log(node.args[0]) if node.function == "log" else None
 
 
-@rewrite("apply", "the logarithm of a product is a sum")
-def log_of_product(node: Node) -> Node | None:
+@rewrite(Apply, "the logarithm of a product is a sum")
+def log_of_product(node: Apply) -> Node | None:
     (x, *_) = node.args
-    c, x = (x.attr[0], x.args[0]) if is_multiple(x) else (1, x)
-    if node.attr != "log" or c < 0 or (c == 1 and x.op != "mul"):
+    c, x = (x.weights[0], x.args[0]) if is_multiple(x) else (1, x)
+    if node.function != "log" or c < 0 or (c == 1 and not isinstance(x, Mul)):
         return None
     logs, rest = [], []
     for factor, p in powers_of(x):
-        if factor.op == "det" and p % 2 == 0:
+        if isinstance(factor, Det) and p % 2 == 0:
             logs.append(scale(p, logabsdet(factor.args[0])))
         elif factor.has("positive") and (inner := _stable_log(factor)) is not None:
             logs.append(scale(p, inner))
         else:
             rest.append((factor, p))
     unsigned = [pair for pair in rest if not pair[0].has("positive")]
-    if len(unsigned) == 1 and unsigned[0][0].op == "det":
+    if len(unsigned) == 1 and isinstance(unsigned[0][0], Det):
         rest.remove(unsigned[0])
         logs.append(scale(unsigned[0][1], logdet(unsigned[0][0].args[0])))
     return add(*logs, apply("log", product([(number(c), 1), *rest]))) if logs else None
 
 
-@rewrite("apply", "adding 1 first would lose digits")
-def log_beside_one(node: Node) -> Node | None:
-    if node.attr == "log":
+@rewrite(Apply, "adding 1 first would lose digits")
+def log_beside_one(node: Apply) -> Node | None:
+    if node.function == "log":
         u = _beside_one(node.args[0])
         return None if u is None else apply("log1p", u)
-    if node.attr == "log1p" and is_applied(node.args[0], "exp"):
+    if node.function == "log1p" and is_applied(node.args[0], "exp"):
         return apply("softplus", node.args[0].args[0])
-    if node.attr == "log1p" and is_applied(neg(node.args[0]), "sigmoid"):
+    if node.function == "log1p" and is_applied(neg(node.args[0]), "sigmoid"):
         return neg(apply("softplus", neg(node.args[0]).args[0]))
     return None
 
 
-@rewrite("mul", "this quotient is the sigmoid")
-def recognise_sigmoid(node: Node) -> Node | None:
+@rewrite(Mul, "this quotient is the sigmoid")
+def recognise_sigmoid(node: Mul) -> Node | None:
     for x, p in powers_of(node):
         if p < 0 and (u := _beside_one(x)) is not None and is_applied(u, "exp"):
             if (u, -p) in powers_of(node):
@@ -141,11 +150,11 @@ def recognise_sigmoid(node: Node) -> Node | None:
     return None
 
 
-@rewrite("mul", "this quotient is the softmax")
-def recognise_softmax(node: Node) -> Node | None:
+@rewrite(Mul, "this quotient is the softmax")
+def recognise_softmax(node: Mul) -> Node | None:
     pairs = powers_of(node)
     for x, p in pairs:
-        if p == -1 and x.is_scalar and (log := _log_sum(x)) is not None and log.op == "logsumexp":
+        if p == -1 and x.is_scalar and (log := _log_sum(x)) is not None and isinstance(log, LogSumExp):
             numerator = apply("exp", log.args[0])
             if (numerator, 1) in pairs:
                 return replaced(node, [x, numerator], (softmax(log.args[0]), 1))

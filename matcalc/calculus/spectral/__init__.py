@@ -1,0 +1,1 @@
+"""Derivatives of functions of a spectrum that hold where its values tie, and guards where none do."""

@@ -1,0 +1,1 @@
+"""Solving a rule's differentiated identities for the differentials of its outputs."""

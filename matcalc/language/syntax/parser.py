@@ -1,0 +1,254 @@
+"""From lines of tokens to syntax trees, through the grammar in `grammar.lark`."""
+
+import inspect
+import keyword
+import sys
+from collections.abc import Iterator
+from decimal import Decimal
+from fractions import Fraction
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from lark import Lark, Token, Transformer, UnexpectedToken, v_args
+from lark.lexer import Lexer
+
+from ...errors import MatcalcError
+from .. import limits
+from .lexer import ENDS_VALUE, Line, Word, lines
+from .text import Source, Span
+from .tree import Block, Expr, nearest
+
+_HEADERS = {
+    "DEF": "write `def name(x: vector[n], ...):`",
+    "RULE": "write `rule name(A: matrix[n, n], ...) -> (X: matrix[n, n], ...):`",
+    "VIA": "write `via package.function`: a dotted name and nothing else",
+    "_DECLARE": "write a declaration like `K: spd[n, n]`",
+    "START": "write `start x = value`",
+}
+_LATEX = {
+    **dict.fromkeys(("top", "intercal", "prime"), "`x'` for a transpose"),
+    **dict.fromkeys(("cdot", "times"), "`@` for the matrix product"),
+    **dict.fromkeys(("left", "right"), "plain brackets"),
+    **dict.fromkeys(("odot", "circ"), "`.*` to multiply entries"),
+    "otimes": "`kron(A, B)`",
+    "frac": "`a / b`",
+}
+_STRAY = {
+    "COMPARE": "an identity is written with one `=`",
+    "SEMICOLON": "write a matrix of blocks as `block([[A, B], [C, D]])`",
+    "OPEN_CURLY": "group with round brackets",
+}
+
+
+def statements(found: list[Line]) -> list[Expr]:
+    return [_parse(line.words) for line in found]
+
+
+def declarations(source: Source) -> tuple[Expr, ...]:
+    """The items of `x: vector[n], A: matrix[n, n]`."""
+    marker = Word("_DECLARE", "", Span(source, 0, 0))
+    return tuple(item for line in lines(source) for item in _parse([marker, *line.words]))
+
+
+def is_program(found: list[Line]) -> bool:
+    return any(line.words[0].kind in ("DEF", "RULE") for line in found)
+
+
+def blocks(found: list[Line], builtin: bool = False) -> Iterator[Block]:
+    """Each header with the lines that are indented under it."""
+    groups: list[list[Line]] = []
+    for line in found:
+        first = line.words[0]
+        if groups and line.indent > groups[-1][0].indent and first.kind not in ("DEF", "RULE"):
+            groups[-1].append(line)
+        elif first.kind in ("DEF", "RULE"):
+            if len(groups[-1] if groups else ()) == 1 and line.indent > groups[-1][0].indent:
+                raise first.span.error(f"a {first.value} cannot be inside another", "move it to the top of the file")
+            groups.append([line])
+        elif first.kind != "STRING" or len(line.words) > 1:
+            _parse(line.words)
+            raise first.span.error("this line is outside any def or rule", "indent it under its `def` or `rule` line")
+    for group in groups:
+        header, *body = statements(group)
+        doc = _docstring(body.pop(0).value) if body and body[0].kind == "string" else ""
+        if not body:
+            raise header.span.error(f"`{header.value}` has no body", "indent its lines under this one")
+        params, outputs = header.args
+        given = None if outputs.kind == "blank" else outputs
+        words = tuple(word for line in group for word in line.words)
+        yield Block(header.kind, header.value, header.span, params.args, given, tuple(body), doc, builtin, words)
+
+
+def _docstring(text: str) -> str:
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in inspect.cleandoc(text)).strip()
+
+
+def _parse(words: list[Word]) -> Any:
+    try:
+        return _parser().parse(words)
+    except UnexpectedToken as error:
+        raise _syntax_error(words, error.token) from None
+
+
+def _syntax_error(words: list[Word], token: Token) -> MatcalcError:
+    first, last = words[0], words[-1]
+    for slash, command in pairwise(words):
+        if slash.value == "\\" and slash.span.end == command.span.start and command.kind == "NAME":
+            name = command.value.partition("_")[0]
+            if name in _LATEX or slash is first or words[words.index(slash) - 1].kind not in ENDS_VALUE:
+                instead = _LATEX.get(name, "names and calls without the backslash")
+                hint = f"write {instead}; a formula looks like `x' @ A @ x / 2`"
+                return slash.span.error("LaTeX is not read", hint)
+    for python in (first, last if token.type == "$END" else token.value):
+        if python.kind == "NAME" and keyword.iskeyword(python.value) and python.value != "lambda":
+            hint = "a file has only defs and rules, and a def has only assignments and a `return`"
+            return python.span.error(f"`{python.value}` is not part of the language", hint)
+    hint = _HEADERS.get(first.kind, "")
+    if token.type == "$END":
+        end = Span(last.span.source, last.span.end, last.span.end + 1)
+        return end.error("the line ends too early", hint or "finish it; to go on in the next line, use brackets")
+    word: Word = token.value
+    before = words[words.index(word) - 1] if word is not first else None
+    if before is first and first.kind == "NAME" and last.kind == "COLON":
+        hint = nearest(first.value, ["def", "rule"], _HEADERS["DEF"])
+    elif not hint and before and before.kind in ENDS_VALUE and word.kind in ("NAME", "NUMBER", "OPEN"):
+        hint = "an operator is missing before it: write `A @ x`, `2 * x` or `log(x)`"
+    hint = _STRAY.get(word.kind) or hint or "look for a missing value, operator or comma before it"
+    return word.span.error(f"unexpected `{word.span.text}`", hint)
+
+
+class _Words(Lexer):
+    """Hands our words to Lark, each as the value of a token."""
+
+    def __init__(self, configuration: object) -> None:
+        pass
+
+    def lex(self, words: list[Word]) -> Iterator[Token]:  # type: ignore[override]
+        for word in words:
+            token = Token(word.kind, "")
+            token.value = word
+            yield token
+
+
+def _unwrap(build: Any, name: str, children: list[Any], meta: object) -> Any:
+    return build(*(child.value if isinstance(child, Token) else child for child in children))
+
+
+@v_args(wrapper=_unwrap)
+class _Builder(Transformer):
+    """One method for each production of the grammar."""
+
+    def header(self, word: Word, name: Word, params: Expr, outputs: Expr | None, colon: Word) -> Expr:
+        return Expr(word.value, name.span, name.value, (params, outputs or Expr("blank", colon.span)))
+
+    def outputs(self, arrow: Word, outputs: Expr) -> Expr:
+        return outputs
+
+    def returns(self, word: Word, value: Expr) -> Expr:
+        return Expr("return", word.span.to(value.span), args=(value,))
+
+    def via(self, word: Word, *names: Word) -> Expr:
+        span = names[0].span.to(names[-1].span)
+        if len(names) < 2 or any(keyword.iskeyword(name.value) for name in names):
+            raise span.error(f"`{span.text}` is not a module's name followed by a function's", _HEADERS["VIA"])
+        return Expr("via", span, ".".join(name.value for name in names))
+
+    def start(self, word: Word, name: Word, value: Expr) -> Expr:
+        return Expr("start", name.span, name.value, (value,))
+
+    def annotate(self, name: Word, colon: Word, annotation: Expr, value: Expr) -> Expr:
+        return Expr("annotate", name.span.to(value.span), args=(self.name(name), value, annotation))
+
+    def assign(self, target: Expr, value: Expr) -> Expr:
+        return Expr("assign", target.span.to(value.span), args=(target, value))
+
+    def update(self, name: Word, operator: Word, value: Expr) -> Expr:
+        target = self.name(name)
+        return self.assign(target, self.binary(target, operator._replace(value=operator.value[:-1]), value))
+
+    def bare_tuple(self, *items: Expr) -> Expr:
+        return Expr("tuple", items[0].span.to(items[-1].span), args=items)
+
+    def binary(self, left: Expr, operator: Word, right: Expr) -> Expr:
+        return Expr("binary", left.span.to(right.span), operator.value, (left, right))
+
+    def unary(self, operator: Word, operand: Expr) -> Expr:
+        return Expr("unary", operator.span.to(operand.span), operator.value, (operand,))
+
+    def attribute(self, operand: Expr, name: Word, arguments: Expr | None = None) -> Expr:
+        if name.value == "T" and arguments is None:
+            return Expr("transpose", operand.span.to(name.span), ".T", (operand,))
+        hint = f"functions have plain names, as in `{name.value}(x)`" if arguments else "the only attribute is `.T`"
+        if name.value in ("shape", "size", "linalg"):
+            hint = "write `inv(A)`, not `np.linalg.inv(A)`; a size has the name that its type gives it, as in `x / n`"
+        if name.value == "ndarray":
+            hint = "a type gives the sizes, as in `vector[n]` or `matrix[m, n]`"
+        if name.value == "mc":
+            hint = "if this is a file, check its path; from Python, pass a file as a `pathlib.Path`"
+        raise name.span.error(f"`.{name.value}` is not part of the language", hint)
+
+    def prime(self, operand: Expr, prime: Word) -> Expr:
+        return Expr("transpose", operand.span.to(prime.span), "'", (operand,))
+
+    def caret(self, base: Expr, caret: Word, exponent: Expr) -> Expr:
+        stacked = base.kind == "caret" and base.span.end == base.args[1].span.end
+        if stacked and not any(part.is_name("T") for power in (base.args[1], exponent) for part in power.walk()):
+            raise caret.span.error("`a^b^c` can be read in two ways", "write `(a^b)^c` or `a^(b^c)`")
+        return Expr("caret", base.span.to(exponent.span), args=(base, exponent))
+
+    def index(self, operand: Expr, opening: Word, subscripts: tuple[Expr, ...], closing: Word) -> Expr:
+        return Expr("index", operand.span.to(closing.span), args=(operand, *subscripts))
+
+    def parenthesized(self, opening: Word, inner: Expr, closing: Word) -> Expr:
+        if inner.kind in ("labelled", "keyword"):
+            return self.group(opening, inner, closing)
+        return Expr(inner.kind, opening.span.to(closing.span), inner.value, inner.args)
+
+    def name(self, word: Word) -> Expr:
+        return Expr("name", word.span, word.value)
+
+    def number(self, word: Word) -> Expr:
+        mantissa, _, exponent = word.value.lower().partition("e")
+        if len(word.value) > limits.DIGITS:
+            raise word.span.error(f"this number has more than {limits.DIGITS:,} digits", "round it")
+        if not mantissa.strip("0._"):
+            return Expr("number", word.span, Fraction(0))
+        if not sys.float_info.min <= float(word.value) <= sys.float_info.max:
+            raise word.span.error("this number is outside the range of float64", "keep it within 1e-307 and 1e308")
+        return Expr("number", word.span, Fraction(Decimal(mantissa)) * Fraction(10) ** int(exponent or 0))
+
+    def string(self, word: Word) -> Expr:
+        return Expr("string", word.span, word.value)
+
+    def call(self, name: Word, arguments: Expr) -> Expr:
+        return Expr("call", name.span.to(arguments.span), name.value, arguments.args)
+
+    def group(self, *parts: Any) -> Expr:
+        return Expr("tuple", parts[0].span.to(parts[-1].span), args=parts[1:-1])
+
+    def items(self, *items: Expr) -> tuple[Expr, ...]:
+        return items
+
+    def list(self, opening: Word, items: tuple[Expr, ...], closing: Word) -> Expr:
+        return Expr("list", opening.span.to(closing.span), args=items)
+
+    def labelled(self, name: Word, colon: Word, annotation: Expr) -> Expr:
+        return Expr("labelled", name.span, name.value, (annotation,))
+
+    def keyword(self, name: Word, value: Expr) -> Expr:
+        return Expr("keyword", name.span, name.value, (value,))
+
+    def ellipsis(self, word: Word) -> Expr:
+        return Expr("ellipsis", word.span)
+
+    def slice(self, start: Expr | None, colon: Word, stop: Expr | None, _: Word | None, step: Expr | None) -> Expr:
+        parts = tuple(part or Expr("blank", colon.span) for part in (start, stop, step))
+        return Expr("slice", parts[0].span.to((step or parts[1]).span), args=parts)
+
+
+@cache
+def _parser() -> Lark:
+    grammar = Path(__file__).with_name("grammar.lark").read_text(encoding="utf-8")
+    return Lark(grammar, start="line", parser="lalr", lexer=_Words, transformer=_Builder())

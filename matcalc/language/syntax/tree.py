@@ -1,0 +1,96 @@
+"""The syntax tree."""
+
+from collections.abc import Container, Iterator
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from itertools import pairwise
+from typing import Any
+
+from .. import limits
+from .lexer import Word
+from .text import Span
+
+
+@dataclass(eq=False, slots=True)
+class Expr:
+    """An expression, a type or a statement.
+
+    | `kind`                          | `value`      | `args`                        |
+    | `number`, `string`, `name`      | itself       |                               |
+    | `binary`, `unary`               | the operator | operands                      |
+    | `transpose`                     | `.T` or `'`  | operand                       |
+    | `caret`                         |              | base, exponent                |
+    | `call`                          | the name     | arguments                     |
+    | `keyword`, `labelled`           | the name     | what follows its `=` or `:`   |
+    | `index`                         |              | operand, subscripts           |
+    | `slice`                         |              | start, stop, step             |
+    | `tuple`, `list`                 |              | items                         |
+    | `blank`, `ellipsis`             |              |                               |
+    | `def`, `rule`                   | the name     | arguments, outputs or `blank` |
+    | `assign`                        |              | target, value                 |
+    | `annotate`                      |              | target, value, type           |
+    | `start`                         | the name     | value                         |
+    | `return`                        |              | value                         |
+    | `via`                           | dotted name  |                               |
+    """
+
+    kind: str
+    span: Span
+    value: Any = None
+    args: tuple["Expr", ...] = ()
+    depth: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.depth = 1 + max((arg.depth for arg in self.args), default=0)
+        if self.depth > limits.DEPTH:
+            raise self.span.error(f"this expression is more than {limits.DEPTH:,} operations deep", "name its parts")
+
+    @property
+    def items(self) -> tuple["Expr", ...]:
+        """The items of a tuple, or this alone."""
+        return self.args if self.kind == "tuple" else (self,)
+
+    def is_name(self, name: str) -> bool:
+        return self.kind == "name" and self.value == name
+
+    def walk(self) -> Iterator["Expr"]:
+        """This and all its parts, from left to right."""
+        stack = [self]
+        while stack:
+            expr = stack.pop()
+            yield expr
+            stack.extend(reversed(expr.args))
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A `def` or a `rule`."""
+
+    kind: str
+    name: str
+    span: Span
+    params: tuple[Expr, ...]
+    outputs: Expr | None
+    body: tuple[Expr, ...]
+    doc: str = ""
+    builtin: bool = False
+    words: tuple[Word, ...] = ()
+
+    def walk(self) -> Iterator[Expr]:
+        for statement in self.body:
+            yield from statement.walk()
+
+    def text(self, products: Container[int]) -> str:
+        """The block as written, with `@` for each operator that follows one of the offsets `products`."""
+        first, last = self.words[0].span, self.words[-1].span
+        characters = list(first.source.text[first.start : last.end])
+        for before, word in pairwise(self.words):
+            if word.value == "*" and before.span.end in products:
+                characters[word.span.start - first.start] = "@"
+        return "".join(characters) + "\n"
+
+
+def nearest(name: str, known: list[str], otherwise: str) -> str:
+    """A hint with the known name that is most like `name`."""
+    matches = [other for other in known if other.lower() == name.lower()] or get_close_matches(name[:100], known, 1)
+    return f"did you mean `{matches[0]}`?" if matches else otherwise

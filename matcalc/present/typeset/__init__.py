@@ -1,0 +1,1 @@
+"""Notation trees and documents, and their writers: text, LaTeX and MathML. Nothing here knows of nodes."""
