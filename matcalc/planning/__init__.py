@@ -1,12 +1,14 @@
-"""From formulas to steps: factorizations, product order, kernels, buffers and cost. See `docs/planning.md`."""
+"""From formulas to steps: factorizations, product order, kernels, buffers and cost. Start at `pipeline.py`."""
 
 from . import steps
 from .costs import inequality
 from .invariance import cheaper
 from .kernels import KERNELS
+from .lowering.checks import PROMISES
+from .lowering.primitives import MASKS
+from .lowering.table import LOWERINGS
 from .naming import fallback
-from .operations import PROMISES
-from .plans import Style, Variant, cost, describe_cost, plan
-from .primitives import MASKS
-from .schedule import Block
+from .passes.schedule import Block
+from .pipeline import Variant, cost, describe_cost, plan
 from .steps import Value, walk
+from .style import Style

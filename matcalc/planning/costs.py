@@ -12,6 +12,7 @@ from .kernels import declared
 from .steps import Value
 
 TYPICAL = 1000
+ENTRIES_PER_ROW = 10  # of a sparse matrix
 IMPOSSIBLE = float("inf")
 
 # Reading an entry from memory takes about as long as this many flops inside a matrix product.
@@ -30,10 +31,7 @@ class Way(NamedTuple):
 class Trial:
     """One guess at the sizes. It notes the sizes that a choice was made on."""
 
-    def __init__(
-        self, sizes: Mapping[str, int] | None = None, differentiated: bool = False, tuned: bool = False
-    ) -> None:
-        self.differentiated, self.tuned = differentiated, tuned  # as in the target's style
+    def __init__(self, sizes: Mapping[str, int] | None = None) -> None:
         self._sizes = dict(sizes or {})
         self._lengths: dict[Size, float] = {UNIT: 1.0}
         self.contested: set[str] = set()

@@ -41,6 +41,9 @@ class Summand(NamedTuple):
     scalars: Scalars
     core: Node
 
+    def with_reciprocal_scale(self) -> "Summand":
+        return Summand(1 / self.weight, tuple((node, -k) for node, k in self.scalars), self.core)
+
 
 def chain_of(node: Node) -> Chain:
     """A chain inside a chain stays one factor: the algebra nests those that would be too long."""
@@ -79,7 +82,7 @@ def triangle_of(chain: Chain) -> bool | None:
     return None
 
 
-def peeled(node: Node) -> Summand:
+def as_multiple(node: Node) -> Summand:
     """An array as a multiple of a core."""
     if node.op not in ("add", "mul") or node.is_scalar:
         return Summand(Fraction(1), (), node)
@@ -89,7 +92,7 @@ def peeled(node: Node) -> Summand:
 
 def summands(node: Node) -> list[Summand]:
     parts = zip(node.attr, node.args) if node.op == "add" else [(Fraction(1), node)]
-    return [Summand(c * weight, scalars, core) for c, term in parts for weight, scalars, core in [peeled(term)]]
+    return [Summand(c * weight, scalars, core) for c, term in parts for weight, scalars, core in [as_multiple(term)]]
 
 
 def all_summands(node: Node) -> list[Summand]:

@@ -9,6 +9,7 @@ from .factors import (
     Chain,
     Summand,
     all_summands,
+    as_multiple,
     chain_of,
     is_broadcast,
     is_builtin,
@@ -17,7 +18,6 @@ from .factors import (
     is_matrix,
     is_sparse,
     mirrored,
-    peeled,
 )
 from .factors import summands as summands_of
 
@@ -62,7 +62,7 @@ class Survey:
 
     def _note(self, node: Node) -> None:
         if node.op in ("inv", "logdet"):
-            self.factored.add(peeled(node.args[0]).core)
+            self.factored.add(as_multiple(node.args[0]).core)
         elif is_builtin(node, "cholesky"):
             self.factored.add(node.args[0])
             self.cholesky[node.args[0]] = node
@@ -163,6 +163,6 @@ def _is_structured(node: Node) -> bool:
 
 def rank_one(node: Node) -> tuple[Chain, Chain] | None:
     """The column and the row whose product is this matrix, apart from scalars."""
-    chain = chain_of(peeled(node).core)
+    chain = chain_of(as_multiple(node).core)
     cut = next((i for i in range(1, len(chain)) if chain[i].rows.unit), None)
     return None if cut is None else (chain[:cut], chain[cut:])

@@ -1,19 +1,15 @@
 """General contractions. A selection among the operands becomes a slice or an embedding."""
 
-from typing import TYPE_CHECKING
-
-from ..algebra import Node, Size
+from ...algebra import Node, Size
+from ..builder import Builder
+from ..factors import chain_of
+from ..steps import Value
 from . import slices
-from .factors import chain_of
-from .steps import Value
-
-if TYPE_CHECKING:
-    from .planner import Planner
 
 Operands = list[tuple[str, Value]]
 
 
-def einsum(p: "Planner", node: Node) -> Value:
+def einsum(p: Builder, node: Node) -> Value:
     given, output = node.attr.split("->")
     operands, selections = [], []
     for indices, arg in zip(given.split(","), node.args):
@@ -25,7 +21,7 @@ def einsum(p: "Planner", node: Node) -> Value:
     return _contract(p, operands, selections, output)
 
 
-def _contract(p: "Planner", operands: Operands, selections: list[tuple[str, Node]], output: str) -> Value:
+def _contract(p: Builder, operands: Operands, selections: list[tuple[str, Node]], output: str) -> Value:
     g = p.graph
     if not selections:
         return _plain(p, operands, output)
@@ -50,7 +46,7 @@ def _contract(p: "Planner", operands: Operands, selections: list[tuple[str, Node
     return _contract(p, [*operands, (indices, p.array(selection))], later, output)
 
 
-def _plain(p: "Planner", operands: Operands, output: str) -> Value:
+def _plain(p: Builder, operands: Operands, output: str) -> Value:
     subscripts, arrays = [own for own, _ in operands], [X for _, X in operands]
     if subscripts == [output]:
         return arrays[0]

@@ -1,53 +1,39 @@
 """One mode of a function as a graph of steps, from its arguments to what it returns."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
-from ..algebra import Check, Node, Param, Program, substitute, zeros
-from ..errors import MatcalcError
-from . import operations, sparse
-from .costs import Trial
-from .factors import is_sparse
-from .graph import Graph
-from .naming import name_of
-from .planner import Planner
-from .steps import CUSTOMARY, HINT, RESULT, Item, Length, Value, walk
-from .survey import Survey
+from ...algebra import Check, Node, Param, Program, substitute, zeros
+from ...errors import MatcalcError
+from ..builder import Builder, Forms
+from ..costs import Trial
+from ..factors import is_sparse
+from ..graph import Draft, Graph
+from ..naming import name_of
+from ..steps import CUSTOMARY, HINT, RESULT, Length, Value
+from ..style import Style
+from ..survey import Survey
+from . import reads, sparse, table
+from .chains import Chains
+from .checks import guards_for
+
+_FORMS = Forms(table.dense, sparse.matrix, reads.diagonal, Chains)
 
 
-@dataclass
-class Draft:
-    graph: Graph
-    arguments: list[Value]
-    batch: Value
-    result: Value
-    guards: list[Value]
-    tangents: list[Value] = field(default_factory=list)
-    pullback: Value | None = None  # a closure that keeps its work to itself, since it may never be called
-
-    @property
-    def roots(self) -> list[Value]:
-        return [*self.guards, self.result]
-
-    def forward(self) -> set[Value]:
-        """The values that exist before any pullback is called."""
-        found = set(walk(self.roots, skip=lambda value: value is self.pullback))
-        return found | {
-            value for value in walk(self.roots) if isinstance(value.action, Item) and value.args[0] in found
-        }
-
-
-def draft(program: Program, trial: Trial, values_first: bool = False, products: Program | None = None) -> Draft:
+def draft(
+    program: Program, style: Style, trial: Trial, values_first: bool = False, products: Program | None = None
+) -> Draft:
     """`products` is the mode that a Hessian or Jacobian with no closed form is assembled from."""
     try:
-        return _Drafter(program, trial, products, values_first).draft()
+        return _Drafter(program, style, trial, products, values_first).draft()
     except MatcalcError as error:
         raise error.at(program.function.place) from None
 
 
 class _Drafter:
-    def __init__(self, program: Program, trial: Trial, products: Program | None, values_first: bool) -> None:
+    def __init__(
+        self, program: Program, style: Style, trial: Trial, products: Program | None, values_first: bool
+    ) -> None:
         self.program, self.function, self.products = program, program.function, products
         self.values_first = values_first
         self.g = g = Graph()
@@ -55,7 +41,8 @@ class _Drafter:
         results = [*program.values, *(program.derivatives or ()), *(x for nodes, _ in self.columns for x in nodes)]
         checks = [*program.checks, *program.guards, *(check for _, found in self.columns for check in found)]
         survey = Survey(results, [arg for check in checks for arg in check.args], eager=values_first)
-        self.p = p = Planner(g, survey, trial, {**(products.names if products else {}), **program.names})
+        names = {**(products.names if products else {}), **program.names}
+        self.p = p = Builder(g, survey, style, trial, names, _FORMS)
         for check in reversed(checks):
             if check.kind == "invertible" and not name_of(check.args[0], p.names):
                 p.subjects[check.args[0]] = check.subject
@@ -100,6 +87,7 @@ class _Drafter:
         elif mode != "value":
             done.tangents, done.guards = seeds, received + checks + guards
             done.result = g.lift((value, derivatives) if mode in ("grad", "jvp") else derivatives)
+        g.sharing = False  # the passes change steps in place
         return done
 
     def _receive(self, seed: Node, given: Value, like: Value) -> Value:
@@ -117,7 +105,7 @@ class _Drafter:
         return self.p.bind(seed, value.called(given.name, RESULT + 1))
 
     def _guards(self, checks: Iterable[Check]) -> list[Value]:
-        return [guard for check in checks for guard in operations.guards(self.p, check)]
+        return [guard for check in checks for guard in guards_for(self.p, check)]
 
     def _values(self) -> list[Value]:
         return [self._result(node, self._value_name(i)) for i, node in enumerate(self.program.values)]

@@ -1,15 +1,11 @@
 """Operations that take functions. Scheduling later hoists all that does not depend on a function's parameters."""
 
-from typing import TYPE_CHECKING
-
-from ..algebra import Node, Shape
-from .steps import CUSTOMARY, DTYPE, HINT, SQUEEZE, Value
-
-if TYPE_CHECKING:
-    from .planner import Planner
+from ...algebra import Node, Shape
+from ..builder import Builder
+from ..steps import CUSTOMARY, DTYPE, HINT, SQUEEZE, Value
 
 
-def _parameter(p: "Planner", symbol: Node, shape: Shape) -> Value:
+def _parameter(p: Builder, symbol: Node, shape: Shape) -> Value:
     """The kernels pass vectors, also for a scalar unknown."""
 
     def make() -> Value:
@@ -20,7 +16,7 @@ def _parameter(p: "Planner", symbol: Node, shape: Shape) -> Value:
     return p.once(("parameter", symbol), make)
 
 
-def _vector_function(p: "Planner", name: str, body: Node, *symbols: Node) -> Value:
+def _vector_function(p: Builder, name: str, body: Node, *symbols: Node) -> Value:
     g, params = p.graph, []
     for symbol in symbols:
         params.append(_parameter(p, symbol, symbol.shape[:1]))
@@ -29,15 +25,15 @@ def _vector_function(p: "Planner", name: str, body: Node, *symbols: Node) -> Val
     return g.closure(params, g.spread(p.array(body), 1), name=name)
 
 
-def _unwrapped(p: "Planner", x: Value) -> Value:
+def _unwrapped(p: Builder, x: Value) -> Value:
     return p.graph.view(SQUEEZE, (), x) if x.stretched else x
 
 
-def divided(p: "Planner", node: Node) -> Value:
+def divided(p: Builder, node: Node) -> Value:
     g, (w, f, slope, magnitude, t) = p.graph, node.args
     parameter = _parameter(p, t, w.axes)
     bodies = {"f": f, "slope": slope, "magnitude": magnitude}
-    functions = [g.closure([parameter], p.loose(body), name=name) for name, body in bodies.items()]
+    functions = [g.closure([parameter], p.broadcastable(body), name=name) for name, body in bodies.items()]
     if node.attr > 0:
         name = p.subject(w.args[0] if w.op == "call" else w)
         return g.kernel("_secant", p.array(w), *functions[:2], name, shape=node.axes).called("secants")
@@ -45,7 +41,7 @@ def divided(p: "Planner", node: Node) -> Value:
     return g.kernel("_divided_differences", p.array(w), *functions, shape=node.axes).called("quotients")
 
 
-def linear_solve(p: "Planner", node: Node) -> Value:
+def linear_solve(p: Builder, node: Node) -> Value:
     g, (b, forward, backward, x, y) = p.graph, node.args
 
     def build() -> Value:
@@ -60,7 +56,7 @@ def linear_solve(p: "Planner", node: Node) -> Value:
     return _unwrapped(p, g.kernel("_linear_solve", operator, rhs, transposed=mirror is not None, shape=x.shape[:1]))
 
 
-def newton(p: "Planner", node: Node) -> Value:
+def newton(p: Builder, node: Node) -> Value:
     g, (start, residual, step, x, r) = p.graph, node.args
     functions = _vector_function(p, "residual", residual, x), _vector_function(p, "step", step, x, r)
     root = g.kernel("_newton", *functions, g.spread(p.array(start), 1), node.attr, shape=x.shape[:1])

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable
 
-from .drafts import Draft
-from .graph import Graph
-from .kernels import ANY, NEW, PART, READ_ONLY, WHOLE, Memory, declared
-from .steps import ALIAS, CLOSURE, HINT, INPUT, RESULT, TRANSPOSE, TUPLE, Call, Entrywise, Item, Value, View, walk
+from ..graph import Draft, Graph
+from ..kernels import ANY, NEW, PART, READ_ONLY, WHOLE, Memory, declared
+from ..steps import ALIAS, CLOSURE, HINT, INPUT, RESULT, TRANSPOSE, TUPLE, Call, Entrywise, Item, Value, View, walk
 
 
 def _shares(value: Value) -> Memory:

@@ -1,8 +1,8 @@
 """A `select` node along one axis of an array: a slice, or its adjoint."""
 
-from ..algebra import Node, Size
-from .graph import Graph
-from .steps import SPAN, TRANSPOSE, Flip, Index, Slice, Value
+from ...algebra import Node, Size
+from ..graph import Graph
+from ..steps import SPAN, TRANSPOSE, Flip, Index, Slice, Value
 
 
 def _bounds(node: Node) -> list[Size | None]:

@@ -1,8 +1,8 @@
 """Sums and scalars move into the products that only they read: into BLAS's alpha and beta, and into batch sums."""
 
-from ..algebra import Size
-from .graph import ONE, Graph, Term, terms_of_sum
-from .steps import ADD, SUBTRACT, TRANSPOSE, Sum, Value
+from ...algebra import Size
+from ..graph import ONE, Graph, Term, terms_of_sum
+from ..steps import ADD, SUBTRACT, TRANSPOSE, Sum, Value
 from .usage import Usage
 
 # Kernels that add to an addend, in the order in which they do. The symmetric ones need a symmetric addend.

@@ -2,32 +2,30 @@
 
 from collections.abc import Iterator
 from functools import partial, reduce
-from typing import TYPE_CHECKING
 
-from ..algebra import Node, Size
-from . import reads
-from .costs import Way
-from .entrywise import combination, function, powers
-from .factors import (
+from ...algebra import Node, Size
+from ..builder import Builder
+from ..costs import Way
+from ..factors import (
     Chain,
     Factor,
+    as_multiple,
     chain_of,
     is_diagonal,
     is_matrix,
     is_palindrome,
     is_sparse,
     mirrored,
-    peeled,
     summands,
 )
-from .graph import Graph
-from .steps import ALIAS, INPUT, MULTIPLY, STORED, Value
+from ..graph import Graph
+from ..solvers import solver_for
+from ..steps import ALIAS, INPUT, MULTIPLY, STORED, Value
+from .entrywise import from_parts
+from .ways import cheapest, split_cost, splits
 
-if TYPE_CHECKING:
-    from .planner import Planner
 
-
-def matrix(p: "Planner", node: Node) -> Value:
+def matrix(p: Builder, node: Node) -> Value:
     """A node as a sparse matrix."""
     g, shape = p.graph, node.shape
     if node.op == "zeros":
@@ -39,7 +37,7 @@ def matrix(p: "Planner", node: Node) -> Value:
     if node.op == "sample":
         S = pattern_of(p, p.sparse(node.args[1]))
         return g.kernel("_on_pattern", S, entries(p, S, node.args[0]), shape=shape)
-    if node.op == "add" or peeled(node).core is not node:
+    if node.op == "add" or as_multiple(node).core is not node:
         return _sum(p, node)
     if node.op in ("matmul", "transpose"):
         return _product(p, chain_of(node))
@@ -61,7 +59,7 @@ def matrix(p: "Planner", node: Node) -> Value:
     raise p.refusal(node)
 
 
-def _block(p: "Planner", node: Node) -> Value:
+def _block(p: Builder, node: Node) -> Value:
     """A part of a sparse block matrix, which may be dense."""
     if is_matrix(node) and (is_sparse(node) or is_diagonal(node) or node.op in ("zeros", "select", "concat")):
         return p.sparse(node)
@@ -69,9 +67,9 @@ def _block(p: "Planner", node: Node) -> Value:
     return p.graph.kernel("_sparse_from", X, shape=X.shape)
 
 
-def _sum(p: "Planner", node: Node) -> Value:
+def _sum(p: Builder, node: Node) -> Value:
     g = p.graph
-    (total, alpha), *others = [(p.sparse(core), g.times(c, p.scalar(scalars))) for c, scalars, core in summands(node)]
+    (total, alpha), *others = [(p.sparse(term.core), p.scale(term)) for term in summands(node)]
     if not others:
         return g.kernel("_sparse_scale", total, alpha, shape=node.shape)
     for S, beta in others:
@@ -79,7 +77,7 @@ def _sum(p: "Planner", node: Node) -> Value:
     return total
 
 
-def _product(p: "Planner", chain: Chain) -> Value:
+def _product(p: Builder, chain: Chain) -> Value:
     g, shape = p.graph, (chain[0].rows, chain[-1].columns)
     if len(chain) == 1:
         S = p.sparse(chain[0].node)
@@ -95,74 +93,70 @@ def _product(p: "Planner", chain: Chain) -> Value:
     return g.kernel("_sparse_product", _product(p, chain[:1]), _product(p, chain[1:]), shape=shape)
 
 
-def _entrywise(p: "Planner", node: Node, carrier: Node) -> Value:
+def _entrywise(p: Builder, node: Node, carrier: Node) -> Value:
     """A function of a sparse matrix that keeps its zeros."""
     S = pattern_of(p, p.sparse(carrier))
     return p.graph.kernel("_on_pattern", S, p.filled(_computed(p, S, node), (STORED,)), shape=node.shape)
 
 
-def pattern_of(p: "Planner", S: Value) -> Value:
+def pattern_of(p: Builder, S: Value) -> Value:
     """One matrix with an entry wherever S has one. A dense operand can make S a whole batch."""
     return S if S.action is INPUT or S.calls("_sparse_tangent") else p.graph.kernel("_support", S, shape=S.shape)
 
 
-def stored_entries(p: "Planner", node: Node) -> tuple[Value, Value]:
+def stored_entries(p: Builder, node: Node) -> tuple[Value, Value]:
     """A sparse node's own pattern, and its entries there."""
     S = pattern_of(p, p.sparse(node))
     return S, next(_entry_ways(S, p, (Factor(node),))).take()
 
 
-def entries(p: "Planner", S: Value, node: Node) -> Value:
+def entries(p: Builder, S: Value, node: Node) -> Value:
     """The node's entries on the pattern of S, as a vector."""
-    value = _loose_entries(p, S, node)
+    value = _broadcastable_entries(p, S, node)
     if value.static or value.shape != (STORED,):
         return p.graph.entrywise(MULTIPLY, value, p.graph.kernel("_pattern_ones", S, shape=(STORED,)))
     return value
 
 
-def _loose_entries(p: "Planner", S: Value, node: Node) -> Value:
+def _broadcastable_entries(p: Builder, S: Value, node: Node) -> Value:
     def find() -> Value:
         if node.is_scalar or node.op == "zeros":
-            return p.loose(node)
+            return p.broadcastable(node)
         if node.op == "sample" and p.sparse(node.args[1]) is S:
-            return _loose_entries(p, S, node.args[0])
+            return _broadcastable_entries(p, S, node.args[0])
         if node.op in ("add", "mul", "apply", "tri") and node not in p.values:
             return _computed(p, S, node)
         if node.op == "adjugate" and is_sparse(node.args[0]):
             return _adjugate(p, S, Factor(node))
-        return reads.cheapest(p, chain_of(node), partial(_entry_ways, S), node)
+        return cheapest(p, chain_of(node), partial(_entry_ways, S), node)
 
     return p.once(("entries", S, node), find)
 
 
-def _computed(p: "Planner", S: Value, node: Node) -> Value:
+def _computed(p: Builder, S: Value, node: Node) -> Value:
     """Entry-wise work on the stored entries alone."""
-    g, part = p.graph, partial(_loose_entries, p, S)
-    if node.op == "add":
-        return combination(p, summands(node), part)
-    if node.op == "mul":
-        return powers(p, [(part(arg), k) for arg, k in zip(node.args, node.attr)])
-    if node.op == "apply":
-        return function(p, node.attr, *map(part, node.args))
+    g, part = p.graph, partial(_broadcastable_entries, p, S)
+    if found := from_parts(p, node, part):
+        return found
     return g.multiply(g.kernel("_pattern_tri", S, *node.attr, shape=(STORED,)), part(node.args[0]))
 
 
-def _adjugate(p: "Planner", S: Value, factor: Factor) -> Value:
-    solver = p.solver(factor.node.args[0])
+def _adjugate(p: Builder, S: Value, factor: Factor) -> Value:
+    solver = solver_for(p, factor.node.args[0])
     return p.graph.entrywise(MULTIPLY, solver.det(), _inverse(p, S, factor))
 
 
-def _inverse(p: "Planner", S: Value, factor: Factor) -> Value:
+def _inverse(p: Builder, S: Value, factor: Factor) -> Value:
     """Entries of a sparse matrix's inverse."""
-    weight, scalars, core = peeled(factor.node.args[0])
-    (inner, *more), g = chain_of(core), p.graph
-    inner = Factor(core) if more else inner
-    record = p.solver(inner.node).factor
+    g, term = p.graph, as_multiple(factor.node.args[0])
+    inner, *more = chain_of(term.core)
+    inner = Factor(term.core) if more else inner
+    record = solver_for(p, inner.node).factor
     found = g.kernel("_sample_inverse", S, record, transposed=factor.flipped != inner.flipped, shape=(STORED,))
-    return g.multiply(g.times(1 / weight, p.scalar(tuple((x, -k) for x, k in scalars))), found)
+    return g.multiply(p.scale(term.with_reciprocal_scale()), found)
 
 
-def _entry_ways(S: Value, p: "Planner", chain: Chain) -> Iterator[Way]:
+def _entry_ways(S: Value, p: Builder, chain: Chain) -> Iterator[Way]:
     g, chains, node = p.graph, p.chains, chain[0].node
     sample = partial(g.kernel, shape=(STORED,))
 
@@ -189,8 +183,8 @@ def _entry_ways(S: Value, p: "Planner", chain: Chain) -> Iterator[Way]:
         for end, rest, rows in (chain[0], chain[1:], True), (chain[-1], chain[:-1], False):
             if is_diagonal(end.node):
                 yield from (Way(way.cost, partial(scaled, way, end.node, rows)) for way in _entry_ways(S, p, rest))
-        for left, right in reads.splits(chain):
-            yield Way(reads.split_cost(p, left, right), partial(outer, left, right))
+        for left, right in splits(chain):
+            yield Way(split_cost(p, left, right), partial(outer, left, right))
         yield from _between_sparse(S, p, chain)
 
 
@@ -199,7 +193,7 @@ def _is_sparse_chain(chain: Chain) -> bool:
     return any(map(is_sparse, nodes)) and all(is_sparse(x) or is_diagonal(x) or x.op == "select" for x in nodes)
 
 
-def trace_ways(p: "Planner", chain: Chain) -> Iterator[Way]:
+def trace_ways(p: Builder, chain: Chain) -> Iterator[Way]:
     """tr(S X) for a sparse S reads X on the pattern of Sᵀ."""
     g = p.graph
 
@@ -208,23 +202,22 @@ def trace_ways(p: "Planner", chain: Chain) -> Iterator[Way]:
 
     if _is_sparse_chain(chain):
         yield Way(2.0, lambda: g.kernel("_sum", _product_diagonal(p, chain), -1))
-    for left, right in reads.splits(chain):
+    for left, right in splits(chain):
         if _is_sparse_chain(left):
             S = pattern_of(p, _product(p, left))
             yield from (Way(way.cost, partial(dot, S, left, way)) for way in _entry_ways(S, p, mirrored(right)))
 
 
-def diagonal_ways(p: "Planner", chain: Chain) -> Iterator[Way]:
+def diagonal_ways(p: Builder, chain: Chain) -> Iterator[Way]:
     g, n = p.graph, chain[0].rows
     if _is_sparse_chain(chain):
         yield Way(1.0, partial(_product_diagonal, p, chain))
     elif any(is_sparse(factor.node) for factor in chain):
-        yield from (
-            way._replace(take=partial(_as_vector, g, way, n)) for way in _between_sparse(identity(p, n), p, chain)
-        )
+        for way in _between_sparse(p.sparse_identity(n), p, chain):
+            yield Way(way.cost, partial(_as_vector, g, way, n))
 
 
-def _product_diagonal(p: "Planner", chain: Chain) -> Value:
+def _product_diagonal(p: Builder, chain: Chain) -> Value:
     return p.graph.kernel("_sparse_diagonal", _product(p, chain), shape=(chain[0].rows,))
 
 
@@ -232,11 +225,7 @@ def _as_vector(g: Graph, way: Way, n: Size) -> Value:
     return g.view(ALIAS, (n,), way.take())
 
 
-def identity(p: "Planner", n: Size) -> Value:
-    return p.graph.kernel("_sparse_diag", p.filled(p.graph.lift(1), (n,)), shape=(n, n)).called("identity")
-
-
-def _between_sparse(S: Value, p: "Planner", chain: Chain) -> Iterator[Way]:
+def _between_sparse(S: Value, p: Builder, chain: Chain) -> Iterator[Way]:
     """The entries of L X R on S's pattern, for sparse L and R, read X only where Lᵀ S Rᵀ can have an entry."""
     g = p.graph
     start = max((i for i in range(1, len(chain)) if _is_sparse_chain(chain[:i])), default=0)

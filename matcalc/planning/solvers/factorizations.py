@@ -1,20 +1,14 @@
-"""One factorization for each matrix, chosen by its structure. It serves solves, determinants and checks."""
+"""A solver for each structure that a matrix may have."""
 
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING
 
-from ..algebra import UNIT, Node, Size
-from . import sparse
-from .costs import Way
-from .entrywise import function
-from .factors import Chain, Factor, Summand, is_builtin, private
-from .graph import Term
-from .naming import name_of
-from .steps import ADD, CUSTOMARY, DIVIDE, MULTIPLY, POWER, Elementary, Value
-
-if TYPE_CHECKING:
-    from .planner import Planner
+from ...algebra import UNIT, Node, Size
+from ..builder import Builder
+from ..costs import Way
+from ..factors import Chain, Factor, Summand, is_builtin, private
+from ..naming import name_of
+from ..steps import ADD, CUSTOMARY, DIVIDE, MULTIPLY, POWER, Elementary, Value
 
 # A triangular solve runs slower than a product of as many flops.
 _SUBSTITUTION = 1.3
@@ -28,7 +22,7 @@ class Solver:
     prefix, letter = "_lu", "lu"
     solve_flops, inverse_flops = 2, Fraction(4, 3)
 
-    def __init__(self, p: "Planner", node: Node) -> None:
+    def __init__(self, p: Builder, node: Node) -> None:
         self.p, self.g, self.node, self.n = p, p.graph, node, node.shape[0]
 
     @property
@@ -83,7 +77,7 @@ class Solver:
 
     def _scaled_inverse(self) -> Value:
         """The adjugate of a regular matrix. The product rule on det(A) A⁻¹ would cancel near a singular one."""
-        if self.p.trial.differentiated:
+        if self.p.style.differentiated:
             return Solver.adjugate(self)
         return self.g.entrywise(MULTIPLY, self.det(), self.inverse())
 
@@ -120,7 +114,7 @@ class Cholesky(Solver):
         return [self.factor]
 
 
-def cholesky(p: "Planner", node: Node) -> Value:
+def cholesky(p: Builder, node: Node) -> Value:
     return p.graph.kernel("_cholesky", p.array(node), p.subject(node), shape=node.shape)
 
 
@@ -186,10 +180,10 @@ class SuperLU(Solver):
 
     def inverse(self) -> Value:
         self.p.require_room(private("inv", [self.node], None, self.node.shape))
-        return self.solve(self.g.kernel("_eye", self.n, self.p.like, shape=self.node.shape), False, False)
+        return self.solve(self.p.identity(self.n), False, False)
 
     def inverse_diagonal(self) -> Value:
-        return self.g.kernel("_sample_inverse", sparse.identity(self.p, self.n), self.factor, shape=(self.n,))
+        return self.g.kernel("_sample_inverse", self.p.sparse_identity(self.n), self.factor, shape=(self.n,))
 
     def det(self) -> Value:
         sign, magnitude = self.slogdet()
@@ -205,20 +199,16 @@ class SuperLU(Solver):
 class Multiple(Solver):
     """A scalar times a matrix, or times its transpose, by that matrix's factorization."""
 
-    def __init__(self, p: "Planner", node: Node, term: Summand, core: Factor) -> None:
+    def __init__(self, p: Builder, node: Node, term: Summand, inner: Solver, flipped: bool) -> None:
         super().__init__(p, node)
-        if node in p.subjects:
-            p.subjects.setdefault(core.node, p.subjects[node])
-        self.term, self.inner, self.flipped = term, p.solver(core.node), core.flipped
-        self.is_sparse = self.inner.is_sparse
+        self.term, self.inner, self.flipped, self.is_sparse = term, inner, flipped, inner.is_sparse
 
     @property
     def scale(self) -> Value:
-        return self.g.times(self.term.weight, self.p.scalar(self.term.scalars))
+        return self.p.scale(self.term)
 
     def divided(self, X: Value) -> Value:
-        scalar = self.p.scalar(tuple((node, -k) for node, k in self.term.scalars))
-        return self.g.sum([Term(1 / self.term.weight, scalar, X)])
+        return self.p.combination([self.term.with_reciprocal_scale()], lambda _: X)
 
     def solving(self, k: Size) -> float:
         return self.inner.solving(k)
@@ -237,11 +227,11 @@ class Multiple(Solver):
         g, (sign, magnitude) = self.g, self.inner.slogdet()
         c, n = self.scale, g.size(self.n)
         if c.number is None or c.number < 0:
-            sign = g.multiply(sign, g.entrywise(POWER, -1 if c.number else function(self.p, "sign", c), n))
+            sign = g.multiply(sign, g.entrywise(POWER, -1 if c.number else self.p.function("sign", c), n))
         if c.number in (1, -1):
             return sign, magnitude
         size = g.lift(abs(c.number)) if c.number else g.entrywise(Elementary.abs, c)
-        return sign, g.entrywise(ADD, magnitude, function(self.p, "xlogy", n, size))
+        return sign, g.entrywise(ADD, magnitude, self.p.function("xlogy", n, size))
 
     def logdet(self) -> Value:
         if self.scale.number == 1:
@@ -269,9 +259,9 @@ class Multiple(Solver):
 class Kronecker(Solver):
     """A ⊗ B of square matrices, piece by piece."""
 
-    def __init__(self, p: "Planner", node: Node) -> None:
+    def __init__(self, p: Builder, node: Node, pieces: list[Solver]) -> None:
         super().__init__(p, node)
-        self.pieces = [p.solver(arg) for arg in node.args]
+        self.pieces = pieces
         self.repeats = [arg.shape[0] for arg in reversed(node.args)]
         self.is_sparse = any(piece.is_sparse for piece in self.pieces)
 
@@ -284,7 +274,7 @@ class Kronecker(Solver):
         return sum(piece.solving(k * repeat) for piece, repeat in zip(self.pieces, self.repeats))
 
     def solve(self, B: Value, transposed: bool, right: bool) -> Value:
-        operand, inverse = self.p.given(B, (*B.shape, UNIT)[:2]), (Factor(self._inverse, transposed),)
+        operand, inverse = self.p.as_factor(B, (*B.shape, UNIT)[:2]), (Factor(self._inverse, transposed),)
         return self.p.chains.array(operand + inverse if right else inverse + operand)
 
     def inverse(self) -> Value:
@@ -295,7 +285,7 @@ class Kronecker(Solver):
         signs, magnitudes = zip(*(piece.slogdet() for piece in self.pieces))
         signs = tuple(s if s.number == 1 else g.entrywise(POWER, s, k) for s, k in zip(signs, self.repeats))
         total = g.entrywise(ADD, *(g.entrywise(MULTIPLY, k, x) for k, x in zip(self.repeats, magnitudes)))
-        return self.p.product_of(signs), total
+        return g.product(signs), total
 
     def logdet(self) -> Value:
         sign, magnitude = self.slogdet()

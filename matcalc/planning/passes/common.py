@@ -2,14 +2,14 @@
 
 from collections.abc import Hashable
 
-from .graph import ONE, Term, terms_of_sum
-from .steps import ADD, MULTIPLY, SUBTRACT, TRANSPOSE, Value
+from ..graph import ONE, Draft, Term, terms_of_sum
+from ..steps import ADD, MULTIPLY, SUBTRACT, TRANSPOSE, Value
 from .usage import Usage
 
 
-def share_opposite_sums(usage: Usage) -> None:
+def share_opposite_sums(draft: Draft) -> None:
     """Of the sums S and −S, one that only a product reads is not formed: the product changes its sign instead."""
-    g = usage.graph
+    g, usage = draft.graph, Usage(draft)
     sums = {_key(usage, value, 1): value for value in usage.values if len(terms_of_sum(value)) > 1}
     for key, total in list(sums.items()):
         opposite = sums.get(_key(usage, total, -1))

@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Callable, Hashable
 from typing import Any
 
-from .drafts import Draft
-from .steps import Value, walk
+from ..graph import Draft
+from ..steps import Value, walk
 
 
 class Usage:
     def __init__(self, draft: Draft) -> None:
-        self.graph, self.roots = draft.graph, draft.roots
+        self.graph = draft.graph
         self.values = list(walk(draft.roots))
         self.readers: dict[Value, list[Value]] = {value: [] for value in self.values}
         for value in self.values:
@@ -27,19 +27,24 @@ class Usage:
     def only_for(self, value: Value, reader: Value) -> bool:
         return self.counts[value] == 1 and self.region(value) == self.region(reader)
 
-    def rewrite(self, rule: Callable[["Usage", Value], None]) -> None:
-        """Offer each step to a rule, readers first. A step that has been merged into its reader is passed over."""
-        live = set(self.roots)
-        for value in reversed(self.values):
-            if value in live:
-                rule(self, value)
-                new = [arg for arg in value.args if arg not in self.readers]
-                for step in value, *(walk(new, skip=self.readers.__contains__) if new else ()):
-                    live.update(step.args)
-
     def again(self, call: Value, name: str = "", /, *operands: Any, **options: Any) -> Value:
         """A call like this one, with another kernel, other operands or more options."""
         options = call.options | options
         other = self.graph.kernel(name or call.kernel, *(operands or call.operands), shape=call.shape, **options)
         other.symmetric = call.symmetric and "C" not in options
         return other
+
+
+def at_each_step(rule: Callable[[Usage, Value], None]) -> Callable[[Draft], None]:
+    """The pass that offers each step to a rule, readers first. A step that was merged into its reader is left out."""
+
+    def run(draft: Draft) -> None:
+        usage, live = Usage(draft), set(draft.roots)
+        for value in reversed(usage.values):
+            if value in live:
+                rule(usage, value)
+                new = [arg for arg in value.args if arg not in usage.readers]
+                for step in value, *(walk(new, skip=usage.readers.__contains__) if new else ()):
+                    live.update(step.args)
+
+    return run

@@ -5,25 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
+from ..steps import CLOSURE, CUSTOMARY, INPUT, RESULT, Basic, Imported, Item, Length, Literal, SizeFormula, Value, walk
 from . import buffers
-from .steps import (
-    CLOSURE,
-    CUSTOMARY,
-    DTYPE,
-    INPUT,
-    PI,
-    PROTOTYPE,
-    RESULT,
-    SPAN,
-    TUPLE,
-    Imported,
-    Item,
-    Length,
-    Literal,
-    SizeFormula,
-    Value,
-    walk,
-)
 
 # An expression is built up from values that are read once, until it has about this many characters.
 _WIDTH = 90
@@ -32,7 +15,7 @@ _MOST_MOVED = 6
 # Dead matrices are deleted once there are this many, if as many are still to be made.
 _MOST_DEAD = 5
 _NEVER = float("inf")
-_FREE = (PI, PROTOTYPE, DTYPE, SPAN, TUPLE)
+_FREE = (Basic.PI, Basic.PROTOTYPE, Basic.DTYPE, Basic.SPAN, Basic.TUPLE)
 
 # How a back end writes a step, apart from its operands. Only the length matters here.
 Spelling = Callable[[Value], str]

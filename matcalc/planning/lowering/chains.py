@@ -2,17 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
-from ..algebra import Node
-from . import operators
-from .costs import IMPOSSIBLE, Way
-from .factors import Chain, axes_of, is_diagonal, is_palindrome, mirrored, triangle_of
-from .naming import product_name
-from .steps import MULTIPLY, POWER, Value
-
-if TYPE_CHECKING:
-    from .planner import Planner
+from ...algebra import Node
+from ..builder import Builder
+from ..costs import IMPOSSIBLE, Way
+from ..factors import Chain, axes_of, is_diagonal, is_palindrome, mirrored, triangle_of
+from ..naming import product_name
+from ..solvers import root, solver_for
+from ..steps import MULTIPLY, POWER, Value
+from . import matrix_free
 
 # A longer chain is first shortened from one end, which keeps planning time in proportion to the program.
 # The limit falls once this many choices have been weighed.
@@ -26,7 +24,7 @@ _SHARED = 0.8
 
 
 class Chains:
-    def __init__(self, planner: "Planner") -> None:
+    def __init__(self, planner: Builder) -> None:
         self.p = planner
         self._done: dict[Chain, Value] = {}
         self._ways: dict[Chain, Way] = {}
@@ -36,7 +34,7 @@ class Chains:
         return _LONGEST if self.p.trial.effort < _EFFORT else _LONGEST_WHEN_SPENT
 
     def product(self, chain: Chain, node: Node | None = None) -> Value:
-        """The chain's value, which may be loose. An error names the node."""
+        """The chain's value, which may be broadcastable. An error names the node."""
         value = self.computed(chain)
         if value is None:
             self.forget()
@@ -53,7 +51,7 @@ class Chains:
     def computed(self, chain: Chain) -> Value | None:
         if len(chain) == 1:
             node, flipped = chain[0]
-            return self.p.graph.transposed(self.p.loose(node), flipped)
+            return self.p.graph.transposed(self.p.broadcastable(node), flipped)
         return self._done.get(chain)
 
     def _keep(self, chain: Chain, value: Value) -> Value:
@@ -71,7 +69,7 @@ class Chains:
 
     def cost(self, chain: Chain) -> float:
         if len(chain) == 1:
-            return operators.forming(self.p, chain[0].node)
+            return matrix_free.forming(self.p, chain[0].node)
         if self.is_free(chain):
             return 0.0
         return self._cheapest(chain).cost * (_SHARED if self.p.survey.mentions[chain] > 1 else 1)
@@ -102,7 +100,7 @@ class Chains:
         return chain[:start] + done
 
     def _sealed(self, chain: Chain) -> Chain:
-        return chain if len(chain) == 1 else self.p.given(self.array(chain), (chain[0].rows, chain[-1].columns))
+        return chain if len(chain) == 1 else self.p.as_factor(self.array(chain), (chain[0].rows, chain[-1].columns))
 
     def _cheapest(self, chain: Chain) -> Way:
         if chain not in self._ways:
@@ -123,12 +121,12 @@ class Chains:
         for factor, rest, right in (chain[0], chain[1:], False), (chain[-1], chain[:-1], True):
             if (len(rest) if right else 1) not in cuts:
                 continue
-            cost = operators.applying(self.p, factor, rest, right)
+            cost = matrix_free.applying(self.p, factor, rest, right)
             if cost < IMPOSSIBLE:
-                yield Way(cost + self.cost(rest), partial(operators.apply, self.p, factor, rest, right))
+                yield Way(cost + self.cost(rest), partial(matrix_free.apply, self.p, factor, rest, right))
         for cut in cuts:
             left, rest = chain[:cut], chain[cut:]
-            if operators.may_multiply(self.p, left, rest) and operators.may_multiply(self.p, rest, left):
+            if matrix_free.may_multiply(self.p, left, rest) and matrix_free.may_multiply(self.p, rest, left):
                 cost = self.cost(left) + self.cost(rest) + self._multiplying(left, rest, symmetric)
                 yield Way(cost, partial(self._multiply, left, rest, symmetric))
         yield Way(IMPOSSIBLE, partial(self._multiply, chain[:1], chain[1:], symmetric))
@@ -139,7 +137,7 @@ class Chains:
         if end.op == "inv" and end.has("symmetric") and not is_diagonal(end):
             _, first, *others = mirrored(chain, flip)
             opened = mirrored(p.origins[first.node], first.flipped) if first.node in p.origins else (first,)
-            if way := p.solver(end.args[0]).absorbing((*opened, *others)):
+            if way := solver_for(p, end.args[0]).absorbing((*opened, *others)):
                 yield Way(way.cost, lambda: p.graph.transposed(way.take(), flip))
 
     def _cuts(self, chain: Chain) -> Sequence[int]:
@@ -190,15 +188,15 @@ class Chains:
         if half[-1].node.op == "ones" and len(half) == 1:
             return
         if len(chain) % 2 == 0:
-            inverse = operators.inverse_gram(p, half)
+            inverse = matrix_free.inverse_gram(p, half)
             if inverse is not None:
                 yield Way(p.trial(n) ** 3 * 2 / 3, inverse)
             yield Way(self.cost(half) + cost, partial(self._gram, half))
         elif is_diagonal(chain[middle].node):
             if not n.unit:
                 yield Way(self.cost(half) + cost + p.trial.sweep(k, n), partial(self._gram, half, chain[middle].node))
-        elif (root := operators.root(p, chain[middle].node)) is not None:
-            yield Way(self.cost((root, *half)) + cost, partial(self._gram, (root, *half)))
+        elif R := root(p, chain[middle].node):
+            yield Way(self.cost((R, *half)) + cost, partial(self._gram, (R, *half)))
 
     def _gram(self, half: Chain, weights: Node | None = None) -> Value:
         g, k, n = self.p.graph, half[0].rows, half[-1].columns

@@ -1,29 +1,50 @@
-"""From nodes to steps. Each node is lowered once, in the form that its reader asks for."""
+"""What a lowering works with. Each node is lowered once, in the form that its reader asks for."""
 
 from collections.abc import Callable, Iterable, Mapping
-from fractions import Fraction
-from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
-from ..algebra import UNIT, Node, Shape, is_grouped
+from ..algebra import UNIT, Node, Shape, Size, is_grouped
 from ..errors import MatcalcError
-from . import entrywise, operations, reads, sparse
-from .chains import Chains
 from .costs import Trial
-from .factors import Chain, Factor, Scalars, chain_of, is_diagonal, is_sparse, private
-from .graph import Graph
+from .factors import Chain, Factor, Scalars, Summand, is_sparse, private
+from .graph import Graph, Term
+from .kernels import declared
 from .naming import describe, suggest
-from .solvers import Solver
-from .steps import AUTHORS, CUSTOMARY, HINT, Value
-from .structures import solver_for
+from .steps import AUTHORS, CUSTOMARY, HINT, POWER, Elementary, Special, Value
+from .style import Style
 from .survey import Survey
 
+Lowering = Callable[["Builder", Any], Value]
 
-class Planner:
-    def __init__(self, graph: Graph, survey: Survey, trial: Trial, names: Mapping[Node, str]) -> None:
-        self.graph: Graph = graph
-        self.survey, self.trial, self.names = survey, trial, names
-        self.chains = Chains(self)
+
+class Products(Protocol):
+    """Orders products, and remembers those that were computed. `lowering/chains.py` says how."""
+
+    @property
+    def longest(self) -> int: ...
+    def product(self, chain: Chain, node: Node | None = None) -> Value: ...
+    def array(self, chain: Chain) -> Value: ...
+    def cost(self, chain: Chain) -> float: ...
+    def is_free(self, chain: Chain) -> bool: ...
+    def shortened(self, chain: Chain) -> Chain: ...
+    def forget(self) -> None: ...
+
+
+class Forms(NamedTuple):
+    """How each form of a node is lowered. These call the builder in turn, so it is given them."""
+
+    dense: Lowering
+    sparse: Lowering
+    diagonal: Lowering
+    products: Callable[["Builder"], Products]
+
+
+class Builder:
+    def __init__(
+        self, graph: Graph, survey: Survey, style: Style, trial: Trial, names: Mapping[Node, str], forms: Forms
+    ) -> None:
+        self.graph, self.survey, self.style, self.trial, self.names = graph, survey, style, trial, names
+        self._forms, self.chains = forms, forms.products(self)
         self.like: Value = graph.lift(None)  # lends its dtype to constant arrays
         self.batch = graph.lift(())
         self.dense_shapes: set[Shape] = set()  # of dense arrays that are held anyway
@@ -40,10 +61,10 @@ class Planner:
     def known(self, key: tuple) -> Any:
         return self._memo.get(key)
 
-    def loose(self, node: Node) -> Value:
+    def broadcastable(self, node: Node) -> Value:
         """The node's dense value, which may be a Python number or have axes that are still to be stretched."""
         if node not in self.values:
-            self.values[node] = value = self._lower(node)
+            self.values[node] = value = self._forms.dense(self, node)
             value.symmetric |= value.rank == 2 and not value.stretched and node.has("symmetric")
             value.grouped |= is_grouped(node)
             if value.calls("_sparse_matmul"):
@@ -56,23 +77,9 @@ class Planner:
             return value.called(self.names[node], AUTHORS)
         return value.called(suggest(node, self.names), CUSTOMARY if node.op in ("inv", "call") else HINT)
 
-    def _lower(self, node: Node) -> Value:
-        if is_sparse(node):
-            self.require_room(node)
-            return self.graph.kernel("_dense", self.sparse(node), shape=node.axes)
-        if node.op in ("add", "mul", "apply") and any(map(is_sparse, node.args)):
-            self.require_room(node)
-        if node.op == "eye":
-            return self.graph.kernel("_eye", node.shape[0], self.like, shape=node.axes)
-        if is_diagonal(node) and node.op in ("diag", "inv", "matmul", "mul", "add"):
-            return self.graph.kernel("_diag", self.diagonal(node), shape=node.axes)
-        if node.op in ("matmul", "transpose") and len(node.shape) == 2:
-            return self.chains.product(chain_of(node), node)
-        return (entrywise.LOWERINGS.get(node.op) or operations.LOWERINGS[node.op])(self, node)
-
     def array(self, node: Node) -> Value:
         """The node's value as an array of its full shape."""
-        return self.filled(self.loose(node), node.axes)
+        return self.filled(self.broadcastable(node), node.axes)
 
     def filled(self, value: Value, shape: Shape) -> Value:
         if value.static:
@@ -91,22 +98,47 @@ class Planner:
         return self.sparse(node) if is_sparse(node) and node.has("sparse") else self.array(node)
 
     def sparse(self, node: Node) -> Value:
-        return self.once(("sparse", node), lambda: self.label(node, sparse.matrix(self, node)))
+        return self.once(("sparse", node), lambda: self.label(node, self._forms.sparse(self, node)))
 
     def diagonal(self, node: Node) -> Value:
         """A square matrix's diagonal, as a vector."""
-        return self.filled(self.loose_diagonal(node), node.shape[:1])
+        return self.filled(self.broadcastable_diagonal(node), node.shape[:1])
 
-    def loose_diagonal(self, node: Node) -> Value:
-        return self.once(("diagonal", node), lambda: reads.diagonal(self, node))
-
-    def solver(self, node: Node) -> Solver:
-        return self.once(("solver", node), lambda: solver_for(self, node))
+    def broadcastable_diagonal(self, node: Node) -> Value:
+        return self.once(("diagonal", node), lambda: self._forms.diagonal(self, node))
 
     def scalar(self, scalars: Scalars) -> Value | None:
-        return entrywise.powers(self, [(self.loose(node), k) for node, k in scalars]) if scalars else None
+        return self.graph.powers((self.broadcastable(node), k) for node, k in scalars) if scalars else None
 
-    def given(self, value: Value, shape: Shape) -> Chain:
+    def scale(self, term: Summand) -> Value:
+        return self.graph.times(term.weight, self.scalar(term.scalars))
+
+    def combination(self, parts: Iterable[Summand], read: Callable[[Node], Value]) -> Value:
+        """A linear map of a sum, from the map of each term."""
+        return self.graph.sum(Term(weight, self.scalar(scalars), read(core)) for weight, scalars, core in parts)
+
+    def function(self, name: str, *args: Value) -> Value:
+        g, is_static = self.graph, all(arg.static for arg in args)
+        if name == "power":
+            return g.entrywise(Elementary.pow if is_static else POWER, *args)
+        action = Elementary.__members__.get(name) or Special(f"_{name}")
+        if isinstance(action, Special):
+            declared(action.kernel).cost(*args)  # refuses an undeclared kernel, and the wrong number of operands
+        if name == "differentiated_as" or (is_static and (isinstance(action, Special) or action is Elementary.sign)):
+            args = tuple(self.filled(arg, ()) for arg in args)
+        return g.entrywise(action, *args)
+
+    def identity(self, n: Size) -> Value:
+        return self.graph.kernel("_eye", n, self.like, shape=(n, n))
+
+    def sparse_identity(self, n: Size) -> Value:
+        return self.graph.kernel("_sparse_diag", self.filled(self.graph.lift(1), (n,)), shape=(n, n)).called("identity")
+
+    def is_formed(self, node: Node) -> bool:
+        """Whether the node is computed as an array in any case."""
+        return node in self.values or node in self.survey.formed
+
+    def as_factor(self, value: Value, shape: Shape) -> Chain:
         """A computed value, as a factor that is not looked into."""
 
         def make() -> Node:
@@ -143,6 +175,3 @@ class Planner:
             f"{describe(node, self.names, 200)} would need {needs} from sparse operands",
             hint="apply it to a vector or a dense matrix, or declare the sparse argument as a matrix",
         )
-
-    def product_of(self, values: Iterable[Value]) -> Value:
-        return reduce(self.graph.multiply, values, self.graph.lift(Fraction(1)))

@@ -1,23 +1,19 @@
 """Factors that act on the rest of a product without being formed: inverses, scalings, slices, sums and others."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
-from ..algebra import Node, Size, is_grouped
+from ...algebra import Node, Size, is_grouped
+from ..builder import Builder
+from ..costs import ENTRIES_PER_ROW, IMPOSSIBLE
+from ..factors import Chain, Factor, axes_of, chain_of, is_builtin, is_diagonal, is_sparse, mirrored, summands
+from ..graph import Term
+from ..solvers import solver_for
+from ..steps import MULTIPLY, SwapAxes, Value
+from ..survey import is_distributable
 from . import primitives, slices
-from .costs import IMPOSSIBLE
-from .factors import Chain, Factor, axes_of, chain_of, is_builtin, is_diagonal, is_sparse, mirrored, private, summands
-from .graph import Graph, Term
-from .steps import MULTIPLY, SwapAxes, Value
-from .survey import is_distributable
-
-if TYPE_CHECKING:
-    from .planner import Planner
-
-ENTRIES_PER_ROW = 10
 
 
-def kind_of(p: "Planner", node: Node) -> str:
+def kind_of(p: Builder, node: Node) -> str:
     """How a factor can act, or nothing for a plain array."""
     if node.op in ("ones", "select"):
         return node.op
@@ -29,36 +25,31 @@ def kind_of(p: "Planner", node: Node) -> str:
         return node.op
     if is_builtin(node, "pinv", "expm"):
         return node.attr[0].name
-    return "sum" if is_distributable(node) and not is_formed(p, node) else ""
+    return "sum" if is_distributable(node) and not p.is_formed(node) else ""
 
 
-def is_formed(p: "Planner", node: Node) -> bool:
-    return node in p.values or node in p.survey.formed
-
-
-def forming(p: "Planner", node: Node) -> float:
+def forming(p: Builder, node: Node) -> float:
     """The cost of a factor as a dense array."""
     kind, (m, n), trial = kind_of(p, node), node.shape, p.trial
-    if kind == "sparse" or (kind == "inv" and p.solver(node.args[0]).is_sparse):
+    if kind == "sparse" or (kind == "inv" and solver_for(p, node.args[0]).is_sparse):
         return 1e3 * trial.product(m, n, n) if p.has_room(node.shape) else IMPOSSIBLE
-    if not kind or is_formed(p, node):
+    if not kind or p.is_formed(node):
         return 0.0
     if kind == "sum":
-        cost = sum(estimate(p, chain_of(term.core)) + trial.sweep(m, n) for term in summands(node))
-        return cost
+        return sum(_estimate(p, chain_of(term.core)) + trial.sweep(m, n) for term in summands(node))
     if kind == "inv":
-        return p.solver(node.args[0]).inverting()
+        return solver_for(p, node.args[0]).inverting()
     return {"pinv": 1, "complement": 1, "expm": 8}.get(kind, 0) * trial.product(m, m, n) + trial.sweep(m, n)
 
 
-def estimate(p: "Planner", chain: Chain) -> float:
+def _estimate(p: Builder, chain: Chain) -> float:
     """A chain's cost, or a bound on it where finding it would be slow."""
     if len(chain) <= p.chains.longest or p.chains.is_free(chain):
         return p.chains.cost(chain)
     return sum(p.trial.product(factor.rows, factor.columns, chain[-1].columns) for factor in chain)
 
 
-def may_multiply(p: "Planner", chain: Chain, other: Chain) -> bool:
+def may_multiply(p: Builder, chain: Chain, other: Chain) -> bool:
     """Whether a chain may be formed in order to multiply another. An inverse is as a rule solved with instead."""
     node = chain[0].node
     kind = kind_of(p, node) if len(chain) == 1 else ""
@@ -66,17 +57,22 @@ def may_multiply(p: "Planner", chain: Chain, other: Chain) -> bool:
         return True
     if len(other) == 1 and kind_of(p, other[0].node) in ("inv", "pinv", "complement"):
         return False
-    return kind == "inv" and is_formed(p, node) and p.solver(node.args[0]).has_exact_inverse and len(axes_of(other)) > 1
+    return (
+        kind == "inv"
+        and p.is_formed(node)
+        and solver_for(p, node.args[0]).has_exact_inverse
+        and len(axes_of(other)) > 1
+    )
 
 
-def applying(p: "Planner", factor: Factor, rest: Chain, right: bool) -> float:
+def applying(p: Builder, factor: Factor, rest: Chain, right: bool) -> float:
     """The cost of the factor's action on the rest of a product, which stands to its left if `right`."""
     if not kind_of(p, factor.node):
         return IMPOSSIBLE
     return _acting(p, factor.T if right else factor, rest[0].rows if right else rest[-1].columns)
 
 
-def _acting(p: "Planner", factor: Factor, k: Size) -> float:
+def _acting(p: Builder, factor: Factor, k: Size) -> float:
     """The cost of the factor times k columns."""
     node, m, n, trial = factor.node, factor.rows, factor.columns, p.trial
     match kind_of(p, node):
@@ -89,11 +85,11 @@ def _acting(p: "Planner", factor: Factor, k: Size) -> float:
         case "sparse":
             return ENTRIES_PER_ROW * (trial.sweep(m, k) + trial.sweep(n, k))
         case "inv":
-            return p.solver(node.args[0]).solving(k)
+            return solver_for(p, node.args[0]).solving(k)
         case "pinv" | "complement":
             return 1.5 * trial.product(m, n, k)
         case "expm":
-            return 30 * trial.product(m, n, k) if k.unit and not is_formed(p, node) else IMPOSSIBLE
+            return 30 * trial.product(m, n, k) if k.unit and not p.is_formed(node) else IMPOSSIBLE
         case "kron":
             A, B = (mirrored(chain_of(arg), factor.flipped) for arg in node.args)
             return _acting_chain(p, A, B[-1].columns * k) + _acting_chain(p, B, A[0].rows * k)
@@ -105,13 +101,13 @@ def _acting(p: "Planner", factor: Factor, k: Size) -> float:
     return trial.product(m, n, k)
 
 
-def _acting_chain(p: "Planner", chain: Chain, k: Size) -> float:
+def _acting_chain(p: Builder, chain: Chain, k: Size) -> float:
     plain = p.trial.product(chain[0].rows, chain[-1].columns, k)
     in_turn = sum(min(_acting(p, factor, k), 1e3 * plain) for factor in chain)
     return min(in_turn, plain) if p.chains.is_free(chain) else in_turn
 
 
-def apply(p: "Planner", factor: Factor, rest: Chain, right: bool) -> Value:
+def apply(p: Builder, factor: Factor, rest: Chain, right: bool) -> Value:
     """The factor times the rest, or the rest times the factor."""
     g, kind = p.graph, kind_of(p, factor.node)
     if kind == "ones":
@@ -125,15 +121,12 @@ def apply(p: "Planner", factor: Factor, rest: Chain, right: bool) -> Value:
     match kind:
         case "diagonal":
             d = p.diagonal(node)
-            return (
-                g.entrywise(MULTIPLY, d, X)
-                if vector
-                else g.entrywise(MULTIPLY, X, g.as_row(d) if right else g.as_column(d))
-            )
+            factors = (d, X) if vector else (X, g.as_row(d) if right else g.as_column(d))
+            return g.entrywise(MULTIPLY, *factors)
         case "select":
             return (slices.take if flipped != right else slices.embed)(g, node, X, int(right))
         case "inv":
-            return p.solver(node.args[0]).solve(X, flipped, right)
+            return solver_for(p, node.args[0]).solve(X, flipped, right)
         case "sparse":
             name = "_sparse_matvec" if vector else "_sparse_matmul"
             return g.kernel(name, p.sparse(node), X, transposed=flipped, right=right, shape=shape)
@@ -149,12 +142,12 @@ def apply(p: "Planner", factor: Factor, rest: Chain, right: bool) -> Value:
             return _kronecker(p, factor, X, rest[-1].columns)
     if len(rest) == 1 and not kind_of(p, rest[0].node):
         return _distributed(p, factor, rest, right)
-    operand = p.given(X, (rest[0].rows, rest[-1].columns))
+    operand = p.as_factor(X, (rest[0].rows, rest[-1].columns))
     p.origins[operand[0].node] = rest
     return _distributed(p, factor, operand, right)
 
 
-def _with_ones(p: "Planner", factor: Factor, rest: Chain, right: bool) -> Value:
+def _with_ones(p: Builder, factor: Factor, rest: Chain, right: bool) -> Value:
     """A sum over an axis, or a repetition along one."""
     g = p.graph
     inner = factor.rows if right else factor.columns
@@ -168,12 +161,12 @@ def _with_ones(p: "Planner", factor: Factor, rest: Chain, right: bool) -> Value:
     X = p.chains.array(rest)
     if X.rank == 1:
         return g.kernel("_sum", X, -1)
-    X, right = g.upright(X), right == (g.upright(X) is X)
+    X, right = g.untransposed(X), right == (g.untransposed(X) is X)
     name = "_row_sums" if right or X.symmetric else "_column_sums"
     return g.kernel(name, X, shape=(X.shape[not right],))
 
 
-def _distributed(p: "Planner", factor: Factor, operand: Chain, right: bool) -> Value:
+def _distributed(p: Builder, factor: Factor, operand: Chain, right: bool) -> Value:
     terms = []
     for weight, scalars, core in summands(factor.node):
         chain = () if core.op == "eye" else mirrored(chain_of(core), factor.flipped)
@@ -184,40 +177,26 @@ def _distributed(p: "Planner", factor: Factor, operand: Chain, right: bool) -> V
     return total
 
 
-def _kronecker(p: "Planner", factor: Factor, X: Value, k: Size) -> Value:
+def _kronecker(p: Builder, factor: Factor, X: Value, k: Size) -> Value:
     """(A ⊗ B) X: each of A and B acts on its own axis of X's rows."""
     g = p.graph
     A, B = (mirrored(chain_of(arg), factor.flipped) for arg in factor.node.args)
     (m, n), (r, q) = (A[0].rows, A[-1].columns), (B[0].rows, B[-1].columns)
 
     def act(chain: Chain, Y: Value) -> Value:
-        return Y if chain[0].node.op == "eye" and len(chain) == 1 else p.chains.array(chain + p.given(Y, Y.shape))
+        return Y if chain[0].node.op == "eye" and len(chain) == 1 else p.chains.array(chain + p.as_factor(Y, Y.shape))
 
     def swapped(Y: Value, a: Size, b: Size) -> Value:
-        return g.view(SwapAxes(-3, -2), (b, a, k), reshaped(g, Y, (a, b, k)))
+        return g.view(SwapAxes(-3, -2), (b, a, k), g.reshaped(Y, (a, b, k)))
 
     if k.unit:
-        Y = g.transposed(act(B, g.transposed(act(A, reshaped(g, X, (n, q))))))
-        return reshaped(g, Y, (m * r,))
-    Y = swapped(act(A, reshaped(g, X, (n, q * k))), m, q)
-    return reshaped(g, swapped(act(B, reshaped(g, Y, (q, m * k))), r, m), (m * r, k))
+        Y = g.transposed(act(B, g.transposed(act(A, g.reshaped(X, (n, q))))))
+        return g.reshaped(Y, (m * r,))
+    Y = swapped(act(A, g.reshaped(X, (n, q * k))), m, q)
+    return g.reshaped(swapped(act(B, g.reshaped(Y, (q, m * k))), r, m), (m * r, k))
 
 
-def reshaped(g: Graph, X: Value, shape: tuple[Size, ...]) -> Value:
-    return X if X.shape == shape else g.kernel("_reshape", X, X.rank, shape, shape=shape)
-
-
-def root(p: "Planner", node: Node) -> Factor | None:
-    """A triangular R with Rᵀ R = node, if a Cholesky factorization that is needed anyway gives one."""
-    matrix = node.args[0] if node.op == "inv" else node
-    if matrix not in p.survey.factored or not p.solver(matrix).has_exact_inverse:
-        return None
-    triangle = ("lower",)
-    L = p.survey.cholesky.get(matrix) or private("cholesky", [matrix], None, matrix.shape, triangle)
-    return Factor(private("inv", [L], None, L.shape, triangle)) if node.op == "inv" else Factor(L, True)
-
-
-def inverse_gram(p: "Planner", half: Chain) -> Callable[[], Value] | None:
+def inverse_gram(p: Builder, half: Chain) -> Callable[[], Value] | None:
     """How to get L⁻ᵀ L⁻¹ in one step, if `half` is the inverse of a lower triangular L."""
     node, flipped = half[0]
     if len(half) > 1 or node.op != "inv" or is_diagonal(node) or not half[0].is_triangle(lower=True):

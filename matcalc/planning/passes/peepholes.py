@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
-from .drafts import Draft
+from ..graph import Draft
+from ..kernels import declared
+from ..steps import MULTIPLY, POWER, TRANSPOSE, Sum, Value, walk
 from .folding import symmetrized
-from .kernels import declared
-from .steps import MULTIPLY, POWER, TRANSPOSE, Sum, Value, walk
 from .usage import Usage
 
 
@@ -40,7 +40,7 @@ def merge_with_operand(usage: Usage, value: Value) -> None:
     if value.is_entrywise:
         for outer in own:
             if outer.calls("_outer"):
-                outer.become(g.entrywise(MULTIPLY, g.as_column(outer.args[0]), g.as_row(outer.args[1])))
+                outer.become(g.outer(*outer.args))
     elif value.calls("_cho_solve"):
         _finish_half_solve(usage, value)
     elif own and own[0] is value.args[0]:
@@ -56,7 +56,7 @@ def _finish_half_solve(usage: Usage, solve: Value) -> None:
 
     def from_the_left(step: Value) -> list[tuple[Value, bool]]:
         flip = "right" in step.keywords
-        return [(g.upright(x), not x.symmetric and flip != (x.action is TRANSPOSE)) for x in step.operands]
+        return [(g.untransposed(x), not x.symmetric and flip != (x.action is TRANSPOSE)) for x in step.operands]
 
     readers = [x for reader in usage.readers[L] for x in (usage.readers[reader] if reader.is_view else [reader])]
     for half in readers:
@@ -77,6 +77,6 @@ def _sum_of_products(usage: Usage, total: Value, product: Value) -> None:
     if (is_square or product.action is MULTIPLY) and all(x.shape == product.shape for x in pair):
         pair = [g.transposed(x, total.calls("_column_sums")) for x in pair]
         if not total.rank and all(x.action is TRANSPOSE for x in pair):
-            pair = list(map(g.upright, pair))
+            pair = list(map(g.untransposed, pair))
         name = "_inner" if product.rank - total.rank == 2 else "_dot"
         total.become(g.kernel(name, *pair, shape=total.shape))

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from .graph import Graph
-from .kernels import declared
-from .steps import ADD, DIVIDE, HINT, MULTIPLY, NEGATE, POWER, SUBTRACT, Action, Elementary, Special, Value
+from ..graph import Draft, Graph
+from ..kernels import declared
+from ..steps import ADD, DIVIDE, HINT, MULTIPLY, NEGATE, POWER, SUBTRACT, Action, Elementary, Special, Value
 from .usage import Usage
 
 # Less work than this, on vectors and on larger arrays, stays a plain expression. An arithmetic operation counts 1.
@@ -14,8 +14,9 @@ _COSTLY, _LIGHT = 6, 3
 _ON_BLOCKS: dict[Action, Action] = {Elementary.tanh: Special("_tanh")}
 
 
-def fuse(usage: Usage, tuned: bool) -> None:
+def fuse(draft: Draft, tuned: bool) -> None:
     """If `tuned`, costly symmetric results are computed in one triangle, and blocks use the kernels made for them."""
+    usage = Usage(draft)
     # Beside work on a square matrix, that on vectors does not count.
     counted = (sizes for value in usage.values for _, sizes in value.flops)
     sides = {(size,) for sizes in counted for size in sizes if sizes.count(size) > 1}

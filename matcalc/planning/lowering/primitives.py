@@ -1,26 +1,25 @@
 """Calls of rules: the built-in ones that have kernels, and those with a `via`."""
 
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
-from ..algebra import Node, mirrors, siblings
-from ..errors import MatcalcError
-from .factors import is_builtin, mirrored, peeled
-from .graph import Term
-from .steps import CUSTOMARY, Imported, Value
-from .survey import rank_one
-
-if TYPE_CHECKING:
-    from .planner import Planner
+from ...algebra import Node, mirrors, siblings
+from ...errors import MatcalcError
+from ..builder import Builder
+from ..factors import as_multiple, is_builtin, mirrored
+from ..solvers import cholesky
+from ..steps import CUSTOMARY, Imported, Value
+from ..survey import rank_one
 
 MASKS = {"diagonal": "_diagonal_part", "lower": "_tril", "upper": "_triu"}
 
 
-def output(p: "Planner", node: Node) -> Value:
+def output(p: Builder, node: Node) -> Value:
     rule, index = node.attr
     g, nodes = p.graph, siblings(node)
     shapes = [sibling.axes for sibling in nodes]
     kind = rule.name if rule.builtin else ""
+    if kind == "cholesky":
+        return cholesky(p, node.args[0])
     if kind in ("sqrtm", "sqrtm__spd"):
         return _square_root(p, node)[0]
     if kind == "expm":
@@ -37,7 +36,7 @@ def output(p: "Planner", node: Node) -> Value:
     return g.items(g.kernel(f"_{kind}", A, name), *shapes)[index]
 
 
-def _via(p: "Planner", node: Node) -> Value:
+def _via(p: Builder, node: Node) -> Value:
     g, rule = p.graph, node.attr[0]
     if rule.via is None:
         raise MatcalcError(f"nothing computes the rule {rule.name}", rule.place, "give it a `via` line")
@@ -46,7 +45,7 @@ def _via(p: "Planner", node: Node) -> Value:
     return g.kernel("_via", function, tuple(map(p.stored, node.args)), ranks=ranks, shapes=shapes, name=rule.name)
 
 
-def _structured(p: "Planner", node: Node, output: Value) -> Value:
+def _structured(p: Builder, node: Node, output: Value) -> Value:
     """A solver's output with the structure that is declared for it: the formulas rely on that."""
     kind = next((kind for kind in MASKS if node.has(kind)), "symmetric" if node.has("symmetric") else None)
     if kind is None or node.rank != 2:
@@ -55,12 +54,12 @@ def _structured(p: "Planner", node: Node, output: Value) -> Value:
     return p.graph.kernel(MASKS.get(kind, "_sym"), output, *[Fraction(1, 2)] * (kind not in MASKS), shape=node.axes)
 
 
-def least_squares(p: "Planner", node: Node) -> Value:
+def least_squares(p: Builder, node: Node) -> Value:
     A = node.args[0]
     return p.graph.kernel("_least_squares", p.array(A), p.subject(A)).called("qr", CUSTOMARY)
 
 
-def _exponential(p: "Planner", node: Node) -> list[Value]:
+def _exponential(p: Builder, node: Node) -> list[Value]:
     """The value, and what its derivative reuses if there is one."""
     g, A = p.graph, p.array(node.args[0])
     if node not in p.survey.differentiated:
@@ -69,14 +68,14 @@ def _exponential(p: "Planner", node: Node) -> list[Value]:
     return [value, state.called("pade")]
 
 
-def _action(p: "Planner", node: Node, x: Value, transposed: bool) -> list[Value]:
+def _action(p: Builder, node: Node, x: Value, transposed: bool) -> list[Value]:
     g = p.graph
     call = g.kernel("_expm_action", g.transposed(p.array(node.args[0]), transposed), x)
     value, state = g.items(call, x.shape, ())
     return [value, state.called("krylov")]
 
 
-def _action_adjoint(p: "Planner", node: Node, x: Value, u: Value, transposed: bool) -> list[Value]:
+def _action_adjoint(p: Builder, node: Node, x: Value, u: Value, transposed: bool) -> list[Value]:
     """The derivative along u xᵀ at the other transpose, and that exponential's action on u."""
     state = _action(p, node, x, transposed)[1]
     call = p.graph.kernel("_expm_action_adjoint", state, u)
@@ -85,29 +84,28 @@ def _action_adjoint(p: "Planner", node: Node, x: Value, u: Value, transposed: bo
     return both
 
 
-def exponential_action(p: "Planner", node: Node, x: Value, transposed: bool) -> Value:
+def exponential_action(p: Builder, node: Node, x: Value, transposed: bool) -> Value:
     return p.once(("action", node, x, transposed), lambda: _action(p, node, x, transposed)[0])
 
 
-def frechet(p: "Planner", node: Node) -> Value:
+def frechet(p: Builder, node: Node) -> Value:
     g, (Y, E) = p.graph, node.args
     halves = rank_one(E)
     if halves is None or Y in p.survey.formed:
         state = _exponential(p, Y)[1]
         return g.kernel("_expm_frechet", state, p.array(E), transposed=node.attr, shape=node.axes)
     u, x = p.chains.array(halves[0]), p.chains.array(mirrored(halves[1]))
-    weight, scalars, _ = peeled(E)
-    return g.sum([Term(weight, p.scalar(scalars), _action_adjoint(p, Y, x, u, not node.attr)[0])])
+    return p.combination([as_multiple(E)], lambda _: _action_adjoint(p, Y, x, u, not node.attr)[0])
 
 
-def _square_root(p: "Planner", node: Node) -> list[Value]:
+def _square_root(p: Builder, node: Node) -> list[Value]:
     A = node.args[0]
     call = p.graph.kernel("_sqrtm", p.array(A), p.subject(A), symmetric=A.has("symmetric"))
     root, record = p.graph.items(call, node.axes, ())
     return [root, record.called("schur")]
 
 
-def _schur(p: "Planner", node: Node) -> Value:
+def _schur(p: Builder, node: Node) -> Value:
     """A Schur record. A matrix and its transpose share one factorization."""
     g, done = p.graph, p.once(("schur",), dict)
     if node not in done:
@@ -122,9 +120,9 @@ def _schur(p: "Planner", node: Node) -> Value:
     return done[node]
 
 
-def sylvester(p: "Planner", node: Node) -> Value:
+def sylvester(p: Builder, node: Node) -> Value:
     """Scalars move from the matrices into the equation's coefficients, so that multiples share a Schur form."""
-    g, (P, Q) = p.graph, map(peeled, node.args[:2])
+    g, (P, Q) = p.graph, map(as_multiple, node.args[:2])
     terms = []
     for c, a, b in node.attr:
         scalars = [(x, k * power) for side, power in ((P, a), (Q, b)) if power for x, k in side.scalars]
@@ -132,4 +130,4 @@ def sylvester(p: "Planner", node: Node) -> Value:
     C = p.as_matrix(node.args[2])
     records = _schur(p, P.core), _schur(p, Q.core)
     X = g.kernel("_matrix_equation", *records, C, tuple(terms), p.names.get(node, "X"), shape=C.shape)
-    return X if node.rank == 2 else g.kernel("_reshape", X, 2, node.axes, shape=node.axes)
+    return g.reshaped(X, node.axes)

@@ -1,7 +1,7 @@
 """Kernels that pay only on a CPU, put in where a value's readers allow them."""
 
-from .graph import ONE, terms_of_sum
-from .steps import ADD, MULTIPLY, SUBTRACT, Value
+from ..graph import ONE, terms_of_sum
+from ..steps import ADD, MULTIPLY, SUBTRACT, Value
 from .usage import Usage
 
 # Each refined solve costs a few passes over the matrix, so more of them eat up the cheaper factorization.
