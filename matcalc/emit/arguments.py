@@ -4,10 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from ..algebra import Function, Param, Size, postorder
 from ..planning import MASKS, PROMISES
-from .layout import Statement
+from .code import Piece, Statement, assignment, call, definition, joined, quoted, tupled
 from .names import Names
-from .printer import tuple_text
-from .spelling import quoted
 
 
 class Signature:
@@ -27,8 +25,7 @@ class Signature:
     def read_sizes(self, wanted: set[str]) -> list[Statement]:
         found = [size for size in self.axes if size in wanted]
         groups = [found[start : start + 4] for start in range(0, len(found), 4)]
-        sides = [(", ".join(self.sizes[s] for s in group), ", ".join(self.axes[s] for s in group)) for group in groups]
-        return [Statement(f"{left} = {right}") for left, right in sides]
+        return [assignment(joined(self.sizes[s] for s in x), joined(self.axes[s] for s in x)) for x in groups]
 
     def size_text(self, size: Size) -> str:
         renamed: Mapping[str, Size] = {name: Size.of(self.sizes[name]) for name in size.names}
@@ -39,27 +36,23 @@ def helper(signature: Signature, name: str, checks: bool, symmetric: str, tuned:
     pairs = list(zip(signature.function.params, signature.params))
     body = _conversions(pairs, Names(signature.names.taken).exact("dtype"))
     if checks:
-        shapes = (
-            f"({quoted(param.name)}, {x}, {tuple_text(map(_dimension, param.symbol.axes))})" for param, x in pairs
-        )
-        body.append(Statement(f"{signature.batch} = _check_shapes({', '.join(shapes)})"))
+        shapes = (tupled([quoted(param.name), x, tupled(map(_dimension, param.symbol.axes))]) for param, x in pairs)
+        body.append(assignment(signature.batch, call("_check_shapes", *shapes)))
     else:
         ranks = (f"({x}, {param.symbol.rank})" for param, x in pairs if param.kind != "sparse")
-        body.append(Statement(f"{signature.batch} = _batch_shape({', '.join(ranks)})"))
+        body.append(assignment(signature.batch, call("_batch_shape", *ranks)))
     bounds = list(dict.fromkeys(signature.function.bounds))
     body += signature.read_sizes({size for bound in bounds for size in bound.size.names})
     for bound in bounds:
         above = Size.sum_of(term for term in bound.size.terms if term[1] > 0)
-        condition = f"if {signature.size_text(above)} < {signature.size_text(above - bound.size)}:"
-        body.append(Statement(condition, (Statement(f"raise ValueError({quoted(bound.message)})"),)))
+        condition = joined(map(signature.size_text, [above, above - bound.size]), " < ")
+        body.append(Statement("if ", condition, (Statement("raise ", call("ValueError", quoted(bound.message))),)))
     if tuned and _gains_from_layout(signature.function):
         arrays = [(param, x) for param, x in pairs if param.symbol.rank]
-        ranked = ", ".join(f"({x}, {param.symbol.rank})" for param, x in arrays)
-        assignment = Statement(f"{_targets([x for _, x in arrays])} = _batches_last({ranked})")
-        body.append(Statement(f"if {signature.batch}:", (assignment,)))
+        moved = call("_batches_last", *(f"({x}, {param.symbol.rank})" for param, x in arrays))
+        body.append(Statement("if ", signature.batch, (assignment(tupled((x for _, x in arrays), bare=True), moved),)))
     results = [_structured(param, x, checks, symmetric) for param, x in pairs]
-    body.append(Statement(f"return {', '.join(results)}, {signature.batch}"))
-    return Statement(f"def {name}({', '.join(signature.params)}):", tuple(body))
+    return definition(name, signature.params, [*body, Statement("return ", joined([*results, signature.batch]))])
 
 
 def _gains_from_layout(function: Function) -> bool:
@@ -69,29 +62,25 @@ def _gains_from_layout(function: Function) -> bool:
     return is_dense and has_arrays and any(node.op == "matmul" for node in postorder(function.results))
 
 
-def _targets(names: Sequence[str]) -> str:
-    return ", ".join(names) if len(names) > 1 else tuple_text(names)
-
-
 def _dimension(size: Size) -> str:
     return str(size) if size.constant is not None else quoted(str(size))
 
 
 def _conversions(pairs: Sequence[tuple[Param, str]], dtype: str) -> list[Statement]:
-    variables = ", ".join(x for _, x in pairs)
+    variables = [x for _, x in pairs]
     if all(param.kind != "sparse" for param, _ in pairs):
-        labels = tuple_text(quoted(param.name) for param, _ in pairs)
-        return [Statement(f"{_targets([x for _, x in pairs])} = _arrays({labels}, {variables})")]
-    body = [Statement(f"{dtype} = _dtype({variables})")]
+        labels = tupled(quoted(param.name) for param, _ in pairs)
+        return [assignment(tupled(variables, bare=True), call("_arrays", labels, *variables))]
+    body = [assignment(dtype, call("_dtype", *variables))]
     for param, x in pairs:
         kernel = "_csr" if param.kind == "sparse" else "_array"
-        body.append(Statement(f"{x} = {kernel}({x}, {dtype}, {quoted(param.name)})"))
+        body.append(assignment(x, call(kernel, x, dtype, quoted(param.name))))
     return body
 
 
-def _structured(param: Param, x: str, checks: bool, symmetric: str) -> str:
+def _structured(param: Param, x: str, checks: bool, symmetric: str) -> Piece:
     if param.kind in MASKS:
-        return f"{MASKS[param.kind]}({x})"
+        return call(MASKS[param.kind], x)
     if param.kind in ("symmetric", "spd") and symmetric == "lower":
-        return f"_from_lower({x})"
-    return f"{PROMISES[param.kind]}({x}, {quoted(param.name)})" if checks and param.kind in PROMISES else x
+        return call("_from_lower", x)
+    return call(PROMISES[param.kind], x, quoted(param.name)) if checks and param.kind in PROMISES else x

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 from ..planning import Block, Value, walk
 from ..planning.steps import NEGATE, POWER, TUPLE, Action, Elementary, Special
-from .layout import Statement
-from .printer import _ATOM, Printer
-from .spelling import OPERATORS, quoted, spelling
+from .code import Code, Statement, call, quoted
+from .printer import Printer
+from .spelling import OPERATORS, spelling
 
 # The functions that CUDA or `_DEVICE_FUNCTIONS` knows by another name. The others lose their leading underscore.
 _FUNCTIONS: dict[Action, str] = {
@@ -59,10 +59,10 @@ class Chain:
             return _FUNCTIONS[step.action].format(*args)
         return f"{spelling(step).lstrip('_')}({', '.join(args)})"
 
-    def call(self, operands: Iterable[str]) -> str:
+    def call(self, operands: Iterable[Code]) -> Code:
         inputs = ", ".join(self._texts[operand] for operand in self.operands)
         source = map(quoted, [inputs, ", ".join(self.outputs), *self.statements])
-        return f"_fused({', '.join(source)})({', '.join(operands)})"
+        return call(call("_fused", *source), *operands)
 
 
 def _on_device(value: Value) -> bool:
@@ -77,14 +77,14 @@ def _bare(value: Value, text: str) -> str:
 class CupyPrinter(Printer):
     def name_statements(self, block: Block) -> None:
         calls = [x for x in walk([*block.statements, block.result]) if x.calls("_blockwise")]
-        self.variables.update({call.args[0]: "" for call in calls})
+        self.variables.update({x.args[0]: "" for x in calls})
         super().name_statements(block)
 
-    def statements(self, block: Block, steps: Iterable[Value]) -> list[Statement]:
+    def statements(self, block: Block, chosen: Iterable[Value]) -> list[Statement]:
         """The body of a chain has no name, and is written where it is called."""
-        return super().statements(block, [step for step in steps if self.variables.get(step) != ""])
+        return super().statements(block, [step for step in chosen if self.variables.get(step) != ""])
 
-    def _call(self, value: Value, block: Block) -> str:
+    def _call(self, value: Value, block: Block) -> Code:
         if not value.calls("_blockwise"):
             return super()._call(value, block)
         body, *operands = value.args
@@ -93,7 +93,7 @@ class CupyPrinter(Printer):
         given = dict(zip(body.params, operands))
         return chain.call(self.text(given.get(operand, operand), block) for operand in chain.operands)
 
-    def _entrywise(self, value: Value, block: Block) -> tuple[str, int]:
+    def _entrywise(self, value: Value, block: Block) -> Code:
         """Every operation is a launch, so an expression too short for the planner to join is still one kernel."""
 
         def inside(x: Value) -> bool:
@@ -102,4 +102,4 @@ class CupyPrinter(Printer):
         if not inside(value) or not (isinstance(value.action, Special) or any(map(inside, value.args))):
             return super()._entrywise(value, block)
         chain = Chain([value], inside)
-        return chain.call(self.text(operand, block) for operand in chain.operands), _ATOM
+        return chain.call(self.text(operand, block) for operand in chain.operands)

@@ -8,11 +8,10 @@ from ..errors import MatcalcError
 from ..planning import Block, Value
 from ..planning.steps import DTYPE, Elementary, Flip
 from .arguments import Signature
-from .layout import Statement
+from .code import Code, Statement, assignment, call, code, quoted, tupled
 from .modules import ModuleWriter
 from .names import Names
-from .printer import Printer, tuple_text
-from .spelling import quoted
+from .printer import Printer
 
 _RULES = ("vjp", "jvp")
 _PROJECTIONS = {"symmetric": "_sym", "spd": "_sym", "orthonormal": "_orthonormalized"}
@@ -21,31 +20,29 @@ _PROJECTIONS = {"symmetric": "_sym", "spd": "_sym", "orthonormal": "_orthonormal
 class FrameworkPrinter(Printer):
     """Spells the few steps whose NumPy form means something else in a framework."""
 
-    def _computed(self, value: Value, block: Block) -> tuple[str, int]:
-        text, level = super()._computed(value, block)
+    def _computed(self, value: Value, block: Block) -> Code:
         if isinstance(value.action, Flip):
-            text = f"_flip({self.text(value.args[0], block)}, {value.action.axis})"
-        elif value.action is DTYPE:
+            return call("_flip", self.text(value.args[0], block), str(value.action.axis))
+        if value.action is DTYPE:
             # An array lends its device along with its dtype.
-            text = text.removesuffix(".dtype")
-        elif value.action is Elementary.sign:
+            return self.text(value.args[0], block)
+        if value.action is Elementary.sign:
             # PyTorch's sign of NaN is zero.
-            text = "_" + text.removeprefix(f"{self.target.namespace}.")
-        return text, level
+            return call("_sign", self.text(value.args[0], block))
+        return super()._computed(value, block)
 
 
-def _spoiling(statement: Statement, ranks: str) -> Statement:
+def _spoiling(statement: Statement, ranks: Code) -> Statement:
     """A function that returns a value and its gradients, with gradients that are NaN where the value is."""
-    if statement.text.startswith("return "):
-        return Statement(f"return _spoiled({statement.text.removeprefix('return ')}, ranks={ranks})")
-    body = (x if x.text.startswith("def ") else _spoiling(x, ranks) for x in statement.body)
-    return Statement(statement.text, tuple(body))
+    if statement.lead == "return ":
+        return statement._replace(value=call("_spoiled", statement.value, code("ranks=", ranks)))
+    return statement._replace(body=tuple(x if x.is_def else _spoiling(x, ranks) for x in statement.body))
 
 
 class FrameworkWriter(ModuleWriter):
     @cached_property
     def planned(self) -> set[str]:
-        """The first lines of the functions that run a plan."""
+        """`def` and the name, for the functions that run a plan."""
         return set()
 
     def definitions(self, function: Function, modes: Sequence[str]) -> Iterator[Statement]:
@@ -62,17 +59,17 @@ class FrameworkWriter(ModuleWriter):
         if pieces and function.params and not self.checks:
             pieces[-1] = self._projecting(pieces[-1], signature)
         if "grad" in modes and (program := self._program(function, "grad")):
-            ranks = tuple_text(str(param.symbol.rank) for param in program.active)
-            pieces = [_spoiling(x, ranks) if x.text.startswith(f"def {name}_value_and_grad") else x for x in pieces]
+            ranks = tupled(str(param.symbol.rank) for param in program.active)
+            pieces = [_spoiling(x, ranks) if f"def {name}_value_and_grad" in str(x.lead) else x for x in pieces]
         if "value" in modes and function.params:
-            header, (documentation, *steps) = pieces[0]
+            lead, params, (documentation, *steps) = pieces[0]
             found = [rule if rule in self.exported else "None" for rule in rules.values()]
-            operation = Statement(header, (documentation, self._application(signature, [plain, *found])))
-            pieces[:1] = operation, Statement(header.replace(f"def {name}(", f"def {plain}("), tuple(steps))
+            operation = Statement(lead, params, (documentation, self._application(signature, [plain, *found])))
+            pieces[:1] = operation, Statement(f"def {plain}", params, tuple(steps))
         # The helper for the arguments comes last, and a function that only passes its work on has two statements.
         for piece in pieces[:-1] if function.params else pieces:
-            if len(piece.body) > 2 or not function.params or piece.text.startswith(f"def {plain}("):
-                self.planned.add(piece.text.partition("(")[0])
+            if len(piece.body) > 2 or not function.params or piece.lead == f"def {plain}":
+                self.planned.add(str(piece.lead))
         yield from pieces
 
     def _refuse_sparse(self, function: Function) -> None:
@@ -86,16 +83,16 @@ class FrameworkWriter(ModuleWriter):
 
     def _application(self, signature: Signature, functions: list[str]) -> Statement:
         params, program = signature.function.params, self._program(signature.function, "vjp")
-        names, args = tuple_text(quoted(param.name) for param in params), tuple_text(signature.params)
-        active = tuple_text(str(params.index(param)) for param in (program.active if program else ()))
-        return Statement(f"return _operation({', '.join(functions)}, {names}, {args}, active={active})")
+        names, args = tupled(quoted(param.name) for param in params), tupled(signature.params)
+        active = tupled(str(params.index(param)) for param in (program.active if program else ()))
+        return Statement("return ", call("_operation", *functions, names, args, code("active=", active)))
 
     def _projecting(self, helper: Statement, signature: Signature) -> Statement:
         """The checks also project their arguments. That must stay when they are left out."""
         pairs = zip(signature.function.params, signature.params)
         found = {x: _PROJECTIONS[param.kind] for param, x in pairs if param.kind in _PROJECTIONS}
-        steps = [Statement(f"{x} = {f}({x})") for x, f in found.items() if f != "_sym" or self.symmetric == "full"]
-        return Statement(helper.text, (*helper.body[:-1], *steps, helper.body[-1]))
+        steps = [assignment(x, call(f, x)) for x, f in found.items() if f != "_sym" or self.symmetric == "full"]
+        return helper._replace(body=(*helper.body[:-1], *steps, helper.body[-1]))
 
     def text(self, functions: list[str], origin: str) -> str:
         guarded = ["@_guarded\n" * (text.partition("(")[0] in self.planned) + text for text in functions]

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 
 from .. import planning
-from ..algebra import Param, Program, postorder
+from ..algebra import Function, Param, Program, postorder
 from ..calculus import MODES
 from ..planning import Value, Variant
 from ..planning.steps import Length
 from ..present import summary
 from .arguments import Signature
-from .layout import Statement, docstring, merged
+from .code import Statement, assignment, call, code, definition, joined, quoted, tupled
+from .layout import docstring, merged
 from .names import Names
-from .printer import Printer, tuple_text, unpacking
-from .spelling import quoted
+from .printer import Printer
 from .targets import Target
 
 DEFAULT_MODES = MODES[:4]
@@ -34,9 +34,12 @@ def _declared(param: Param) -> str:
     return f"{param.name}: " + (f"const[{kind}]" if param.const else kind)
 
 
-def _purpose(program: Program) -> str:
-    active = tuple_text(param.name for param in program.active)
-    return _PURPOSES[program.mode].format(f=program.function.name, active=active)
+def declaration(function: Function) -> str:
+    return str(call(function.name, *map(_declared, function.params)))
+
+
+def purpose(program: Program) -> str:
+    return _PURPOSES[program.mode].format(f=program.function.name, active=tupled(x.name for x in program.active))
 
 
 def _is_short(program: Program) -> bool:
@@ -54,17 +57,14 @@ def _cost(program: Program, variants: Sequence[Variant]) -> str:
 def _documentation(program: Program, variants: Sequence[Variant], formulas: Sequence[str]) -> Statement:
     function, cost = program.function, _cost(program, variants)
     if program.mode == "value":
-        declaration = f"{function.name}({', '.join(map(_declared, function.params))})"
-        return Statement(docstring([function.doc, declaration, cost]))
-    return Statement(docstring([_purpose(program), "\n".join(formulas), cost]))
+        return Statement(docstring([function.doc, declaration(function), cost]))
+    return Statement(docstring([purpose(program), "\n".join(formulas), cost]))
 
 
-def gradient_alone(name: str, both: str, signature: Signature, program: Program) -> Statement:
-    params = ", ".join(signature.params)
-    purpose = _purpose(program).replace("The value of", "The gradient of").replace(", and its gradient", "")
-    return Statement(
-        f"def {name}({params}):", (Statement(docstring([purpose])), Statement(f"return {both}({params})[1]"))
-    )
+def gradient_alone(name: str, both: str, params: Sequence[str], program: Program) -> Statement:
+    words = purpose(program).replace("The value of", "The gradient of").replace(", and its gradient", "")
+    result = Statement("return ", code(call(both, *params), "[1]"))
+    return definition(name, params, [Statement(docstring([words])), result])
 
 
 class Writer:
@@ -89,17 +89,16 @@ class Writer:
             printer = target.part(target.printer)
             self.printers.append(printer(variant, target, Names(names.taken), given, signature.sizes))
         self.tests = [[planning.inequality(x.price, y.price) for y in variants[i:]] for i, x in enumerate(variants, 1)]
-        texts = [[" <= ".join(map(signature.size_text, sides)) for sides in test] for test in self.tests[:-1]]
-        self.conditions = [" and ".join(test) for test in texts]
+        texts = [[joined(map(signature.size_text, sides), " <= ") for sides in test] for test in self.tests[:-1]]
+        self.conditions = [joined(test, " and ") for test in texts]
 
     @staticmethod
     def _seeds(variant: Variant) -> Sequence[Value]:
         return variant.pullback.params if variant.pullback else variant.tangents
 
     def function(self, name: str, helper: str) -> Statement:
-        params = ", ".join(self.tuples or self.signature.params)
         body = [_documentation(self.program, self.variants, self.formulas), *self._prologue(helper), *self._steps()]
-        return Statement(f"def {name}({params}):", tuple(body))
+        return definition(name, self.tuples or self.signature.params, body)
 
     def _prologue(self, helper: str) -> list[Statement]:
         signature, found = self.signature, []
@@ -107,11 +106,11 @@ class Writer:
         values = set(planning.walk(roots))
         batch = signature.batch if any(variant.batch in values for variant in self.variants) else "_"
         if signature.params:
-            labels = tuple_text(quoted(param.name) for param in signature.function.params)
-            given = f'*_sequence({self.tuples[0]}, {labels}, "args")' if self.tuples else ", ".join(signature.params)
-            found.append(Statement(f"{', '.join(signature.params)}, {batch} = {helper}({given})"))
+            labels = tupled(quoted(param.name) for param in signature.function.params)
+            given = [call("*_sequence", self.tuples[0], labels, '"args"')] if self.tuples else signature.params
+            found.append(assignment(joined([*signature.params, batch]), call(helper, *given)))
         elif batch != "_":
-            found.append(Statement(f"{batch} = ()"))
+            found.append(assignment(batch, "()"))
         if self.tuples and self.seeds:
             found.append(self._unpack_seeds(self.tuples[1], "tangents"))
         sizes = {value.action.name for value in values if isinstance(value.action, Length)}
@@ -119,8 +118,8 @@ class Writer:
         return found + signature.read_sizes(sizes)
 
     def _unpack_seeds(self, variable: str, label: str) -> Statement:
-        labels = tuple_text(map(quoted, self.seeds))
-        return Statement(f'{unpacking(self.seeds)} = _sequence({variable}, {labels}, "{label}")')
+        labels = tupled(map(quoted, self.seeds))
+        return assignment(tupled(self.seeds, bare=True), call("_sequence", variable, labels, quoted(label)))
 
     def _steps(self) -> list[Statement]:
         pairs = list(zip(self.printers, self.variants))
@@ -136,7 +135,6 @@ class Writer:
         inside = [printer.body(variant.block.bodies[variant.block.statements[-1]]) for printer, variant in pairs]
         opening = [self._unpack_seeds(self.cotangents, "the cotangent")] if self.cotangents else []
         name = self.printers[0].variables[self.variants[0].block.statements[-1]]
-        header = f"def {name}({self.cotangents or self.seeds[0]}):"
-        pullback = Statement(header, (*opening, *merged(inside, self.conditions)))
+        pullback = definition(name, [self.cotangents or self.seeds[0]], [*opening, *merged(inside, self.conditions)])
         endings = [[printer.returned(variant.block)] for printer, variant in pairs]
         return [*merged(forward, self.conditions), pullback, *merged(endings, self.conditions)]

@@ -1,19 +1,15 @@
 """Statements as lines of at most 120 columns, and the merging of alternative bodies."""
 
-import re
 import textwrap
 import unicodedata
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+
+from .code import Bracket, Code, Joint, Quoted, Statement, bracketed, code
 
 COLUMNS = 120
 _INDENT = "    "
-_TOKEN = re.compile(r'"(?:\\.|[^"\\])*"|\blambda\b[^:]*:|[][()]|, | [-+*/] | (?:if|else|and|<=) ')
-
-
-class Statement(NamedTuple):
-    text: str
-    body: tuple["Statement", ...] = ()
+# Where the contents of a bracket are broken: at all joints of the first kind that it has.
+_JOINTS = (", ",), (" if ", " else "), (" and ",), (" <= ", " < ", " > "), (" + ", " - "), (" * ", " / ", " @ ")
 
 
 def width(line: str) -> int:
@@ -23,87 +19,69 @@ def width(line: str) -> int:
 def lines(statements: Sequence[Statement], indent: str = "") -> list[str]:
     found: list[str] = []
     for statement in statements:
-        is_def = statement.text.startswith("def ")
-        if is_def and found and found[-1]:
+        if statement.is_def and found and found[-1]:
             found.append("")
-        if statement.text.startswith('"""'):
-            found += [line and indent + line for line in statement.text.split("\n")]
+        if str(statement.lead).startswith('"""'):
+            found += [line and indent + line for line in str(statement.lead).split("\n")]
         else:
-            found += _statement(statement.text, indent)
+            found += _statement(statement, indent)
         if statement.body:
-            found += [""] * (is_def and statement.body[0].text.startswith("def "))
-            found += lines(statement.body, indent + _INDENT) + [""] * is_def
+            found += [""] * (statement.is_def and statement.body[0].is_def)
+            found += lines(statement.body, indent + _INDENT) + [""] * statement.is_def
     return found
 
 
-def _statement(text: str, indent: str) -> list[str]:
-    if width(indent + text) <= COLUMNS:
-        return [indent + text]
-    match = re.fullmatch(r'(return |(?:el)?if |[^"(]*? = |\([^"()]*\) = )(.*?)(:?)', text)
-    if match:
-        lead, expression, colon = match.groups()
-        if width(indent + lead) > COLUMNS - 30 and "," in lead and not lead.startswith("("):
-            lead = f"({lead[:-3]}) = "
-        if colon or any(token[0] not in '"([' for token, _, _ in _top_level(expression)):
-            expression = f"({expression})"
-        text = lead + expression + colon
-    return _wrapped(text, indent)
+def _fits(piece: Code, indent: str, spare: int = 0) -> bool:
+    return width(f"{indent}{piece}") + spare <= COLUMNS
 
 
-def _top_level(text: str) -> Iterator[tuple[str, int, int]]:
-    """The separators, strings and whole brackets that stand outside all brackets, with their extents."""
-    depth, start = 0, 0
-    for match in _TOKEN.finditer(text):
-        token = match.group()
-        if token in "([":
-            depth, start = depth + 1, start if depth else match.start()
-        elif token in ")]":
-            depth -= 1
-            if depth == 0:
-                yield text[start], start, match.end()
-        elif depth == 0 and not token.startswith("lambda"):
-            yield token, match.start(), match.end()
+def _statement(statement: Statement, indent: str) -> list[str]:
+    lead, value, colon = code(statement.lead), code(statement.value), ":" * bool(statement.body)
+    if not _fits(code(lead, value, colon), indent):
+        if _has_joint(lead) and not _fits(lead, indent, spare=30):
+            lead = code(bracketed(Code(lead.parts[:-1])), lead.parts[-1])
+        value = bracketed(value) if _has_joint(value) else value
+    return _wrapped(code(lead, value, colon), indent)
 
 
-def _wrapped(text: str, indent: str) -> list[str]:
+def _has_joint(piece: Code) -> bool:
+    return any(isinstance(part, Joint) for part in piece.parts)
+
+
+def _wrapped(piece: Code, indent: str) -> list[str]:
     """Break a piece of a statement at its last large bracket."""
-    if width(indent + text) <= COLUMNS:
-        return [indent + text]
-    parts = list(_top_level(text))
-    brackets = [(start, end) for token, start, end in parts if token in "([" and end - start > 2]
+    if _fits(piece, indent):
+        return [f"{indent}{piece}"]
+    brackets = [(i, part) for i, part in enumerate(piece.parts) if isinstance(part, Bracket) and part.inside.parts]
     if not brackets:
-        return _split_string(text, indent)
-    start, end = next((b for b in reversed(brackets) if b[1] - b[0] > 16), brackets[-1])
-    inner = _inside(text[start + 1 : end - 1], indent + _INDENT)
-    return [*_wrapped(text[: start + 1], indent), *inner, indent + text[end - 1 :]]
+        return _split_string(piece, indent)
+    at, (pair, inside) = next((x for x in reversed(brackets) if len(str(x[1])) > 16), brackets[-1])
+    head, tail = code(*piece.parts[:at], pair[0]), code(pair[1], *piece.parts[at + 1 :])
+    return [*_wrapped(head, indent), *_inside(inside, indent + _INDENT), f"{indent}{tail}"]
 
 
-def _split_string(text: str, indent: str) -> list[str]:
-    match = re.fullmatch(r'"(.*)"(,?)', text)
-    if not match:
-        return [indent + text]
-    pieces = textwrap.wrap(match[1], (COLUMNS - len(indent)) // 2, drop_whitespace=False, break_long_words=False)
-    return [f'{indent}"{piece}"' + match[2] * (i == len(pieces) - 1) for i, piece in enumerate(pieces)]
+def _split_string(piece: Code, indent: str) -> list[str]:
+    text, *rest = piece.parts
+    if not isinstance(text, Quoted):
+        return [f"{indent}{piece}"]
+    parts = textwrap.wrap(text[1:-1], (COLUMNS - len(indent)) // 2, drop_whitespace=False, break_long_words=False)
+    return [*(f'{indent}"{part}"' for part in parts[:-1]), f'{indent}"{parts[-1]}"{code(*rest)}']
 
 
-def _inside(text: str, indent: str) -> list[str]:
+def _inside(piece: Code, indent: str) -> list[str]:
     """The contents of a bracket: on one line, or an item or a term to a line."""
-    if width(indent + text) <= COLUMNS:
-        return [indent + text]
-    parts = list(_top_level(text))
-    commas = [end for token, _, end in parts if token == ", "]
-    if commas:
-        items = [text[a:b].rstrip(", ") + "," for a, b in zip([0, *commas], [*commas, len(text)])]
-        return [line for item in items for line in _inside(item, indent)]
-    for operators in (" if ", " else "), (" and ",), (" <= ",), (" + ", " - "), (" * ", " / "):
-        cuts = [start + 1 for token, start, _ in parts if token in operators]
-        if cuts:
-            terms = [text[a:b].rstrip() for a, b in zip([0, *cuts], [*cuts, len(text)])]
-            return [line for term in terms for line in _inside(term, indent)]
-    return _wrapped(text, indent)
+    for joints in () if _fits(piece, indent) else _JOINTS:
+        if cuts := [i for i, part in enumerate(piece.parts) if isinstance(part, Joint) and part in joints]:
+            items = [code(*piece.parts[a + 1 : b]) for a, b in zip([-1, *cuts], [*cuts, len(piece.parts)])]
+            if ", " in joints:
+                items = [code(item, ",") for item in items]
+            else:
+                items[1:] = [code(str(piece.parts[cut]).lstrip(), item) for cut, item in zip(cuts, items[1:])]
+            return [line for item in items for line in _inside(item, indent)]
+    return _wrapped(piece, indent)
 
 
-def merged(bodies: Sequence[Sequence[Statement]], conditions: Sequence[str]) -> list[Statement]:
+def merged(bodies: Sequence[Sequence[Statement]], conditions: Sequence[Code]) -> list[Statement]:
     """One body that runs the first alternative whose condition holds. What they begin and end with is written once."""
     shortest = min(map(len, bodies))
     start = next((i for i in range(shortest) if len({body[i] for body in bodies}) > 1), shortest)
@@ -111,13 +89,13 @@ def merged(bodies: Sequence[Sequence[Statement]], conditions: Sequence[str]) -> 
     arms = [tuple(body[start : len(body) - end]) for body in bodies]
     while arms and not arms[-1]:
         arms.pop()
-    sides = [arm[0].text.partition(" = ") for arm in arms if len(arm) == 1 and not arm[0].body]
-    if len(sides) == 2 == len(bodies) and sides[0][:2] == sides[1][:2] and sides[0][1]:
-        choice = Statement(f"{sides[0][0]} = {sides[0][2]} if {conditions[0]} else {sides[1][2]}")
-        if width(choice.text) <= COLUMNS - len(_INDENT):
-            return [*bodies[0][:start], choice, *bodies[0][start + 1 :]]
-    heads = [f"{'el' * (i > 0)}if {condition}:" for i, condition in enumerate(conditions)] + ["else:"]
-    branches = [Statement(head, arm or (Statement("pass"),)) for head, arm in zip(heads, arms)]
+    if len(arms) == 2 == len(bodies) and all(len(arm) == 1 and not arm[0].body for arm in arms):
+        (lead, first, _), (other_lead, second, _) = arms[0][0], arms[1][0]
+        choice = code(first, Joint(" if "), conditions[0], Joint(" else "), second)
+        if lead == other_lead and isinstance(lead, Code) and _fits(code(lead, choice), _INDENT):
+            return [*bodies[0][:start], Statement(lead, choice), *bodies[0][start + 1 :]]
+    heads = [*(("elif " if i else "if ", condition) for i, condition in enumerate(conditions)), ("else", code())]
+    branches = [Statement(*head, arm or (Statement("pass"),)) for head, arm in zip(heads, arms)]
     return [*bodies[0][:start], *branches, *bodies[0][len(bodies[0]) - end :]]
 
 

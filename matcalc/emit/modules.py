@@ -9,11 +9,11 @@ from .. import calculus, planning
 from ..algebra import Function, Program
 from ..errors import MatcalcError
 from . import arguments, kernels
+from .code import Statement, assignment, bracketed, joined, quoted
 from .functions import DEFAULT_MODES, MODES, Writer, gradient_alone
-from .layout import COLUMNS, Statement, lines, width
+from .layout import COLUMNS, lines, width
 from .names import Names
-from .printer import tuple_text
-from .spelling import quoted, spelling
+from .spelling import spelling
 from .targets import TARGETS, Target
 
 # The first line of every module starts with this.
@@ -77,7 +77,7 @@ class ModuleWriter:
             writer = Writer(signature, program, variants, self.target)
             name = self._export(function, program.mode * (program.mode != "value"))
             if program.mode == "grad":
-                yield gradient_alone(name, both, signature, program)
+                yield gradient_alone(name, both, signature.params, program)
             yield writer.function(both if program.mode == "grad" else name, helper)
         if programs and function.params:
             yield arguments.helper(signature, helper, self.checks, self.symmetric, self.target.style.tuned)
@@ -101,7 +101,7 @@ class ModuleWriter:
         imports = [self.library.imports[name] for name in sorted(read) if name in self.library.imports]
         imports = [x._replace(alias=table.get(x.alias, x.alias)) for x in imports]
         imports += [kernels.Import("builtins", name, table[name]) for name in table if name not in self.library.names]
-        exported = Statement(f"__all__ = [{tuple_text(map(quoted, sorted(self.exported)))[1:-1].rstrip(',')}]")
+        exported = assignment("__all__", bracketed(joined(map(quoted, sorted(self.exported))), "[]"))
         source = "".join(c if c.isprintable() and c not in ":=" else "?" for c in origin)
         return (
             kernels.environment()

@@ -1,34 +1,32 @@
 """A plan's steps as Python statements."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from string import Formatter
 
-from ..planning import Block, Value, Variant, fallback, walk
-from ..planning.steps import (
-    ADD,
-    CLOSURE,
-    NEGATE,
-    POWER,
-    SPAN,
-    SUBTRACT,
-    TUPLE,
-    Arithmetic,
-    Basic,
-    Call,
-    Elementary,
-    Imported,
-    Item,
-    Length,
-    Literal,
-    SizeFormula,
+from ..planning import Block, Value, Variant, fallback, steps, walk
+from ..planning.steps import CLOSURE, TUPLE, Basic, Elementary, Item, Length
+from .code import (
+    ATOM,
+    CHOICE,
+    PRODUCT,
+    SIGN,
+    SUM,
+    Code,
+    Statement,
+    assignment,
+    binary,
+    call,
+    code,
+    definition,
+    joined,
+    negated,
+    quoted,
+    tupled,
 )
-from .layout import Statement
 from .names import Names
-from .spelling import quoted, spelling
+from .spelling import spelling
 from .targets import Target
-
-_SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(5)
 
 
 class Printer:
@@ -64,7 +62,7 @@ class Printer:
             self.variables[value] = borrowed or self.names.numbered(value.name or fallback(value))
 
     @contextmanager
-    def _inside(self, closure: Value) -> Iterator[str]:
+    def _inside(self, closure: Value) -> Iterator[list[str]]:
         """Enter a nested function, and give its parameters. Siblings may share steps, but not variables."""
         outer, names = self.variables, []
         self.variables = {x: name for x, name in outer.items() if x.static or x.sources.isdisjoint(closure.params)}
@@ -78,16 +76,16 @@ class Printer:
                 name = self.names.numbered(name or param.name or fallback(param))
             self.variables[param] = self._parameters[param] = name
             names.append(name)
-        yield ", ".join(names)
+        yield names
         self.variables = outer
 
-    def statements(self, block: Block, steps: Iterable[Value]) -> list[Statement]:
+    def statements(self, block: Block, chosen: Iterable[Value]) -> list[Statement]:
         found = []
-        for step in steps:
+        for step in chosen:
             found += [self._statement(step, block)] if not isinstance(step.action, Length) else []
             if step in block.released:
                 dead = list(dict.fromkeys(self.variables[value] for value in block.released[step]))
-                found += [Statement(f"del {', '.join(dead[i : i + 8])}") for i in range(0, len(dead), 8)]
+                found += [Statement("del ", joined(dead[i : i + 8])) for i in range(0, len(dead), 8)]
         return found
 
     def body(self, block: Block) -> list[Statement]:
@@ -95,82 +93,68 @@ class Printer:
         return [*self.statements(block, block.statements), self.returned(block)]
 
     def returned(self, block: Block) -> Statement:
-        text = self.text(block.result, block)
-        return Statement(
-            f"return {text[1:-1] if block.result.action is TUPLE and len(block.result.args) > 1 else text}"
-        )
+        if block.result.action is TUPLE:
+            return Statement("return ", tupled((self.text(arg, block) for arg in block.result.args), bare=True))
+        return Statement("return ", self.text(block.result, block))
 
     def _statement(self, step: Value, block: Block) -> Statement:
         if step.action is CLOSURE:
             name = self.variables[step]
             with self._inside(step) as params:
-                return Statement(f"def {name}({params}):", tuple(self.body(block.bodies[step])))
-        text = self._computed(step, block)[0]
+                return definition(name, params, self.body(block.bodies[step]))
+        text = self._computed(step, block)
         if step.arity:
             found = self.items.get(step, {})
             targets = [self.variables[found[i][0]] if i in found else "_" for i in range(step.arity)]
-            return Statement(f"{unpacking(targets)} = {text}")
-        return Statement(f"{self.variables[step]} = {text}" if step in self.variables else text)
+            return assignment(tupled(targets, bare=True), text)
+        return assignment(self.variables[step], text) if step in self.variables else Statement("", text)
 
-    def text(self, value: Value, block: Block, level: int = _SUM) -> str:
-        """An expression that binds at least as tightly as `level`."""
+    def text(self, value: Value, block: Block, binding: int = CHOICE) -> Code:
+        """An expression that binds at least as tightly as this."""
         is_variable = value in self.variables and (value.action is not CLOSURE or value in block.statements)
-        text, own = (self.variables[value], _ATOM) if is_variable else self._computed(value, block)
-        return text if own >= level else f"({text})"
+        return code(self.variables[value]) if is_variable else self._computed(value, block).tighter(binding)
 
-    def _computed(self, value: Value, block: Block) -> tuple[str, int]:
+    def _computed(self, value: Value, block: Block) -> Code:
         action, form, args = value.action, spelling(value), value.args
         match action:
-            case Call():
-                return self._call(value, block), _ATOM
-            case Literal():
-                is_quotient = value.number is not None and "/" in form
-                return form, _PRODUCT if is_quotient else _SIGN if form[0] == "-" else _ATOM
+            case steps.Call():
+                return self._call(value, block)
+            case steps.Literal() if value.number is not None and "/" in form:
+                return joined(form.split(" / "), " / ", PRODUCT)
+            case steps.Literal():
+                return code(form, binding=SIGN if form[0] == "-" else ATOM)
             case Length(name):
-                return self.sizes[name], _ATOM
-            case Imported(path):
-                return f"_imported({quoted(path)})", _ATOM
+                return code(self.sizes[name])
+            case steps.Imported(path):
+                return call("_imported", quoted(path))
             case Basic.TUPLE:
-                return tuple_text(self.text(arg, block) for arg in args), _ATOM
+                return tupled(self.text(arg, block) for arg in args)
             case Basic.CLOSURE:
                 with self._inside(value) as params:
                     text = self.text(block.bodies[value].result, block.bodies[value])
-                call = re.fullmatch(rf"([\w.]+)\({re.escape(params)}\)", text)
-                return call[1] if call else f"lambda {params}: {text}", _SUM
+                if text == call(text.parts[0], *params):
+                    return code(text.parts[0])
+                return code(f"lambda {', '.join(params)}: ", text, binding=CHOICE)
         if value.is_entrywise:
             return self._entrywise(value, block)
-        fields = [self.text(arg, block, _SUM if i or action is SPAN else _ATOM) for i, arg in enumerate(args)]
-        return form.format(*fields), _SUM if isinstance(action, SizeFormula) else _ATOM
+        fields = [self.text(arg, block, CHOICE if i or action is steps.SPAN else ATOM) for i, arg in enumerate(args)]
+        pieces = (x for text, i, _, _ in Formatter().parse(form) for x in (text, fields[int(i)] if i else "") if x)
+        return code(*pieces, binding=SUM if isinstance(action, steps.SizeFormula) else ATOM)
 
-    def _entrywise(self, value: Value, block: Block) -> tuple[str, int]:
-        action, form, args = value.action, spelling(value), value.args
-        if action is NEGATE:
-            return f"-{self.text(args[0], block, _POWER)}", _SIGN
-        if action is POWER:
-            base, exponent = (self.text(arg, block, _ATOM) for arg in args)
-            is_simple = all(part.replace(".", "").isalnum() or part.isidentifier() for part in (base, exponent))
-            return f"{base}**{exponent}" if is_simple else f"{base} ** {exponent}", _POWER
-        if isinstance(action, Arithmetic):
-            level = _SUM if action in (ADD, SUBTRACT) else _PRODUCT
-            return f"{self.text(args[0], block, level)} {form} {self.text(args[1], block, level + 1)}", level
+    def _entrywise(self, value: Value, block: Block) -> Code:
+        action, form, args = value.action, spelling(value), [self.text(arg, block) for arg in value.args]
+        if action is steps.NEGATE:
+            return negated(*args)
+        if isinstance(action, steps.Arithmetic):
+            return binary(args[0], form, args[1])
         if isinstance(action, Elementary) and not (value.static and action is Elementary.abs):
             form = f"{'math' if value.static else self.target.namespace}.{form}"
-        return f"{form}({', '.join(self.text(arg, block) for arg in args)})", _ATOM
+        return call(form, *args)
 
-    def _call(self, value: Value, block: Block) -> str:
+    def _call(self, value: Value, block: Block) -> Code:
         parts = [self.text(operand, block) for operand in value.operands]
-        parts += [f"{key}={self.text(option, block)}" for key, option in value.options.items()]
+        parts += [code(f"{key}=", self.text(option, block)) for key, option in value.options.items()]
         if value in block.reused:
-            parts.append(
-                f"out={self.text(block.reused[value], block)}" if value.calls("_blockwise") else "overwrite=True"
-            )
-        return f"{value.kernel}({', '.join(parts)})"
-
-
-def unpacking(targets: list[str]) -> str:
-    return ", ".join(targets) if len(targets) > 1 else f"({targets[0]},)"
-
-
-def tuple_text(items: Iterable[str]) -> str:
-    items = list(items)
-    return f"({', '.join(items)}{',' * (len(items) == 1)})"
+            buffer = self.text(block.reused[value], block)
+            parts.append(code("out=", buffer) if value.calls("_blockwise") else code("overwrite=True"))
+        return call(value.kernel, *parts)

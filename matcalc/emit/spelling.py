@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from ..algebra import Size
 from ..planning import Value, steps
+from .code import quoted
 
 OPERATORS: dict[steps.Action, str] = {
     steps.ADD: "+",
@@ -35,7 +36,7 @@ def spelling(step: Value) -> str:
         case steps.Item(index):
             return str(index)
         case steps.Literal(x):
-            return _number(x) if isinstance(x, Fraction) else quoted(x) if isinstance(x, str) else repr(x)
+            return number(x) if isinstance(x, Fraction) else quoted(x) if isinstance(x, str) else repr(x)
         case steps.SizeFormula(size):
             return _size(size)
         case steps.Basic.SPAN:
@@ -65,14 +66,8 @@ def _size(size: Size) -> str:
     return text.replace(" / ", " // ")
 
 
-def _number(c: Fraction) -> str:
+def number(c: Fraction) -> str:
     if c.denominator == 1 and abs(c) < 10**15:
         return str(c.numerator)
     text = repr(float(c))
     return text if len(text) < 12 or max(abs(c.numerator), c.denominator) > 10**6 else str(c).replace("/", " / ")
-
-
-def quoted(text: str) -> str:
-    """A Python string literal in double quotes."""
-    escaped = (c if c.isprintable() and c not in '"\\' else f"\\U{ord(c):08x}" for c in text)
-    return '"' + "".join(escaped).replace("\\U00000022", '\\"') + '"'
