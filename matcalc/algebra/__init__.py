@@ -4,18 +4,7 @@ from . import rewrites
 from .definitions import KINDS, Assignment, Bound, Check, Function, Param, Program, Rule
 from .grouping import ungrouped, unguarded, with_plain_sums, written_sum
 from .node import *
-from .ops import OPERATIONS
-from .ops.arithmetic import *
-from .ops.calls import *
-from .ops.constants import *
-from .ops.determinants import *
-from .ops.equations import *
-from .ops.families import *
-from .ops.functions import *
-from .ops.markers import *
-from .ops.matrices import *
-from .ops.spectral import *
-from .ops.tensors import *
+from .ops import *
 from .rewriting import REWRITES, Fired, assuming, recording, verbatim
 from .sigmoids import with_complements
 from .simplify import simplify

@@ -3,26 +3,8 @@
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
+from . import ops
 from .node import Node, postorder
-from .ops.arithmetic import (
-    Matmul,
-    Mul,
-    combine,
-    factors_of,
-    is_sum,
-    junction,
-    matmul,
-    powers_of,
-    product,
-    scaled,
-    split,
-    terms_of,
-    transpose,
-    untransposed,
-)
-from .ops.constants import Eye, Ones
-from .ops.determinants import Inv
-from .ops.matrices import Diag
 from .rewriting import rewrite_as
 from .structure import mirrors
 
@@ -46,12 +28,12 @@ def simplify(roots: Iterable[Node], keep: Iterable[Node] = ()) -> list[Node]:
 
 def _link(a: Node, b: Node) -> frozenset[Node]:
     """Two neighbours in a chain, the same when the chain is transposed."""
-    return frozenset(map(untransposed, (a, b)))
+    return frozenset(map(ops.untransposed, (a, b)))
 
 
 def _length(x: Node) -> int:
-    core = x if x.is_scalar and isinstance(x, Matmul) else split(x)[2]
-    return 0 if isinstance(core, Eye) else len(factors_of(core))
+    core = x if x.is_scalar and isinstance(x, ops.Matmul) else ops.split(x)[2]
+    return 0 if isinstance(core, ops.Eye) else len(ops.factors_of(core))
 
 
 class _Shortener:
@@ -59,58 +41,58 @@ class _Shortener:
         self.kept, self.depth = kept, 0
         self.chains_with: dict[frozenset[Node], set[frozenset[Node]]] = {}
         for node in postorder([*roots, *kept]):
-            for a, b in zip(node.args, node.args[1:]) if isinstance(node, Matmul) else ():
-                self.chains_with.setdefault(_link(a, b), set()).add(frozenset(map(untransposed, node.args)))
+            for a, b in zip(node.args, node.args[1:]) if isinstance(node, ops.Matmul) else ():
+                self.chains_with.setdefault(_link(a, b), set()).add(frozenset(map(ops.untransposed, node.args)))
 
     def shortened(self, node: Node) -> Node:
-        c, scalars, core = (Fraction(1), [], node) if node.is_scalar else split(node)
+        c, scalars, core = (Fraction(1), [], node) if node.is_scalar else ops.split(node)
         if core in self.kept or self.depth > _DEEPEST:
             return node
         self.depth += 1
-        if isinstance(core, Matmul):
+        if isinstance(core, ops.Matmul):
             better = rewrite_as("multiply_out", "multiplied out, factors cancel", core, self._multiplied_out(core))
-        elif is_sum(core):
-            better = rewrite_as("common_factor", "the terms share a factor", core, self._factored(terms_of(core)))
+        elif ops.is_sum(core):
+            better = rewrite_as("common_factor", "the terms share a factor", core, self._factored(ops.terms_of(core)))
         else:
             better = core
         self.depth -= 1
-        return node if better is core else scaled(c, scalars, better)
+        return node if better is core else ops.scaled(c, scalars, better)
 
     def _multiplied_out(self, node: Node) -> Node:
         """A product spread over a sum of matrices, if factors then cancel in one of its terms."""
         for i, factor in enumerate(node.args):
-            inner = untransposed(factor)
-            if not is_sum(inner) or inner in self.kept or len(inner.args) > 4:
+            inner = ops.untransposed(factor)
+            if not ops.is_sum(inner) or inner in self.kept or len(inner.args) > 4:
                 continue
-            if any(isinstance(untransposed(x), Diag | Ones) for x in node.args[max(i - 1, 0) : i + 2]):
+            if any(isinstance(ops.untransposed(x), ops.Diag | ops.Ones) for x in node.args[max(i - 1, 0) : i + 2]):
                 continue
-            terms = [(c, term if inner is factor else transpose(term)) for c, term in terms_of(inner)]
-            spread = [(c, matmul(*node.args[:i], term, *node.args[i + 1 :])) for c, term in terms]
+            terms = [(c, term if inner is factor else ops.transpose(term)) for c, term in ops.terms_of(inner)]
+            spread = [(c, ops.matmul(*node.args[:i], term, *node.args[i + 1 :])) for c, term in terms]
             for (_, old), (_, new) in zip(terms, spread):
                 # A shorter chain may only mean that a scalar has split off.
-                if _length(new) < len(node.args) - 1 + _length(old) and split(new)[1] == split(old)[1]:
-                    return combine([(c, self.shortened(term)) for c, term in spread], node.shape)
+                if _length(new) < len(node.args) - 1 + _length(old) and ops.split(new)[1] == ops.split(old)[1]:
+                    return ops.combine([(c, self.shortened(term)) for c, term in spread], node.shape)
         return node
 
     def _ways_to_share(self, term: Node) -> Iterator[tuple[Shared, tuple]]:
         """Each part that `term` could share, with the rest of it."""
-        core = split(term)[2]
-        factors, at = factors_of(core), junction(core)
+        core = ops.split(term)[2]
+        factors, at = ops.factors_of(core), ops.junction(core)
         # An outer product shares only a whole side: otherwise it would have to be formed.
         for cut in [at] if at else range(1, len(factors)):
             head, tail = factors[:cut], factors[cut:]
             for side, shared, rest in (("left", head, tail), ("right", tail, head)):
                 if at or self._may_cut(shared, rest, _link(head[-1], tail[0])):
                     yield (side, shared), rest
-        pairs = powers_of(core)
-        for pair in pairs if isinstance(core, Mul) and len(pairs) > 1 else ():
+        pairs = ops.powers_of(core)
+        for pair in pairs if isinstance(core, ops.Mul) and len(pairs) > 1 else ():
             yield ("power", (pair,)), tuple(other for other in pairs if other != pair)
         yield ("power", tuple(pairs)), ()
 
     def _may_cut(self, shared: tuple[Node, ...], rest: tuple[Node, ...], link: frozenset[Node]) -> bool:
         """Not where that leaves an inverse or a larger product to be formed, or breaks one that is used elsewhere."""
         if len(rest) == 1:
-            return not isinstance(untransposed(rest[0]), Inv)
+            return not isinstance(ops.untransposed(rest[0]), ops.Inv)
         if len(self.chains_with.get(link, ())) > 1:
             return False
         leaves_matrices = any(x.rank == 1 for x in shared)
@@ -122,7 +104,7 @@ class _Shortener:
         # A term beside its own transpose is computed once.
         alike: dict[frozenset[Node], list[Node]] = {}
         for _, term in terms if shape[0] == shape[1] else ():
-            alike.setdefault(frozenset(map(untransposed, factors_of(split(term)[2]))), []).append(term)
+            alike.setdefault(frozenset(map(ops.untransposed, ops.factors_of(ops.split(term)[2]))), []).append(term)
         paired = {a for group in alike.values() for a in group for b in group if a is not b and mirrors(a, b)}
         while len(terms) > 1 and not terms[0][1].is_scalar:
             groups: dict[Shared, list[tuple[int, tuple]]] = {}
@@ -133,29 +115,31 @@ class _Shortener:
             if best is None or len(groups[best]) < 2:
                 break
             terms = self._joined(terms, best, dict(groups[best]))
-        return _with_scalars_out(combine(terms, shape))
+        return _with_scalars_out(ops.combine(terms, shape))
 
     def _joined(self, terms: Terms, shared: Shared, rests: dict[int, tuple]) -> Terms:
         side, common = shared
         inner = []
         for i, rest in rests.items():
-            c, scalars, _ = split(terms[i][1])
-            inner.append((terms[i][0], scaled(c, scalars, product(rest) if side == "power" else matmul(*rest))))
-        whole = self.shortened(combine(inner))
+            c, scalars, _ = ops.split(terms[i][1])
+            inner.append(
+                (terms[i][0], ops.scaled(c, scalars, ops.product(rest) if side == "power" else ops.matmul(*rest)))
+            )
+        whole = self.shortened(ops.combine(inner))
         if side == "power":
-            joined = product([*common, (whole, 1)])
+            joined = ops.product([*common, (whole, 1)])
         else:
-            joined = matmul(*common, whole) if side == "left" else matmul(whole, *common)
+            joined = ops.matmul(*common, whole) if side == "left" else ops.matmul(whole, *common)
         return [term for i, term in enumerate(terms) if i not in rests] + [(Fraction(1), joined)]
 
 
 def _with_scalars_out(node: Node) -> Node:
-    terms = terms_of(node)
+    terms = ops.terms_of(node)
     if len(terms) < 2:
         return node
-    parts = [(c, split(term)) for c, term in terms]
+    parts = [(c, ops.split(term)) for c, term in terms]
     shared = [pair for pair in parts[0][1][1] if all(pair in scalars for _, (_, scalars, _) in parts)]
     if not shared:
         return node
-    rest = [(c * k, scaled(1, [pair for pair in own if pair not in shared], core)) for c, (k, own, core) in parts]
-    return scaled(1, shared, combine(rest, node.shape))
+    rest = [(c * k, ops.scaled(1, [pair for pair in own if pair not in shared], core)) for c, (k, own, core) in parts]
+    return ops.scaled(1, shared, ops.combine(rest, node.shape))

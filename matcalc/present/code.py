@@ -3,31 +3,8 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
-from ..algebra import (
-    Add,
-    Apply,
-    Call,
-    Concat,
-    Einsum,
-    Eye,
-    Inv,
-    LogSumExp,
-    Matmul,
-    Mul,
-    Node,
-    Ones,
-    Pi,
-    Reshape,
-    Select,
-    Size,
-    SizeValue,
-    Softmax,
-    Symbol,
-    Transpose,
-    Tri,
-    Zeros,
-    is_ones,
-)
+from .. import algebra as al
+from ..algebra import Node, Size
 from .nodes import Named, Skew, Slice, Sum
 from .terms import common_factor, cut_bounds, decimal, ordered_terms, rule_name
 from .tidy import transposed
@@ -56,25 +33,25 @@ def _call(function: str, *args: Node | Size | str) -> Piece:
 def _piece(node: Node) -> Piece:
     args = node.args
     match node:
-        case Symbol():
+        case al.Symbol():
             return name_of(node), ATOM
-        case Zeros() | Ones():
-            return (str(int(isinstance(node, Ones))), ATOM) if node.is_scalar else _call(node.label, *node.axes)
-        case Eye():
+        case al.Zeros() | al.Ones():
+            return (str(int(isinstance(node, al.Ones))), ATOM) if node.is_scalar else _call(node.label, *node.axes)
+        case al.Eye():
             return _call("eye", node.shape[0])
-        case Pi():
+        case al.Pi():
             return "pi", ATOM
-        case SizeValue():
+        case al.SizeValue():
             return str(node.size), ATOM if node.size.atom else SUM
-        case Select():
+        case al.Select():
             return f"eye({node.shape[0]})[:, {_cut(node)}]", ATOM
-        case Add():
+        case al.Add():
             return _sum(node)
-        case Mul():
+        case al.Mul():
             return _term(Fraction(1), node)
-        case Matmul():
-            return _call("ones", *node.axes) if is_ones(node) else _chain(args)
-        case Transpose():
+        case al.Matmul():
+            return _call("ones", *node.axes) if al.is_ones(node) else _chain(args)
+        case al.Transpose():
             return _piece(args[0]) if node.rank < 2 else (f"{expression(args[0], ATOM)}.T", ATOM)
         case Slice():
             return f"{expression(args[0], ATOM)}[{', '.join(map(_cut, node.cuts))}]", ATOM
@@ -82,21 +59,21 @@ def _piece(node: Node) -> Piece:
             return _call("sum", args[0], *[f"axis={node.axis}"] * (node.axis is not None))
         case Skew():
             return _term(Fraction(1), node)
-        case Tri():
+        case al.Tri():
             return _triangle(node)
-        case Apply() if node.function == "power":
+        case al.Apply() if node.function == "power":
             return f"{expression(args[0], ATOM)}**{expression(args[1], ATOM)}", POWER
-        case Apply() | Named():
+        case al.Apply() | Named():
             return _call(node.function, *args)
-        case Softmax() | LogSumExp():
+        case al.Softmax() | al.LogSumExp():
             return _call(node.label, args[0], *["axis=1"] * (args[0].rank == 2))
-        case Call():
+        case al.Call():
             return _call(rule_name(node.rule), *args)
-        case Einsum():
+        case al.Einsum():
             return _call("einsum", f'"{node.subscripts}"', *args)
-        case Reshape():
+        case al.Reshape():
             return _call("reshape", args[0], f"({', '.join(map(str, node.axes))}{',' * (node.rank == 1)})")
-        case Concat():
+        case al.Concat():
             return _concat(node)
     name = node.notation.source or node.notation.name or node.label
     return _call(name, *args, *(f"{key}={value}" for key, value in node.keywords.items()))
@@ -109,24 +86,24 @@ def _number(value: Fraction) -> Piece:
 
 def _stretched(node: Node) -> Node | None:
     """The vector that NumPy's broadcasting would make into this matrix."""
-    if isinstance(node, Matmul) and node.rank == 2 and isinstance(node.args[0], Ones) and len(node.args) == 2:
+    if isinstance(node, al.Matmul) and node.rank == 2 and isinstance(node.args[0], al.Ones) and len(node.args) == 2:
         return node.args[1]
     return None
 
 
 def _broadcast(nodes: Sequence[Node]) -> list[Node]:
     """Operands of an entry-wise operation, each as small as broadcasting allows."""
-    if all(node.is_scalar or is_ones(node) or _stretched(node) for node in nodes):
+    if all(node.is_scalar or al.is_ones(node) or _stretched(node) for node in nodes):
         return list(nodes)
-    return [node if is_ones(node) else _stretched(node) or node for node in nodes]
+    return [node if al.is_ones(node) else _stretched(node) or node for node in nodes]
 
 
-def _sum(node: Add) -> Piece:
+def _sum(node: al.Add) -> Piece:
     factor, terms = common_factor(ordered_terms(node))
-    has_shape = node.is_scalar or not all(is_ones(term) for _, term in terms)
+    has_shape = node.is_scalar or not all(al.is_ones(term) for _, term in terms)
     text = ""
     for (c, _), term in zip(terms, _broadcast([term for _, term in terms])):
-        piece = _number(abs(c)) if is_ones(term) and has_shape else _term(abs(c), term)
+        piece = _number(abs(c)) if al.is_ones(term) and has_shape else _term(abs(c), term)
         text += (" - " if c < 0 else " + ") if text else "-" * (c < 0)
         text += _within(piece, PRODUCT)
     if factor != 1:
@@ -137,10 +114,10 @@ def _sum(node: Add) -> Piece:
 def _term(c: Fraction, node: Node) -> Piece:
     if isinstance(node, Skew):
         signs = (Fraction(1), Fraction(-1))
-        return _term(c / 2, Add((node.args[0], transposed(node.args[0])), node.shape, signs, False))
-    if c == 1 and not isinstance(node, Mul):
+        return _term(c / 2, al.Add((node.args[0], transposed(node.args[0])), node.shape, signs, False))
+    if c == 1 and not isinstance(node, al.Mul):
         return _piece(node)
-    factors = list(zip(_broadcast(node.args), node.exponents)) if isinstance(node, Mul) else [(node, Fraction(1))]
+    factors = list(zip(_broadcast(node.args), node.exponents)) if isinstance(node, al.Mul) else [(node, Fraction(1))]
     factors.sort(key=lambda factor: not factor[0].is_scalar)
     lead = c if decimal(c) else Fraction(c.numerator)
     above = [_number(lead)] * (lead != 1) + [_power(x, e) for x, e in factors if e > 0]
@@ -158,7 +135,7 @@ def _term(c: Fraction, node: Node) -> Piece:
 
 def _power(base: Node, exponent: Fraction) -> Piece:
     if exponent == 1:
-        return (expression(base, POWER), POWER) if base.is_scalar and isinstance(base, Matmul) else _piece(base)
+        return (expression(base, POWER), POWER) if base.is_scalar and isinstance(base, al.Matmul) else _piece(base)
     if exponent == Fraction(1, 2):
         return _call("sqrt", base)
     return f"{expression(base, ATOM)}**{_within(_number(exponent), ATOM)}", POWER
@@ -166,8 +143,10 @@ def _power(base: Node, exponent: Fraction) -> Piece:
 
 def _flipped(factors: Sequence[Node]) -> list[Node]:
     def flip(factor: Node) -> Node:
-        core = factor.args[0] if isinstance(factor, Inv) else factor
-        return factor if isinstance(core, Symbol) and core.rank == 2 and core.has("symmetric") else transposed(factor)
+        core = factor.args[0] if isinstance(factor, al.Inv) else factor
+        return (
+            factor if isinstance(core, al.Symbol) and core.rank == 2 and core.has("symmetric") else transposed(factor)
+        )
 
     return [flip(factor) for factor in reversed(factors)]
 
@@ -181,19 +160,19 @@ def _chain(factors: Sequence[Node]) -> Piece:
             return _call("outer", _chain(factors[:at])[0], _chain(_flipped(factors[at:]))[0])
     if first.shape[0].unit and not factors[-1].shape[1].unit:
         return _chain(_flipped(factors))
-    if isinstance(first, Inv):
+    if isinstance(first, al.Inv):
         return _call("solve", first.args[0], _chain(rest)[0])
-    if isinstance(first, Transpose) and isinstance(first.args[0], Inv):
+    if isinstance(first, al.Transpose) and isinstance(first.args[0], al.Inv):
         return _call("solve", transposed(first.args[0].args[0]), _chain(rest)[0])
     tail = _chain(rest)[0] if len(rest) > 1 else expression(rest[0], POWER)
     return f"{expression(first, POWER)} @ {tail}", PRODUCT
 
 
-def _cut(select: Select | None) -> str:
+def _cut(select: al.Select | None) -> str:
     return ":".join("" if bound is None else str(bound) for bound in cut_bounds(select)) if select else ":"
 
 
-def _triangle(node: Tri) -> Piece:
+def _triangle(node: al.Tri) -> Piece:
     (below, on, above), k = node.weights, node.k
     X = expression(node.args[0])
 
@@ -217,7 +196,7 @@ def _triangle(node: Tri) -> Piece:
     return written[3:] if kept[0][0] > 0 else "-" + written[3:], ATOM if is_call else SUM
 
 
-def _concat(node: Concat) -> Piece:
+def _concat(node: al.Concat) -> Piece:
     def cell(part: Node) -> str:
         """A part with as many axes as the whole."""
         if part.rank == node.rank:
@@ -227,7 +206,7 @@ def _concat(node: Concat) -> Piece:
         return f"outer({expression(part)}, ones(1))" if part.is_column else f"outer(ones(1), {expression(part)})"
 
     def cells(part: Node) -> str:
-        beside = isinstance(part, Concat) and part.axis == 1 and all(arg.rank == 2 for arg in part.args)
+        beside = isinstance(part, al.Concat) and part.axis == 1 and all(arg.rank == 2 for arg in part.args)
         return f"[{', '.join(map(cell, part.args if beside else [part]))}]"
 
     if node.rank != 2:

@@ -5,25 +5,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from .. import algebra as al
-from ..algebra import (
-    SCALAR,
-    Add,
-    Divided,
-    Inv,
-    LinearSolve,
-    Matmul,
-    Newton,
-    Node,
-    Program,
-    Recurrence,
-    Sylvester,
-    Transpose,
-    postorder,
-    scale,
-    terms_of,
-    unguarded,
-    untransposed,
-)
+from ..algebra import Node
 from .layout import ATOM, POWER, Layout
 from .nodes import Gaps
 from .polish import polished
@@ -55,25 +37,25 @@ def defined(definition: Definition, layout: Layout) -> Equation:
     name, args = layout.tree(symbol), body.args
     solved: Sentence = ("solve for ", name)
     match body:
-        case Gaps() | Divided():
+        case Gaps() | al.Divided():
             return _entries(name, body, layout)
-        case Sylvester():
+        case al.Sylvester():
             terms = [chain([*[args[0]] * a, symbol, *[args[1]] * b]) for _, a, b in body.terms]
-            operator = Add(tuple(terms), body.shape, tuple(c for c, _, _ in body.terms), False)
+            operator = al.Add(tuple(terms), body.shape, tuple(c for c, _, _ in body.terms), False)
             return Equation(layout.tree(operator), layout.tree(args[2]), solved)
-        case LinearSolve():
+        case al.LinearSolve():
             layout.bound[args[2]] = name
             return Equation(layout.tree(args[1]), layout.tree(args[0]), solved)
-        case Newton():
+        case al.Newton():
             layout.bound[args[1]] = name
             return Equation(layout.tree(args[0]), Number("0"), (*solved, " by Newton's method"))
-        case Recurrence():
+        case al.Recurrence():
             neighbour = Script(name, lower=row(Name("k"), Sign("-" if body.reverse else "+"), Number("1")))
             step = row(layout.tree(args[0], POWER), Sign("times"), neighbour)
             right = row(step, Sign("+"), Script(Fence(layout.tree(args[1])), lower=Name("k")))
             return Equation(subscripted(name, "k"), right, ("a stack of matrices, zero past its ends",))
-        case Matmul() if definition.is_solve and isinstance(untransposed(args[0]), Inv):
-            flipped = isinstance(args[0], Transpose)
+        case al.Matmul() if definition.is_solve and isinstance(al.untransposed(args[0]), al.Inv):
+            flipped = isinstance(args[0], al.Transpose)
             jacobian = transposed(args[0].args[0].args[0]) if flipped else args[0].args[0]
             return Equation(layout.tree(chain([jacobian, symbol])), layout.tree(chain(args[1:])), solved)
     return Equation(joined(",", [layout.tree(symbol) for symbol in definition.symbols]), layout.tree(body))
@@ -81,11 +63,11 @@ def defined(definition: Definition, layout: Layout) -> Equation:
 
 def solved_directly(helpers: list[Definition], symbol: Node, shown: Node, others: Sequence[Node]) -> bool:
     """If `shown` is just the last helper, or minus it, and that solves an equation: makes `symbol` its unknown."""
-    terms = terms_of(shown)
+    terms = al.terms_of(shown)
     if not helpers or len(terms) != 1 or abs(terms[0][0]) != 1 or helpers[-1].symbols != (terms[0][1],):
         return False
     body, (sign, unknown) = helpers[-1].body, terms[0]
-    at = body.linear_operand if isinstance(body, Sylvester | LinearSolve) else None
+    at = body.linear_operand if isinstance(body, al.Sylvester | al.LinearSolve) else None
     at = 1 if helpers[-1].is_solve and len(body.args) == 2 else at
     if at is None or any(unknown in other.symbols for other in others):
         return False
@@ -94,7 +76,7 @@ def solved_directly(helpers: list[Definition], symbol: Node, shown: Node, others
     return True
 
 
-def _entries(name: Tree, body: Gaps | Divided, layout: Layout) -> Equation:
+def _entries(name: Tree, body: Gaps | al.Divided, layout: Layout) -> Equation:
     sign = "-" if body.sign < 0 else "+"
     at = {index: subscripted(layout.tree(body.args[0], ATOM), index) for index in "ij"}
     left, divisor = subscripted(name, "i", "j"), row(at["j"], Sign(sign), at["i"])
@@ -110,16 +92,16 @@ def _entries(name: Tree, body: Gaps | Divided, layout: Layout) -> Equation:
 
     f, slope = body.args[1:3]
     signs = (Fraction(1), Fraction(body.sign))
-    top: Node = Add((value(f, "j"), value(f, "i")), SCALAR, signs, False)
+    top: Node = al.Add((value(f, "j"), value(f, "i")), al.SCALAR, signs, False)
     if body.args[-1] not in f.symbols:
-        top = scale(sum(signs), value(f, "i"))
+        top = al.scale(sum(signs), value(f, "i"))
     limit: Sentence = ("or ", layout.tree(value(slope, "i")), " where the divisor is 0")
     return Equation(left, Ratio(layout.tree(top), divisor), limit * (body.sign < 0))
 
 
 def _replaced(root: Node, old: Node, new: Node) -> Node:
     done = {old: new}
-    for node in postorder([root], skip=done.__contains__):
+    for node in al.postorder([root], skip=done.__contains__):
         done[node] = node.with_args([done[arg] for arg in node.args])
     return done[root]
 
@@ -134,18 +116,18 @@ def text(node: Node, names: Mapping[Node, str] | None = None) -> str:
     return plain.write(layout.tree(shown)) + (f", where {helpers}" if helpers else "")
 
 
-def summary(program: Program) -> list[str]:
+def summary(program: al.Program) -> list[str]:
     """A few short lines with the formulas of a program's derivatives; none if they would not be few and short."""
     if not program.derivatives or program.mode not in ("grad", "vjp", "jvp"):
         return []
-    if sum(1 for _ in postorder(program.derivatives)) > 15 * _SUMMARY_LINES:
+    if sum(1 for _ in al.postorder(program.derivatives)) > 15 * _SUMMARY_LINES:
         return []
     lefts: list[Tree] = [Name(param.name, "cotangent") for param in program.active]
     if program.mode == "jvp":
         several = len(program.derivatives) > 1
         lefts = [Name(f"out{at + 1}" if several else "out", "tangent") for at in range(len(program.derivatives))]
-    nodes, layout = unguarded(program.derivatives), Layout()
-    names = dict(zip(unguarded(program.names), program.names.values()))
+    nodes, layout = al.unguarded(program.derivatives), Layout()
+    names = dict(zip(al.unguarded(program.names), program.names.values()))
     definitions, shown = Sheet([*nodes, *(p.symbol for p in program.function.params)], names).add(nodes)
     equations = [defined(definition, layout) for definition in definitions]
     equations += [Equation(left, layout.tree(node)) for left, node in zip(lefts, shown)]

@@ -4,39 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction
 
-from ..algebra import (
-    Add,
-    AdjugateSlope,
-    Apply,
-    Atom,
-    Call,
-    Concat,
-    DetSign,
-    Einsum,
-    Eye,
-    Inv,
-    Kron,
-    LogAbsDet,
-    LogSumExp,
-    Matmul,
-    Mul,
-    Node,
-    Norm,
-    Ones,
-    Pi,
-    Reshape,
-    Select,
-    Size,
-    SizeValue,
-    Softmax,
-    Symbol,
-    Transpose,
-    Tri,
-    Zeros,
-    factors_of,
-    is_ones,
-    untransposed,
-)
+from .. import algebra as al
+from ..algebra import Node, Size
 from .nodes import DerivativeOf, EntryOf, InnerProduct, Pending, Slice, Sum
 from .terms import common_factor, cut_bounds, decimal, entry_of, ordered_terms, rule_name
 from .tidy import moves, transposed
@@ -95,7 +64,7 @@ _GLOSSARY: dict[str, Sentence] = {
                 " at ", _X, " along ", Name("E")),
     "pair": (Fence(joined(",", [_X, Name("Y")]), "⟨"), " is the sum of the products of matching entries"),
 }  # fmt: skip
-_CONSTANTS: dict[type[Node], Tree] = {Zeros: Number("0"), Eye: Name("I"), Pi: Name("π")}
+_CONSTANTS: dict[type[Node], Tree] = {al.Zeros: Number("0"), al.Eye: Name("I"), al.Pi: Name("π")}
 
 
 class Layout:
@@ -123,69 +92,69 @@ class Layout:
 
     def _piece(self, node: Node) -> Piece:
         args = node.args
-        if isinstance(node, Ones) and node.is_scalar:
+        if isinstance(node, al.Ones) and node.is_scalar:
             return Number("1"), ATOM
         self.note(node.label)
         match node:
-            case Symbol():
+            case al.Symbol():
                 return self.bound.get(node) or Name(node.name, node.role), ATOM
-            case Zeros() | Eye() | Pi():
+            case al.Zeros() | al.Eye() | al.Pi():
                 return _CONSTANTS[type(node)], ATOM
-            case Ones():
+            case al.Ones():
                 return Sign("ones"), ATOM
-            case SizeValue():
+            case al.SizeValue():
                 return size_tree(node.size), ATOM if node.size.atom else SUM
-            case Select():
+            case al.Select():
                 self.note("unit" if node.is_column else "slice")
                 if node.is_column:
                     return Script(Name("e"), lower=self._cut(node)), ATOM
                 return row(Name("I"), Fence(joined(",", [Sign(":"), self._cut(node)]), "[")), ATOM
-            case Add():
+            case al.Add():
                 return self._sum(node)
-            case Mul():
+            case al.Mul():
                 return self._term(Fraction(1), node)
-            case Matmul():
+            case al.Matmul():
                 return self._chain(args)
-            case Transpose() if isinstance(args[0], Inv):
+            case al.Transpose() if isinstance(args[0], al.Inv):
                 return Script(self.tree(args[0].args[0], ATOM), row(Sign("minus"), _T)), POWER
-            case Transpose():
+            case al.Transpose():
                 return Script(self.tree(args[0], ATOM), _T), POWER
-            case Inv():
+            case al.Inv():
                 return Script(self.tree(args[0], ATOM), row(Sign("minus"), Number("1"))), POWER
             case Slice():
                 return row(self.tree(args[0], ATOM), Fence(joined(",", [self._cut(c) for c in node.cuts]), "[")), ATOM
-            case Reshape() if args[0].is_column and node.rank == 2 and args[0].shape[0] in node.shape:
+            case al.Reshape() if args[0].is_column and node.rank == 2 and args[0].shape[0] in node.shape:
                 return self._piece(args[0] if node.shape[0] == args[0].shape[0] else transposed(args[0]))
-            case Tri():
+            case al.Tri():
                 return self._triangle(node)
-            case Apply():
+            case al.Apply():
                 return self._entrywise(node)
-            case Norm():
+            case al.Norm():
                 return self._norm(args[0]), ATOM
             case Sum() if (
-                node.axis is None and isinstance(args[0], Mul) and args[0].exponents == (2,) and args[0].rank < 3
+                node.axis is None and isinstance(args[0], al.Mul) and args[0].exponents == (2,) and args[0].rank < 3
             ):
                 return self._norm(args[0].args[0], Number("2")), POWER
-            case Kron():
+            case al.Kron():
                 return joined("⊗", [self.tree(arg, POWER) for arg in args]), ENTRYWISE
-            case Concat():
+            case al.Concat():
                 cells = tuple(self.tree(arg) for arg in args)
                 if node.rank < 3:
                     strips = [c.rows[0] if isinstance(c, Grid) and len(c.rows) == 1 else (c,) for c in cells]
                     is_regular = len(set(map(len, strips))) == 1
                     return Grid((cells,) if node.axis else tuple(strips if is_regular else zip(cells))), ATOM
                 return applied(Script(Word("concat"), lower=Number(str(node.axis))), *cells), ATOM
-            case Pending() if isinstance(args[0], Symbol):
+            case Pending() if isinstance(args[0], al.Symbol):
                 return Name(args[0].name, "tangent"), ATOM
             case Pending():
                 return row(Sign("d"), Fence(self.tree(args[0]))), ATOM
-            case Einsum():
+            case al.Einsum():
                 return self._by_entries(node), POWER
             case EntryOf():
                 return self._entry(node), ATOM
             case InnerProduct():
                 return Fence(joined(",", [self.tree(arg) for arg in args]), "⟨"), ATOM
-            case DerivativeOf() | AdjugateSlope():
+            case DerivativeOf() | al.AdjugateSlope():
                 self.note("frechet")
                 at = applied(node.function if isinstance(node, DerivativeOf) else "adj", self.tree(args[0]))
                 return row(Word("D"), at, Fence(self.tree(args[1]), "[")), ATOM
@@ -195,17 +164,17 @@ class Layout:
         tree = self.tree(node.args[0])
         return subscripted(tree if isinstance(tree, Name | Fence | Grid) else Fence(tree), *node.at)
 
-    def _by_entries(self, node: Einsum) -> Tree:
+    def _by_entries(self, node: al.Einsum) -> Tree:
         inputs, output = node.subscripts.split("->")
         summed = [index for index in dict.fromkeys(inputs) if index not in output + ","]
         fixed: dict[str, str] = {}
         factors = []
         for at, operand in node.operands:
             is_shared = inputs.count(at[0]) > 1
-            if isinstance(operand, Select) and len(at) == 1 and is_shared and at in summed:
+            if isinstance(operand, al.Select) and len(at) == 1 and is_shared and at in summed:
                 fixed[at] = plain.write(self._cut(operand))
                 summed.remove(at)
-            elif not (isinstance(operand, Ones) and len(at) == 1 and (is_shared or at in output)):
+            elif not (isinstance(operand, al.Ones) and len(at) == 1 and (is_shared or at in output)):
                 factors.append((operand, at))
         trees = [self.tree(entry_of(x, tuple(fixed.get(i, i) for i in at)), PRODUCT) for x, at in factors]
         body = joined("times", [subscripted(Sign("∑"), *summed)] * bool(summed) + (trees or [Number("1")]))
@@ -219,15 +188,15 @@ class Layout:
         match node:
             case Sum():
                 name = {None: "sum", 0: "colsum", 1: "rowsum"}[node.axis]
-            case Call():
+            case al.Call():
                 name = rule_name(node.rule)
-            case LogAbsDet():
+            case al.LogAbsDet():
                 return row(Word("log"), Sign("times"), Fence(applied("det", *args), "|"))
-            case DetSign():
+            case al.DetSign():
                 return applied("sign", applied("det", *args))
-            case Reshape():
+            case al.Reshape():
                 return applied("vec", *args) if node.rank == 1 else applied("reshape", *args, shape_tree(node.axes))
-            case Softmax() | LogSumExp() if node.args[0].rank == 2:
+            case al.Softmax() | al.LogSumExp() if node.args[0].rank == 2:
                 name = node.label
                 self._notes[name] = (f"{name} acts on each row",)
             case _:
@@ -237,11 +206,11 @@ class Layout:
             self._notes[name] = (node.notation.note,)
         return applied(name, *args, *(row(Word(key), Sign("="), Number(str(n))) for key, n in node.keywords.items()))
 
-    def _sum(self, node: Add) -> Piece:
+    def _sum(self, node: al.Add) -> Piece:
         factor, terms = common_factor(ordered_terms(node))
         items: list[Tree] = []
         for c, term in terms:
-            plain_number = is_ones(term) and (len(terms) > 1 or term.is_scalar)
+            plain_number = al.is_ones(term) and (len(terms) > 1 or term.is_scalar)
             tree, level = (number_tree(abs(c)), PRODUCT) if plain_number else self._term(abs(c), term)
             sign = [Sign("-" if c < 0 else "+")] if items else [Sign("minus")] * (c < 0)
             items += [*sign, _within((tree, level), ENTRYWISE)]
@@ -255,7 +224,7 @@ class Layout:
 
     def _term(self, c: Fraction, node: Node) -> Piece:
         """A positive multiple of a product: scalars first, then the arrays, then what divides them."""
-        if not isinstance(node, Mul):
+        if not isinstance(node, al.Mul):
             return _juxtaposed([(number_tree(c), PRODUCT)] * (c != 1) + [self._piece(node)])
         factors = sorted(zip(node.args, node.exponents), key=lambda factor: _place(factor[0]))
         scalars = [self._power(x, e) for x, e in factors if x.is_scalar and e > 0]
@@ -290,7 +259,7 @@ class Layout:
     def _power(self, base: Node, exponent: Fraction) -> Piece:
         if exponent == 1:
             # A scalar such as `xᵀ y` must not run into the factors beside it.
-            return (self.tree(base), ENTRYWISE) if base.is_scalar and isinstance(base, Matmul) else self._piece(base)
+            return (self.tree(base), ENTRYWISE) if base.is_scalar and isinstance(base, al.Matmul) else self._piece(base)
         if exponent == _HALF and base.rank < 2:
             return Root(self.tree(base)), POWER
         written = number_tree(exponent) if exponent.denominator == 1 else Number(_short(exponent))
@@ -307,15 +276,18 @@ class Layout:
 
     def _chain(self, factors: Sequence[Node]) -> Piece:
         runs: list[tuple[Node, int]] = []
-        for factor in (part for each in factors for part in factors_of(each)):
+        for factor in (part for each in factors for part in al.factors_of(each)):
             repeats = (
-                bool(runs) and runs[-1][0] is factor and isinstance(untransposed(factor), Symbol) and not moves(factor)
+                bool(runs)
+                and runs[-1][0] is factor
+                and isinstance(al.untransposed(factor), al.Symbol)
+                and not moves(factor)
             )
             runs.append((factor, runs.pop()[1] + 1 if repeats else 1))
         trees = [self.tree(x, POWER) if k == 1 else Script(self.tree(x, ATOM), Number(str(k))) for x, k in runs]
         return joined("times", trees), PRODUCT
 
-    def _triangle(self, node: Tri) -> Piece:
+    def _triangle(self, node: al.Tri) -> Piece:
         mask, k, inside = node.weights, node.k, self.tree(node.args[0])
         if mask in ((1, 1, 0), (1, 0, 0), (0, 1, 1), (0, 0, 1)):
             k += (not mask[1]) * (-1 if mask[0] else 1)
@@ -332,7 +304,7 @@ class Layout:
         self._notes[node.attributes] = (applied(name, _X), f" {meaning}")
         return applied(name, inside), ATOM
 
-    def _entrywise(self, node: Apply) -> Piece:
+    def _entrywise(self, node: al.Apply) -> Piece:
         if node.function == "power":
             return self._raised(node.args[0], self.tree(node.args[1]))
         if node.function == "abs":
@@ -340,7 +312,7 @@ class Layout:
         self.note(node.function)
         return applied(node.function, *[self.tree(arg) for arg in node.args]), ATOM
 
-    def _cut(self, select: Select | None) -> Tree:
+    def _cut(self, select: al.Select | None) -> Tree:
         if select is None:
             return Sign(":")
         return joined(":", [row() if bound is None else size_tree(bound) for bound in cut_bounds(select)])
@@ -360,8 +332,8 @@ def number_tree(value: Fraction) -> Tree:
 
 def _place(factor: Node) -> int:
     """Constants lead a product, then a cotangent; a differential ends it."""
-    is_seed = isinstance(factor, Symbol) and factor.role == "cotangent" and factor.is_scalar
-    return 0 if isinstance(factor, SizeValue | Pi) else 1 if is_seed else 2 + moves(factor)
+    is_seed = isinstance(factor, al.Symbol) and factor.role == "cotangent" and factor.is_scalar
+    return 0 if isinstance(factor, al.SizeValue | al.Pi) else 1 if is_seed else 2 + moves(factor)
 
 
 def _short(value: Fraction) -> str:
@@ -369,13 +341,13 @@ def _short(value: Fraction) -> str:
 
 
 def size_tree(size: Size) -> Tree:
-    def atom_tree(atom: str | Atom) -> Tree:
+    def atom_tree(atom: str | al.Atom) -> Tree:
         if isinstance(atom, str):
             return Name(atom)
         left, right = size_tree(atom.left), size_tree(atom.right)
         return applied("min", left, right) if atom.kind == "min" else applied("floor", Ratio(left, right))
 
-    def power(atom: str | Atom, k: int) -> Tree:
+    def power(atom: str | al.Atom, k: int) -> Tree:
         return atom_tree(atom) if k == 1 else Script(atom_tree(atom), Number(str(k)))
 
     items: list[Tree] = []

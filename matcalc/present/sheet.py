@@ -6,22 +6,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from .. import algebra as al
-from ..algebra import (
-    Add,
-    Call,
-    Concat,
-    Inv,
-    LinearSolve,
-    Matmul,
-    Mul,
-    Node,
-    Ones,
-    Symbol,
-    Transpose,
-    Tri,
-    postorder,
-    untransposed,
-)
+from ..algebra import Node
 from .chains import Factors, Grouper, condensed
 from .nodes import InnerProduct, Pending, Skew
 from .polish import polished
@@ -61,9 +46,9 @@ class Sheet:
         self._grouper = Grouper(self._tidier)
         self._symbols: dict[Node, Node] = {}
         self._taken = {"I", "d", "e", *taken}
-        for node in postorder(context):
+        for node in al.postorder(context):
             self._taken.update(name for size in node.shape for name in size.names)
-            self._taken.update([node.name] if isinstance(node, Symbol) and node.role != "bound" else [])
+            self._taken.update([node.name] if isinstance(node, al.Symbol) and node.role != "bound" else [])
         self._wanted: dict[Node, str] = {}
         for node, name in (names or {}).items():
             if _is_compound(shown := self._tidier.tidy(node)) and name not in self._taken:
@@ -110,8 +95,10 @@ class Sheet:
         for node in reversed(order):
             for operand in parts.get(node, node.args):
                 # A transpose or an inverse gets no name of its own, so each use of it spells out its operand.
-                uses[operand] += uses[node] if isinstance(node, Transpose | Inv) else self._mentions(node)
-        cells = {arg for node in order if isinstance(node, Concat) for arg in node.args}  # no line breaks inside these
+                uses[operand] += uses[node] if isinstance(node, al.Transpose | al.Inv) else self._mentions(node)
+        cells = {
+            arg for node in order if isinstance(node, al.Concat) for arg in node.args
+        }  # no line breaks inside these
         outermost = {node for top in tops for node in _spine(top)}
 
         definitions = []
@@ -126,7 +113,7 @@ class Sheet:
             is_solve = solves and node in parts and _is_jacobian_solve(operands)
             is_worthy = _is_worth_a_name(node, weight[node], uses[node], share)
             is_long = weight[node] > _TOO_LONG * _patience(node) and node not in outermost
-            is_long |= node in cells and weight[node] > _TOO_LONG // 2 and not isinstance(node, Concat)
+            is_long |= node in cells and weight[node] > _TOO_LONG // 2 and not isinstance(node, al.Concat)
             if self._must_name(node) or (is_worthy or is_long or node in apart) and _can_name(node):
                 definitions.append(Definition(self._name(node, is_solve), shown[node], is_solve))
                 weight[node] = 1
@@ -142,7 +129,7 @@ class Sheet:
                 yield node
             elif node not in seen and node not in self._symbols:
                 seen.add(node)
-                if isinstance(node, Matmul) and node not in parts:
+                if isinstance(node, al.Matmul) and node not in parts:
                     parts[node] = self._grouper.with_known(node)
                 stack += [(node, True), *((operand, False) for operand in reversed(parts.get(node, node.args)))]
 
@@ -164,10 +151,10 @@ class Sheet:
                 bracket(at, at + 2)
         at = next((at for at, factor in enumerate(factors[:-1], 1) if factor.shape[1].unit), 0)
         for start, stop in ((at, len(factors)), (0, at)) if at and not node.is_differential else ():
-            if stop - start > 1 and any(isinstance(untransposed(factor), Inv) for factor in factors[start:stop]):
+            if stop - start > 1 and any(isinstance(al.untransposed(factor), al.Inv) for factor in factors[start:stop]):
                 bracket(start, stop)
         # A solve with a vector comes before any product of matrices, and a sparse inverse is never formed.
-        inverses = [at for at, factor in enumerate(factors[:-1]) if isinstance(untransposed(factor), Inv)]
+        inverses = [at for at, factor in enumerate(factors[:-1]) if isinstance(al.untransposed(factor), al.Inv)]
         if node.is_column and not moves(node) and inverses and inverses[-1]:
             is_sparse = any(symbol.has("sparse") for symbol in factors[inverses[-1]].symbols)
             bracket(inverses[-1], len(factors))
@@ -177,47 +164,50 @@ class Sheet:
 
     def _rebuilt(self, node: Node, parts: dict[Node, Factors], shown: dict[Node, Node]) -> Node:
         def printed(operand: Node) -> Node:
-            if isinstance(operand, Transpose) and operand not in self._symbols:
+            if isinstance(operand, al.Transpose) and operand not in self._symbols:
                 return transposed(printed(operand.args[0]))
             return self._symbols.get(operand) or shown[operand]
 
         def unrolled(factor: Node) -> list[Node]:
-            flipped = isinstance(factor, Transpose)
+            flipped = isinstance(factor, al.Transpose)
             core = factor.args[0] if flipped else factor
             if core in self._symbols or core not in parts:
                 return [factor]
             inner = self._tidier.mirror(parts[core]) if flipped else parts[core]
             return [part for each in inner for part in unrolled(each)]
 
-        if node in parts or isinstance(node, Transpose) and node.args[0] in parts:
+        if node in parts or isinstance(node, al.Transpose) and node.args[0] in parts:
             return condensed([printed(factor) for factor in unrolled(node)])
         return polished(node.with_args(map(printed, node.args)))
 
     def _mentions(self, node: Node) -> int:
         """How often a node's operand is written out."""
         is_plain_triangle = (
-            isinstance(node, Tri) and sorted(node.weights) in ([0, 0, 1], [0, 1, 1]) and node.below != node.above
+            isinstance(node, al.Tri) and sorted(node.weights) in ([0, 0, 1], [0, 1, 1]) and node.below != node.above
         )
-        twice = self._for_code and isinstance(node, Skew | Tri) and not is_plain_triangle
+        twice = self._for_code and isinstance(node, Skew | al.Tri) and not is_plain_triangle
         return 1 + twice
 
     def _must_name(self, node: Node) -> bool:
         return (
-            node in self._wanted or bool(node.notation.letters) or isinstance(node, Call) and len(node.rule.outputs) > 1
+            node in self._wanted
+            or bool(node.notation.letters)
+            or isinstance(node, al.Call)
+            and len(node.rule.outputs) > 1
         )
 
     def _name(self, node: Node, is_solve: bool) -> tuple[Node, ...]:
-        if not isinstance(node, Call):
+        if not isinstance(node, al.Call):
             role = next((r for r in ("cotangent", "tangent") if any(s.role == r for s in node.symbols)), "value")
             letters = _LETTERS[role][min(node.rank, 2)]
-            if role != "tangent" and (is_solve or isinstance(node, LinearSolve)):
+            if role != "tangent" and (is_solve or isinstance(node, al.LinearSolve)):
                 letters = "λμν" if node.rank == 1 else "ΛG"
             elif role != "tangent":
                 letters = node.notation.letters or letters
             return (self._bind(node, letters),)
         rule = node.rule
         shapes = [other.shape for other in self._tidier.calls[node].siblings]
-        outputs = [Call(node.args, shape, rule, at) for at, shape in enumerate(shapes)]
+        outputs = [al.Call(node.args, shape, rule, at) for at, shape in enumerate(shapes)]
         return tuple(self._symbols.get(o) or self._bind(o, [param.name]) for o, param in zip(outputs, rule.outputs))
 
     def _bind(self, node: Node, letters: Iterable[str]) -> Node:
@@ -233,12 +223,12 @@ class Sheet:
 
 def _is_jacobian_solve(factors: Sequence[Node]) -> bool:
     """Whether a chain is the inverse of a sum, times a vector or something that holds a seed."""
-    first = untransposed(factors[0])
+    first = al.untransposed(factors[0])
     seeded = any(symbol.role in ("tangent", "cotangent") for symbol in factors[-1].symbols)
     return (
         len(factors) == 2
-        and isinstance(first, Inv)
-        and isinstance(first.args[0], Add)
+        and isinstance(first, al.Inv)
+        and isinstance(first.args[0], al.Add)
         and (seeded or factors[1].is_column)
     )
 
@@ -249,7 +239,7 @@ def _patience(node: Node) -> int:
 
 
 def _is_worth_a_name(node: Node, weight: int, uses: int, share: bool) -> bool:
-    if share or isinstance(node, Call):
+    if share or isinstance(node, al.Call):
         return uses > 1 and weight >= _WORTH_A_NAME
     is_frequent = uses > 2 and weight >= 2 * _WORTH_A_LINE and not node.is_scalar
     return is_frequent or uses > 1 and weight >= _WORTH_A_LINE * _patience(node) ** 2
@@ -257,20 +247,20 @@ def _is_worth_a_name(node: Node, weight: int, uses: int, share: bool) -> bool:
 
 def _spine(node: Node) -> list[Node]:
     """A formula, and the parts that are nearly all of it."""
-    inner = [arg for arg in node.args if untransposed(arg).args]
+    inner = [arg for arg in node.args if al.untransposed(arg).args]
     return [node, *(_spine(inner[0]) if len(inner) == 1 and node.key[0] < 400 else ())]
 
 
 def _is_compound(node: Node) -> bool:
-    return bool(untransposed(node).args) and bool(node.symbols)
+    return bool(al.untransposed(node).args) and bool(node.symbols)
 
 
 def _can_name(node: Node) -> bool:
     is_local = any(symbol.role == "bound" for symbol in node.symbols)
-    return not (isinstance(node, Transpose | Inv | Pending | InnerProduct) or node.is_row or is_local)
+    return not (isinstance(node, al.Transpose | al.Inv | Pending | InnerProduct) or node.is_row or is_local)
 
 
 def _own_weight(node: Node) -> int:
-    if isinstance(node, Add):
+    if isinstance(node, al.Add):
         return int(len(node.args) > 1)
-    return 2 if isinstance(node, Call) else int(not isinstance(node, Matmul | Transpose | Mul | Ones))
+    return 2 if isinstance(node, al.Call) else int(not isinstance(node, al.Matmul | al.Transpose | al.Mul | al.Ones))

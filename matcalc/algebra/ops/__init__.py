@@ -1,7 +1,17 @@
 """The operations, by family. Each is a subclass of `Node` that holds all that the compiler knows of it."""
 
 from ..node import Node, Symbol
-from . import arithmetic, calls, constants, determinants, equations, functions, markers, matrices, spectral, tensors
+from .arithmetic import *
+from .calls import *
+from .constants import *
+from .determinants import *
+from .equations import *
+from .families import *
+from .functions import *
+from .markers import *
+from .matrices import *
+from .spectral import *
+from .tensors import *
 
 
 def _kinds(base: type[Node]) -> list[type[Node]]:

@@ -2,36 +2,15 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+from .. import ops
 from ..node import Node
-from ..ops.arithmetic import (
-    Matmul,
-    Mul,
-    Transpose,
-    chain,
-    factors_of,
-    is_ones,
-    matmul,
-    mul,
-    ones,
-    powers_of,
-    product,
-    size,
-    transpose,
-    untransposed,
-)
-from ..ops.calls import Call, instantiate, product_facts, variants
-from ..ops.constants import Ones, Select, select, zeros
-from ..ops.determinants import Inv, inv
-from ..ops.matrices import Diag, DiagPart, Kron, diag, diagpart, kron, trace
-from ..ops.spectral import Complement
-from ..ops.tensors import Reshape
 from ..rewriting import ASSUMED, Attempt, rewrite
 from ..sizes import UNIT
 from ..structure import mirrors
 
 
 def _spliced(node: Node, start: int, stop: int, *middle: Node) -> Node:
-    return chain([*node.args[:start], *middle, *node.args[stop:]], node.shape[0])
+    return ops.chain([*node.args[:start], *middle, *node.args[stop:]], node.shape[0])
 
 
 def _neighbours(reason: str) -> Callable[[Callable[[Node, Node], Node | None]], Attempt]:
@@ -41,29 +20,29 @@ def _neighbours(reason: str) -> Callable[[Callable[[Node, Node], Node | None]], 
         def attempt(node: Node) -> Node | None:
             for i in reversed(range(len(node.args) - 1)):
                 a, b = node.args[i : i + 2]
-                if a.shape[1].unit or not {type(untransposed(a)), type(untransposed(b))} & _JOINABLE:
+                if a.shape[1].unit or not {type(ops.untransposed(a)), type(ops.untransposed(b))} & _JOINABLE:
                     continue
                 if (joined := join(a, b)) is not None:
                     return _spliced(node, i, i + 2, joined)
-                if (joined := join(transpose(b), transpose(a))) is not None:
-                    return _spliced(node, i, i + 2, transpose(joined))
+                if (joined := join(ops.transpose(b), ops.transpose(a))) is not None:
+                    return _spliced(node, i, i + 2, ops.transpose(joined))
             return None
 
         attempt.__name__ = join.__name__
-        return rewrite(Matmul, reason)(attempt)
+        return rewrite(ops.Matmul, reason)(attempt)
 
     return register
 
 
-_JOINABLE = {Diag, Ones, Select, Kron, Complement}
+_JOINABLE = {ops.Diag, ops.Ones, ops.Select, ops.Kron, ops.Complement}
 
 
-@rewrite(Matmul, "a matrix times its inverse is the identity")
-def cancel_inverse(node: Matmul) -> Node | None:
+@rewrite(ops.Matmul, "a matrix times its inverse is the identity")
+def cancel_inverse(node: ops.Matmul) -> Node | None:
     for i, factor in enumerate(node.args):
-        if isinstance(untransposed(factor), Inv):
-            inverted = untransposed(factor).args[0]
-            other = factors_of(transpose(inverted) if isinstance(factor, Transpose) else inverted)
+        if isinstance(ops.untransposed(factor), ops.Inv):
+            inverted = ops.untransposed(factor).args[0]
+            other = ops.factors_of(ops.transpose(inverted) if isinstance(factor, ops.Transpose) else inverted)
             if node.args[i + 1 : i + 1 + len(other)] == other:
                 return _spliced(node, i, i + 1 + len(other))
             if i >= len(other) and node.args[i - len(other) : i] == other:
@@ -71,8 +50,8 @@ def cancel_inverse(node: Matmul) -> Node | None:
     return None
 
 
-@rewrite(Matmul, "the columns are orthonormal")
-def cancel_orthonormal(node: Matmul) -> Node | None:
+@rewrite(ops.Matmul, "the columns are orthonormal")
+def cancel_orthonormal(node: ops.Matmul) -> Node | None:
     for i, (a, b) in enumerate(zip(node.args, node.args[1:])):
         if b.has("orthonormal") and mirrors(a, b):
             return _spliced(node, i, i + 2)
@@ -80,16 +59,18 @@ def cancel_orthonormal(node: Matmul) -> Node | None:
 
 
 def _call_facts(factor: Node) -> list[tuple[tuple[Node, ...], Callable[[], Node]]]:
-    while isinstance(factor, Transpose | Inv):
+    while isinstance(factor, ops.Transpose | ops.Inv):
         factor = factor.args[0]
-    if not isinstance(factor, Call):
+    if not isinstance(factor, ops.Call):
         return []
     if "facts" not in factor.memo:
         where = (factor.rule, factor.args, factor.siblings)
         factor.memo["facts"] = [
             fact
-            for left, right in product_facts(factor.rule)
-            for fact in _forms(instantiate(left.args, *where), lambda right=right: instantiate([right], *where)[0])  # type: ignore[misc]
+            for left, right in ops.product_facts(factor.rule)
+            for fact in _forms(
+                ops.instantiate(left.args, *where), lambda right=right: ops.instantiate([right], *where)[0]
+            )  # type: ignore[misc]
         ]
     return factor.memo["facts"]
 
@@ -97,16 +78,16 @@ def _call_facts(factor: Node) -> list[tuple[tuple[Node, ...], Callable[[], Node]
 def _forms(factors: Sequence[Node], other: Callable[[], Node]) -> Iterator[tuple[tuple[Node, ...], Callable[[], Node]]]:
     def form(transposed: bool, inverted: bool) -> Callable[[], Node]:
         def build() -> Node:
-            value = inv(other()) if inverted else other()
-            return transpose(value) if transposed else value
+            value = ops.inv(other()) if inverted else other()
+            return ops.transpose(value) if transposed else value
 
         return build
 
-    return ((pattern, form(transposed, inverted)) for pattern, transposed, inverted in variants(factors))
+    return ((pattern, form(transposed, inverted)) for pattern, transposed, inverted in ops.variants(factors))
 
 
-@rewrite(Matmul, "by the defining identity")
-def use_identity(node: Matmul) -> Node | None:
+@rewrite(ops.Matmul, "by the defining identity")
+def use_identity(node: ops.Matmul) -> Node | None:
     facts = [fact for factor in node.args for fact in _call_facts(factor)]
     for left, right in ASSUMED.get():
         facts += _forms(left.args, lambda right=right: right)  # type: ignore[misc]
@@ -119,76 +100,80 @@ def use_identity(node: Matmul) -> Node | None:
 
 @_neighbours("diagonal matrices multiply entry by entry")
 def join_diagonals(a: Node, b: Node) -> Node | None:
-    return diag(mul(a.args[0], diagpart(b))) if isinstance(a, Diag) and b.has("diagonal") else None
+    return ops.diag(ops.mul(a.args[0], ops.diagpart(b))) if isinstance(a, ops.Diag) and b.has("diagonal") else None
 
 
 @_neighbours("a diagonal matrix scales a vector's entries")
 def scale_entries(a: Node, b: Node) -> Node | None:
-    return mul(a.args[0], b) if isinstance(a, Diag) and b.is_column else None
+    return ops.mul(a.args[0], b) if isinstance(a, ops.Diag) and b.is_column else None
 
 
 @_neighbours("a sum of ones counts them")
 def count_ones(a: Node, b: Node) -> Node | None:
-    return size(b.shape[0]) if isinstance(b, Ones) and is_ones(a) and a.is_row else None
+    return ops.size(b.shape[0]) if isinstance(b, ops.Ones) and ops.is_ones(a) and a.is_row else None
 
 
 @_neighbours("a sum over an axis of length 1 changes nothing")
 def drop_unit_axis(a: Node, b: Node) -> Node | None:
-    x = untransposed(a)
-    is_stretched = isinstance(x, Reshape) and isinstance(b, Ones) and b.shape[0].constant == 1
+    x = ops.untransposed(a)
+    is_stretched = isinstance(x, ops.Reshape) and isinstance(b, ops.Ones) and b.shape[0].constant == 1
     return x.args[0] if is_stretched and x.args[0].shape == (a.shape[0], UNIT) else None
 
 
 @_neighbours("a slice of ones is ones")
 def slice_ones(a: Node, b: Node) -> Node | None:
     return (
-        ones((a.shape[0], UNIT))
-        if isinstance(b, Ones) and isinstance(a, Transpose) and isinstance(a.args[0], Select)
+        ops.ones((a.shape[0], UNIT))
+        if isinstance(b, ops.Ones) and isinstance(a, ops.Transpose) and isinstance(a.args[0], ops.Select)
         else None
     )
 
 
 @_neighbours("a slice of a slice is a slice")
 def join_slices(a: Node, b: Node) -> Node | None:
-    if not isinstance(a, Select) or not isinstance(b, Select):
+    if not isinstance(a, ops.Select) or not isinstance(b, ops.Select):
         return None
-    return select(a.shape[0], b.shape[1], a.start + b.start * a.step, 1 if b.is_column else a.step * b.step)
+    return ops.select(a.shape[0], b.shape[1], a.start + b.start * a.step, 1 if b.is_column else a.step * b.step)
 
 
 @_neighbours("Kronecker products multiply factor by factor")
 def join_kronecker(a: Node, b: Node) -> Node | None:
-    if not (isinstance(a, Kron) and isinstance(b, Kron)) or b.is_column:
+    if not (isinstance(a, ops.Kron) and isinstance(b, ops.Kron)) or b.is_column:
         return None
-    return kron(*map(matmul, a.args, b.args)) if all(x.shape[1] == y.shape[0] for x, y in zip(a.args, b.args)) else None
+    return (
+        ops.kron(*map(ops.matmul, a.args, b.args))
+        if all(x.shape[1] == y.shape[0] for x, y in zip(a.args, b.args))
+        else None
+    )
 
 
 @_neighbours("nothing of a matrix lies outside its own range")
 def outside_range(a: Node, b: Node) -> Node | None:
-    return zeros(b.shape) if isinstance(a, Complement) and a.args[0] is b else None
+    return ops.zeros(b.shape) if isinstance(a, ops.Complement) and a.args[0] is b else None
 
 
-@rewrite(Matmul, "a sum of products of entries is an inner product")
-def sum_to_inner_product(node: Matmul) -> Node | None:
-    others = [factor for factor in node.args if not is_ones(factor)]
+@rewrite(ops.Matmul, "a sum of products of entries is an inner product")
+def sum_to_inner_product(node: ops.Matmul) -> Node | None:
+    others = [factor for factor in node.args if not ops.is_ones(factor)]
     if not node.is_scalar or len(others) != 1 or (others[0].rank == 2 and len(node.args) != 3):
         return None
-    summed = untransposed(others[0])
-    if isinstance(summed, DiagPart):
-        return trace(summed.args[0])
-    plain = [x for x, p in powers_of(summed) if p == 1]
-    if not isinstance(summed, Mul) or not plain or len(summed.args) < 2:
+    summed = ops.untransposed(others[0])
+    if isinstance(summed, ops.DiagPart):
+        return ops.trace(summed.args[0])
+    plain = [x for x, p in ops.powers_of(summed) if p == 1]
+    if not isinstance(summed, ops.Mul) or not plain or len(summed.args) < 2:
         return None
     last = next((x for x in plain if x.is_differential), plain[-1])
-    rest = product(pair for pair in powers_of(summed) if pair[0] is not last)
+    rest = ops.product(pair for pair in ops.powers_of(summed) if pair[0] is not last)
     if summed.rank == 2 and len(summed.args) > 2 and not last.is_differential:
         return None
-    return trace(matmul(transpose(rest), last))
+    return ops.trace(ops.matmul(ops.transpose(rest), last))
 
 
-@rewrite(Matmul, "a scalar is its own transpose")
-def transpose_scalar(node: Matmul) -> Node | None:
-    if node.is_scalar and any(isinstance(x, Transpose) and x.is_differential for x in node.args):
-        flipped = [transpose(x) for x in reversed(node.args)]
-        if not any(isinstance(x, Transpose) and x.is_differential for x in flipped):
-            return matmul(*flipped)
+@rewrite(ops.Matmul, "a scalar is its own transpose")
+def transpose_scalar(node: ops.Matmul) -> Node | None:
+    if node.is_scalar and any(isinstance(x, ops.Transpose) and x.is_differential for x in node.args):
+        flipped = [ops.transpose(x) for x in reversed(node.args)]
+        if not any(isinstance(x, ops.Transpose) and x.is_differential for x in flipped):
+            return ops.matmul(*flipped)
     return None
