@@ -11,4 +11,3 @@ from .simplify import simplify
 from .sizes import SCALAR, UNIT, Atom, Shape, Size, shape_of
 from .structure import mirrors
 from .substitute import substitute, transform
-from .transitional import raw, rebuild, siblings

@@ -238,20 +238,6 @@ class Node(_Derived):
         inside = "..." if self.key[0] > 200 else ", ".join([*map(repr, self.args), *map(str, self.attributes)])
         return f"{self.label}({inside})"
 
-    @property
-    def op(self) -> str:  # TRANSITIONAL
-        return self.label
-
-    @property
-    def attr(self) -> Any:  # TRANSITIONAL
-        if isinstance(self, Symbol):
-            return self
-        if self.label == "reshape":
-            return self.shape
-        if self.label == "add":
-            return self.attributes[0]
-        return self.attributes[0] if len(self.attributes) == 1 else self.attributes or None
-
 
 class Symbol(Node):
     """A named value. A tangent or a cotangent has the name of its value."""

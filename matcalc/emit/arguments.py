@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ..algebra import Function, Param, Size, postorder
+from ..algebra import Function, Matmul, Param, Size, postorder
 from ..planning import MASKS, PROMISES
 from .code import Piece, Statement, assignment, call, definition, joined, quoted, tupled
 from .names import Names
@@ -59,7 +59,7 @@ def _gains_from_layout(function: Function) -> bool:
     """Whether there are products, whose loops over a batch of tiny arrays are much faster with the batch innermost."""
     is_dense = all(param.kind != "sparse" for param in function.params)
     has_arrays = any(param.symbol.rank for param in function.params)
-    return is_dense and has_arrays and any(node.op == "matmul" for node in postorder(function.results))
+    return is_dense and has_arrays and any(isinstance(node, Matmul) for node in postorder(function.results))
 
 
 def _dimension(size: Size) -> str:

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, Protocol
 
+from .. import algebra as al
 from ..algebra import UNIT, Node, Shape, Size, is_grouped
 from ..errors import MatcalcError
 from .costs import Trial
-from .factors import Chain, Factor, Scalars, Summand, is_sparse, private
+from .factors import Chain, Computed, Factor, Scalars, Summand, is_sparse
 from .graph import Graph, Term
 from .kernels import declared
 from .naming import describe, suggest
@@ -75,7 +76,7 @@ class Builder:
     def label(self, node: Node, value: Value) -> Value:
         if node in self.names and not value.is_view and value.shape == node.axes:
             return value.called(self.names[node], AUTHORS)
-        return value.called(suggest(node, self.names), CUSTOMARY if node.op in ("inv", "call") else HINT)
+        return value.called(suggest(node, self.names), CUSTOMARY if isinstance(node, al.Inv | al.Call) else HINT)
 
     def array(self, node: Node) -> Value:
         """The node's value as an array of its full shape."""
@@ -142,7 +143,7 @@ class Builder:
         """A computed value, as a factor that is not looked into."""
 
         def make() -> Node:
-            node = private("given", (), len(self._memo), shape)
+            node = Computed((), shape, len(self._memo))
             self.values[node] = value
             return node
 

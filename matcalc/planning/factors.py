@@ -2,13 +2,28 @@
 
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
-from ..algebra import Node, Shape, Size, factors_of, is_grouped, postorder, raw, split
+from .. import algebra as al
+from ..algebra import Node, Shape, Size, factors_of, is_grouped, postorder, split
 
 Scalars = tuple[tuple[Node, Fraction], ...]
 
 _ZERO_AT_ZERO = ("abs", "sign", "step", "relu", "sin", "tanh", "erf", "log1p", "reciprocal")
+
+
+class Computed(Node):
+    """Stands for a value that the planner already has."""
+
+    serial: int
+
+    label = "given"
+
+
+class CholeskyFactor(Node):
+    """The factor that its operand's solver holds."""
+
+    label = "cholesky"
 
 
 class Factor(NamedTuple):
@@ -51,7 +66,7 @@ def chain_of(node: Node) -> Chain:
 
 
 def _factor(node: Node) -> Factor:
-    return Factor(node.args[0]).T if node.op == "transpose" else Factor(node)
+    return Factor(node.args[0]).T if isinstance(node, al.Transpose) else Factor(node)
 
 
 def mirrored(chain: Chain, flip: bool = True) -> Chain:
@@ -66,7 +81,7 @@ def is_palindrome(chain: Chain) -> bool:
 def is_gram(node: Node) -> bool:
     """Whether this is X Xᵀ for a dense matrix X."""
     chain = chain_of(node)
-    is_pair = node.op == "matmul" and len(chain) == 2 and is_matrix(chain[0].node)
+    is_pair = isinstance(node, al.Matmul) and len(chain) == 2 and is_matrix(chain[0].node)
     return is_pair and is_palindrome(chain) and not (is_sparse(node) or is_diagonal(node))
 
 
@@ -84,14 +99,14 @@ def triangle_of(chain: Chain) -> bool | None:
 
 def as_multiple(node: Node) -> Summand:
     """An array as a multiple of a core."""
-    if node.op not in ("add", "mul") or node.is_scalar:
+    if not isinstance(node, al.Add | al.Mul) or node.is_scalar:
         return Summand(Fraction(1), (), node)
     weight, scalars, core = split(node)
     return Summand(weight, tuple(scalars), core)
 
 
 def summands(node: Node) -> list[Summand]:
-    parts = zip(node.attr, node.args) if node.op == "add" else [(Fraction(1), node)]
+    parts = zip(node.weights, node.args) if isinstance(node, al.Add) else [(Fraction(1), node)]
     return [Summand(c * weight, scalars, core) for c, term in parts for weight, scalars, core in [as_multiple(term)]]
 
 
@@ -104,6 +119,13 @@ def all_summands(node: Node) -> list[Summand]:
         else:
             found.append(term)
     return found
+
+
+def rank_one(node: Node) -> tuple[Chain, Chain] | None:
+    """The column and the row whose product is this matrix, apart from scalars."""
+    core = as_multiple(node).core
+    cut = al.junction(core)
+    return None if cut is None else (chain_of(core)[:cut], chain_of(core)[cut:])
 
 
 def is_matrix(node: Node) -> bool:
@@ -125,25 +147,25 @@ def is_sparse(node: Node) -> bool:
 def _keeps_zeros(node: Node) -> bool:
     """More than the algebra infers: a block matrix with a sparse block, and entry-wise work that leaves zeros alone."""
     held = [arg.memo["sparse"] for arg in node.args]
-    if node.op == "mul":
-        return any(is_held and k > 0 for is_held, k in zip(held, node.attr))
-    if node.op in ("add", "matmul"):
+    if isinstance(node, al.Mul):
+        return any(is_held and k > 0 for is_held, k in zip(held, node.exponents))
+    if isinstance(node, al.Add | al.Matmul):
         return any(held) and all(is_held or is_diagonal(arg) for is_held, arg in zip(held, node.args))
-    is_zero_at_zero = node.op == "apply" and node.attr in _ZERO_AT_ZERO
-    return any(held) and (is_zero_at_zero or node.op in ("concat", "direction", "transpose"))
+    return any(held) and (
+        al.is_applied(node, *_ZERO_AT_ZERO) or isinstance(node, al.Concat | al.Direction | al.Transpose)
+    )
 
 
-def is_builtin(node: Node, *names: str) -> bool:
-    return node.op == "call" and node.attr[0].builtin and node.attr[0].name in names
+def is_builtin(node: Node, *names: str) -> TypeGuard[al.Call]:
+    return isinstance(node, al.Call) and node.rule.builtin and node.rule.name in names
 
 
 def is_broadcast(chain: Chain) -> bool:
     """Whether this is a vector repeated along the other axis."""
-    return len(axes_of(chain)) == 2 and "ones" in (chain[0].node.op, chain[-1].node.op)
+    return len(axes_of(chain)) == 2 and any(isinstance(end.node, al.Ones) for end in (chain[0], chain[-1]))
 
 
-def private(op: str, args: Iterable[Node], attr: object, shape: Shape, props: Iterable[str] = ()) -> Node:
-    """A node that only the planner makes, with its structure given."""
-    node = raw(op, args, attr, shape)
+def with_structure(node: Node, props: Iterable[str] = ()) -> Node:
+    """A node that only the planner makes, with its structure given and not inferred."""
     node.memo.setdefault("props", frozenset(props))
     return node

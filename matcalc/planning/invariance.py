@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
+from typing import TypeGuard
 
 from .. import algebra as al
 from .. import language
@@ -41,7 +42,7 @@ def _without(function: Function, is_costly: Callable[[Node], bool], avoid: Calla
 
 
 def _spectra(nodes: list[Node]) -> set[tuple]:
-    return {(node.attr[0], node.args) for node in nodes if is_builtin(node, "eigh", "svd")}
+    return {(node.rule, node.args) for node in nodes if is_builtin(node, "eigh", "svd")}
 
 
 def _for_the_square(check: Check, computed: list[Node]) -> Check:
@@ -51,7 +52,7 @@ def _for_the_square(check: Check, computed: list[Node]) -> Check:
     return replace(check, args=subject.args) if is_gone else check
 
 
-def _is_eigenvectors(node: Node) -> bool:
+def _is_eigenvectors(node: Node) -> TypeGuard[al.Call]:
     return is_builtin(node, "eigh") and node.rank == 2
 
 
@@ -61,23 +62,27 @@ def _is_root(node: Node) -> bool:
 
 def _squared_entries(node: Node) -> Node | None:
     """The X in sum(X²)."""
-    if node.op != "matmul" or len(node.args) != 3 or not (al.is_ones(node.args[0]) and al.is_ones(node.args[2])):
+    if (
+        not isinstance(node, al.Matmul)
+        or len(node.args) != 3
+        or not (al.is_ones(node.args[0]) and al.is_ones(node.args[2]))
+    ):
         return None
     squares = node.args[1]
-    return squares.args[0] if node.is_scalar and squares.op == "mul" and squares.attr == (2,) else None
+    return squares.args[0] if node.is_scalar and isinstance(squares, al.Mul) and squares.exponents == (2,) else None
 
 
 def _by_eigenvalues(node: Node) -> Node:
     """A V is V diag(w), and V diag(f) Vᵀ has the norm of f."""
-    if (X := node.args[0] if node.op == "norm" else _squared_entries(node)) is not None:
+    if (X := node.args[0] if isinstance(node, al.Norm) else _squared_entries(node)) is not None:
         V, *rest = al.factors_of(X)
-        if _is_eigenvectors(V) and len(rest) == 2 and rest[0].op == "diag" and al.mirrors(V, rest[1]):
+        if _is_eigenvectors(V) and len(rest) == 2 and isinstance(rest[0], al.Diag) and al.mirrors(V, rest[1]):
             f = rest[0].args[0]
-            return al.norm(f) if node.op == "norm" else al.total(al.power(f, 2))
-    for i, (a, b) in enumerate(zip(node.args, node.args[1:])) if node.op == "matmul" else ():
+            return al.norm(f) if isinstance(node, al.Norm) else al.total(al.power(f, 2))
+    for i, (a, b) in enumerate(zip(node.args, node.args[1:])) if isinstance(node, al.Matmul) else ():
         for A, V, flip in (a, b, False), (b, al.transpose(a), True):
             if _is_eigenvectors(V) and V.args[0] is A:
-                product = al.matmul(V, al.diag(al.siblings(V)[0]))
+                product = al.matmul(V, al.diag(V.siblings[0]))
                 joined = al.matmul(*node.args[:i], al.transpose(product) if flip else product, *node.args[i + 2 :])
                 return _by_eigenvalues(joined)
     return node
@@ -93,10 +98,10 @@ def _by_cholesky(node: Node) -> Node:
         return node
     cholesky = language.library().rule("cholesky")
     for end in 0, -1:
-        if cholesky and factors[end].op == "inv" and _is_root(root := factors[end].args[0]):
+        if cholesky and isinstance(factors[end], al.Inv) and _is_root(root := factors[end].args[0]):
             inverse = al.inv(*al.call(cholesky, root.args))
             factors[end] = al.transpose(inverse) if end else inverse
-    return al.rebuild(node, [al.scaled(c, scalars, al.matmul(*factors))])
+    return node.rebuilt([al.scaled(c, scalars, al.matmul(*factors))])
 
 
 def _by_trace(node: Node) -> Node:

@@ -52,12 +52,11 @@ class Kernel:
 KERNELS: dict[str, Kernel] = {}
 
 
-def declare(names: str, cost: Callable[..., Cost], work: str = "", **facts: Any) -> str:
+def declare(names: str, cost: Callable[..., Cost], work: str = "", **facts: Any) -> None:
     for name in names.split():
         if name in KERNELS:
             raise ValueError(f"the kernel {name} is declared twice")
         KERNELS[name] = Kernel(cost, work, **facts)
-    return names
 
 
 def declared(name: str) -> Kernel:

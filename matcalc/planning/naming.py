@@ -2,32 +2,33 @@
 
 from collections.abc import Mapping
 
+from .. import algebra as al
 from ..algebra import Node, unguarded
 from .factors import Chain
 from .steps import Value
 
-_SUFFIXES = {"inv": "inv", "tri": "tri", "adjugate": "adj", "direction": "unit", "diagpart": "diag"}
-_PREFIXES = {"trace": "tr", "logabsdet": "logdet", "detsign": "sign", "logsumexp": "lse"}
-_SELF_NAMED = ("det", "logdet", "norm", "softmax", "diag")
+_SUFFIXES = {al.Inv: "inv", al.Tri: "tri", al.Adjugate: "adj", al.Direction: "unit", al.DiagPart: "diag"}
+_PREFIXES = {al.Trace: "tr", al.LogAbsDet: "logdet", al.DetSign: "sign", al.LogSumExp: "lse"}
+_PREFIXES |= {kind: kind.label for kind in (al.Det, al.LogDet, al.Norm, al.Softmax, al.Diag)}
 _LONGEST = 14
 
 
 def name_of(node: Node, names: Mapping[Node, str]) -> str:
     """The author's name for a node, if there is one."""
-    if node.op == "promise":
-        return names.get(node) or node.attr[1] or name_of(node.args[0], names)
-    if node.op == "symbol":
-        return {"tangent": "d{}", "cotangent": "{}_bar"}.get(node.attr.role, "{}").format(node.attr.name)
+    if isinstance(node, al.Promise):
+        return names.get(node) or node.subject or name_of(node.args[0], names)
+    if isinstance(node, al.Symbol):
+        return {"tangent": "d{}", "cotangent": "{}_bar"}.get(node.role, "{}").format(node.name)
     return names.get(node, "")
 
 
 def suggest(node: Node, names: Mapping[Node, str]) -> str:
-    if node.op == "call":
-        return node.attr[0].outputs[node.attr[1]].name
+    if isinstance(node, al.Call):
+        return node.rule.outputs[node.output].name
     operand = name_of(node.args[0], names) if node.args else ""
-    if node.op in _SUFFIXES:
-        return operand and f"{operand}_{_SUFFIXES[node.op]}"
-    prefix = node.attr if node.op == "apply" else node.op if node.op in _SELF_NAMED else _PREFIXES.get(node.op)
+    if type(node) in _SUFFIXES:
+        return operand and f"{operand}_{_SUFFIXES[type(node)]}"
+    prefix = node.function if isinstance(node, al.Apply) else _PREFIXES.get(type(node))
     return f"{prefix}_{operand}" if prefix and operand else name_of(node, names)
 
 
@@ -35,8 +36,8 @@ def product_name(chain: Chain, names: Mapping[Node, str]) -> str:
     """`XtX` for Xᵀ X, or `Kinv_y` for K⁻¹ y; nothing where that would be long."""
     parts = []
     for node, flipped in chain[:5]:
-        base = name_of(node.args[0] if node.op == "inv" else node, names) or suggest(node, names)
-        parts.append(base and base + "inv" * (node.op == "inv") + "t" * (flipped and node.rank == 2))
+        base = name_of(node.args[0] if isinstance(node, al.Inv) else node, names) or suggest(node, names)
+        parts.append(base and base + "inv" * isinstance(node, al.Inv) + "t" * (flipped and node.rank == 2))
     name = ("" if all(len(part.removesuffix("t")) == 1 for part in parts) else "_").join(parts)
     return name if all(parts) and len(chain) < 5 and len(name) <= _LONGEST else ""
 

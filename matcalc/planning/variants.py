@@ -39,7 +39,7 @@ def drafts(program: Program, products: Sequence[Program], style: Style) -> list[
 def _with_sparse_cotangents(program: Program) -> Program:
     """The cotangent of a sparse result is held as a sparse matrix too."""
     pairs = zip(program.seeds, program.values) if program.mode == "vjp" else ()
-    held = {seed: symbol(seed.attr.name, seed.shape, ["sparse"], "cotangent") for seed, x in pairs if x.has("sparse")}
+    held = {seed: symbol(seed.name, seed.shape, ["sparse"], "cotangent") for seed, x in pairs if x.has("sparse")}
     if not held:
         return program
     guards = tuple(replace(guard, args=tuple(substitute(guard.args, held))) for guard in program.guards)

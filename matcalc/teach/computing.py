@@ -18,11 +18,11 @@ from .board import Board
 _NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 
-def check_shapes(board: Board, symbol: Node, adjoint: Node) -> None:
+def check_shapes(board: Board, name: str, adjoint: Node) -> None:
     (shown,) = board.shown([adjoint])
-    words: Sentence = (Name(symbol.attr.name, "cotangent"), " is ", *describe.shape_words(adjoint), ", like ")
-    words += (Name(symbol.attr.name),)
-    chains = [core for _, term in al.terms_of(shown) if (core := al.split(term)[2]).op == "matmul"]
+    words: Sentence = (Name(name, "cotangent"), " is ", *describe.shape_words(adjoint), ", like ")
+    words += (Name(name),)
+    chains = [core for _, term in al.terms_of(shown) if isinstance(core := al.split(term)[2], al.Matmul)]
     if chains:
         shapes = row(*[Fence(shape_tree(factor.shape)) for factor in chains[0].args])
         words += (": the factors of ", board.layout.tree(chains[0]), " are ", shapes)

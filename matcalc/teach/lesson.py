@@ -190,5 +190,5 @@ class Lesson:
 
     def _compute(self) -> None:
         for param, adjoint in zip(self.formulas.active, self._adjoints):
-            computing.check_shapes(self.board, param.symbol, adjoint)
+            computing.check_shapes(self.board, param.name, adjoint)
         computing.describe_plan(self.board, self.function, self._wrt, self._symmetric)

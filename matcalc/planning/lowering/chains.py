@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+from ... import algebra as al
 from ...algebra import Node
 from ..builder import Builder
 from ..costs import IMPOSSIBLE, Way
@@ -134,7 +135,7 @@ class Chains:
     def _absorbed(self, chain: Chain, flip: bool) -> Iterator[Way]:
         """An inverse at the start, or with `flip` at the end, may have a short cut to its product with the rest."""
         p, end = self.p, chain[-flip].node
-        if end.op == "inv" and end.has("symmetric") and not is_diagonal(end):
+        if isinstance(end, al.Inv) and end.has("symmetric") and not is_diagonal(end):
             _, first, *others = mirrored(chain, flip)
             opened = mirrored(p.origins[first.node], first.flipped) if first.node in p.origins else (first,)
             if way := solver_for(p, end.args[0]).absorbing((*opened, *others)):
@@ -185,7 +186,7 @@ class Chains:
         half = chain[len(chain) - middle :]
         k, n = half[0].rows, half[-1].columns
         cost = p.trial.product(n, k, n, 0.5) - p.trial.sweep(k, n)
-        if half[-1].node.op == "ones" and len(half) == 1:
+        if isinstance(half[-1].node, al.Ones) and len(half) == 1:
             return
         if len(chain) % 2 == 0:
             inverse = matrix_free.inverse_gram(p, half)

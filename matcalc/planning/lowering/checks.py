@@ -1,6 +1,7 @@
 """Steps that raise: for promises about values, and for the checks that travel beside the graph."""
 
-from ...algebra import Check, Node
+from ... import algebra as al
+from ...algebra import Check
 from ..builder import Builder
 from ..factors import is_builtin
 from ..solvers import solver_for
@@ -15,8 +16,8 @@ PROMISES = {
 }
 
 
-def promise(p: Builder, node: Node) -> Value:
-    kind, X = node.attr[0], p.array(node.args[0])
+def promise(p: Builder, node: al.Promise) -> Value:
+    kind, X = node.kind, p.array(node.args[0])
     if kind == "spd" and node.args[0].has("symmetric") and X.rank:
         return X
     name = PROMISES["positive" if kind == "spd" and not X.rank else kind]

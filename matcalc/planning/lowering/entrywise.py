@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from fractions import Fraction
 
+from ... import algebra as al
 from ...algebra import Node
 from ..builder import Builder
 from ..factors import Chain, Scalars, Summand, as_multiple, chain_of, is_broadcast, is_matrix, mirrored, summands
@@ -35,7 +36,7 @@ def _mirrored_pairs(p: Builder, parts: list[Summand]) -> tuple[list[Term], set[S
             waiting[abs(part.weight), part.scalars, chain] = part
             continue
         paired.update((part, other))
-        half = part if other.core.op == "transpose" else other
+        half = part if isinstance(other.core, al.Transpose) else other
         sign = 1 if part.weight == other.weight else -1
         halves[sign].append(Term(half.weight, p.scalar(half.scalars), p.array(half.core)))
     terms = []
@@ -59,8 +60,8 @@ def multiply(p: Builder, node: Node) -> Value:
 
 def from_parts(p: Builder, node: Node, part: Callable[[Node], Value]) -> Value | None:
     """Some of a node's entries from the same ones of its operands, if it is known to work entry by entry."""
-    if node.op == "add":
+    if isinstance(node, al.Add):
         return p.combination(summands(node), part)
-    if node.op == "mul":
-        return p.graph.powers((part(arg), k) for arg, k in zip(node.args, node.attr))
-    return p.function(node.attr, *map(part, node.args)) if node.op == "apply" else None
+    if isinstance(node, al.Mul):
+        return p.graph.powers((part(arg), k) for arg, k in al.powers_of(node))
+    return p.function(node.function, *map(part, node.args)) if isinstance(node, al.Apply) else None

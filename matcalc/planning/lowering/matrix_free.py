@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from ... import algebra as al
 from ...algebra import Node, Size, is_grouped
 from ..builder import Builder
 from ..costs import ENTRIES_PER_ROW, IMPOSSIBLE
@@ -15,16 +16,16 @@ from . import primitives, slices
 
 def kind_of(p: Builder, node: Node) -> str:
     """How a factor can act, or nothing for a plain array."""
-    if node.op in ("ones", "select"):
-        return node.op
+    if isinstance(node, al.Ones | al.Select):
+        return node.label
     if is_diagonal(node):
         return "diagonal"
     if is_sparse(node):
         return "sparse"
-    if node.op in ("inv", "complement") or (node.op == "kron" and node.rank == 2):
-        return node.op
+    if isinstance(node, al.Inv | al.Complement) or (isinstance(node, al.Kron) and node.rank == 2):
+        return node.label
     if is_builtin(node, "pinv", "expm"):
-        return node.attr[0].name
+        return node.rule.name
     return "sum" if is_distributable(node) and not p.is_formed(node) else ""
 
 
@@ -123,7 +124,7 @@ def apply(p: Builder, factor: Factor, rest: Chain, right: bool) -> Value:
             d = p.diagonal(node)
             factors = (d, X) if vector else (X, g.as_row(d) if right else g.as_column(d))
             return g.entrywise(MULTIPLY, *factors)
-        case "select":
+        case "select" if isinstance(node, al.Select):
             return (slices.take if flipped != right else slices.embed)(g, node, X, int(right))
         case "inv":
             return solver_for(p, node.args[0]).solve(X, flipped, right)
@@ -155,7 +156,12 @@ def _with_ones(p: Builder, factor: Factor, rest: Chain, right: bool) -> Value:
         x = p.chains.product(rest)
         return x if not x.rank else g.as_column(x) if right else g.as_row(x)
     far, between = (rest[0], rest[1:]) if right else (rest[-1], rest[:-1])
-    if len(between) == 1 and far.node.op == "ones" and len(axes_of(rest)) == 1 and not kind_of(p, between[0].node):
+    if (
+        len(between) == 1
+        and isinstance(far.node, al.Ones)
+        and len(axes_of(rest)) == 1
+        and not kind_of(p, between[0].node)
+    ):
         X = p.array(between[0].node)
         return g.kernel("_sum", X, tuple(range(-X.rank, 0)) if X.rank > 1 else -1)
     X = p.chains.array(rest)
@@ -169,7 +175,7 @@ def _with_ones(p: Builder, factor: Factor, rest: Chain, right: bool) -> Value:
 def _distributed(p: Builder, factor: Factor, operand: Chain, right: bool) -> Value:
     terms = []
     for weight, scalars, core in summands(factor.node):
-        chain = () if core.op == "eye" else mirrored(chain_of(core), factor.flipped)
+        chain = () if isinstance(core, al.Eye) else mirrored(chain_of(core), factor.flipped)
         value = p.chains.product(operand + chain if right else chain + operand, factor.node)
         terms.append(Term(weight, p.scalar(scalars), value))
     total = p.graph.sum(terms)
@@ -184,7 +190,11 @@ def _kronecker(p: Builder, factor: Factor, X: Value, k: Size) -> Value:
     (m, n), (r, q) = (A[0].rows, A[-1].columns), (B[0].rows, B[-1].columns)
 
     def act(chain: Chain, Y: Value) -> Value:
-        return Y if chain[0].node.op == "eye" and len(chain) == 1 else p.chains.array(chain + p.as_factor(Y, Y.shape))
+        return (
+            Y
+            if isinstance(chain[0].node, al.Eye) and len(chain) == 1
+            else p.chains.array(chain + p.as_factor(Y, Y.shape))
+        )
 
     def swapped(Y: Value, a: Size, b: Size) -> Value:
         return g.view(SwapAxes(-3, -2), (b, a, k), g.reshaped(Y, (a, b, k)))
@@ -199,7 +209,7 @@ def _kronecker(p: Builder, factor: Factor, X: Value, k: Size) -> Value:
 def inverse_gram(p: Builder, half: Chain) -> Callable[[], Value] | None:
     """How to get L⁻ᵀ L⁻¹ in one step, if `half` is the inverse of a lower triangular L."""
     node, flipped = half[0]
-    if len(half) > 1 or node.op != "inv" or is_diagonal(node) or not half[0].is_triangle(lower=True):
+    if len(half) > 1 or not isinstance(node, al.Inv) or is_diagonal(node) or not half[0].is_triangle(lower=True):
         return None
 
     def take() -> Value:

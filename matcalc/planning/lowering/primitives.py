@@ -2,20 +2,20 @@
 
 from fractions import Fraction
 
-from ...algebra import Node, mirrors, siblings
+from ... import algebra as al
+from ...algebra import Node, mirrors
 from ...errors import MatcalcError
 from ..builder import Builder
-from ..factors import as_multiple, is_builtin, mirrored
+from ..factors import as_multiple, is_builtin, mirrored, rank_one
 from ..solvers import cholesky
 from ..steps import CUSTOMARY, Imported, Value
-from ..survey import rank_one
 
 MASKS = {"diagonal": "_diagonal_part", "lower": "_tril", "upper": "_triu"}
 
 
-def output(p: Builder, node: Node) -> Value:
-    rule, index = node.attr
-    g, nodes = p.graph, siblings(node)
+def output(p: Builder, node: al.Call) -> Value:
+    rule, index = node.rule, node.output
+    g, nodes = p.graph, node.siblings
     shapes = [sibling.axes for sibling in nodes]
     kind = rule.name if rule.builtin else ""
     if kind == "cholesky":
@@ -36,21 +36,21 @@ def output(p: Builder, node: Node) -> Value:
     return g.items(g.kernel(f"_{kind}", A, name), *shapes)[index]
 
 
-def _via(p: Builder, node: Node) -> Value:
-    g, rule = p.graph, node.attr[0]
+def _via(p: Builder, node: al.Call) -> Value:
+    g, rule = p.graph, node.rule
     if rule.via is None:
         raise MatcalcError(f"nothing computes the rule {rule.name}", rule.place, "give it a `via` line")
     function = g.make(Imported(rule.via), static=True)
-    ranks, shapes = tuple(arg.rank for arg in node.args), tuple(sibling.axes for sibling in siblings(node))
+    ranks, shapes = tuple(arg.rank for arg in node.args), tuple(sibling.axes for sibling in node.siblings)
     return g.kernel("_via", function, tuple(map(p.stored, node.args)), ranks=ranks, shapes=shapes, name=rule.name)
 
 
-def _structured(p: Builder, node: Node, output: Value) -> Value:
+def _structured(p: Builder, node: al.Call, output: Value) -> Value:
     """A solver's output with the structure that is declared for it: the formulas rely on that."""
     kind = next((kind for kind in MASKS if node.has(kind)), "symmetric" if node.has("symmetric") else None)
     if kind is None or node.rank != 2:
         return output
-    output.called(f"{node.attr[0].outputs[node.attr[1]].name}_raw")
+    output.called(f"{node.rule.outputs[node.output].name}_raw")
     return p.graph.kernel(MASKS.get(kind, "_sym"), output, *[Fraction(1, 2)] * (kind not in MASKS), shape=node.axes)
 
 
@@ -88,14 +88,14 @@ def exponential_action(p: Builder, node: Node, x: Value, transposed: bool) -> Va
     return p.once(("action", node, x, transposed), lambda: _action(p, node, x, transposed)[0])
 
 
-def frechet(p: Builder, node: Node) -> Value:
+def frechet(p: Builder, node: al.Frechet) -> Value:
     g, (Y, E) = p.graph, node.args
     halves = rank_one(E)
     if halves is None or Y in p.survey.formed:
         state = _exponential(p, Y)[1]
-        return g.kernel("_expm_frechet", state, p.array(E), transposed=node.attr, shape=node.axes)
+        return g.kernel("_expm_frechet", state, p.array(E), transposed=node.transposed, shape=node.axes)
     u, x = p.chains.array(halves[0]), p.chains.array(mirrored(halves[1]))
-    return p.combination([as_multiple(E)], lambda _: _action_adjoint(p, Y, x, u, not node.attr)[0])
+    return p.combination([as_multiple(E)], lambda _: _action_adjoint(p, Y, x, u, not node.transposed)[0])
 
 
 def _square_root(p: Builder, node: Node) -> list[Value]:
@@ -109,7 +109,7 @@ def _schur(p: Builder, node: Node) -> Value:
     """A Schur record. A matrix and its transpose share one factorization."""
     g, done = p.graph, p.once(("schur",), dict)
     if node not in done:
-        mirror = node.args[0] if node.op == "transpose" else next((x for x in done if mirrors(x, node)), None)
+        mirror = node.args[0] if isinstance(node, al.Transpose) else next((x for x in done if mirrors(x, node)), None)
         if mirror is not None:
             done[node] = g.kernel("_schur_transposed", _schur(p, mirror)).called("schur_T")
         elif is_builtin(node, "sqrtm", "sqrtm__spd"):
@@ -120,11 +120,11 @@ def _schur(p: Builder, node: Node) -> Value:
     return done[node]
 
 
-def sylvester(p: Builder, node: Node) -> Value:
+def sylvester(p: Builder, node: al.Sylvester) -> Value:
     """Scalars move from the matrices into the equation's coefficients, so that multiples share a Schur form."""
     g, (P, Q) = p.graph, map(as_multiple, node.args[:2])
     terms = []
-    for c, a, b in node.attr:
+    for c, a, b in node.terms:
         scalars = [(x, k * power) for side, power in ((P, a), (Q, b)) if power for x, k in side.scalars]
         terms.append((g.times(Fraction(c) * P.weight**a * Q.weight**b, p.scalar(tuple(scalars))), a, b))
     C = p.as_matrix(node.args[2])

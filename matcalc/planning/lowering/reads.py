@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
+from ... import algebra as al
 from ...algebra import Node, is_grouped
 from ..builder import Builder
 from ..costs import Way
@@ -28,11 +29,11 @@ from .ways import cheapest, split_cost, splits
 def diagonal(p: Builder, node: Node) -> Value:
     """A square matrix's diagonal, which may be broadcastable."""
     g, shape = p.graph, node.shape[:1]
-    if node.op in ("eye", "zeros"):
-        return g.lift(int(node.op == "eye"))
-    if node.op == "diag":
+    if isinstance(node, al.Eye | al.Zeros):
+        return g.lift(int(isinstance(node, al.Eye)))
+    if isinstance(node, al.Diag):
         return p.broadcastable(node.args[0])
-    if node.op == "transpose":
+    if isinstance(node, al.Transpose):
         return p.broadcastable_diagonal(node.args[0])
     if (is_diagonal(node) or not p.is_formed(node)) and (found := _from_operands(p, node)):
         return found
@@ -49,25 +50,24 @@ def _from_operands(p: Builder, node: Node) -> Value | None:
 
     if as_multiple(node).core is not node:
         return p.combination(summands(node), p.broadcastable_diagonal)
-    if node.op == "tri":
-        below, on, above, k = node.attr
-        return g.times(on if k == 0 else below if k > 0 else above, part(node.args[0]))
-    if node.op == "inv":
+    if isinstance(node, al.Tri):
+        return g.times(node.on if node.k == 0 else node.below if node.k > 0 else node.above, part(node.args[0]))
+    if isinstance(node, al.Inv):
         return solver_for(p, node.args[0]).inverse_diagonal()
-    if node.op == "kron" and all(arg.is_square for arg in node.args):
+    if isinstance(node, al.Kron) and all(arg.is_square for arg in node.args):
         return g.reshaped(g.outer(*map(p.diagonal, node.args)), node.shape[:1])
-    if node.op == "matmul" and not is_sparse(node):
+    if isinstance(node, al.Matmul) and not is_sparse(node):
         return cheapest(p, chain_of(node), _diagonal_ways, node)
     return from_parts(p, node, part)
 
 
 def trace(p: Builder, node: Node) -> Value:
-    if node.op == "eye":
+    if isinstance(node, al.Eye):
         return p.graph.size(node.shape[0])
     if not (p.is_formed(node) or is_grouped(node)):
-        if node.op == "add" or as_multiple(node).core is not node:
+        if isinstance(node, al.Add) or as_multiple(node).core is not node:
             return p.combination(summands(node), partial(trace, p))
-        if node.op == "matmul":
+        if isinstance(node, al.Matmul):
             return cheapest(p, chain_of(node), _trace_ways, node)
     return p.graph.kernel("_sum", p.diagonal(node), -1)
 
@@ -76,7 +76,7 @@ def _single(p: Builder, factor: Factor) -> Way:
     """The diagonal of one factor."""
     node = factor.node
     is_cheap = is_sparse(node) or is_diagonal(node)
-    if node.op == "inv":
+    if isinstance(node, al.Inv):
         solver = solver_for(p, node.args[0])
         is_cheap = solver.is_sparse or isinstance(solver, LowRankUpdate)
     return Way(p.trial.sweep(*node.shape) if is_cheap else matrix_free.forming(p, node), partial(p.diagonal, node))

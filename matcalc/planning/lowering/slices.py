@@ -1,13 +1,14 @@
 """A `select` node along one axis of an array: a slice, or its adjoint."""
 
-from ...algebra import Node, Size
+from ...algebra import Select, Size
+from ..builder import Builder
 from ..graph import Graph
 from ..steps import SPAN, TRANSPOSE, Flip, Index, Slice, Value
 
 
-def _bounds(node: Node) -> list[Size | None]:
+def _bounds(node: Select) -> list[Size | None]:
     """A selection's one index, or its start, stop and step in ascending order."""
-    (n, k), (start, step) = node.shape, node.attr
+    (n, k), start, step = node.shape, node.start, node.step
 
     def position(index: Size) -> Size:
         from_end = (index - n).constant
@@ -21,11 +22,11 @@ def _bounds(node: Node) -> list[Size | None]:
     return [*ends, None if abs(step) == 1 else Size.of(abs(step))]
 
 
-def _in_order(g: Graph, node: Node, X: Value, axis: int) -> Value:
-    return X if node.attr[1] > 0 or node.shape[1].unit else g.view(Flip(axis - X.rank), X.shape, X)
+def _in_order(g: Graph, node: Select, X: Value, axis: int) -> Value:
+    return X if node.step > 0 or node.shape[1].unit else g.view(Flip(axis - X.rank), X.shape, X)
 
 
-def take(g: Graph, node: Node, X: Value, axis: int) -> Value:
+def take(g: Graph, node: Select, X: Value, axis: int) -> Value:
     if X.action is TRANSPOSE:
         return g.transposed(take(g, node, X.args[0], 1 - axis))
     bounds = _bounds(node)
@@ -35,14 +36,14 @@ def take(g: Graph, node: Node, X: Value, axis: int) -> Value:
     return _in_order(g, node, g.view(part, shape, X, *given), axis)
 
 
-def embed(g: Graph, node: Node, X: Value, axis: int) -> Value:
+def embed(g: Graph, node: Select, X: Value, axis: int) -> Value:
     bounds, (n, k) = _bounds(node), node.shape
     place = bounds[0] if k.unit else g.make(SPAN, bounds[:2] if bounds[2] is None else bounds)
     shape = (*X.shape[:axis], n, *X.shape[axis + (not k.unit) :])
     return g.kernel("_embed", _in_order(g, node, X, axis), shape, (*[g.make(SPAN)] * axis, place), shape=shape)
 
 
-def matrix(g: Graph, node: Node, like: Value) -> Value:
+def matrix(p: Builder, node: Select) -> Value:
     """The selection itself: columns of the identity."""
     k = node.shape[1]
-    return embed(g, node, g.kernel("_full", (), 1, like) if k.unit else g.kernel("_eye", k, like, shape=(k, k)), 0)
+    return embed(p.graph, node, p.filled(p.graph.lift(1), ()) if k.unit else p.identity(k), 0)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial, reduce
 
+from ... import algebra as al
 from ...algebra import Node, Size
 from ..builder import Builder
 from ..costs import Way
@@ -18,7 +19,7 @@ from ..factors import (
     mirrored,
     summands,
 )
-from ..graph import Graph
+from ..graph import ONE, Graph
 from ..solvers import solver_for
 from ..steps import ALIAS, INPUT, MULTIPLY, STORED, Value
 from .entrywise import from_parts
@@ -28,40 +29,42 @@ from .ways import cheapest, split_cost, splits
 def matrix(p: Builder, node: Node) -> Value:
     """A node as a sparse matrix."""
     g, shape = p.graph, node.shape
-    if node.op == "zeros":
+    if isinstance(node, al.Zeros):
         return g.kernel("_sparse_zeros", shape, p.like, shape=shape)
     if is_diagonal(node):
         return g.kernel("_sparse_diag", p.diagonal(node), shape=shape)
-    if node.op == "select":
-        return g.kernel("_sparse_select", shape[0], *node.attr, shape[1], p.like, shape=shape)
-    if node.op == "sample":
+    if isinstance(node, al.Select):
+        return g.kernel("_sparse_select", shape[0], node.start, node.step, shape[1], p.like, shape=shape)
+    if isinstance(node, al.Sample):
         S = pattern_of(p, p.sparse(node.args[1]))
         return g.kernel("_on_pattern", S, entries(p, S, node.args[0]), shape=shape)
-    if node.op == "add" or as_multiple(node).core is not node:
+    if isinstance(node, al.Add) or as_multiple(node).core is not node:
         return _sum(p, node)
-    if node.op in ("matmul", "transpose"):
+    if isinstance(node, al.Matmul | al.Transpose):
         return _product(p, chain_of(node))
-    if node.op == "kron":
+    if isinstance(node, al.Kron):
         return g.kernel("_sparse_kron", *map(p.sparse, node.args), shape=shape)
-    if node.op == "concat":
-        return g.kernel("_sparse_concat", tuple(_block(p, part) for part in node.args), node.attr, shape=shape)
-    if node.op == "promise" and node.attr[0] in ("symmetric", "spd"):
+    if isinstance(node, al.Concat):
+        return g.kernel("_sparse_concat", tuple(_block(p, part) for part in node.args), node.axis, shape=shape)
+    if isinstance(node, al.Promise) and node.kind in ("symmetric", "spd"):
         S = p.sparse(node.args[0])
         if node.args[0].has("symmetric"):
             return S
         return g.kernel("_check_sparse_symmetric", S, p.subject(node), definite=node.has("spd"), shape=shape)
-    if node.op == "direction":
+    if isinstance(node, al.Direction):
         S, stored = stored_entries(p, node.args[0])
         return g.kernel("_on_pattern", S, g.kernel("_direction", stored, 1, shape=stored.shape), shape=shape)
-    carriers = [arg for i, arg in enumerate(node.args) if is_sparse(arg) and (node.op != "mul" or node.attr[i] > 0)]
-    if carriers and node.op in ("mul", "apply", "tri"):
-        return _entrywise(p, node, carriers[0])
+    operands = al.powers_of(node) if isinstance(node, al.Mul) else [(arg, ONE) for arg in node.args]
+    carriers = [arg for arg, exponent in operands if is_sparse(arg) and exponent > 0]
+    # A function of a sparse matrix that keeps its zeros.
+    if carriers and (found := _computed(p, S := pattern_of(p, p.sparse(carriers[0])), node)):
+        return g.kernel("_on_pattern", S, p.filled(found, (STORED,)), shape=shape)
     raise p.refusal(node)
 
 
 def _block(p: Builder, node: Node) -> Value:
     """A part of a sparse block matrix, which may be dense."""
-    if is_matrix(node) and (is_sparse(node) or is_diagonal(node) or node.op in ("zeros", "select", "concat")):
+    if is_matrix(node) and (is_sparse(node) or is_diagonal(node) or isinstance(node, al.Zeros | al.Select | al.Concat)):
         return p.sparse(node)
     X = p.as_matrix(node)
     return p.graph.kernel("_sparse_from", X, shape=X.shape)
@@ -93,12 +96,6 @@ def _product(p: Builder, chain: Chain) -> Value:
     return g.kernel("_sparse_product", _product(p, chain[:1]), _product(p, chain[1:]), shape=shape)
 
 
-def _entrywise(p: Builder, node: Node, carrier: Node) -> Value:
-    """A function of a sparse matrix that keeps its zeros."""
-    S = pattern_of(p, p.sparse(carrier))
-    return p.graph.kernel("_on_pattern", S, p.filled(_computed(p, S, node), (STORED,)), shape=node.shape)
-
-
 def pattern_of(p: Builder, S: Value) -> Value:
     """One matrix with an entry wherever S has one. A dense operand can make S a whole batch."""
     return S if S.action is INPUT or S.calls("_sparse_tangent") else p.graph.kernel("_support", S, shape=S.shape)
@@ -120,25 +117,26 @@ def entries(p: Builder, S: Value, node: Node) -> Value:
 
 def _broadcastable_entries(p: Builder, S: Value, node: Node) -> Value:
     def find() -> Value:
-        if node.is_scalar or node.op == "zeros":
+        if node.is_scalar or isinstance(node, al.Zeros):
             return p.broadcastable(node)
-        if node.op == "sample" and p.sparse(node.args[1]) is S:
+        if isinstance(node, al.Sample) and p.sparse(node.args[1]) is S:
             return _broadcastable_entries(p, S, node.args[0])
-        if node.op in ("add", "mul", "apply", "tri") and node not in p.values:
-            return _computed(p, S, node)
-        if node.op == "adjugate" and is_sparse(node.args[0]):
+        if node not in p.values and (found := _computed(p, S, node)):
+            return found
+        if isinstance(node, al.Adjugate) and is_sparse(node.args[0]):
             return _adjugate(p, S, Factor(node))
         return cheapest(p, chain_of(node), partial(_entry_ways, S), node)
 
     return p.once(("entries", S, node), find)
 
 
-def _computed(p: Builder, S: Value, node: Node) -> Value:
+def _computed(p: Builder, S: Value, node: Node) -> Value | None:
     """Entry-wise work on the stored entries alone."""
     g, part = p.graph, partial(_broadcastable_entries, p, S)
-    if found := from_parts(p, node, part):
-        return found
-    return g.multiply(g.kernel("_pattern_tri", S, *node.attr, shape=(STORED,)), part(node.args[0]))
+    if not isinstance(node, al.Tri):
+        return from_parts(p, node, part)
+    mask = g.kernel("_pattern_tri", S, node.below, node.on, node.above, node.k, shape=(STORED,))
+    return g.multiply(mask, part(node.args[0]))
 
 
 def _adjugate(p: Builder, S: Value, factor: Factor) -> Value:
@@ -175,8 +173,8 @@ def _entry_ways(S: Value, p: Builder, chain: Chain) -> Iterator[Way]:
 
     if _is_sparse_chain(chain) or (len(chain) == 1 and is_diagonal(node)):
         yield Way(1.0, stored)
-    elif len(chain) == 1 and node.op in ("inv", "adjugate") and is_sparse(node.args[0]):
-        yield Way(1.0, partial(_inverse if node.op == "inv" else _adjugate, p, S, chain[0]))
+    elif len(chain) == 1 and isinstance(node, al.Inv | al.Adjugate) and is_sparse(node.args[0]):
+        yield Way(1.0, partial(_inverse if isinstance(node, al.Inv) else _adjugate, p, S, chain[0]))
     elif len(chain) == 1 or chains.is_free(chain):
         yield Way(chains.cost(chain), lambda: sample("_sample", S, chains.array(chain)))
     else:
@@ -190,7 +188,7 @@ def _entry_ways(S: Value, p: Builder, chain: Chain) -> Iterator[Way]:
 
 def _is_sparse_chain(chain: Chain) -> bool:
     nodes = [factor.node for factor in chain]
-    return any(map(is_sparse, nodes)) and all(is_sparse(x) or is_diagonal(x) or x.op == "select" for x in nodes)
+    return any(map(is_sparse, nodes)) and all(is_sparse(x) or is_diagonal(x) or isinstance(x, al.Select) for x in nodes)
 
 
 def trace_ways(p: Builder, chain: Chain) -> Iterator[Way]:

@@ -5,28 +5,31 @@ A new operation needs its entry here and nothing else in `planning`. Whatever as
 """
 
 from collections.abc import Callable
+from inspect import Parameter
 from math import prod
+from typing import Any
 
+from ... import algebra as al
 from ...algebra import Node
 from ...errors import MatcalcError
 from ..builder import Builder, Lowering
-from ..factors import chain_of, is_diagonal, is_gram, is_sparse
-from ..kernels import declare, flops
+from ..factors import CholeskyFactor, chain_of, is_diagonal, is_gram, is_sparse
+from ..kernels import Cost, declare, declared, flops
 from ..solvers import solver_for
 from ..steps import PI, NewAxes, Value
 from . import binders, checks, entrywise, primitives, reads, slices, sparse, tensors
 
 
 def dense(p: Builder, node: Node) -> Value:
-    if node.op not in LOWERINGS:
-        raise MatcalcError(f"no code can be generated for the operation {node.op}: it has no lowering")
+    if type(node) not in LOWERINGS:
+        raise MatcalcError(f"no code can be generated for the operation {node.label}: it has no lowering")
     if is_sparse(node):
         return _densified(p, node)
-    if node.op in ("add", "mul", "apply") and any(map(is_sparse, node.args)):
+    if node.is_entrywise and any(map(is_sparse, node.args)):
         p.require_room(node)
-    if is_diagonal(node) and node.op in ("inv", "matmul", "mul", "add"):
+    if is_diagonal(node) and isinstance(node, al.Inv | al.Matmul | al.Mul | al.Add):
         return _from_diagonal(p, node)
-    return LOWERINGS[node.op](p, node)
+    return LOWERINGS[type(node)](p, node)
 
 
 def _densified(p: Builder, node: Node) -> Value:
@@ -42,18 +45,27 @@ def _product(p: Builder, node: Node) -> Value:
     return p.chains.product(chain_of(node), node)
 
 
-def _kernel(name: str, settings: Callable[[Node], tuple] = lambda node: ()) -> Lowering:
-    """An operation that is one kernel on its operands."""
-    return lambda p, node: p.graph.kernel(name, *map(p.array, node.args), *settings(node), shape=node.axes)
+def by_kernel(name: str, cost: Callable[..., Cost], work: str = "", **settings: Callable[[Any], object]) -> Lowering:
+    """Declare a kernel that computes a whole operation. It takes the operands, and then settings from the node."""
+    declare(name, cost, work)
+    required = [key for key in settings if declared(name).parameters[key] is Parameter.empty]
+
+    def lower(p: Builder, node: Node) -> Value:
+        options = {key: setting(node) for key, setting in settings.items()}
+        operands = [*map(p.array, node.args), *map(options.pop, required)]
+        return p.graph.kernel(name, *operands, shape=node.axes, **options)
+
+    return lower
 
 
-def _tri(p: Builder, node: Node) -> Value:
-    g, X, (below, on, above, k) = p.graph, p.array(node.args[0]), node.attr
+def _tri(p: Builder, node: al.Tri) -> Value:
+    g, X, weights, k = p.graph, p.array(node.args[0]), (node.below, node.on, node.above), node.k
+    masks: dict[tuple, tuple[str, int]]
     masks = {(1, 1, 0): ("_tril", k), (1, 0, 0): ("_tril", k - 1), (0, 1, 1): ("_triu", k), (0, 0, 1): ("_triu", k + 1)}
-    if (below, on, above) in masks:
-        name, k = masks[below, on, above]
+    if weights in masks:
+        name, k = masks[weights]
         return g.kernel(name, X, k=k, shape=node.axes)
-    return g.kernel("_tri", X, below, on, above, k=k, shape=node.axes)
+    return g.kernel("_tri", X, *weights, k=k, shape=node.axes)
 
 
 def _kron(p: Builder, node: Node) -> Value:
@@ -63,19 +75,11 @@ def _kron(p: Builder, node: Node) -> Value:
     return g.reshaped(g.outer(A, B), node.axes)
 
 
-def _concat(p: Builder, node: Node) -> Value:
+def _concat(p: Builder, node: al.Concat) -> Value:
     g, rank = p.graph, node.rank
     parts = [p.as_matrix(part) if rank > 1 else g.spread(p.array(part), 1) for part in node.args]
-    axis = node.attr - rank if rank > 1 else -1
+    axis = node.axis - rank if rank > 1 else -1
     return g.kernel("_concat", tuple(parts), axis=axis, rank=rank, shape=node.axes)
-
-
-declare("_recurrence", lambda A, C, reverse=False: flops(2, *A.shape[:1], C), "pass of Horner's scheme")
-
-
-def _recurrence(p: Builder, node: Node) -> Value:
-    A, C = node.args
-    return p.graph.kernel("_recurrence", p.array(A), p.array(C), reverse=node.attr, shape=node.axes)
 
 
 def _complement(p: Builder, node: Node) -> Value:
@@ -84,14 +88,14 @@ def _complement(p: Builder, node: Node) -> Value:
 
 def _norm(p: Builder, node: Node) -> Value:
     (arg,) = node.args
-    if node.op == "norm" and is_gram(arg):
+    if isinstance(node, al.Norm) and is_gram(arg):
         # X Xᵀ and Xᵀ X have the same nonzero eigenvalues.
         p.trial.contested.update(*(size.names for size in arg.args[0].shape))
         p.chains.forget()
         X = p.chains.array(min(chain_of(arg), chain_of(arg)[::-1], key=p.chains.cost))
     else:
         X = sparse.stored_entries(p, arg)[1] if is_sparse(arg) else p.array(arg)
-    return p.graph.kernel(f"_{node.op}", X, X.rank, shape=node.axes)
+    return p.graph.kernel(f"_{node.label}", X, X.rank, shape=node.axes)
 
 
 def _reshape(p: Builder, node: Node) -> Value:
@@ -101,49 +105,54 @@ def _reshape(p: Builder, node: Node) -> Value:
     return p.graph.reshaped(X, node.axes)
 
 
-LOWERINGS: dict[str, Lowering] = {
-    "symbol": lambda p, node: p.values[node],
-    "zeros": lambda p, node: p.graph.lift(0),
-    "ones": lambda p, node: p.graph.lift(1),
-    "eye": lambda p, node: p.identity(node.shape[0]),
-    "pi": lambda p, node: p.graph.make(PI, static=True),
-    "size": lambda p, node: p.graph.size(node.attr),
-    "add": entrywise.add,
-    "mul": entrywise.multiply,
-    "apply": lambda p, node: p.function(node.attr, *map(p.broadcastable, node.args)),
-    "matmul": _product,
-    "transpose": _product,
-    "diag": _from_diagonal,
-    "sample": _densified,
-    "select": lambda p, node: slices.matrix(p.graph, node, p.like),
-    "trace": lambda p, node: reads.trace(p, node.args[0]),
-    "diagpart": lambda p, node: p.broadcastable_diagonal(node.args[0]),
-    "tri": _tri,
-    "softmax": _kernel(declare("_softmax", lambda x, axes: flops(1, x)), lambda node: (-1,)),
-    "logsumexp": _kernel(declare("_logsumexp", lambda x, axes: flops(1, x)), lambda node: (-1,)),
-    "norm": _norm,
-    "direction": _norm,
-    "inv": lambda p, node: solver_for(p, node.args[0]).inverse(),
-    "det": lambda p, node: solver_for(p, node.args[0]).det(),
-    "logdet": lambda p, node: solver_for(p, node.args[0]).logdet(),
-    "detsign": lambda p, node: solver_for(p, node.args[0]).slogdet()[0],
-    "logabsdet": lambda p, node: solver_for(p, node.args[0]).slogdet()[1],
-    "adjugate": lambda p, node: solver_for(p, node.args[0]).adjugate(),
-    "adjugate_slope": _kernel(declare("_adjugate_slope", lambda A, E: flops(1, A))),
-    "cholesky": lambda p, node: solver_for(p, node.args[0]).factor,
-    "kron": _kron,
-    "einsum": tensors.einsum,
-    "reshape": _reshape,
-    "concat": _concat,
-    "promise": checks.promise,
-    "recurrence": _recurrence,
-    "sliced": lambda p, node: p.broadcastable(node.args[0]),
-    "complement": _complement,
-    "gap": _kernel(declare("_gap_divide", lambda X, w, sign: flops(1, X)), lambda node: (node.attr,)),
-    "call": primitives.output,
-    "frechet": primitives.frechet,
-    "sylvester": primitives.sylvester,
-    "divided": binders.divided,
-    "linear_solve": binders.linear_solve,
-    "newton": binders.newton,
+LOWERINGS: dict[type[Node], Lowering] = {
+    al.Symbol: lambda p, node: p.values[node],
+    al.Zeros: lambda p, node: p.graph.lift(0),
+    al.Ones: lambda p, node: p.graph.lift(1),
+    al.Eye: lambda p, node: p.identity(node.shape[0]),
+    al.Pi: lambda p, node: p.graph.make(PI, static=True),
+    al.SizeValue: lambda p, node: p.graph.size(node.size),
+    al.Add: entrywise.add,
+    al.Mul: entrywise.multiply,
+    al.Apply: lambda p, node: p.function(node.function, *map(p.broadcastable, node.args)),
+    al.Matmul: _product,
+    al.Transpose: _product,
+    al.Diag: _from_diagonal,
+    al.Sample: _densified,
+    al.Select: slices.matrix,
+    al.Trace: lambda p, node: reads.trace(p, node.args[0]),
+    al.DiagPart: lambda p, node: p.broadcastable_diagonal(node.args[0]),
+    al.Tri: _tri,
+    al.Softmax: by_kernel("_softmax", lambda x, axes: flops(1, x), axes=lambda node: -1),
+    al.LogSumExp: by_kernel("_logsumexp", lambda x, axes: flops(1, x), axes=lambda node: -1),
+    al.Norm: _norm,
+    al.Direction: _norm,
+    al.Inv: lambda p, node: solver_for(p, node.args[0]).inverse(),
+    al.Det: lambda p, node: solver_for(p, node.args[0]).det(),
+    al.LogDet: lambda p, node: solver_for(p, node.args[0]).logdet(),
+    al.DetSign: lambda p, node: solver_for(p, node.args[0]).slogdet()[0],
+    al.LogAbsDet: lambda p, node: solver_for(p, node.args[0]).slogdet()[1],
+    al.Adjugate: lambda p, node: solver_for(p, node.args[0]).adjugate(),
+    al.AdjugateSlope: by_kernel("_adjugate_slope", lambda A, E: flops(1, A)),
+    CholeskyFactor: lambda p, node: solver_for(p, node.args[0]).factor,
+    al.Kron: _kron,
+    al.Einsum: tensors.einsum,
+    al.Reshape: _reshape,
+    al.Concat: _concat,
+    al.Promise: checks.promise,
+    al.Recurrence: by_kernel(
+        "_recurrence",
+        lambda A, C, reverse=False: flops(2, *A.shape[:1], C),
+        "pass of Horner's scheme",
+        reverse=lambda node: node.reverse,
+    ),
+    al.Sliced: lambda p, node: p.broadcastable(node.args[0]),
+    al.Complement: _complement,
+    al.Gap: by_kernel("_gap_divide", lambda X, w, sign: flops(1, X), sign=lambda node: node.sign),
+    al.Call: primitives.output,
+    al.Frechet: primitives.frechet,
+    al.Sylvester: primitives.sylvester,
+    al.Divided: binders.divided,
+    al.LinearSolve: binders.linear_solve,
+    al.Newton: binders.newton,
 }

@@ -1,6 +1,7 @@
 """General contractions. A selection among the operands becomes a slice or an embedding."""
 
-from ...algebra import Node, Size
+from ... import algebra as al
+from ...algebra import Size
 from ..builder import Builder
 from ..factors import chain_of
 from ..steps import Value
@@ -9,19 +10,19 @@ from . import slices
 Operands = list[tuple[str, Value]]
 
 
-def einsum(p: Builder, node: Node) -> Value:
-    given, output = node.attr.split("->")
+def einsum(p: Builder, node: al.Einsum) -> Value:
+    given, output = node.subscripts.split("->")
     operands, selections = [], []
     for indices, arg in zip(given.split(","), node.args):
         (core, flipped), *more = chain_of(arg) if len(arg.shape) == 2 else [(arg, False)]
-        if core.op == "select" and not more:
+        if isinstance(core, al.Select) and not more:
             selections.append((indices[::-1] if flipped else indices, core))
         else:
             operands.append((indices, p.array(arg)))
     return _contract(p, operands, selections, output)
 
 
-def _contract(p: Builder, operands: Operands, selections: list[tuple[str, Node]], output: str) -> Value:
+def _contract(p: Builder, operands: Operands, selections: list[tuple[str, al.Select]], output: str) -> Value:
     g = p.graph
     if not selections:
         return _plain(p, operands, output)
@@ -34,15 +35,10 @@ def _contract(p: Builder, operands: Operands, selections: list[tuple[str, Node]]
             for own, X in operands
         ]
         return _contract(p, sliced, later, output)
-    if (
-        operands
-        and long in output
-        and long not in held + pending
-        and (not short or (short in held and short not in output))
-    ):
-        return slices.embed(
-            g, selection, _contract(p, operands, later, output.replace(long, short)), output.index(long)
-        )
+    is_short_kept = not short or (short in held and short not in output)
+    if operands and long in output and long not in held + pending and is_short_kept:
+        X = _contract(p, operands, later, output.replace(long, short))
+        return slices.embed(g, selection, X, output.index(long))
     return _contract(p, [*operands, (indices, p.array(selection))], later, output)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
+from ... import algebra as al
 from ...algebra import Node
 from ..builder import Builder
 from ..costs import IMPOSSIBLE, Way
@@ -31,7 +32,9 @@ def _best(p: Builder, chain: Chain, ways: Ways, node: Node, expansions: int = 2)
     if at is None or (best.cost < IMPOSSIBLE and expansions <= 0):
         return best
     terms, flipped = summands(nodes[at]), chain[at].flipped
-    inserts = [() if t.core.op == "eye" and len(chain) > 1 else mirrored(chain_of(t.core), flipped) for t in terms]
+    inserts = [
+        () if isinstance(t.core, al.Eye) and len(chain) > 1 else mirrored(chain_of(t.core), flipped) for t in terms
+    ]
     chains = [chain[:at] + insert + chain[at + 1 :] for insert in inserts]
     if best.cost < IMPOSSIBLE and (len(chains) > 4 or max(map(len, chains)) > 6):
         return best

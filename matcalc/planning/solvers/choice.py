@@ -2,9 +2,10 @@
 
 from functools import partial
 
+from ... import algebra as al
 from ...algebra import Node
 from ..builder import Builder
-from ..factors import Factor, as_multiple, chain_of, is_diagonal, is_sparse, private
+from ..factors import CholeskyFactor, Factor, as_multiple, chain_of, is_diagonal, is_sparse, with_structure
 from .factorizations import Cholesky, Diagonal, Kronecker, Multiple, Solver, SuperLU, Triangular
 from .low_rank import general_update, symmetric_update
 
@@ -22,7 +23,7 @@ def _chosen(p: Builder, node: Node) -> Solver:
         if node in p.subjects:
             p.subjects.setdefault(chain[0].node, p.subjects[node])
         return Multiple(p, node, term, solver_for(p, chain[0].node), chain[0].flipped)
-    if node.op == "kron" and all(arg.is_square for arg in node.args):
+    if isinstance(node, al.Kron) and all(arg.is_square for arg in node.args):
         return Kronecker(p, node, [solver_for(p, arg) for arg in node.args])
     if is_sparse(node):
         return SuperLU(p, node)
@@ -35,9 +36,8 @@ def _chosen(p: Builder, node: Node) -> Solver:
 
 def root(p: Builder, node: Node) -> Factor | None:
     """A triangular R with Rᵀ R = node, if a Cholesky factorization that is needed anyway gives one."""
-    matrix = node.args[0] if node.op == "inv" else node
+    matrix = node.args[0] if isinstance(node, al.Inv) else node
     if matrix not in p.survey.factored or not solver_for(p, matrix).has_exact_inverse:
         return None
-    triangle = ("lower",)
-    L = p.survey.cholesky.get(matrix) or private("cholesky", [matrix], None, matrix.shape, triangle)
-    return Factor(private("inv", [L], None, L.shape, triangle)) if node.op == "inv" else Factor(L, True)
+    L = p.survey.cholesky.get(matrix) or with_structure(CholeskyFactor((matrix,), matrix.shape), ["lower"])
+    return Factor(with_structure(al.Inv((L,), L.shape), ["lower"])) if isinstance(node, al.Inv) else Factor(L, True)

@@ -3,10 +3,11 @@
 from fractions import Fraction
 from functools import cached_property
 
+from ... import algebra as al
 from ...algebra import UNIT, Node, Size
 from ..builder import Builder
 from ..costs import Way
-from ..factors import Chain, Factor, Summand, is_builtin, private
+from ..factors import Chain, CholeskyFactor, Factor, Summand, is_builtin, with_structure
 from ..naming import name_of
 from ..steps import ADD, CUSTOMARY, DIVIDE, MULTIPLY, POWER, Elementary, Value
 
@@ -62,10 +63,7 @@ class Solver:
         return self.g.kernel(f"{self.prefix}_logdet", self.factor)
 
     def slogdet(self) -> tuple[Value, Value]:
-        return self._signed(self.g.kernel(f"{self.prefix}_slogdet", self.factor))
-
-    def _signed(self, both: Value) -> tuple[Value, Value]:
-        sign, magnitude = self.g.items(both, (), ())
+        sign, magnitude = self.g.items(self.g.kernel(f"{self.prefix}_slogdet", self.factor), (), ())
         return sign.called("sign"), magnitude.called("logdet")
 
     def det(self) -> Value:
@@ -119,24 +117,22 @@ def cholesky(p: Builder, node: Node) -> Value:
 
 
 class Diagonal(Solver):
-    @property
-    def pivots(self) -> Value:
+    """Needs no factorization. Its pivots stand for the factor."""
+
+    prefix = "_diagonal"
+
+    @cached_property
+    def factor(self) -> Value:
         return self.p.diagonal(self.node)
 
     def inverse_diagonal(self) -> Value:
-        return self.g.entrywise(DIVIDE, 1, self.pivots if self.node.has("spd") else self.guards()[0])
+        return self.g.entrywise(DIVIDE, 1, self.factor if self.node.has("spd") else self.guards()[0])
 
     def logdet(self) -> Value:
-        return self.g.kernel("_diagonal_logdet", self.pivots, self.subject)
-
-    def slogdet(self) -> tuple[Value, Value]:
-        return self._signed(self.g.kernel("_diagonal_slogdet", self.pivots))
-
-    def det(self) -> Value:
-        return self.g.kernel("_diagonal_det", self.pivots)
+        return self.g.kernel("_diagonal_logdet", self.factor, self.subject)
 
     def guards(self) -> list[Value]:
-        return [self.g.kernel("_require_pivots", self.pivots, self.subject, shape=(self.n,))]
+        return [self.g.kernel("_require_pivots", self.factor, self.subject, shape=(self.n,))]
 
 
 class Triangular(Diagonal):
@@ -144,10 +140,10 @@ class Triangular(Diagonal):
 
     @property
     def subject(self) -> str:
-        return self.p.subject(self.node.args[0] if self.node.op == "cholesky" else self.node)
+        return self.p.subject(self.node.args[0] if isinstance(self.node, CholeskyFactor) else self.node)
 
-    @property
-    def pivots(self) -> Value:
+    @cached_property
+    def factor(self) -> Value:
         return self.g.kernel("_diagonal", self.p.array(self.node), shape=(self.n,))
 
     def solve(self, B: Value, transposed: bool, right: bool) -> Value:
@@ -179,7 +175,7 @@ class SuperLU(Solver):
         return 100 * self.p.trial.sweep(self.n, k)
 
     def inverse(self) -> Value:
-        self.p.require_room(private("inv", [self.node], None, self.node.shape))
+        self.p.require_room(al.Inv((self.node,), self.node.shape))
         return self.solve(self.p.identity(self.n), False, False)
 
     def inverse_diagonal(self) -> Value:
@@ -267,8 +263,8 @@ class Kronecker(Solver):
 
     @property
     def _inverse(self) -> Node:
-        inverses = [private("inv", [arg], None, arg.shape, arg.props & _KEPT_BY_INVERSES) for arg in self.node.args]
-        return private("kron", inverses, None, self.node.shape)
+        inverses = [with_structure(al.Inv((arg,), arg.shape), arg.props & _KEPT_BY_INVERSES) for arg in self.node.args]
+        return with_structure(al.Kron(tuple(inverses), self.node.shape))
 
     def solving(self, k: Size) -> float:
         return sum(piece.solving(k * repeat) for piece, repeat in zip(self.pieces, self.repeats))

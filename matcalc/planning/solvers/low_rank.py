@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
+from ... import algebra as al
 from ...algebra import Node, Size
 from ..builder import Builder
 from ..costs import Way
@@ -150,7 +151,7 @@ class SymmetricUpdate(LowRankUpdate, Cholesky):
 
 
 def symmetric_update(p: Builder, node: Node, root_of: Callable[[Node], Factor | None]) -> SymmetricUpdate | None:
-    terms = all_summands(node.args[0] if node.op == "promise" else node)
+    terms = all_summands(node.args[0] if isinstance(node, al.Promise) else node)
     diagonal, squares = [term for term in terms if is_diagonal(term.core)], []
     for term in terms:
         if term in diagonal:
