@@ -26,6 +26,7 @@ def generate(
     *,
     variables: Iterable[str] = (),
     syntax: str = "python",
+    plain: bool = False,
 ) -> str:
     """The text of a standalone module with the derivatives of each function in `source`.
 
@@ -37,12 +38,13 @@ def generate(
     symmetric: "full", or "lower" to read symmetric arguments from their lower triangle alone.
     variables: declarations such as "K: spd[n, n]" for the names in a bare formula.
     syntax: "python", or "matlab" to make `*` the matrix product.
+    plain: write short NumPy code with no helpers, checks or batches; by default only `f_value_and_grad` or `f_vjp`.
     """
     from .job import Job
 
     with asking_for_reports():
         job = Job(source, wrt=wrt, symmetric=symmetric, variables=variables, syntax=syntax)
-        return job.generate(target, modes, checks)
+        return job.generate(target, modes, checks, plain)
 
 
 def compile(
@@ -55,10 +57,12 @@ def compile(
     *,
     variables: Iterable[str] = (),
     syntax: str = "python",
+    plain: bool = False,
 ) -> ModuleType:
     """The module that `generate` writes, imported. It and its functions can be pickled."""
     with asking_for_reports():
-        return load_module(generate(source, target, wrt, modes, checks, symmetric, variables=variables, syntax=syntax))
+        text = generate(source, target, wrt, modes, checks, symmetric, variables=variables, syntax=syntax, plain=plain)
+        return load_module(text)
 
 
 def derive(

@@ -4,7 +4,7 @@ import linecache
 import sys
 from functools import lru_cache, partial, update_wrapper
 from hashlib import sha256
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 from .errors import MatcalcError
@@ -45,7 +45,9 @@ def load_module(text: str) -> ModuleType:
         raise MatcalcError(f"the generated module cannot be imported: {error}", hint=hint) from error
     module = _Module(name)
     vars(module).update(scope, __source__=text)
-    for public in scope.get("__all__", ()):
+    # A plain module has no helpers, and so no `__all__`.
+    own = [key for key, x in scope.items() if isinstance(x, FunctionType) and x.__module__ == name]
+    for public in scope.get("__all__", own):
         function = _Function(scope[public])
         update_wrapper(function, scope[public], updated=())
         function.__name__, function.__source__ = public, text

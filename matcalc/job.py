@@ -76,16 +76,26 @@ class Job:
         for name in self.wrt or ():
             require_among(name, arguments, "argument")
 
-    def generate(self, target: str = "numpy", modes: str | Iterable[str] | None = None, checks: bool = True) -> str:
+    def generate(
+        self, target: str = "numpy", modes: str | Iterable[str] | None = None, checks: bool = True, plain: bool = False
+    ) -> str:
         from . import emit
 
-        chosen = names_in(modes, "modes") or emit.DEFAULT_MODES
+        chosen = names_in(modes, "modes")
         require_among(target, list(emit.TARGETS), "target")
-        for mode in chosen:
+        for mode in chosen or ():
             require_among(mode, calculus.MODES, "mode")
-        options = {"wrt": self.wrt, "checks": checks, "symmetric": self.symmetric, "origin": self.origin}
+        if plain and target != "numpy":
+            hint = "leave out --plain, or use the numpy target"
+            raise MatcalcError(f"plain code is written for NumPy and SciPy, and not for the {target} target", hint=hint)
+        options: dict[str, Any] = {"wrt": self.wrt, "symmetric": self.symmetric, "origin": self.origin}
         with deep_recursion():
-            return emit.module(self.functions, target=target, modes=chosen, **options)  # type: ignore[arg-type]
+            if plain:
+                from .emit.plain import module
+
+                return module(self.functions, modes=chosen, **options)
+            modes = chosen or emit.DEFAULT_MODES
+            return emit.module(self.functions, target=target, modes=modes, checks=checks, **options)
 
     def derive(self, costs: bool = True) -> Derivatives:
         from . import planning

@@ -97,9 +97,14 @@ def explain(given: Given, format: str, notation: str, ascii: bool, output: Path 
     help="From value, grad, jvp, vjp, hvp, hessian and jacobian. Default: the first four.",
 )
 @click.option("--no-checks", is_flag=True, help="Leave out the checks of arguments.")
-def gen(given: Given, output: Path | None, target: str, modes: tuple[str, ...], no_checks: bool) -> None:
+@click.option(
+    "--plain",
+    is_flag=True,
+    help="Write short NumPy code with no helpers, checks or batches. Default: the value and gradient alone.",
+)
+def gen(given: Given, output: Path | None, target: str, modes: tuple[str, ...], no_checks: bool, plain: bool) -> None:
     """Write a standalone module."""
-    _deliver(_job(given).generate(target, modes or None, not no_checks), given, output)
+    _deliver(_job(given).generate(target, modes or None, not no_checks, plain), given, output)
 
 
 @main.command()

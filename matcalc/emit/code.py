@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 # How tightly an expression binds.
 CHOICE, COMPARISON, EITHER, BOTH, SUM, PRODUCT, SIGN, POWER, ATOM = range(9)
-_BINDINGS = {"|": EITHER, "&": BOTH, "+": SUM, "-": SUM, "*": PRODUCT, "/": PRODUCT, "@": PRODUCT}
+_BINDINGS = {"|": EITHER, "&": BOTH, "+": SUM, "-": SUM, "*": PRODUCT, "/": PRODUCT, "//": PRODUCT, "@": PRODUCT}
 
 
 class Joint(str):

@@ -3,11 +3,12 @@
 import ast
 import builtins
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from .. import calculus, planning
 from ..algebra import Function, Program
 from ..errors import MatcalcError
+from ..planning import Style, Variant
 from . import arguments, kernels
 from .code import Statement, assignment, bracketed, joined, quoted
 from .functions import DEFAULT_MODES, MODES, Writer, gradient_alone
@@ -44,6 +45,23 @@ def module(
     return writer.text(["\n".join(lines([piece])).rstrip() for piece in pieces], origin)
 
 
+def _program(function: Function, mode: str, wrt: Sequence[str] | None, symmetric: str, style: Style) -> Program | None:
+    return calculus.program(planning.cheaper(function), mode, wrt, symmetric, style.differentiated)
+
+
+def planned(
+    function: Function, modes: Sequence[str], wrt: Sequence[str] | None, symmetric: str, style: Style
+) -> Iterator[tuple[Program, list[Variant]]]:
+    """Each of these modes that the function has, with its plan."""
+
+    def programs(modes: Iterable[str]) -> list[Program]:
+        return [found for mode in modes if (found := _program(function, mode, wrt, symmetric, style))]
+
+    for program in programs(mode for mode in MODES if mode in modes):
+        products = programs(_ASSEMBLED_FROM[program.mode] if program.derivatives is None else ())
+        yield program, planning.plan(program, products, style, spelling)
+
+
 class ModuleWriter:
     def __init__(
         self, functions: Sequence[Function], target: Target, checks: bool, wrt: Sequence[str] | None, symmetric: str
@@ -61,25 +79,21 @@ class ModuleWriter:
         return self.exported[-1]
 
     def _program(self, function: Function, mode: str) -> Program | None:
-        function = planning.cheaper(function)
-        return calculus.program(function, mode, self.wrt, self.symmetric, self.target.style.differentiated)
+        return _program(function, mode, self.wrt, self.symmetric, self.target.style)
 
     def definitions(self, function: Function, modes: Sequence[str]) -> Iterator[Statement]:
-        programs = [found for mode in MODES if mode in modes and (found := self._program(function, mode))]
+        plans = list(planned(function, modes, self.wrt, self.symmetric, self.target.style))
         helper = Names(self.own | self.public.taken).exact(f"_{self.names[function]}_arguments")
         self.public.taken.add(helper)
-        both = self._export(function, "value_and_grad") if any(x.mode == "grad" for x in programs) else helper
+        both = self._export(function, "value_and_grad") if any(x.mode == "grad" for x, _ in plans) else helper
         signature = arguments.Signature(function, self.own | {helper, both})
-        for program in programs:
-            sources = _ASSEMBLED_FROM[program.mode] if program.derivatives is None else ()
-            products = [found for mode in sources if (found := self._program(function, mode))]
-            variants = planning.plan(program, products, self.target.style, spelling)
+        for program, variants in plans:
             writer = Writer(signature, program, variants, self.target)
             name = self._export(function, program.mode * (program.mode != "value"))
             if program.mode == "grad":
                 yield gradient_alone(name, both, signature.params, program)
             yield writer.function(both if program.mode == "grad" else name, helper)
-        if programs and function.params:
+        if plans and function.params:
             yield arguments.helper(signature, helper, self.checks, self.symmetric, self.target.style.tuned)
 
     def text(self, functions: list[str], origin: str) -> str:
@@ -102,13 +116,13 @@ class ModuleWriter:
         imports = [x._replace(alias=table.get(x.alias, x.alias)) for x in imports]
         imports += [kernels.Import("builtins", name, table[name]) for name in table if name not in self.library.names]
         exported = assignment("__all__", bracketed(joined(map(quoted, sorted(self.exported))), "[]"))
-        source = "".join(c if c.isprintable() and c not in ":=" else "?" for c in origin)
+        first_line = f"{mark(origin)}. Do not edit."
         return (
             kernels.environment()
             .get_template(self.target.template)
             .render(
-                mark=f"{MARK}{f' from {source}' * bool(source)}. Do not edit.",
-                waived=_waived([*functions, *helpers, f"{MARK} from {source}. Do not edit."]),
+                mark=first_line,
+                waived=waived([*functions, *helpers, first_line]),
                 imports=kernels.import_sections(imports),
                 exported="\n".join(lines([exported])),
                 functions=functions,
@@ -117,7 +131,12 @@ class ModuleWriter:
         )
 
 
-def _waived(pieces: list[str]) -> list[str]:
+def mark(origin: str) -> str:
+    source = "".join(c if c.isprintable() and c not in ":=" else "?" for c in origin)
+    return f"{MARK} from {source}" if source else MARK
+
+
+def waived(pieces: list[str]) -> list[str]:
     """The lint rules that users' own names can break."""
     text = "\n".join(pieces)
     broken = {

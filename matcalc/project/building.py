@@ -28,8 +28,8 @@ def _texts(project: Project, entry: Entry) -> Iterator[tuple[str, str]]:
     with project.blaming(entry.keys["wrt" if entry.wrt else "source"]):
         job = Job(source, file=name, wrt=entry.wrt, symmetric=entry.symmetric, syntax=entry.syntax)
     job.origin = entry.source
-    with project.blaming(entry.keys["source"]):
-        module = job.generate(entry.target, entry.modes, entry.checks)
+    with project.blaming(entry.keys["plain" if entry.plain else "source"]):
+        module = job.generate(entry.target, entry.modes, entry.checks, entry.plain)
     yield entry.output, module
     if entry.tests:
         way = os.path.relpath(project.root / entry.output, (project.root / entry.tests).parent)

@@ -36,12 +36,11 @@ def tests_for(job: Job, target: str, module: str, way: str) -> str:
 
 def _entry_points(functions: list[Function], module: str) -> Iterator[dict[str, str]]:
     """For each function, the module's names by mode. A derived name gives way to one of the source's own."""
-    assignments = (line for line in ast.parse(module).body if isinstance(line, ast.Assign))
-    exported = next(ast.literal_eval(line.value) for line in assignments if ast.unparse(line.targets[0]) == "__all__")
+    defined = {line.name for line in ast.parse(module).body if isinstance(line, ast.FunctionDef)}
     own = Names()
     for name in [own.exact(function.name) for function in functions]:
         names = {"value": name} | {mode: Names(own.taken).exact(f"{name}_{mode}") for mode in _DERIVED}
-        yield {mode: found for mode, found in names.items() if found in exported}
+        yield {mode: found for mode, found in names.items() if found in defined}
 
 
 def _shapes(function: Function) -> list[tuple[tuple[int, ...], ...]]:

@@ -29,6 +29,7 @@ class Entry:
     modes: tuple[str, ...] | None = None
     wrt: tuple[str, ...] | None = None
     checks: bool = True
+    plain: bool = False
     symmetric: str = "full"
     syntax: str = "python"
 
@@ -164,6 +165,7 @@ _OPTIONS = {
     "modes": _modes,
     "wrt": _names,
     "checks": _flag,
+    "plain": _flag,
     "symmetric": _choice(("full", "lower"), "symmetric convention"),
     "syntax": _choice(language.SYNTAXES, "syntax"),
 }

@@ -8,19 +8,13 @@ import sys
 import numpy as np
 import pytest
 import sample_programs
-from generated_modules import build, formula, run, text
+from generated_modules import assert_lint_free, build, formula, run, text
 
 from matcalc import emit
 from matcalc.emit.code import Statement, definition
 from matcalc.emit.layout import docstring, lines
 
 K = np.array([[4.0, 2.0], [2.0, 5.0]])
-
-
-def assert_lint_free(code):
-    rules = ["--isolated", "--select", "E,F,W,I", "--line-length", "120", "--stdin-filename", "generated.py"]
-    done = subprocess.run([sys.executable, "-m", "ruff", "check", *rules], input=code, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout
 
 
 @pytest.mark.parametrize("topic", sample_programs.TOPICS)

@@ -2,10 +2,14 @@
 
 from pathlib import Path
 
+import plain_comparison
 import pytest
-from comparison import EXTRAS, Mismatch, compare
+from comparison import EXTRAS, Mismatch, compare, with_rules
+from disguises import disguised
 from numpy_oracle import FUNCTIONS, Unfit
 from random_programs import program
+
+from matcalc.errors import MatcalcError
 
 REGRESSIONS = (Path(__file__).parent / "regressions.mc").read_text(encoding="utf-8").split("\n\n")[1:]
 
@@ -38,3 +42,16 @@ def test_a_wrong_value_is_noticed(monkeypatch):
     monkeypatch.setitem(FUNCTIONS, "sin", FUNCTIONS["tanh"])
     with pytest.raises(Mismatch):
         compare("def f(x: vector[n]):\n    return sum(sin(x))\n", 0)
+
+
+@pytest.mark.parametrize("first", range(100, 130, 10))
+def test_plain_code(first):
+    compared = 0
+    for seed in range(first, first + 10):
+        try:
+            compared += plain_comparison.compare(with_rules(disguised(program(seed))))[1] > 0
+        except MatcalcError:
+            continue
+        except Exception as error:
+            raise AssertionError(f"seed {seed}:\n{program(seed)}") from error
+    assert compared >= 5

@@ -1,6 +1,8 @@
 """Modules straight from the emitter, with a count of the kernels and LAPACK routines that a call runs."""
 
 import collections
+import subprocess
+import sys
 import types
 
 import numpy as np
@@ -20,6 +22,12 @@ def run(code):
 
 def build(source, **options):
     return run(text(source, **options))
+
+
+def assert_lint_free(code):
+    rules = ["--isolated", "--select", "E,F,W,I", "--line-length", "120", "--stdin-filename", "generated.py"]
+    done = subprocess.run([sys.executable, "-m", "ruff", "check", *rules], input=code, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
 
 
 def formula(signature, body):
