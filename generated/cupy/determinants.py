@@ -235,6 +235,7 @@ def slogdet(A):
     return s, y
 
 
+@_checked
 def slogdet_jvp(args, tangents):
     """The value of slogdet at the tuple `args`, and its derivative along the tuple of `tangents` of (A,).
 
@@ -254,6 +255,7 @@ def slogdet_jvp(args, tangents):
     return (s, y), (ds, dy)
 
 
+@_checked
 def slogdet_vjp(A):
     """The value of slogdet, and a pullback from its cotangent to the gradient with respect to (A,).
 
@@ -265,6 +267,7 @@ def slogdet_vjp(A):
     lu_A = _lu(A, "A")
     s, y = _lu_slogdet(lu_A)
 
+    @_checked
     def pullback(cotangents):
         s_bar, y_bar = _sequence(cotangents, ("s_bar", "y_bar"), "the cotangent")
         _tangent(s_bar, s, 0, "s_bar")
@@ -338,15 +341,22 @@ def _fused(inputs, outputs, *statements):
     return cp.ElementwiseKernel(inputs, outputs, "\n".join(statements), "fused", preamble=_DEVICE_FUNCTIONS)
 
 
-def _max(x, axis=None, keepdims=False, *, initial, where=None):
-    """NumPy's `max`, with the two options that CuPy's lacks."""
-    if x.size == 0:
-        return x.sum(axis, keepdims=keepdims) + initial
-    return cp.maximum((x if where is None else cp.where(where, x, initial)).max(axis, keepdims=keepdims), initial)
+def _add_diagonal(A, d, overwrite=False):
+    """A + diag(d)."""
+    return cp.where(cp.eye(A.shape[-1], dtype=bool), A + (d[..., None] if getattr(d, "ndim", 0) else d), A)
 
 
-def _min(x, axis=None, *, initial):
-    return -_max(-x, axis, initial=-initial)
+def _per_item(alpha, rank):
+    """A number, or a batch of scalars, ready to multiply values of this rank."""
+    return alpha[(...,) + (None,) * rank] if isinstance(alpha, cp.ndarray) else alpha
+
+
+def _combine(product, alpha, addend, beta, rank):
+    """alpha * product + beta * addend, where the addend may be None."""
+    if addend is None:
+        return _scaled(product, alpha, rank)
+    operands = _per_item(alpha, rank), product, _per_item(beta, rank), addend
+    return _fused("a, x, b, y", "r", "r = a * x + b * y;")(*operands)
 
 
 # A thread for each matrix turns LAPACK's row swaps into the order in which they leave the rows.
@@ -363,21 +373,14 @@ _APPLY_SWAPS = cp.ElementwiseKernel(
 )
 
 
-class _LU:
-    """The packed factors of A's rows, taken in `order`, and the swaps that lead to that order."""
-
-    def __init__(self, A, name):
-        self.A, self.name, self.flipped, self.known_regular, self.balanced = A, name, False, False, None
-        (m, n), count = A.shape[-2:], math.prod(A.shape[:-2])
-        self.packed, self.swaps = _eliminate(A) if min(m, n) <= 4 * count or not A.size else _factor_each(A)
-        self.order = cp.broadcast_to(cp.arange(m, dtype=cp.int32), A.shape[:-1]).copy()
-        if A.size:
-            _APPLY_SWAPS(self.swaps, min(m, n), m, self.order, size=count)
-
-
-def _lu(A, name):
-    """Factor a matrix. A singular one is refused only when it is solved with."""
-    return _LU(A, name)
+def _getrf(A):
+    """The packed factors of A's rows, the order that those are taken in, and its determinant."""
+    (m, n), count = A.shape[-2:], math.prod(A.shape[:-2])
+    packed, swaps = _eliminate(A) if min(m, n) <= 4 * count or not A.size else _factor_each(A)
+    order = cp.broadcast_to(cp.arange(m, dtype=cp.int32), A.shape[:-1]).copy()
+    if A.size:
+        _APPLY_SWAPS(swaps, min(m, n), m, order, size=count)
+    return packed, order, _swap_sign(swaps, 0, A)
 
 
 def _eliminate(A):
@@ -404,25 +407,48 @@ def _factor_each(A):
     return (packed, swaps) if cp.isfinite(packed).all() else _eliminate(A)
 
 
-def _lu_substitute(F, B, transposed=False, overwrite=False):
-    """A⁻¹ B or A⁻ᵀ B, without the test for a singular A."""
-    if transposed:
-        X = _substitute(F.packed.mT, _substitute(F.packed.mT, B, True), False, unit=True)
-        return _rows(X, cp.argsort(F.order, -1))
-    return _substitute(F.packed, _substitute(F.packed, _rows(B, F.order), True, unit=True), False)
+class _LazyLU:
+    """An LU record that is tested when a field is first read. The test waits, and a determinant does without it."""
+
+    def __init__(self, untested):
+        self.untested = untested
+
+    @functools.cached_property
+    def tested(self):
+        return _tested_lu(self.untested)
+
+    def __getattr__(self, field):
+        return getattr(self.tested, field)
 
 
-def _rows(B, order):
-    """B's rows in this order."""
-    if order.ndim == 1:
-        return B.take(order, -2)
-    shape = _batch_shape((B, 2), (order, 1)) + B.shape[-2:]
-    return cp.take_along_axis(cp.broadcast_to(B, shape), cp.broadcast_to(order[..., None], shape), -2)
+def _lu(A, name):
+    return _LazyLU(_untested_lu(A, name))
 
 
-def _lu_inverse(F):
-    """A⁻¹."""
-    return _lu_solve(F, _eye(F.A.shape[-1], F.A))
+def _lu_det(F):
+    return _pivot_product(F.untested)
+
+
+def _require_regular(F):
+    def cause():
+        return "singular to working precision" if cp.isfinite(F.A).all() else "not finite"
+
+    _require(F.regular, f"{F.name} is ", detail=cause)
+    return F
+
+
+def _adjugate(F):
+    return _adjugate_value(F)
+
+
+def _oriented_svd(A, name):
+    """U, s, Vt, and det(U) det(Vt)."""
+    U, s, Vt = _svd(A, name)
+    return U, s, Vt, cp.sign(_lu_det(_lu(U @ Vt, name)))
+
+
+def _copy(x):
+    return x.copy()
 
 
 def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
@@ -439,77 +465,24 @@ def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
     return _combine(_matmul(A, x[..., None])[..., 0], alpha, y, beta, 1)
 
 
-def _dot(x, y):
-    return _inner(x, y, 1)
-
-
-def _inner(A, B, rank=2):
-    """The sum of A * B over the last `rank` axes."""
-    return (A * B).sum(tuple(range(-rank, 0)))
-
-
-def _iterated(routine, A, name, **options):
-    """Call a routine that iterates. Only a wait shows that it converged, and it must not meet what is not finite."""
-    finite = _masked(_require_finite(A, name), cp.isfinite(A))
-    try:
-        with cupyx.errstate(linalg="raise"):
-            return routine(finite, **options)
-    except cp.linalg.LinAlgError as error:
-        raise cp.linalg.LinAlgError(f"the spectrum of {name} did not converge") from error
-
-
-def _svd(A, name):
-    """The thin SVD. The entry of largest magnitude in each column of U is positive."""
-    U, s, Vt = _iterated(cp.linalg.svd, A, name, full_matrices=False)
-    signs = _leading_signs(U)
-    return U * signs[..., None, :], s, Vt * signs[..., None]
-
-
-def _masked(A, keep):
-    return cp.where(keep, A, 0)
-
-
-def _add_diagonal(A, d, overwrite=False):
-    """A + diag(d)."""
-    return cp.where(cp.eye(A.shape[-1], dtype=bool), A + (d[..., None] if getattr(d, "ndim", 0) else d), A)
-
-
-def _per_item(alpha, rank):
-    """A number, or a batch of scalars, ready to multiply values of this rank."""
-    return alpha[(...,) + (None,) * rank] if isinstance(alpha, cp.ndarray) else alpha
-
-
-def _scaled(x, alpha, rank):
-    """alpha x. Comparing a device scalar with 1 would cost a wait."""
-    return x * _per_item(alpha, rank) if isinstance(alpha, cp.ndarray) or alpha != 1 else x
-
-
-def _combine(product, alpha, addend, beta, rank):
-    """alpha * product + beta * addend, where the addend may be None."""
-    if addend is None:
-        return _scaled(product, alpha, rank)
-    operands = _per_item(alpha, rank), product, _per_item(beta, rank), addend
-    return _fused("a, x, b, y", "r", "r = a * x + b * y;")(*operands)
-
-
-def _substitute(T, B, lower, overwrite=False, unit=False):
-    """T⁻¹ B, reading one triangle of T, with ones for its diagonal if `unit`. CuPy does not broadcast the batch."""
-    batch = _batch_shape((T, 2), (B, 2))
+def _trsm(T, B, lower, transposed, unit=False):
     if not (T.size and B.size):
-        return cp.empty(batch + B.shape[-2:], B.dtype)
+        return cp.empty(B.shape, B.dtype)
+    T, lower = (T.mT, not lower) if transposed else (T, lower)
     if T.ndim > 2:
-        return solve_triangular(_expand(T, 2, batch), _expand(B, 2, batch), lower=lower, unit_diagonal=unit)
+        return solve_triangular(cp.ascontiguousarray(T), cp.ascontiguousarray(B), lower=lower, unit_diagonal=unit)
     # cuBLAS reads Fortran order, so a matrix in C order goes as its transpose, without a copy.
     T, trans, lower = (T.T, "T", not lower) if T.flags.c_contiguous else (T, "N", lower)
-    return _on_columns(lambda X: solve_triangular(T, X, trans, lower, unit), B)
+    return solve_triangular(T, B, trans, lower, unit)
 
 
-def _substitute_vector(T, y, lower, unit=False):
-    return _substitute(T, y[..., None], lower, unit=unit)[..., 0]
-
-
-def _probe(n, dtype):
-    return cp.asarray(_host_probe(n, dtype))
+def _spectrum(routine, A, name, **options):
+    """Call a routine that iterates. Only a wait shows that it converged."""
+    try:
+        with cupyx.errstate(linalg="raise"):
+            return routine(_require_finite(A, name), **options)
+    except cp.linalg.LinAlgError as error:
+        raise cp.linalg.LinAlgError(f"the spectrum of {name} did not converge") from error
 
 
 _PENDING = contextvars.ContextVar("pending checks")
@@ -520,13 +493,13 @@ def _defer(doubts, examine):
     _PENDING.get().append((doubts.any(), examine))
 
 
-def _refuse(faults, error):
-    """If any of the faults holds, raise `error()` before a result is handed out."""
+def _require(holds, message, error=np.linalg.LinAlgError, detail=str):
+    """Refuse before a result is handed out, unless every entry of `holds` is true. `detail()` ends the message."""
 
-    def fail():
-        raise error()
+    def refuse():
+        raise error(message + detail())
 
-    _defer(faults, fail)
+    _defer(~holds, refuse)
 
 
 def _settle():
@@ -541,71 +514,14 @@ def _settle():
                 _settle()
 
 
-def _full(shape, value, like):
-    return cp.full(shape, value, getattr(like, "dtype", float))[()]
-
-
-def _eye(n, like):
-    return cp.eye(n, dtype=getattr(like, "dtype", float))
-
-
-def _sequence(values, names, label):
-    """Refuse anything but a tuple or list with an item for each name."""
-    if not isinstance(values, tuple | list) or len(values) != len(names):
-        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
-    return values
-
-
-def _diagonal_slogdet(d):
-    return cp.sign(d).prod(-1), cp.log(cp.abs(d)).sum(-1)
-
-
-def _adjugate(F):
-    """The adjugate from an LU record, or from the SVD where the matrix is singular."""
-    singular = _singular_items(F)
-    if F.known_regular:
-        fraction, exponent = _split_det(F.balanced.lu if F.balanced else F)
-        exponent = exponent + _det_exponent(F.balanced) if F.balanced else exponent
-        if _max(cp.abs(exponent), initial=0) < 100:  # The determinant itself is within range.
-            return _scaled(_lu_inverse(F), cp.ldexp(fraction, exponent), 2)
-        return cp.ldexp(_scaled(_lu_inverse(F), fraction, 2), exponent[..., None, None])
-    if not singular.all():
-        result = cp.empty(F.A.shape, F.A.dtype)
-        for items in singular, ~singular:
-            result[items] = _adjugate(_lu(F.A[items], F.name))
-        return result
-    U, s, Vt, sign = _oriented_svd(F.A, F.name)
-    return _matmul(Vt.mT * _products_without(s, 1)[..., None, :], U.mT, sign)
-
-
-def _oriented_svd(A, name):
-    """U, s, Vt, and det(U) det(Vt)."""
-    U, s, Vt = _svd(A, name)
-    return U, s, Vt, _factored_slogdet(_lu(U, name))[0] * _factored_slogdet(_lu(Vt, name))[0]
-
-
-def _products_without(s, count):
-    """The product of s without entry i (count 1), or without two different entries i and j (count 2)."""
-    zero = (s == 0).astype(int)
-    nonzero = cp.where(zero, 1, s)
-    (fraction, exponent), (fractions, exponents) = _split_product(nonzero), cp.frexp(nonzero)
-    fraction, exponent = fraction[..., None] / fractions, exponent[..., None] - exponents
-    zeros_left = zero.sum(-1, keepdims=True) - zero
-    if count == 2:
-        fraction = fraction[..., None] / fractions[..., None, :]
-        exponent = exponent[..., None] - exponents[..., None, :]
-        zeros_left = cp.where(cp.eye(s.shape[-1], dtype=bool), 1, zeros_left[..., None] - zero[..., None, :])
-    return cp.ldexp(cp.where(zeros_left, 0, fraction), exponent)
-
-
-_DOUBLE = cp.dtype(cp.float64)
+_DOUBLE = np.dtype(np.float64)
 
 
 def _dtype(*values):
     """float32 if all the arrays are, else float64. Python numbers have no say."""
     dtypes = [getattr(value, "dtype", _DOUBLE) for value in values if type(value) not in (bool, int, float)]
     single = dtypes and all(getattr(dtype, "char", None) == "f" for dtype in dtypes)
-    return cp.dtype(cp.float32) if single else _DOUBLE
+    return np.dtype(np.float32) if single else _DOUBLE
 
 
 def _arrays(names, *values):
@@ -615,6 +531,61 @@ def _arrays(names, *values):
             dtype = _dtype(*values)
             return [_array(value, dtype, name) for name, value in zip(names, values)]
     return values
+
+
+def _tangent(t, like, rank, name):
+    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
+    t = _array(t, like.dtype, name)
+    if t.shape == like.shape:
+        return t
+    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
+    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
+        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
+    return cp.broadcast_to(t, like.shape)
+
+
+def _is_array(x):
+    return isinstance(x, cp.ndarray)
+
+
+def _known(flag):
+    """The truth of a flag. Only a target that traces may not know it."""
+    return bool(flag)
+
+
+def _when(flags, general, usual):
+    return general() if flags.any() else usual()
+
+
+def _constant(x):
+    """A target that differentiates by itself would hold x constant."""
+    return x
+
+
+def _adjugate_value(F):
+    """From the SVD if the matrix is singular or its determinant out of range."""
+    det = _pivot_product(F)
+
+    def from_svd():
+        U, s, Vt, sign = _oriented_svd(F.A, F.name)
+        return _matmul(Vt.mT * _products_without(s, 1)[..., None, :], U.mT, sign) + _lifted(0 * _largest(F.A, 2), 2)
+
+    def from_lu():
+        return _scaled(_lu_substitute(F, _eye(F.A.shape[-1], F.A)), det, 2)
+
+    usual = F.regular & cp.isfinite(det) & (cp.abs(det) >= cp.finfo(det.dtype).tiny)
+    return _when(~usual, lambda: cp.where(_lifted(usual, 2), from_lu(), from_svd()), from_lu)
+
+
+def _products_without(s, count):
+    """The products of s without one entry, or without two different ones."""
+
+    def sums_without(x):
+        rest = cp.sum(x, -1)[..., None] - x
+        return rest if count == 1 else rest[..., None] - x[..., None, :]
+
+    products = cp.where(sums_without(_cast(s == 0, s)) > 0, 0, cp.exp(sums_without(cp.log(_nonzero(s)))))
+    return products if count == 1 else cp.where(_eye(s.shape[-1], s) == 0, products, 0)
 
 
 def _check_shapes(*arguments):
@@ -632,279 +603,360 @@ def _check_shapes(*arguments):
                 raise ValueError(f"{name} has shape {shape}, but is declared [{', '.join(map(str, dims))}]{reason}")
         if split and shape[:split] != batch:
             try:
-                batch = cp.broadcast_shapes(batch, shape[:split])
+                batch = np.broadcast_shapes(batch, shape[:split])
             except ValueError:
                 raise ValueError(f"{name} has batch shape {shape[:split]}, which does not match {batch}") from None
     return batch
 
 
-def _tangent(t, like, rank, name):
-    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
-    t = _array(t, like.dtype, name)
-    if t.shape == like.shape:
-        return t
-    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
-    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
-        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
-    return cp.broadcast_to(t, like.shape)
+def _sequence(values, names, label):
+    """Refuse anything but a tuple or list with an item for each name."""
+    if not isinstance(values, tuple | list) or len(values) != len(names):
+        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
+    return values
 
 
-# `lu` factors the matrix with its rows and columns divided by these powers of two.
-_Balanced = collections.namedtuple("_Balanced", "lu rows columns")
+def _cast(x, like):
+    return x.astype(like.dtype)
 
 
-_ZERO_EXPONENT = -(2**20)
+def _full(shape, value, like):
+    return cp.full(shape, value, getattr(like, "dtype", float))[()]
 
 
-def _exponents(x):
-    """Scales are kept as exponents, since their products may leave the range."""
-    return cp.where(x == 0, _ZERO_EXPONENT, cp.frexp(x)[1])
+def _eye(n, like):
+    return cp.eye(n, dtype=getattr(like, "dtype", float))
 
 
-def _balanced_lu(A, sound):
-    """Factor A with scales that bring its condition number near the least. The `sound` items keep their pivots.
-
-    The best scales of the rows are |A| x, for the Perron vector x of |A⁻¹| |A|. Each solve is a step towards it.
-    """
-    exponents = _exponents(A)
-    scaled = _scaled_lu(A, exponents, exponents.max(-1))
-    for _ in range(2):
-        F, size = scaled.lu, cp.abs(scaled.lu.A)
-        # A pivot of zero may be the work of the scaling too.
-        F.packed = _add_diagonal(F.packed, cp.finfo(A.dtype).eps * (_diagonal(F.packed) == 0))
-        x = _lu_substitute(F, (size.max(-1) * _probe(A.shape[-1], A.dtype))[..., None])[..., 0]
-        rows = scaled.rows + cp.frexp(_matvec(size, cp.abs(x)))[1]
-        scaled = _scaled_lu(A, exponents, cp.where(sound[..., None], 0, rows))
-    return scaled
-
-
-def _scaled_lu(A, exponents, rows):
-    rows, columns = _centred(rows, (exponents - rows[..., None]).max(-2))
-    scaled = cp.ldexp(A, -rows[..., None] - columns[..., None, :])
-    return _Balanced(_lu(scaled.mT.copy().mT, ""), rows, columns)  # In C order it would be pivoted by columns.
-
-
-def _centred(rows, columns):
-    """Share the common scale evenly, so that a solve's intermediate values stay in range."""
-    shift = (columns.max(-1, keepdims=True) - rows.max(-1, keepdims=True)) // 2
-    return rows + shift, columns - shift
-
-
-def _det_exponent(scaled):
-    """The power of two that the scaling took out of the determinant."""
-    return (scaled.rows + scaled.columns).sum(-1)
-
-
-def _unscaled_solve(solve, multiply, scales, B, transposed):
-    """A⁻¹ B or A⁻ᵀ B, from functions that solve and multiply with the scaled matrix or its transpose."""
-    before, after = (scales.columns, scales.rows) if transposed else (scales.rows, scales.columns)
-    B = cp.ldexp(B, -before[..., None])
-    X = solve(B)
-    # Refinement frees the error from the scales, which are only near the best.
-    X = X + solve(B - multiply(X))
-    return cp.ldexp(X, -after[..., None])
+def _arange(n, like):
+    return cp.arange(n)
 
 
 def _batch_shape(*operands):
     """The broadcast batch shape of (value, rank) pairs."""
     batch = ()
-    for value, rank in operands:
-        if value.ndim > rank:
-            batch = cp.broadcast_shapes(batch, value.shape[: value.ndim - rank])
+    for x, rank in operands:
+        # Only unequal shapes go to NumPy, which would fix a size that a trace leaves open.
+        if x.ndim > rank and (own := tuple(x.shape[: x.ndim - rank])) != batch:
+            batch = np.broadcast_shapes(batch, own) if batch else own
     return batch
 
 
-def _expand(value, rank, batch):
-    """The value with exactly this batch shape."""
-    if not batch:
-        return value
-    shape = batch + value.shape[value.ndim - rank :]
-    return value if value.shape == shape else cp.broadcast_to(value, shape).copy()
+def _broadcast(x, rank, batch):
+    return cp.broadcast_to(x, (*batch, *x.shape[x.ndim - rank :]))
+
+
+def _expand(x, rank, batch):
+    """x with exactly this batch shape."""
+    return x if not batch or x.shape[: x.ndim - rank] == batch else _copy(_broadcast(x, rank, batch))
+
+
+def _lifted(x, rank):
+    """A batch of scalars, with axes to broadcast against a batch of arrays."""
+    return x[(...,) + (None,) * rank]
+
+
+def _scaled(x, alpha, rank):
+    """alpha x, for a number or a batch of scalars alpha."""
+    if _is_array(alpha):
+        return x * _lifted(alpha, rank)
+    return x if isinstance(alpha, int | float) and alpha == 1 else x * alpha
+
+
+def _eps(x):
+    return float(cp.finfo(x.dtype).eps)
+
+
+def _largest(x, rank=1):
+    """The largest magnitude in the last axes, or zero if they are empty. It takes no part in a derivative."""
+    if not math.prod(x.shape):
+        return _full(x.shape[: x.ndim - rank], 0, x.real)
+    return cp.amax(cp.abs(_constant(x)), tuple(range(-rank, 0)))
+
+
+def _nonzero(x):
+    """x, with ones for its zeros."""
+    return cp.where(x == 0, 1, x)
+
+
+def _probe(n, like, seed=1):
+    """A fixed vector with entries in [-1, 1] and no pattern."""
+    return cp.sin(_cast(_arange(n, like) + seed, like) ** 2 * (seed + 0.37))
 
 
 def _on_columns(f, B):
     """Apply f, which treats a matrix column by column, to a whole batch in one call."""
-    if B.ndim > 2:
-        X = _on_columns(f, B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
-        return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
-    if B.shape[1] < _BLAS_LIMIT:
+    if B.ndim == 2:
         return f(B)
-    return cp.concatenate([f(B[:, j : j + _BLAS_LIMIT // 2]) for j in range(0, B.shape[1], _BLAS_LIMIT // 2)], 1)
+    columns = cp.moveaxis(B, -2, 0)
+    X = f(cp.reshape(columns, (B.shape[-2], math.prod(columns.shape[1:]))))
+    return cp.moveaxis(cp.reshape(X, (X.shape[0], *columns.shape[1:])), 0, -2)
 
 
-# SciPy's BLAS counts in 32 bits, and may give a wrong result in silence. Arrays this large go in pieces, or to NumPy.
-_BLAS_LIMIT = 2**31
+def _repeat(count, advance, state):
+    for index in range(count):
+        state = advance(index, state)
+    return state
 
 
-# What forming and factoring a singular matrix may leave of its zero, by item size: 4 ε, and 16 ε where digits abound.
-_ROUNDING = {4: 2.0**-21, 8: 2.0**-48}
+def _balanced_lu(F):
+    """F's fields from `packed` on. Unless A is singular, they are those of a scaled copy.
+
+    The best scales of the rows are |A| x, for the Perron vector x of |A⁻¹| |A|. Each solve is a step towards it.
+    """
+    A = _constant(F.A)
+    logs = cp.log2(cp.abs(A))
+
+    def improved(_, rows):
+        G = _scaled_lu(A, logs, rows)
+        # A pivot of zero may be the work of the scaling too.
+        G = G._replace(packed=_add_diagonal(G.packed, _eps(A) * _cast(_diagonal(G.packed) == 0, A)), rows=None)
+        x = _lu_substitute(G, (_largest(G.A) * _probe(A.shape[-1], A))[..., None])[..., 0]
+        return rows + _whole(cp.log2(_matvec(cp.abs(G.A), cp.abs(x))))
+
+    rows = _repeat(2, improved, _whole(cp.amax(logs, -1)))
+    G = _scaled_lu(F.A, logs, cp.where(F.regular[..., None], 0, rows))
+    regular = F.regular | _has_regular_factors(G)
+    # A singular matrix keeps its first factors, for its determinant. Their zeros must not meet a derivative.
+    pairs = zip(G._replace(regular=regular)[2:], F._replace(packed=_constant(F.packed))[2:], (2, 1, 0, 0, 1, 1))
+    return tuple(cp.where(_lifted(regular, rank), new, old) for new, old, rank in pairs)
 
 
-# The probe is taken to have at least this much of a singular direction.
-_LEAST_SHARE = 1e-4
+def _scaled_lu(A, logs, rows):
+    """Scales are kept as exponents, since their products may leave the range."""
+    columns = _whole(cp.amax(logs - rows[..., None], -2))
+    # The two share the common scale evenly, so that a solve's intermediate values stay in range.
+    shift = _whole((cp.amax(columns, -1) - cp.amax(rows, -1)) / 2)[..., None]
+    scaled = _shifted(A, -rows[..., None] - columns[..., None, :])
+    return _LU(scaled, "", *_getrf(scaled), None, rows + shift, columns - shift)
 
 
-def _is_regular(solve, T, squares, tolerance):
+def _unscaled_solve(F, B, transposed):
+    """A⁻¹ B or A⁻ᵀ B, from the factors of the scaled matrix."""
+    before, after = (F.columns, F.rows) if transposed else (F.rows, F.columns)
+
+    def solve(Y):
+        X = _lu_substitute(F._replace(rows=None), _shifted(Y, -before[..., None]), transposed)
+        return _shifted(X, -after[..., None])
+
+    # Refinement frees the error from the scales, which are only near the best.
+    X = solve(B)
+    return _when(F.rows != 0, lambda: X + solve(B - (F.A.mT if transposed else F.A) @ X), lambda: X)
+
+
+def _whole(exponents):
+    return cp.where(cp.isfinite(exponents), cp.ceil(exponents), 0)
+
+
+def _shifted(x, exponents):
+    """x times these powers of two, in two steps that stay in range."""
+    limit = -math.log2(cp.finfo(x.dtype).tiny)
+    half = cp.clip(cp.floor(exponents / 2), -limit, limit)
+    return x * 2.0**half * 2.0 ** cp.clip(exponents - half, -limit, limit)
+
+
+def _require_finite(A, name):
+    """Refuse NaN and infinity, and keep them from routines that would raise or never end."""
+    finite = cp.isfinite(A)
+    _require(finite, f"{name} is not finite")
+    return cp.where(finite, A, 0)
+
+
+def _rounding(A):
+    """What forming and factoring a singular matrix may leave of its zero."""
+    return max(4 * _eps(A), 2.0**-48)
+
+
+def _is_regular(solve, pivots, squares, tolerance):
     """Whether the matrix, with its columns scaled to unit length, has no singular value below the tolerance.
 
-    T holds its factors, with the pivots on the diagonal, and `solve(T, x, transposed)` applies its inverse.
-    `squares` are the squared lengths of its columns.
+    `solve(x, transposed)` applies its inverse, and `squares` are the squared lengths of its columns.
     """
-    if T.ndim == 2:
-        return cp.asarray(_has_volume(T, squares, tolerance) or _damps_probe(solve, T, squares, tolerance))
-    shares = cp.square(_diagonal(T))
-    shares /= squares
-    regular = shares.prod(-1) > 4 * tolerance**2
-    if regular.all():
-        return regular
-    doubtful = ~regular
-    if 8 * doubtful.sum() > doubtful.size:  # To pick out many items costs more than to solve with all.
-        return _damps_probe(solve, T, squares, tolerance)
-    regular[doubtful] = _damps_probe(solve, T[doubtful], squares[doubtful], tolerance)
-    return regular
+    shares = pivots * pivots / squares
+
+    def examined():
+        return (shares > tolerance**2).all(-1) & _damps_probe(solve, cp.sqrt(squares), tolerance)
+
+    # A proof without a solve: no singular value is below |det| / √e.
+    clear = cp.prod(shares, -1) > 4 * tolerance**2
+    if pivots.shape[-1] > 64:  # It seldom passes, and a traced branch costs a copy.
+        return clear if _known(clear.all()) else clear | examined()
+    return _when(~clear, lambda: clear | examined(), lambda: clear)
 
 
-def _has_volume(T, squares, tolerance):
-    """A proof without a solve: with columns of unit length, no singular value is below |det| / √e."""
-    if len(T) > 64:  # A large matrix seldom passes.
-        return False
-    det = math.prod(T.diagonal().tolist())  # Lists beat arrays on small matrices.
-    return det * det > 4 * tolerance * tolerance * math.prod(squares.tolist()) > 0
+def _damps_probe(solve, lengths, tolerance):
+    """Inverse iteration. Times the tolerance, the inverse shrinks all but a singular direction."""
+
+    def twice(x):
+        half = tolerance * solve(lengths * x, True)
+        return half, lengths * solve(half, False) * tolerance
+
+    def shrinks():
+        half, whole = twice(x)
+        return vanished | (_dot(whole, whole) < _dot(half, half))
+
+    # The probe is taken to have at least 1e-4 of a singular direction.
+    x = twice(_probe(lengths.shape[-1], lengths))[1]
+    vanished = _dot(x, x) < 1e-8
+    return _when(~vanished, shrinks, lambda: vanished)
 
 
-def _damps_probe(solve, T, squares, tolerance):
-    """`_is_regular` by inverse iteration. Times the tolerance, the inverse shrinks all but a singular direction."""
-    x, lengths, size = _probe(squares.shape[-1], squares.dtype), cp.sqrt(squares), cp.inf
-    for transposed in (True, False) * 3:
-        x = solve(T, lengths * x, True) if transposed else lengths * solve(T, x, False)
-        previous, size = size, _dot(x, x) * tolerance**2
-        vanished, shrinks = size < _LEAST_SHARE**2, size < previous
-        settled = vanished | ~shrinks
-        if settled.all() if settled.ndim else settled:
-            break
-        x *= tolerance
-    return vanished | shrinks
+def _relu(x):
+    return cp.where(x <= 0, 0, x)
 
 
-def _singular_items(F):
-    """Which matrices of the batch are singular to working precision, or not finite."""
-    regular = _has_regular_factors(F)
-    F.known_regular = bool(regular.all() if regular.ndim else regular)
-    if not F.known_regular:
-        F.balanced = _balanced_lu(F.A, regular)
-        regular = regular | _has_regular_factors(F.balanced.lu)
-        F.known_regular = bool(regular.all())
-    return ~regular
+def _sign(x):
+    return cp.where(cp.isnan(x), math.nan, cp.sign(x))
+
+
+# The factors are those of A with its rows and columns divided by these powers of two, if any.
+_LU = collections.namedtuple("_LU", "A name packed order sign regular rows columns", defaults=[None] * 2)
+
+
+def _untested_lu(A, name):
+    return _LU(A, name, *_getrf(A), None)
+
+
+def _tested_lu(F):
+    """The record with its verdict, and with the factors of a scaled copy if the first ones leave a doubt."""
+    F, A = F._replace(regular=_has_regular_factors(F)), F.A
+    if not math.prod(A.shape) or _known(F.regular.all()):
+        return F
+    zeros = cp.zeros_like(_constant(_diagonal(A)))
+    F = F._replace(rows=zeros, columns=zeros)
+
+    def turned(packed, *rest):
+        """A traced branch gives its results in C order, and LAPACK's factors are in the other."""
+        return packed.mT, *rest
+
+    return _LU(A, F.name, *turned(*_when(~F.regular, lambda: turned(*_balanced_lu(F)), lambda: turned(*F[2:]))))
 
 
 def _has_regular_factors(F):
     """Partial pivoting errs in proportion to each column's length, whatever the scales of the rows."""
-    squares = _column_squares(F.A.mT if F.flipped else F.A)
-    return _is_regular(_packed_solve, F.packed, squares, _ROUNDING[F.A.itemsize])
+    A, F = _constant(F.A), F._replace(packed=_constant(F.packed), rows=None)
+
+    def solve(y, transposed):
+        return _lu_substitute(F, y[..., None], transposed)[..., 0]
+
+    # Where the squares leave the range, a length errs on the long side.
+    return _is_regular(solve, _diagonal(F.packed), cp.sum(A * A, -2) + cp.finfo(A.dtype).tiny, _rounding(A))
 
 
-def _column_squares(A):
-    """The squared lengths, in one pass. Where they leave the range, they err on the long side."""
-    return _dot(A.mT, A.mT) + cp.finfo(A.dtype).tiny
+def _lu_substitute(F, B, transposed=False, overwrite=False):
+    """A⁻¹ B or A⁻ᵀ B, without the test for a singular A."""
+
+    def solve(X):
+        batch = X.shape[:-2]
+        return _getrs(_broadcast(F.packed, 2, batch), _broadcast(F.order, 1, batch), X, transposed)
+
+    return _solve_batch(solve, F.packed, B) if F.rows is None else _unscaled_solve(F, B, transposed)
 
 
-def _packed_solve(packed, y, transposed):
-    """(L U)⁻¹ y, or its transpose's."""
-    T = packed.mT if transposed else packed
-    return _substitute_vector(T, _substitute_vector(T, y, True, not transposed), False, transposed)
-
-
-def _require_regular(F):
-    if not F.known_regular:
-        _singular_items(F)
-    if not F.known_regular:
-        cause = "singular to working precision" if cp.isfinite(F.A).all() else "not finite"
-        raise cp.linalg.LinAlgError(f"{F.name} is {cause}")
-    return F
-
-
-def _lu_solve(F, B, transposed=False, right=False, overwrite=False):
+def _lu_solve(F, B, transposed=False, right=False):
     """A⁻¹ B, or B A⁻¹; with Aᵀ for A if `transposed`."""
     if right:
-        return _lu_solve(F, B.mT, not transposed, overwrite=overwrite).mT
-    if not _require_regular(F).balanced:
-        return _lu_substitute(F, B, transposed, overwrite)
-    G = F.balanced.lu
-    M = G.A.mT if transposed else G.A
-    return _unscaled_solve(lambda X: _lu_substitute(G, X, transposed), lambda X: M @ X, F.balanced, B, transposed)
+        return _lu_solve(F, B.mT, not transposed).mT
+    return _lu_substitute(_require_regular(F), B, transposed)
 
 
-def _swap_sign(F):
-    """The determinant of the row permutation."""
-    count = (F.swaps != cp.arange(F.swaps.shape[-1])).sum(-1)
-    return (1 - 2 * (count % 2)).astype(F.packed.dtype)
+def _lu_inverse(F):
+    return _lu_solve(F, _eye(F.A.shape[-1], F.A))
 
 
-def _split_product(x):
-    """The product along the last axis as a fraction and a power of two, so that it cannot overflow."""
-    fractions, exponents = cp.frexp(x)
-    fraction, exponent = cp.ones(x.shape[:-1], x.dtype), exponents.sum(-1)
-    for start in range(0, x.shape[-1], 64):
-        fraction, carry = cp.frexp(fraction * fractions[..., start : start + 64].prod(-1))
-        exponent = exponent + carry
-    return fraction, exponent
+def _getrs(packed, order, B, transposed):
+    """Solve with packed factors of a matrix's rows, taken in this order."""
+
+    def unit_solve(X):
+        return _trsm(packed, X, True, transposed, unit=True)
+
+    if transposed:
+        return cp.take_along_axis(unit_solve(_trsm(packed, B, False, True)), cp.argsort(order)[..., None], -2)
+    return _trsm(packed, unit_solve(cp.take_along_axis(B, order[..., None], -2)), False, False)
 
 
-def _split_det(F):
-    """The determinant of F's own factors, as a fraction and a power of two."""
-    fraction, exponent = _split_product(_diagonal(F.packed))
-    return _swap_sign(F) * fraction, exponent
+def _swap_sign(swaps, first, like):
+    """The determinant of LAPACK's row swaps, whose rows count from `first`."""
+    return _cast(1 - 2 * (cp.sum(swaps != first + _arange(swaps.shape[-1], swaps), -1) % 2), like)
 
 
-def _lu_det(F):
-    return cp.ldexp(*_split_det(F)) + _nan_unless_finite(F.A)
-
-
-def _nan_unless_finite(A):
-    """Zero for each finite matrix, else NaN: elimination can skip an entry that it would multiply by zero."""
-    return cp.where(cp.isfinite(A).all((-2, -1)), 0, cp.nan).astype(A.dtype)
-
-
-def _factored_slogdet(F):
-    """The sign of the factors' determinant, and the log of its absolute value."""
-    if F.balanced:
-        sign, magnitude = _factored_slogdet(F.balanced.lu)
-        return sign, magnitude + (_det_exponent(F.balanced) * math.log(2)).astype(sign.dtype)
-    sign, magnitude = _diagonal_slogdet(_diagonal(F.packed))
-    return _swap_sign(F) * sign, magnitude
+def _pivot_product(F):
+    factors = [_diagonal(F.packed), *(() if F.rows is None else (2.0**F.rows, 2.0**F.columns))]
+    # Elimination can skip a NaN that it would multiply by zero.
+    return F.sign * _diagonal_det(_concat(factors, -1, 1)) + 0 * _largest(F.A, 2)
 
 
 def _lu_slogdet(F):
-    """The same for A. The pivot that rounding leaves of a zero has neither a sign nor a size."""
-    singular = None if F.known_regular else _singular_items(F)
-    sign, magnitude = _factored_slogdet(F)
-    if F.known_regular:
-        return sign, magnitude
-    spoiled = _nan_unless_finite(F.A)
-    return cp.where(singular, 0, sign) + spoiled, cp.where(singular, -cp.inf, magnitude) + spoiled
+    """The pivot that rounding leaves of a zero has neither a sign nor a size."""
+    sign, magnitude = _diagonal_slogdet(_diagonal(F.packed))
+    if F.rows is not None:
+        magnitude = magnitude + math.log(2) * cp.sum(F.rows + F.columns, -1)
+    zero = 0 * _largest(F.A, 2)  # or NaN
+    return cp.where(F.regular, F.sign * sign, zero), cp.where(F.regular, magnitude, zero - cp.inf)
 
 
 def _lu_logdet(F):
-    sign, magnitude = _factored_slogdet(_require_regular(F))
-    _refuse(
-        sign < 0,
-        lambda: cp.linalg.LinAlgError(f"{F.name} has a negative determinant, which has no real logarithm"),
-    )
-    return magnitude
-
-
-def _require_finite(A, name):
-    _refuse(cp.logical_not(cp.isfinite(A)), lambda: cp.linalg.LinAlgError(f"{name} is not finite"))
-    return A
+    return _signed_logdet(*_lu_slogdet(_require_regular(F)), F.name)
 
 
 def _leading_signs(V):
     """The sign of each column's entry of largest magnitude."""
-    return 1 - 2 * (_max(V, -2, initial=0) < -_min(V, -2, initial=0)).astype(V.dtype)
+    return _cast(1 - 2 * (_largest(_relu(V.mT)) < _largest(V.mT)), V)
+
+
+def _svd(A, name):
+    U, s, Vt = _spectrum(cp.linalg.svd, A, name, full_matrices=False)
+    signs = _leading_signs(U)[..., None]
+    return U * signs.mT, s, signs * Vt
+
+
+def _dot(x, y):
+    return cp.sum(x * y, -1)
+
+
+def _inner(A, B, rank=2):
+    return _sum(A * B, tuple(range(-rank, 0)))
 
 
 def _diagonal(A):
     return A.diagonal(0, -2, -1)
+
+
+def _sum(x, axes):
+    return x if axes == () else cp.sum(x, axes)
+
+
+def _concat(parts, axis, rank):
+    """Join along a negative axis, broadcasting the parts' batch axes."""
+    batch = _batch_shape(*((part, rank) for part in parts))
+    return cp.concatenate([_broadcast(part, rank, batch) for part in parts], axis)
+
+
+def _require_pivots(d, name):
+    _require(d != 0, f"{name} is singular")
+    return d
+
+
+def _solve_batch(solve, T, B):
+    """Solve with a batch of right-hand sides. One matrix meets them all in one call."""
+    return _on_columns(solve, B) if T.ndim == 2 else solve(_broadcast(B, 2, _batch_shape((T, 2), (B, 2))))
+
+
+def _diagonal_det(d):
+    """The product, through logarithms if a part of it could leave the range."""
+    sign, magnitude = _diagonal_slogdet(_nonzero(d))
+    in_range = cp.sum(cp.abs(cp.log(cp.abs(_nonzero(d)))), -1) < -math.log(cp.finfo(d.dtype).tiny)
+    through_logs = cp.where((d == 0).any(-1), 0, sign * cp.exp(magnitude))
+    return cp.where(in_range, cp.prod(cp.where(in_range[..., None], d, 1), -1), through_logs)
+
+
+def _diagonal_slogdet(d):
+    return cp.prod(_sign(_constant(d)), -1), cp.sum(cp.log(cp.abs(d)), -1)
+
+
+def _signed_logdet(sign, magnitude, name):
+    _require(~(_require_pivots(sign, name) < 0), f"{name} has a negative determinant, which has no real logarithm")
+    return magnitude
 
 
 def _host_array(value, dtype, name):
@@ -937,10 +989,3 @@ def _host_hides_entries(value):
     if isinstance(value, list | tuple):
         return not set(map(type, value)) <= {int, float} and any(map(_host_hides_entries, value))
     return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
-
-
-@functools.lru_cache(32)
-def _host_probe(n, dtype):
-    """Fixed random numbers between 1 and 2 in magnitude. No two are close, or equal rows would cancel them."""
-    rng = np.random.default_rng(0)
-    return np.copysign(1 + (rng.permutation(n) + rng.random(n) / 2) / n, rng.random(n) - 0.5).astype(dtype)

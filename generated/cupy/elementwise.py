@@ -1590,55 +1590,14 @@ def _copy(x):
     return x.copy()
 
 
-def _per_item(alpha, rank):
-    """A number, or a batch of scalars, ready to multiply values of this rank."""
-    return alpha[(...,) + (None,) * rank] if isinstance(alpha, cp.ndarray) else alpha
-
-
-def _scaled(x, alpha, rank):
-    """alpha x. Comparing a device scalar with 1 would cost a wait."""
-    return x * _per_item(alpha, rank) if isinstance(alpha, cp.ndarray) or alpha != 1 else x
-
-
-def _sum_to(g, like, rank, batch, alpha=1):
-    return _shared_sum_to(g, like, rank, batch, alpha) if batch else _scaled(g, alpha, rank)
-
-
-def _full(shape, value, like):
-    return cp.full(shape, value, getattr(like, "dtype", float))[()]
-
-
-def _shared_sum_to(g, like, rank, batch, alpha=1):
-    """Sum alpha g, taken as broadcast to the batch, down to the batch shape of `like`."""
-    if not batch:
-        return g if alpha == 1 else g * alpha
-    g, shared = _with_axes(g, len(batch) + rank), _shared_axes(like, rank, batch)
-    varying = tuple(axis for axis in shared if g.shape[axis] != 1)
-    constant = tuple(axis for axis in shared if axis not in varying)
-    if getattr(alpha, "ndim", 0):
-        alpha = _expand(alpha, 0, batch).sum(constant, keepdims=True) if constant else alpha
-    else:
-        alpha = alpha * math.prod(batch[axis] for axis in constant)
-    g = _scaled(g, alpha, rank)
-    g = g.sum(varying, keepdims=True) if varying else g
-    return _expand(g[(0,) * (g.ndim - like.ndim)], rank, like.shape[: like.ndim - rank])
-
-
-def _sequence(values, names, label):
-    """Refuse anything but a tuple or list with an item for each name."""
-    if not isinstance(values, tuple | list) or len(values) != len(names):
-        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
-    return values
-
-
-_DOUBLE = cp.dtype(cp.float64)
+_DOUBLE = np.dtype(np.float64)
 
 
 def _dtype(*values):
     """float32 if all the arrays are, else float64. Python numbers have no say."""
     dtypes = [getattr(value, "dtype", _DOUBLE) for value in values if type(value) not in (bool, int, float)]
     single = dtypes and all(getattr(dtype, "char", None) == "f" for dtype in dtypes)
-    return cp.dtype(cp.float32) if single else _DOUBLE
+    return np.dtype(np.float32) if single else _DOUBLE
 
 
 def _arrays(names, *values):
@@ -1648,6 +1607,21 @@ def _arrays(names, *values):
             dtype = _dtype(*values)
             return [_array(value, dtype, name) for name, value in zip(names, values)]
     return values
+
+
+def _tangent(t, like, rank, name):
+    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
+    t = _array(t, like.dtype, name)
+    if t.shape == like.shape:
+        return t
+    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
+    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
+        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
+    return cp.broadcast_to(t, like.shape)
+
+
+def _is_array(x):
+    return isinstance(x, cp.ndarray)
 
 
 def _check_shapes(*arguments):
@@ -1665,34 +1639,63 @@ def _check_shapes(*arguments):
                 raise ValueError(f"{name} has shape {shape}, but is declared [{', '.join(map(str, dims))}]{reason}")
         if split and shape[:split] != batch:
             try:
-                batch = cp.broadcast_shapes(batch, shape[:split])
+                batch = np.broadcast_shapes(batch, shape[:split])
             except ValueError:
                 raise ValueError(f"{name} has batch shape {shape[:split]}, which does not match {batch}") from None
     return batch
 
 
-def _tangent(t, like, rank, name):
-    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
-    t = _array(t, like.dtype, name)
-    if t.shape == like.shape:
-        return t
-    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
-    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
-        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
-    return cp.broadcast_to(t, like.shape)
+def _sequence(values, names, label):
+    """Refuse anything but a tuple or list with an item for each name."""
+    if not isinstance(values, tuple | list) or len(values) != len(names):
+        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
+    return values
 
 
-def _expand(value, rank, batch):
-    """The value with exactly this batch shape."""
-    if not batch:
-        return value
-    shape = batch + value.shape[value.ndim - rank :]
-    return value if value.shape == shape else cp.broadcast_to(value, shape).copy()
+def _full(shape, value, like):
+    return cp.full(shape, value, getattr(like, "dtype", float))[()]
+
+
+def _broadcast(x, rank, batch):
+    return cp.broadcast_to(x, (*batch, *x.shape[x.ndim - rank :]))
+
+
+def _expand(x, rank, batch):
+    """x with exactly this batch shape."""
+    return x if not batch or x.shape[: x.ndim - rank] == batch else _copy(_broadcast(x, rank, batch))
+
+
+def _lifted(x, rank):
+    """A batch of scalars, with axes to broadcast against a batch of arrays."""
+    return x[(...,) + (None,) * rank]
+
+
+def _scaled(x, alpha, rank):
+    """alpha x, for a number or a batch of scalars alpha."""
+    if _is_array(alpha):
+        return x * _lifted(alpha, rank)
+    return x if isinstance(alpha, int | float) and alpha == 1 else x * alpha
 
 
 def _with_axes(x, ndim):
     """A view with axes of length one in front, up to `ndim` in all."""
     return x[(None,) * (ndim - x.ndim) + (...,)]
+
+
+def _sum_to(g, like, rank, batch, alpha=1):
+    """Sum alpha g, taken as broadcast to the batch, down to the batch shape of `like`."""
+    if not batch:
+        return _scaled(g, alpha, rank)
+    g, shared = _with_axes(g, len(batch) + rank), _shared_axes(like, rank, batch)
+    varying = tuple(axis for axis in shared if g.shape[axis] != 1)
+    constant = tuple(axis for axis in shared if axis not in varying)
+    if getattr(alpha, "ndim", 0):
+        alpha = _expand(alpha, 0, batch).sum(constant, keepdims=True) if constant else alpha
+    else:
+        alpha = alpha * math.prod(batch[axis] for axis in constant)
+    g = _scaled(g, alpha, rank)
+    g = g.sum(varying, keepdims=True) if varying else g
+    return _expand(g[(0,) * (g.ndim - like.ndim)], rank, like.shape[: like.ndim - rank])
 
 
 def _shared_axes(like, rank, batch):

@@ -5,6 +5,7 @@ Results are device arrays, and host arguments are copied to the device. Axes in 
 axes. A bad argument raises ValueError or TypeError, and a point outside the domain raises numpy.linalg.LinAlgError.
 """
 
+import contextlib
 import contextvars
 import functools
 import math
@@ -265,22 +266,38 @@ def _array(value, dtype, name):
     return value.astype(dtype, copy=False)
 
 
-def _uneven(A):
-    """The entries that are not plainly equal to their mirror images."""
-    return ~(cp.abs(A - A.mT) <= cp.finfo(A.dtype).eps ** 0.4 / 2 * cp.abs(A))
-
-
-def _evidently_symmetric(A):
-    return not _uneven(A).any()
-
-
-def _check_spd(A, name):
-    return _check_symmetric(A, name, True)
-
-
 def _check_symmetric(A, name, definite=False):
-    _defer(_uneven(A), lambda: _shared_check_symmetric(A, name, definite))
+    """Only entries that are not plainly equal to their mirror images call for a closer look."""
+    _defer(~(cp.abs(A - A.mT) <= _eps(A) ** 0.4 / 2 * cp.abs(A)), lambda: _examine_symmetry(A, name, definite))
     return A
+
+
+# A squared pivot below this share of its diagonal entry may hide a failure. The key is the item size.
+_DOUBTFUL_PIVOT = {4: 3e-3, 8: 1e-7}
+
+
+def _cholesky(A, name, overwrite=False):
+    """The lower triangular L with L Lᵀ = A, for symmetric A."""
+    with cupyx.errstate(linalg="ignore"):
+        L = cp.linalg.cholesky(A)
+    # A failure is silent and may be finite, but the row where it happened does not give back A's diagonal entry.
+    sound = _fused("a, p, row, share", "r", "r = p > 0 && p * p > share * a && fabs(row - a) < share * a / 2;")
+    doubtful = (sound(_diagonal(A), _diagonal(L), _dot(L, L), _DOUBTFUL_PIVOT[A.itemsize]) == 0).any(-1)
+    _defer(doubtful, lambda: _require_factor(_has_factor(A[doubtful] if A.ndim > 2 else A), name))
+    # The first two steps of `_damps_probe` clear most matrices without a wait.
+    lengths = cp.sqrt(_diagonal(A))
+    x = lengths * _cho_solve_vector(L, lengths * _probe(A.shape[-1], A)) * _rounding(A)
+    _defer(doubtful | ~(_dot(x, x) < 1e-8), lambda: _require_factor(_is_definite(L, _diagonal(A)), name))
+    return L
+
+
+def _has_factor(A):
+    """Factor again, and wait for cuSOLVER's own verdict."""
+    try:
+        with cupyx.errstate(linalg="raise"):
+            return cp.isfinite(cp.linalg.cholesky(A))
+    except cp.linalg.LinAlgError:
+        return cp.asarray(False)
 
 
 _DEVICE_FUNCTIONS = """
@@ -328,18 +345,29 @@ def _fused(inputs, outputs, *statements):
     return cp.ElementwiseKernel(inputs, outputs, "\n".join(statements), "fused", preamble=_DEVICE_FUNCTIONS)
 
 
-def _max(x, axis=None, keepdims=False, *, initial, where=None):
-    """NumPy's `max`, with the two options that CuPy's lacks."""
-    if x.size == 0:
-        return x.sum(axis, keepdims=keepdims) + initial
-    return cp.maximum((x if where is None else cp.where(where, x, initial)).max(axis, keepdims=keepdims), initial)
+def _tri(X, below, on, above, k=0):
+    """Scale the entries below, on and above diagonal k. A factor of zero ignores its entries."""
+    side = cp.arange(X.shape[-1], dtype=X.dtype) - cp.arange(k, X.shape[-2] + k, dtype=X.dtype)[:, None]
+    scale = _fused("x, s, a, b, c", "r", "const T f = s < 0 ? a : s > 0 ? c : b;", "r = f == 0 ? T(0) : f * x;")
+    return scale(X, side, below, on, above)
 
 
-def _norm(x, rank):
-    """The 2-norm of the last `rank` axes. It always rescales, since asking whether it must would cost a wait."""
-    exponent = cp.frexp(_max(cp.abs(x), tuple(range(-rank, 0)), initial=0))[1]
-    unit = cp.ldexp(x, -exponent[(...,) + (None,) * rank])
-    return cp.ldexp(cp.sqrt(_inner(unit, unit, rank)), exponent)
+def _sym(A, alpha=0.5):
+    """alpha (A + Aᵀ)."""
+    return _fused("a, x, y", "r", "r = a * (x + y);")(_per_item(alpha, 2), A, A.mT)
+
+
+def _per_item(alpha, rank):
+    """A number, or a batch of scalars, ready to multiply values of this rank."""
+    return alpha[(...,) + (None,) * rank] if isinstance(alpha, cp.ndarray) else alpha
+
+
+def _combine(product, alpha, addend, beta, rank):
+    """alpha * product + beta * addend, where the addend may be None."""
+    if addend is None:
+        return _scaled(product, alpha, rank)
+    operands = _per_item(alpha, rank), product, _per_item(beta, rank), addend
+    return _fused("a, x, b, y", "r", "r = a * x + b * y;")(*operands)
 
 
 # A thread for each matrix turns LAPACK's row swaps into the order in which they leave the rows.
@@ -356,21 +384,14 @@ _APPLY_SWAPS = cp.ElementwiseKernel(
 )
 
 
-class _LU:
-    """The packed factors of A's rows, taken in `order`, and the swaps that lead to that order."""
-
-    def __init__(self, A, name):
-        self.A, self.name, self.flipped, self.known_regular, self.balanced = A, name, False, False, None
-        (m, n), count = A.shape[-2:], math.prod(A.shape[:-2])
-        self.packed, self.swaps = _eliminate(A) if min(m, n) <= 4 * count or not A.size else _factor_each(A)
-        self.order = cp.broadcast_to(cp.arange(m, dtype=cp.int32), A.shape[:-1]).copy()
-        if A.size:
-            _APPLY_SWAPS(self.swaps, min(m, n), m, self.order, size=count)
-
-
-def _lu(A, name):
-    """Factor a matrix. A singular one is refused only when it is solved with."""
-    return _LU(A, name)
+def _getrf(A):
+    """The packed factors of A's rows, the order that those are taken in, and its determinant."""
+    (m, n), count = A.shape[-2:], math.prod(A.shape[:-2])
+    packed, swaps = _eliminate(A) if min(m, n) <= 4 * count or not A.size else _factor_each(A)
+    order = cp.broadcast_to(cp.arange(m, dtype=cp.int32), A.shape[:-1]).copy()
+    if A.size:
+        _APPLY_SWAPS(swaps, min(m, n), m, order, size=count)
+    return packed, order, _swap_sign(swaps, 0, A)
 
 
 def _eliminate(A):
@@ -397,11 +418,13 @@ def _factor_each(A):
     return (packed, swaps) if cp.isfinite(packed).all() else _eliminate(A)
 
 
-def _plu(A):
-    """P, L, U with A = P L U, and ones on L's diagonal."""
-    F, m, k = _lu(A, ""), A.shape[-2], min(A.shape[-2:])
-    L = _tril(F.packed[..., :k], -1) + cp.eye(m, k, dtype=A.dtype)
-    return _eye(m, A)[F.order].mT, L, _triu(F.packed[..., :k, :])
+def _copy(x):
+    return x.copy()
+
+
+def _quietly():
+    """A device never warns."""
+    return contextlib.nullcontext()
 
 
 def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
@@ -413,121 +436,15 @@ def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
     return _combine(product, alpha, C, beta, 2)
 
 
-def _dot(x, y):
-    return _inner(x, y, 1)
-
-
-def _inner(A, B, rank=2):
-    """The sum of A * B over the last `rank` axes."""
-    return (A * B).sum(tuple(range(-rank, 0)))
-
-
-def _tri_matmul(T, B, lower, alpha=1.0, right=False, overwrite=False):
-    """alpha T B, or alpha B T."""
-    return _matmul(B, T, alpha) if right else _matmul(T, B, alpha)
-
-
-def _qr(A):
-    """The reduced Q and R, with no negative entry on R's diagonal."""
-    Q, R = cp.linalg.qr(A)
-    flipped = _diagonal(R) < 0
-    return cp.where(flipped[..., None, :], -Q, Q), cp.where(flipped[..., None], -R, R)
-
-
-def _masked(A, keep):
-    return cp.where(keep, A, 0)
-
-
-def _tri(X, below, on, above, k=0):
-    """Scale the entries below, on and above diagonal k. A factor of zero ignores its entries."""
-    side = cp.arange(X.shape[-1], dtype=X.dtype) - cp.arange(k, X.shape[-2] + k, dtype=X.dtype)[:, None]
-    scale = _fused("x, s, a, b, c", "r", "const T f = s < 0 ? a : s > 0 ? c : b;", "r = f == 0 ? T(0) : f * x;")
-    return scale(X, side, below, on, above)
-
-
-def _sym(A, alpha=0.5):
-    """alpha (A + Aᵀ)."""
-    return _fused("a, x, y", "r", "r = a * (x + y);")(_per_item(alpha, 2), A, A.mT)
-
-
-def _copy(x):
-    return x.copy()
-
-
-def _per_item(alpha, rank):
-    """A number, or a batch of scalars, ready to multiply values of this rank."""
-    return alpha[(...,) + (None,) * rank] if isinstance(alpha, cp.ndarray) else alpha
-
-
-def _scaled(x, alpha, rank):
-    """alpha x. Comparing a device scalar with 1 would cost a wait."""
-    return x * _per_item(alpha, rank) if isinstance(alpha, cp.ndarray) or alpha != 1 else x
-
-
-def _combine(product, alpha, addend, beta, rank):
-    """alpha * product + beta * addend, where the addend may be None."""
-    if addend is None:
-        return _scaled(product, alpha, rank)
-    operands = _per_item(alpha, rank), product, _per_item(beta, rank), addend
-    return _fused("a, x, b, y", "r", "r = a * x + b * y;")(*operands)
-
-
-# A squared pivot below this share of its diagonal entry may hide a failure. The key is the item size.
-_DOUBTFUL_PIVOT = {4: 3e-3, 8: 1e-7}
-
-
-def _substitute(T, B, lower, overwrite=False, unit=False):
-    """T⁻¹ B, reading one triangle of T, with ones for its diagonal if `unit`. CuPy does not broadcast the batch."""
-    batch = _batch_shape((T, 2), (B, 2))
+def _trsm(T, B, lower, transposed, unit=False):
     if not (T.size and B.size):
-        return cp.empty(batch + B.shape[-2:], B.dtype)
+        return cp.empty(B.shape, B.dtype)
+    T, lower = (T.mT, not lower) if transposed else (T, lower)
     if T.ndim > 2:
-        return solve_triangular(_expand(T, 2, batch), _expand(B, 2, batch), lower=lower, unit_diagonal=unit)
+        return solve_triangular(cp.ascontiguousarray(T), cp.ascontiguousarray(B), lower=lower, unit_diagonal=unit)
     # cuBLAS reads Fortran order, so a matrix in C order goes as its transpose, without a copy.
     T, trans, lower = (T.T, "T", not lower) if T.flags.c_contiguous else (T, "N", lower)
-    return _on_columns(lambda X: solve_triangular(T, X, trans, lower, unit), B)
-
-
-def _substitute_vector(T, y, lower, unit=False):
-    return _substitute(T, y[..., None], lower, unit=unit)[..., 0]
-
-
-def _probe(n, dtype):
-    return cp.asarray(_host_probe(n, dtype))
-
-
-def _cholesky(A, name, overwrite=False):
-    """The lower triangular L with L Lᵀ = A, for symmetric A."""
-    with cupyx.errstate(linalg="ignore"):
-        L = cp.linalg.cholesky(A)
-    # A failure is silent and may be finite, but the row where it happened does not give back A's diagonal entry.
-    sound = _fused("a, p, row, share", "r", "r = p > 0 && p * p > share * a && fabs(row - a) < share * a / 2;")
-    doubtful = sound(_diagonal(A), _diagonal(L), _dot(L, L), _DOUBTFUL_PIVOT[A.itemsize]) == 0
-    _defer(doubtful, lambda: _require_factors(A[doubtful.any(-1)] if A.ndim > 2 else A, name))
-    # Two steps of `_damps_probe` clear most matrices without a wait.
-    lengths = cp.sqrt(_diagonal(A))
-    x = lengths * _cho_solve_vector(L, lengths * _probe(A.shape[-1], A.dtype)) * _ROUNDING[A.itemsize]
-    _defer(~(_dot(x, x) < _LEAST_SHARE**2), lambda: _require_definite_factor(L, _diagonal(A), name))
-    return L
-
-
-def _require_factors(A, name):
-    """Factor again, and wait for cuSOLVER's own verdict."""
-    try:
-        with cupyx.errstate(linalg="raise"):
-            cp.linalg.cholesky(A)
-    except cp.linalg.LinAlgError:
-        raise _not_positive_definite(name) from None
-
-
-def _require_definite_factor(L, diagonal, name):
-    if not _is_definite(L, diagonal).all():
-        raise _not_positive_definite(name)
-
-
-def _cho_solve_vector(L, y):
-    """(L Lᵀ)⁻¹ y."""
-    return _cho_solve(L, y[..., None])[..., 0]
+    return solve_triangular(T, B, trans, lower, unit)
 
 
 _PENDING = contextvars.ContextVar("pending checks")
@@ -538,13 +455,13 @@ def _defer(doubts, examine):
     _PENDING.get().append((doubts.any(), examine))
 
 
-def _refuse(faults, error):
-    """If any of the faults holds, raise `error()` before a result is handed out."""
+def _require(holds, message, error=np.linalg.LinAlgError, detail=str):
+    """Refuse before a result is handed out, unless every entry of `holds` is true. `detail()` ends the message."""
 
-    def fail():
-        raise error()
+    def refuse():
+        raise error(message + detail())
 
-    _defer(faults, fail)
+    _defer(~holds, refuse)
 
 
 def _settle():
@@ -559,29 +476,14 @@ def _settle():
                 _settle()
 
 
-def _full(shape, value, like):
-    return cp.full(shape, value, getattr(like, "dtype", float))[()]
-
-
-def _eye(n, like):
-    return cp.eye(n, dtype=getattr(like, "dtype", float))
-
-
-def _sequence(values, names, label):
-    """Refuse anything but a tuple or list with an item for each name."""
-    if not isinstance(values, tuple | list) or len(values) != len(names):
-        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
-    return values
-
-
-_DOUBLE = cp.dtype(cp.float64)
+_DOUBLE = np.dtype(np.float64)
 
 
 def _dtype(*values):
     """float32 if all the arrays are, else float64. Python numbers have no say."""
     dtypes = [getattr(value, "dtype", _DOUBLE) for value in values if type(value) not in (bool, int, float)]
     single = dtypes and all(getattr(dtype, "char", None) == "f" for dtype in dtypes)
-    return cp.dtype(cp.float32) if single else _DOUBLE
+    return np.dtype(np.float32) if single else _DOUBLE
 
 
 def _arrays(names, *values):
@@ -591,6 +493,58 @@ def _arrays(names, *values):
             dtype = _dtype(*values)
             return [_array(value, dtype, name) for name, value in zip(names, values)]
     return values
+
+
+def _tangent(t, like, rank, name):
+    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
+    t = _array(t, like.dtype, name)
+    if t.shape == like.shape:
+        return t
+    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
+    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
+        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
+    return cp.broadcast_to(t, like.shape)
+
+
+def _is_array(x):
+    return isinstance(x, cp.ndarray)
+
+
+def _known(flag):
+    """The truth of a flag. Only a target that traces may not know it."""
+    return bool(flag)
+
+
+def _when(flags, general, usual):
+    return general() if flags.any() else usual()
+
+
+def _constant(x):
+    """A target that differentiates by itself would hold x constant."""
+    return x
+
+
+def _examine_symmetry(A, name, definite):
+    """Refuse a matrix that is further from symmetric than rounding explains."""
+    size = cp.abs(A)
+    root, rows = cp.sqrt(size.diagonal(0, -2, -1)), cp.where(cp.isfinite(size), size, 0).max(-1)
+    with _quietly():
+        local, nearby = size + root[..., None] * root[..., None, :], cp.maximum(rows[..., None], rows[..., None, :])
+        allowed = _allowed_asymmetry(local, nearby, rows.max(-1)[..., None, None], A.shape[-1], definite)
+        agrees = (cp.abs(A - A.mT) < allowed) | (A.mT == A) | (cp.isnan(A) & cp.isnan(A.mT))
+    if not agrees.all():
+        *item, i, j = map(int, cp.argwhere(~agrees)[0])
+        here, there = (*item, i, j), (*item, j, i)
+        raise ValueError(f"{name} is not symmetric: entry {here} is {A[here]}, and entry {there} is {A[there]}")
+
+
+def _allowed_asymmetry(local, nearby, largest, n, definite):
+    """From the scale of a mirrored pair, the largest entry of its two rows, and the largest of all."""
+    eps = float(cp.finfo(local.dtype).eps)
+    if definite:
+        # However small a pair is beside the rest, it counts in full towards the inverse and the determinant.
+        return eps**0.4 * local + cp.minimum(100 * eps * largest, 0.01 * local)
+    return eps**0.4 * local + 100 * eps * nearby + 4 * n**0.5 * eps * largest
 
 
 def _check_shapes(*arguments):
@@ -608,197 +562,255 @@ def _check_shapes(*arguments):
                 raise ValueError(f"{name} has shape {shape}, but is declared [{', '.join(map(str, dims))}]{reason}")
         if split and shape[:split] != batch:
             try:
-                batch = cp.broadcast_shapes(batch, shape[:split])
+                batch = np.broadcast_shapes(batch, shape[:split])
             except ValueError:
                 raise ValueError(f"{name} has batch shape {shape[:split]}, which does not match {batch}") from None
     return batch
 
 
-def _tangent(t, like, rank, name):
-    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
-    t = _array(t, like.dtype, name)
-    if t.shape == like.shape:
-        return t
-    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
-    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
-        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
-    return cp.broadcast_to(t, like.shape)
+def _sequence(values, names, label):
+    """Refuse anything but a tuple or list with an item for each name."""
+    if not isinstance(values, tuple | list) or len(values) != len(names):
+        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
+    return values
+
+
+def _cast(x, like):
+    return x.astype(like.dtype)
+
+
+def _full(shape, value, like):
+    return cp.full(shape, value, getattr(like, "dtype", float))[()]
+
+
+def _eye(n, like):
+    return cp.eye(n, dtype=getattr(like, "dtype", float))
+
+
+def _arange(n, like):
+    return cp.arange(n)
 
 
 def _batch_shape(*operands):
     """The broadcast batch shape of (value, rank) pairs."""
     batch = ()
-    for value, rank in operands:
-        if value.ndim > rank:
-            batch = cp.broadcast_shapes(batch, value.shape[: value.ndim - rank])
+    for x, rank in operands:
+        # Only unequal shapes go to NumPy, which would fix a size that a trace leaves open.
+        if x.ndim > rank and (own := tuple(x.shape[: x.ndim - rank])) != batch:
+            batch = np.broadcast_shapes(batch, own) if batch else own
     return batch
 
 
-def _expand(value, rank, batch):
-    """The value with exactly this batch shape."""
-    if not batch:
-        return value
-    shape = batch + value.shape[value.ndim - rank :]
-    return value if value.shape == shape else cp.broadcast_to(value, shape).copy()
+def _broadcast(x, rank, batch):
+    return cp.broadcast_to(x, (*batch, *x.shape[x.ndim - rank :]))
+
+
+def _expand(x, rank, batch):
+    """x with exactly this batch shape."""
+    return x if not batch or x.shape[: x.ndim - rank] == batch else _copy(_broadcast(x, rank, batch))
+
+
+def _lifted(x, rank):
+    """A batch of scalars, with axes to broadcast against a batch of arrays."""
+    return x[(...,) + (None,) * rank]
+
+
+def _scaled(x, alpha, rank):
+    """alpha x, for a number or a batch of scalars alpha."""
+    if _is_array(alpha):
+        return x * _lifted(alpha, rank)
+    return x if isinstance(alpha, int | float) and alpha == 1 else x * alpha
+
+
+def _eps(x):
+    return float(cp.finfo(x.dtype).eps)
+
+
+def _largest(x, rank=1):
+    """The largest magnitude in the last axes, or zero if they are empty. It takes no part in a derivative."""
+    if not math.prod(x.shape):
+        return _full(x.shape[: x.ndim - rank], 0, x.real)
+    return cp.amax(cp.abs(_constant(x)), tuple(range(-rank, 0)))
+
+
+def _nonzero(x):
+    """x, with ones for its zeros."""
+    return cp.where(x == 0, 1, x)
+
+
+def _probe(n, like, seed=1):
+    """A fixed vector with entries in [-1, 1] and no pattern."""
+    return cp.sin(_cast(_arange(n, like) + seed, like) ** 2 * (seed + 0.37))
 
 
 def _on_columns(f, B):
     """Apply f, which treats a matrix column by column, to a whole batch in one call."""
-    if B.ndim > 2:
-        X = _on_columns(f, B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
-        return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
-    if B.shape[1] < _BLAS_LIMIT:
+    if B.ndim == 2:
         return f(B)
-    return cp.concatenate([f(B[:, j : j + _BLAS_LIMIT // 2]) for j in range(0, B.shape[1], _BLAS_LIMIT // 2)], 1)
+    columns = cp.moveaxis(B, -2, 0)
+    X = f(cp.reshape(columns, (B.shape[-2], math.prod(columns.shape[1:]))))
+    return cp.moveaxis(cp.reshape(X, (X.shape[0], *columns.shape[1:])), 0, -2)
 
 
-# SciPy's BLAS counts in 32 bits, and may give a wrong result in silence. Arrays this large go in pieces, or to NumPy.
-_BLAS_LIMIT = 2**31
+def _check_spd(A, name):
+    return _check_symmetric(A, name, True)
 
 
 def _is_definite(L, diagonal):
     """Whether L Lᵀ, scaled to a unit diagonal, has no eigenvalue within rounding of zero."""
-    return _is_regular(_upper_solve, L.mT, diagonal, _ROUNDING[L.itemsize] ** 0.5)
+    return _is_regular(functools.partial(_solve_by_factor, L), _diagonal(L), diagonal, _rounding(L) ** 0.5)
 
 
-def _not_positive_definite(name):
-    return cp.linalg.LinAlgError(f"{name} is not positive definite to working precision, or is not finite")
+def _solve_by_factor(L, y, transposed):
+    """R⁻¹ y or R⁻ᵀ y, for R = Lᵀ."""
+    return _substitute(L, y[..., None], True, transposed=not transposed)[..., 0]
 
 
-def _cho_solve(L, B, right=False, overwrite=False):
+def _require_factor(holds, name):
+    _require(holds, f"{name} is not positive definite to working precision, or is not finite")
+
+
+def _cho_solve(L, B, right=False):
     """(L Lᵀ)⁻¹ B, or B (L Lᵀ)⁻¹."""
-    X = _substitute(L.mT, _substitute(L, B.mT if right else B, True, overwrite), False, overwrite=True)
+    X = _substitute(L, _substitute(L, B.mT if right else B, True), True, transposed=True)
     return X.mT if right else X
 
 
-# What forming and factoring a singular matrix may leave of its zero, by item size: 4 ε, and 16 ε where digits abound.
-_ROUNDING = {4: 2.0**-21, 8: 2.0**-48}
+def _cho_solve_vector(L, y):
+    return _cho_solve(L, y[..., None])[..., 0]
 
 
-# The probe is taken to have at least this much of a singular direction.
-_LEAST_SHARE = 1e-4
+def _rounding(A):
+    """What forming and factoring a singular matrix may leave of its zero."""
+    return max(4 * _eps(A), 2.0**-48)
 
 
-def _is_regular(solve, T, squares, tolerance):
+def _is_regular(solve, pivots, squares, tolerance):
     """Whether the matrix, with its columns scaled to unit length, has no singular value below the tolerance.
 
-    T holds its factors, with the pivots on the diagonal, and `solve(T, x, transposed)` applies its inverse.
-    `squares` are the squared lengths of its columns.
+    `solve(x, transposed)` applies its inverse, and `squares` are the squared lengths of its columns.
     """
-    if T.ndim == 2:
-        return cp.asarray(_has_volume(T, squares, tolerance) or _damps_probe(solve, T, squares, tolerance))
-    shares = cp.square(_diagonal(T))
-    shares /= squares
-    regular = shares.prod(-1) > 4 * tolerance**2
-    if regular.all():
-        return regular
-    doubtful = ~regular
-    if 8 * doubtful.sum() > doubtful.size:  # To pick out many items costs more than to solve with all.
-        return _damps_probe(solve, T, squares, tolerance)
-    regular[doubtful] = _damps_probe(solve, T[doubtful], squares[doubtful], tolerance)
-    return regular
+    shares = pivots * pivots / squares
+
+    def examined():
+        return (shares > tolerance**2).all(-1) & _damps_probe(solve, cp.sqrt(squares), tolerance)
+
+    # A proof without a solve: no singular value is below |det| / √e.
+    clear = cp.prod(shares, -1) > 4 * tolerance**2
+    if pivots.shape[-1] > 64:  # It seldom passes, and a traced branch costs a copy.
+        return clear if _known(clear.all()) else clear | examined()
+    return _when(~clear, lambda: clear | examined(), lambda: clear)
 
 
-def _has_volume(T, squares, tolerance):
-    """A proof without a solve: with columns of unit length, no singular value is below |det| / √e."""
-    if len(T) > 64:  # A large matrix seldom passes.
-        return False
-    det = math.prod(T.diagonal().tolist())  # Lists beat arrays on small matrices.
-    return det * det > 4 * tolerance * tolerance * math.prod(squares.tolist()) > 0
+def _damps_probe(solve, lengths, tolerance):
+    """Inverse iteration. Times the tolerance, the inverse shrinks all but a singular direction."""
 
+    def twice(x):
+        half = tolerance * solve(lengths * x, True)
+        return half, lengths * solve(half, False) * tolerance
 
-def _damps_probe(solve, T, squares, tolerance):
-    """`_is_regular` by inverse iteration. Times the tolerance, the inverse shrinks all but a singular direction."""
-    x, lengths, size = _probe(squares.shape[-1], squares.dtype), cp.sqrt(squares), cp.inf
-    for transposed in (True, False) * 3:
-        x = solve(T, lengths * x, True) if transposed else lengths * solve(T, x, False)
-        previous, size = size, _dot(x, x) * tolerance**2
-        vanished, shrinks = size < _LEAST_SHARE**2, size < previous
-        settled = vanished | ~shrinks
-        if settled.all() if settled.ndim else settled:
-            break
-        x *= tolerance
-    return vanished | shrinks
+    def shrinks():
+        half, whole = twice(x)
+        return vanished | (_dot(whole, whole) < _dot(half, half))
+
+    # The probe is taken to have at least 1e-4 of a singular direction.
+    x = twice(_probe(lengths.shape[-1], lengths))[1]
+    vanished = _dot(x, x) < 1e-8
+    return _when(~vanished, shrinks, lambda: vanished)
 
 
 def _direction(x, rank):
-    """x over its norm, and zero at zero."""
-    norm = _norm(x, rank)
-    return x / cp.where(norm == 0, 1, norm)[(...,) + (None,) * rank]
+    """x over its norm, and zero at zero, where the bare root makes its derivative NaN."""
+    scale, squares = _scaled_squares(x, rank)
+    return x / _lifted(scale * cp.sqrt(squares) + _cast(squares == 0, x), rank)
+
+
+def _scaled_squares(x, rank):
+    """A scale that keeps the squares in range, and the sum of the squares of x over it."""
+    largest = _largest(x, rank) if rank else cp.abs(_constant(x))
+    scale = cp.where(cp.isfinite(largest), _nonzero(largest), 1)
+    x = x / _lifted(scale, rank)
+    return scale, _inner(x, x, rank)
 
 
 def _dependent_columns(R):
     """Whether R's leading columns, scaled to unit length, are dependent to working precision."""
-    T = _direction(R[..., : R.shape[-2]].mT, 1).mT
+    T = _direction(_constant(R[..., : R.shape[-2]].mT), 1)
+    solve, pivots = functools.partial(_solve_by_factor, T), _diagonal(T)
     # The rounding errors of a long column of equal entries all point one way.
-    return ~_is_regular(_upper_solve, T, cp.ones_like(_diagonal(T)), 4 * _ROUNDING[R.itemsize])
-
-
-def _rank_deficient(name):
-    return cp.linalg.LinAlgError(f"{name} is rank deficient to working precision")
+    return ~_is_regular(solve, pivots, cp.ones_like(pivots), 4 * _rounding(R))
 
 
 def _require_qr_rank(R, name):
-    _refuse(_dependent_columns(R), lambda: _rank_deficient(name))
+    _require(~_dependent_columns(R), f"{name} is rank deficient to working precision")
     return R
 
 
-def _shared_check_symmetric(A, name, definite=False):
-    """Refuse a matrix that is further from symmetric than rounding explains."""
-    if A.size == 0 or _evidently_symmetric(A):
-        return A
-    size = cp.abs(A)
-    root, rows = cp.sqrt(size.diagonal(0, -2, -1)), _max(size, -1, where=cp.isfinite(size), initial=0)
-    local, nearby = size + root[..., None] * root[..., None, :], cp.maximum(rows[..., None], rows[..., None, :])
-    allowed = _allowed_asymmetry(local, nearby, rows.max(-1)[..., None, None], A.shape[-1], definite)
-    agrees = (cp.abs(A - A.mT) < allowed) | (A.mT == A) | (cp.isnan(A) & cp.isnan(A.mT))
-    if not agrees.all():
-        *item, i, j = map(int, cp.argwhere(~agrees)[0])
-        here, there = (*item, i, j), (*item, j, i)
-        raise ValueError(f"{name} is not symmetric: entry {here} is {A[here]}, and entry {there} is {A[there]}")
-    return A
+def _plu(A):
+    """P, L, U with A = P L U, and ones on L's diagonal."""
+    (packed, order, _), k = _getrf(A), min(A.shape[-2:])
+    P = _cast(_arange(A.shape[-2], A)[:, None] == order[..., None, :], A)
+    return P, cp.tril(packed[..., :k], -1) + _eye(A.shape[-2], A)[:, :k], cp.triu(packed[..., :k, :])
 
 
-def _allowed_asymmetry(local, nearby, largest, n, definite):
-    """From the scale of a mirrored pair, the largest entry of its two rows, and the largest of all."""
-    eps = float(cp.finfo(local.dtype).eps)
-    if definite:
-        # However small a pair is beside the rest, it counts in full towards the inverse and the determinant.
-        return eps**0.4 * local + cp.minimum(100 * eps * largest, 0.01 * local)
-    return eps**0.4 * local + 100 * eps * nearby + 4 * n**0.5 * eps * largest
+def _swap_sign(swaps, first, like):
+    """The determinant of LAPACK's row swaps, whose rows count from `first`."""
+    return _cast(1 - 2 * (cp.sum(swaps != first + _arange(swaps.shape[-1], swaps), -1) % 2), like)
+
+
+def _qr(A):
+    """The reduced Q and R, with no negative entry on R's diagonal."""
+    Q, R = cp.linalg.qr(A)
+    signs = _cast(1 - 2 * (_diagonal(R) < 0), A)
+    return Q * signs[..., None, :], signs[..., None] * R
+
+
+def _dot(x, y):
+    return cp.sum(x * y, -1)
+
+
+def _inner(A, B, rank=2):
+    return _sum(A * B, tuple(range(-rank, 0)))
+
+
+def _tri_matmul(T, B, lower, alpha=1.0, right=False, overwrite=False):
+    return _matmul(B, T, alpha) if right else _matmul(T, B, alpha)
 
 
 def _tril(A, k=0):
-    """The entries on and below diagonal k."""
-    return _masked(A, cp.tri(*A.shape[-2:], k, dtype=bool))
+    return cp.tril(A, k)
 
 
 def _triu(A, k=0):
-    """The entries on and above diagonal k."""
-    return _tril(A.mT, -k).mT
+    return cp.triu(A, k)
 
 
 def _diagonal(A):
     return A.diagonal(0, -2, -1)
 
 
+def _sum(x, axes):
+    return x if axes == () else cp.sum(x, axes)
+
+
 def _require_diagonal(T, name):
-    """Refuse a triangular matrix that is singular."""
-    _refuse(
-        cp.logical_not(T.diagonal(0, -2, -1)),
-        lambda: cp.linalg.LinAlgError(f"{name} is singular: it has a zero on its diagonal"),
-    )
+    _require(_diagonal(T) != 0, f"{name} is singular: it has a zero on its diagonal")
     return T
 
 
+def _solve_batch(solve, T, B):
+    """Solve with a batch of right-hand sides. One matrix meets them all in one call."""
+    return _on_columns(solve, B) if T.ndim == 2 else solve(_broadcast(B, 2, _batch_shape((T, 2), (B, 2))))
+
+
+def _substitute(T, B, lower, overwrite=False, transposed=False):
+    """T⁻¹ B or T⁻ᵀ B, reading one triangle of T."""
+    return _solve_batch(lambda X: _trsm(_broadcast(T, 2, X.shape[:-2]), X, lower, transposed), T, B)
+
+
 def _tri_solve(T, B, lower, name, right=False, overwrite=False):
-    """T⁻¹ B, or B T⁻¹."""
-    _require_diagonal(T, name)
-    return _substitute(T.mT, B.mT, not lower, overwrite).mT if right else _substitute(T, B, lower, overwrite)
-
-
-def _upper_solve(R, y, transposed):
-    return _substitute_vector(R.mT if transposed else R, y, transposed)
+    X = _substitute(_require_diagonal(T, name), B.mT if right else B, lower, transposed=right)
+    return X.mT if right else X
 
 
 def _host_array(value, dtype, name):
@@ -831,10 +843,3 @@ def _host_hides_entries(value):
     if isinstance(value, list | tuple):
         return not set(map(type, value)) <= {int, float} and any(map(_host_hides_entries, value))
     return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
-
-
-@functools.lru_cache(32)
-def _host_probe(n, dtype):
-    """Fixed random numbers between 1 and 2 in magnitude. No two are close, or equal rows would cancel them."""
-    rng = np.random.default_rng(0)
-    return np.copysign(1 + (rng.permutation(n) + rng.random(n) / 2) / n, rng.random(n) - 0.5).astype(dtype)

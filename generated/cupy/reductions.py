@@ -5,7 +5,9 @@ Results are device arrays, and host arguments are copied to the device. Axes in 
 axes. A bad argument raises ValueError or TypeError, and a point outside the domain raises numpy.linalg.LinAlgError.
 """
 
+import contextlib
 import functools
+import math
 
 import cupy as cp
 import numpy as np
@@ -269,48 +271,23 @@ def _fused(inputs, outputs, *statements):
     return cp.ElementwiseKernel(inputs, outputs, "\n".join(statements), "fused", preamble=_DEVICE_FUNCTIONS)
 
 
-def _max(x, axis=None, keepdims=False, *, initial, where=None):
-    """NumPy's `max`, with the two options that CuPy's lacks."""
-    if x.size == 0:
-        return x.sum(axis, keepdims=keepdims) + initial
-    return cp.maximum((x if where is None else cp.where(where, x, initial)).max(axis, keepdims=keepdims), initial)
-
-
-def _norm(x, rank):
-    """The 2-norm of the last `rank` axes. It always rescales, since asking whether it must would cost a wait."""
-    exponent = cp.frexp(_max(cp.abs(x), tuple(range(-rank, 0)), initial=0))[1]
-    unit = cp.ldexp(x, -exponent[(...,) + (None,) * rank])
-    return cp.ldexp(cp.sqrt(_inner(unit, unit, rank)), exponent)
-
-
-def _dot(x, y):
-    return _inner(x, y, 1)
-
-
-def _inner(A, B, rank=2):
-    """The sum of A * B over the last `rank` axes."""
-    return (A * B).sum(tuple(range(-rank, 0)))
-
-
 def _copy(x):
     return x.copy()
 
 
-def _sequence(values, names, label):
-    """Refuse anything but a tuple or list with an item for each name."""
-    if not isinstance(values, tuple | list) or len(values) != len(names):
-        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
-    return values
+def _quietly():
+    """A device never warns."""
+    return contextlib.nullcontext()
 
 
-_DOUBLE = cp.dtype(cp.float64)
+_DOUBLE = np.dtype(np.float64)
 
 
 def _dtype(*values):
     """float32 if all the arrays are, else float64. Python numbers have no say."""
     dtypes = [getattr(value, "dtype", _DOUBLE) for value in values if type(value) not in (bool, int, float)]
     single = dtypes and all(getattr(dtype, "char", None) == "f" for dtype in dtypes)
-    return cp.dtype(cp.float32) if single else _DOUBLE
+    return np.dtype(np.float32) if single else _DOUBLE
 
 
 def _arrays(names, *values):
@@ -320,6 +297,40 @@ def _arrays(names, *values):
             dtype = _dtype(*values)
             return [_array(value, dtype, name) for name, value in zip(names, values)]
     return values
+
+
+def _tangent(t, like, rank, name):
+    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
+    t = _array(t, like.dtype, name)
+    if t.shape == like.shape:
+        return t
+    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
+    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
+        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
+    return cp.broadcast_to(t, like.shape)
+
+
+def _constant(x):
+    """A target that differentiates by itself would hold x constant."""
+    return x
+
+
+def _peak(x, axes):
+    """The largest entry where it is finite, else zero: a shift that keeps exp in range."""
+    peak = x.max(axes, keepdims=True) if x.size else x.sum(axes, keepdims=True)
+    return cp.where(cp.isfinite(peak), peak, 0)
+
+
+def _softmax(x, axes):
+    weights = cp.exp(x - _peak(x, axes))
+    weights /= weights.sum(axes, keepdims=True)
+    return weights
+
+
+def _logsumexp(x, axes):
+    peak = _peak(x, axes)
+    with _quietly():
+        return cp.log(cp.exp(x - peak).sum(axes)) + peak.squeeze(axes)
 
 
 def _check_shapes(*arguments):
@@ -337,44 +348,74 @@ def _check_shapes(*arguments):
                 raise ValueError(f"{name} has shape {shape}, but is declared [{', '.join(map(str, dims))}]{reason}")
         if split and shape[:split] != batch:
             try:
-                batch = cp.broadcast_shapes(batch, shape[:split])
+                batch = np.broadcast_shapes(batch, shape[:split])
             except ValueError:
                 raise ValueError(f"{name} has batch shape {shape[:split]}, which does not match {batch}") from None
     return batch
 
 
-def _tangent(t, like, rank, name):
-    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
-    t = _array(t, like.dtype, name)
-    if t.shape == like.shape:
-        return t
-    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
-    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
-        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
-    return cp.broadcast_to(t, like.shape)
+def _sequence(values, names, label):
+    """Refuse anything but a tuple or list with an item for each name."""
+    if not isinstance(values, tuple | list) or len(values) != len(names):
+        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
+    return values
 
 
-def _peak(x, axes):
-    """The largest entry where it is finite, else zero: a shift that keeps exp in range."""
-    peak = _max(x, axes, keepdims=True, initial=-cp.inf)
-    return cp.where(cp.isfinite(peak), peak, 0)
+def _cast(x, like):
+    return x.astype(like.dtype)
 
 
-def _softmax(x, axes):
-    weights = cp.exp(x - _peak(x, axes))
-    weights /= weights.sum(axes, keepdims=True)
-    return weights
+def _full(shape, value, like):
+    return cp.full(shape, value, getattr(like, "dtype", float))[()]
 
 
-def _logsumexp(x, axes):
-    peak = _peak(x, axes)
-    return cp.log(cp.exp(x - peak).sum(axes)) + peak.squeeze(axes)
+def _lifted(x, rank):
+    """A batch of scalars, with axes to broadcast against a batch of arrays."""
+    return x[(...,) + (None,) * rank]
+
+
+def _largest(x, rank=1):
+    """The largest magnitude in the last axes, or zero if they are empty. It takes no part in a derivative."""
+    if not math.prod(x.shape):
+        return _full(x.shape[: x.ndim - rank], 0, x.real)
+    return cp.amax(cp.abs(_constant(x)), tuple(range(-rank, 0)))
+
+
+def _nonzero(x):
+    """x, with ones for its zeros."""
+    return cp.where(x == 0, 1, x)
+
+
+def _norm(x, rank):
+    """The 2-norm of the last `rank` axes. A framework that differentiates it gets the subgradient zero at zero."""
+    scale, squares = _scaled_squares(x, rank)
+    return scale * cp.where(squares == 0, 0, cp.sqrt(_nonzero(squares)))
 
 
 def _direction(x, rank):
-    """x over its norm, and zero at zero."""
-    norm = _norm(x, rank)
-    return x / cp.where(norm == 0, 1, norm)[(...,) + (None,) * rank]
+    """x over its norm, and zero at zero, where the bare root makes its derivative NaN."""
+    scale, squares = _scaled_squares(x, rank)
+    return x / _lifted(scale * cp.sqrt(squares) + _cast(squares == 0, x), rank)
+
+
+def _scaled_squares(x, rank):
+    """A scale that keeps the squares in range, and the sum of the squares of x over it."""
+    largest = _largest(x, rank) if rank else cp.abs(_constant(x))
+    scale = cp.where(cp.isfinite(largest), _nonzero(largest), 1)
+    x = x / _lifted(scale, rank)
+    return scale, _inner(x, x, rank)
+
+
+def _dot(x, y):
+    return cp.sum(x * y, -1)
+
+
+def _inner(A, B, rank=2):
+    return _sum(A * B, tuple(range(-rank, 0)))
+
+
+def _sum(x, axes):
+    return x if axes == () else cp.sum(x, axes)
 
 
 def _host_array(value, dtype, name):

@@ -5,6 +5,7 @@ Results are device arrays, and host arguments are copied to the device. Axes in 
 axes. A bad argument raises ValueError or TypeError, and a point outside the domain raises numpy.linalg.LinAlgError.
 """
 
+import contextlib
 import contextvars
 import functools
 import math
@@ -368,17 +369,9 @@ def _array(value, dtype, name):
     return value.astype(dtype, copy=False)
 
 
-def _uneven(A):
-    """The entries that are not plainly equal to their mirror images."""
-    return ~(cp.abs(A - A.mT) <= cp.finfo(A.dtype).eps ** 0.4 / 2 * cp.abs(A))
-
-
-def _evidently_symmetric(A):
-    return not _uneven(A).any()
-
-
 def _check_symmetric(A, name, definite=False):
-    _defer(_uneven(A), lambda: _shared_check_symmetric(A, name, definite))
+    """Only entries that are not plainly equal to their mirror images call for a closer look."""
+    _defer(~(cp.abs(A - A.mT) <= _eps(A) ** 0.4 / 2 * cp.abs(A)), lambda: _examine_symmetry(A, name, definite))
     return A
 
 
@@ -427,15 +420,36 @@ def _fused(inputs, outputs, *statements):
     return cp.ElementwiseKernel(inputs, outputs, "\n".join(statements), "fused", preamble=_DEVICE_FUNCTIONS)
 
 
-def _max(x, axis=None, keepdims=False, *, initial, where=None):
-    """NumPy's `max`, with the two options that CuPy's lacks."""
-    if x.size == 0:
-        return x.sum(axis, keepdims=keepdims) + initial
-    return cp.maximum((x if where is None else cp.where(where, x, initial)).max(axis, keepdims=keepdims), initial)
+def _add_diagonal(A, d, overwrite=False):
+    """A + diag(d)."""
+    return cp.where(cp.eye(A.shape[-1], dtype=bool), A + (d[..., None] if getattr(d, "ndim", 0) else d), A)
 
 
-def _min(x, axis=None, *, initial):
-    return -_max(-x, axis, initial=-initial)
+def _sym(A, alpha=0.5):
+    """alpha (A + Aᵀ)."""
+    return _fused("a, x, y", "r", "r = a * (x + y);")(_per_item(alpha, 2), A, A.mT)
+
+
+def _per_item(alpha, rank):
+    """A number, or a batch of scalars, ready to multiply values of this rank."""
+    return alpha[(...,) + (None,) * rank] if isinstance(alpha, cp.ndarray) else alpha
+
+
+def _combine(product, alpha, addend, beta, rank):
+    """alpha * product + beta * addend, where the addend may be None."""
+    if addend is None:
+        return _scaled(product, alpha, rank)
+    operands = _per_item(alpha, rank), product, _per_item(beta, rank), addend
+    return _fused("a, x, b, y", "r", "r = a * x + b * y;")(*operands)
+
+
+def _copy(x):
+    return x.copy()
+
+
+def _quietly():
+    """A device never warns."""
+    return contextlib.nullcontext()
 
 
 def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
@@ -447,110 +461,17 @@ def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
     return _combine(product, alpha, C, beta, 2)
 
 
-def _dot(x, y):
-    return _inner(x, y, 1)
-
-
-def _inner(A, B, rank=2):
-    """The sum of A * B over the last `rank` axes."""
-    return (A * B).sum(tuple(range(-rank, 0)))
-
-
-def _product_diagonal(A, B):
-    """The diagonal of A B, without the rest."""
-    n = min(A.shape[-2], B.shape[-1])
-    return _dot(A[..., :n, :], B.mT[..., :n, :])
-
-
-def _symmetric_product(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
-    """alpha A B + beta C, where A B and C are known to be symmetric."""
-    return _mirror(_matmul(A, B, alpha, C, beta))
-
-
-def _weighted_gram(X, w, alpha=1.0):
-    """alpha Xᵀ diag(w) X."""
-    return _symmetric_product(X.mT, X * w[..., None], alpha)
-
-
-def _iterated(routine, A, name, **options):
-    """Call a routine that iterates. Only a wait shows that it converged, and it must not meet what is not finite."""
-    finite = _masked(_require_finite(A, name), cp.isfinite(A))
+def _spectrum(routine, A, name, **options):
+    """Call a routine that iterates. Only a wait shows that it converged."""
     try:
         with cupyx.errstate(linalg="raise"):
-            return routine(finite, **options)
+            return routine(_require_finite(A, name), **options)
     except cp.linalg.LinAlgError as error:
         raise cp.linalg.LinAlgError(f"the spectrum of {name} did not converge") from error
 
 
-def _eigh(S, name):
-    """Ascending eigenvalues, and eigenvectors whose entry of largest magnitude is positive."""
-    w, V = _iterated(cp.linalg.eigh, S, name)
-    return w, V * _leading_signs(V)[..., None, :]
-
-
-def _eigvalsh(S, name):
-    return _iterated(cp.linalg.eigvalsh, S, name)
-
-
-def _svd(A, name):
-    """The thin SVD. The entry of largest magnitude in each column of U is positive."""
-    U, s, Vt = _iterated(cp.linalg.svd, A, name, full_matrices=False)
-    signs = _leading_signs(U)
-    return U * signs[..., None, :], s, Vt * signs[..., None]
-
-
 def _svdvals(A, name):
-    return _iterated(cp.linalg.svd, A, name, full_matrices=False, compute_uv=False)
-
-
-def _require_equal_at_ties(g, w, name):
-    _defer(_ties(w), lambda: _shared_require_equal_at_ties(g, w, name))
-    return g
-
-
-def _masked(A, keep):
-    return cp.where(keep, A, 0)
-
-
-def _add_diagonal(A, d, overwrite=False):
-    """A + diag(d)."""
-    return cp.where(cp.eye(A.shape[-1], dtype=bool), A + (d[..., None] if getattr(d, "ndim", 0) else d), A)
-
-
-def _sym(A, alpha=0.5):
-    """alpha (A + Aᵀ)."""
-    return _fused("a, x, y", "r", "r = a * (x + y);")(_per_item(alpha, 2), A, A.mT)
-
-
-def _mirror(A):
-    """The symmetric matrix with A's lower triangle."""
-    return cp.where(cp.tri(A.shape[-1], dtype=bool), A, A.mT)
-
-
-def _copy(x):
-    return x.copy()
-
-
-def _row_sums(A):
-    return A.sum(-1)
-
-
-def _per_item(alpha, rank):
-    """A number, or a batch of scalars, ready to multiply values of this rank."""
-    return alpha[(...,) + (None,) * rank] if isinstance(alpha, cp.ndarray) else alpha
-
-
-def _scaled(x, alpha, rank):
-    """alpha x. Comparing a device scalar with 1 would cost a wait."""
-    return x * _per_item(alpha, rank) if isinstance(alpha, cp.ndarray) or alpha != 1 else x
-
-
-def _combine(product, alpha, addend, beta, rank):
-    """alpha * product + beta * addend, where the addend may be None."""
-    if addend is None:
-        return _scaled(product, alpha, rank)
-    operands = _per_item(alpha, rank), product, _per_item(beta, rank), addend
-    return _fused("a, x, b, y", "r", "r = a * x + b * y;")(*operands)
+    return _spectrum(cp.linalg.svd, A, name, full_matrices=False, compute_uv=False)
 
 
 _PENDING = contextvars.ContextVar("pending checks")
@@ -561,13 +482,13 @@ def _defer(doubts, examine):
     _PENDING.get().append((doubts.any(), examine))
 
 
-def _refuse(faults, error):
-    """If any of the faults holds, raise `error()` before a result is handed out."""
+def _require(holds, message, error=np.linalg.LinAlgError, detail=str):
+    """Refuse before a result is handed out, unless every entry of `holds` is true. `detail()` ends the message."""
 
-    def fail():
-        raise error()
+    def refuse():
+        raise error(message + detail())
 
-    _defer(faults, fail)
+    _defer(~holds, refuse)
 
 
 def _settle():
@@ -582,25 +503,14 @@ def _settle():
                 _settle()
 
 
-def _full(shape, value, like):
-    return cp.full(shape, value, getattr(like, "dtype", float))[()]
-
-
-def _sequence(values, names, label):
-    """Refuse anything but a tuple or list with an item for each name."""
-    if not isinstance(values, tuple | list) or len(values) != len(names):
-        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
-    return values
-
-
-_DOUBLE = cp.dtype(cp.float64)
+_DOUBLE = np.dtype(np.float64)
 
 
 def _dtype(*values):
     """float32 if all the arrays are, else float64. Python numbers have no say."""
     dtypes = [getattr(value, "dtype", _DOUBLE) for value in values if type(value) not in (bool, int, float)]
     single = dtypes and all(getattr(dtype, "char", None) == "f" for dtype in dtypes)
-    return cp.dtype(cp.float32) if single else _DOUBLE
+    return np.dtype(np.float32) if single else _DOUBLE
 
 
 def _arrays(names, *values):
@@ -610,6 +520,54 @@ def _arrays(names, *values):
             dtype = _dtype(*values)
             return [_array(value, dtype, name) for name, value in zip(names, values)]
     return values
+
+
+def _tangent(t, like, rank, name):
+    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
+    t = _array(t, like.dtype, name)
+    if t.shape == like.shape:
+        return t
+    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
+    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
+        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
+    return cp.broadcast_to(t, like.shape)
+
+
+def _is_array(x):
+    return isinstance(x, cp.ndarray)
+
+
+def _constant(x):
+    """A target that differentiates by itself would hold x constant."""
+    return x
+
+
+def _opaque(x, subject):
+    """A target that differentiates by itself would refuse to do so through x."""
+    return x
+
+
+def _examine_symmetry(A, name, definite):
+    """Refuse a matrix that is further from symmetric than rounding explains."""
+    size = cp.abs(A)
+    root, rows = cp.sqrt(size.diagonal(0, -2, -1)), cp.where(cp.isfinite(size), size, 0).max(-1)
+    with _quietly():
+        local, nearby = size + root[..., None] * root[..., None, :], cp.maximum(rows[..., None], rows[..., None, :])
+        allowed = _allowed_asymmetry(local, nearby, rows.max(-1)[..., None, None], A.shape[-1], definite)
+        agrees = (cp.abs(A - A.mT) < allowed) | (A.mT == A) | (cp.isnan(A) & cp.isnan(A.mT))
+    if not agrees.all():
+        *item, i, j = map(int, cp.argwhere(~agrees)[0])
+        here, there = (*item, i, j), (*item, j, i)
+        raise ValueError(f"{name} is not symmetric: entry {here} is {A[here]}, and entry {there} is {A[there]}")
+
+
+def _allowed_asymmetry(local, nearby, largest, n, definite):
+    """From the scale of a mirrored pair, the largest entry of its two rows, and the largest of all."""
+    eps = float(cp.finfo(local.dtype).eps)
+    if definite:
+        # However small a pair is beside the rest, it counts in full towards the inverse and the determinant.
+        return eps**0.4 * local + cp.minimum(100 * eps * largest, 0.01 * local)
+    return eps**0.4 * local + 100 * eps * nearby + 4 * n**0.5 * eps * largest
 
 
 def _check_shapes(*arguments):
@@ -627,44 +585,82 @@ def _check_shapes(*arguments):
                 raise ValueError(f"{name} has shape {shape}, but is declared [{', '.join(map(str, dims))}]{reason}")
         if split and shape[:split] != batch:
             try:
-                batch = cp.broadcast_shapes(batch, shape[:split])
+                batch = np.broadcast_shapes(batch, shape[:split])
             except ValueError:
                 raise ValueError(f"{name} has batch shape {shape[:split]}, which does not match {batch}") from None
     return batch
 
 
-def _tangent(t, like, rank, name):
-    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
-    t = _array(t, like.dtype, name)
-    if t.shape == like.shape:
-        return t
-    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
-    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
-        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
-    return cp.broadcast_to(t, like.shape)
+def _sequence(values, names, label):
+    """Refuse anything but a tuple or list with an item for each name."""
+    if not isinstance(values, tuple | list) or len(values) != len(names):
+        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
+    return values
+
+
+def _cast(x, like):
+    return x.astype(like.dtype)
+
+
+def _full(shape, value, like):
+    return cp.full(shape, value, getattr(like, "dtype", float))[()]
+
+
+def _arange(n, like):
+    return cp.arange(n)
 
 
 def _batch_shape(*operands):
     """The broadcast batch shape of (value, rank) pairs."""
     batch = ()
-    for value, rank in operands:
-        if value.ndim > rank:
-            batch = cp.broadcast_shapes(batch, value.shape[: value.ndim - rank])
+    for x, rank in operands:
+        # Only unequal shapes go to NumPy, which would fix a size that a trace leaves open.
+        if x.ndim > rank and (own := tuple(x.shape[: x.ndim - rank])) != batch:
+            batch = np.broadcast_shapes(batch, own) if batch else own
     return batch
+
+
+def _lifted(x, rank):
+    """A batch of scalars, with axes to broadcast against a batch of arrays."""
+    return x[(...,) + (None,) * rank]
+
+
+def _scaled(x, alpha, rank):
+    """alpha x, for a number or a batch of scalars alpha."""
+    if _is_array(alpha):
+        return x * _lifted(alpha, rank)
+    return x if isinstance(alpha, int | float) and alpha == 1 else x * alpha
+
+
+def _eps(x):
+    return float(cp.finfo(x.dtype).eps)
+
+
+def _largest(x, rank=1):
+    """The largest magnitude in the last axes, or zero if they are empty. It takes no part in a derivative."""
+    if not math.prod(x.shape):
+        return _full(x.shape[: x.ndim - rank], 0, x.real)
+    return cp.amax(cp.abs(_constant(x)), tuple(range(-rank, 0)))
 
 
 def _on_columns(f, B):
     """Apply f, which treats a matrix column by column, to a whole batch in one call."""
-    if B.ndim > 2:
-        X = _on_columns(f, B.mT.reshape(math.prod(B.shape[:-2]) * B.shape[-1], B.shape[-2]).T)
-        return X.T.reshape(*B.shape[:-2], B.shape[-1], len(X)).mT
-    if B.shape[1] < _BLAS_LIMIT:
+    if B.ndim == 2:
         return f(B)
-    return cp.concatenate([f(B[:, j : j + _BLAS_LIMIT // 2]) for j in range(0, B.shape[1], _BLAS_LIMIT // 2)], 1)
+    columns = cp.moveaxis(B, -2, 0)
+    X = f(cp.reshape(columns, (B.shape[-2], math.prod(columns.shape[1:]))))
+    return cp.moveaxis(cp.reshape(X, (X.shape[0], *columns.shape[1:])), 0, -2)
 
 
-# SciPy's BLAS counts in 32 bits, and may give a wrong result in silence. Arrays this large go in pieces, or to NumPy.
-_BLAS_LIMIT = 2**31
+def _require_finite(A, name):
+    """Refuse NaN and infinity, and keep them from routines that would raise or never end."""
+    finite = cp.isfinite(A)
+    _require(finite, f"{name} is not finite")
+    return cp.where(finite, A, 0)
+
+
+def _relu(x):
+    return cp.where(x <= 0, 0, x)
 
 
 def _reject(Q, X, right=False):
@@ -672,88 +668,100 @@ def _reject(Q, X, right=False):
     if right:
         return _reject(Q, X.mT).mT
     if Q.shape[-2] == Q.shape[-1]:
-        return cp.zeros(_batch_shape((Q, 2), (X, 2)) + X.shape[-2:], X.dtype)
+        return _full((*_batch_shape((Q, 2), (X, 2)), *X.shape[-2:]), 0, X)
     return _matmul(Q, _matmul(Q.mT, X), -1.0, X)
-
-
-def _require_finite(A, name):
-    _refuse(cp.logical_not(cp.isfinite(A)), lambda: cp.linalg.LinAlgError(f"{name} is not finite"))
-    return A
 
 
 def _leading_signs(V):
     """The sign of each column's entry of largest magnitude."""
-    return 1 - 2 * (_max(V, -2, initial=0) < -_min(V, -2, initial=0)).astype(V.dtype)
+    return _cast(1 - 2 * (_largest(_relu(V.mT)) < _largest(V.mT)), V)
 
 
-def _shared_check_symmetric(A, name, definite=False):
-    """Refuse a matrix that is further from symmetric than rounding explains."""
-    if A.size == 0 or _evidently_symmetric(A):
-        return A
-    size = cp.abs(A)
-    root, rows = cp.sqrt(size.diagonal(0, -2, -1)), _max(size, -1, where=cp.isfinite(size), initial=0)
-    local, nearby = size + root[..., None] * root[..., None, :], cp.maximum(rows[..., None], rows[..., None, :])
-    allowed = _allowed_asymmetry(local, nearby, rows.max(-1)[..., None, None], A.shape[-1], definite)
-    agrees = (cp.abs(A - A.mT) < allowed) | (A.mT == A) | (cp.isnan(A) & cp.isnan(A.mT))
-    if not agrees.all():
-        *item, i, j = map(int, cp.argwhere(~agrees)[0])
-        here, there = (*item, i, j), (*item, j, i)
-        raise ValueError(f"{name} is not symmetric: entry {here} is {A[here]}, and entry {there} is {A[there]}")
-    return A
+def _eigh(S, name):
+    w, V = _spectrum(cp.linalg.eigh, S, name)
+    return w, _leading_signs(V)[..., None, :] * V
 
 
-def _allowed_asymmetry(local, nearby, largest, n, definite):
-    """From the scale of a mirrored pair, the largest entry of its two rows, and the largest of all."""
-    eps = float(cp.finfo(local.dtype).eps)
-    if definite:
-        # However small a pair is beside the rest, it counts in full towards the inverse and the determinant.
-        return eps**0.4 * local + cp.minimum(100 * eps * largest, 0.01 * local)
-    return eps**0.4 * local + 100 * eps * nearby + 4 * n**0.5 * eps * largest
+def _eigvalsh(S, name):
+    return _spectrum(cp.linalg.eigvalsh, S, name)
+
+
+def _svd(A, name):
+    U, s, Vt = _spectrum(cp.linalg.svd, A, name, full_matrices=False)
+    signs = _leading_signs(U)[..., None]
+    return U * signs.mT, s, signs * Vt
+
+
+def _dot(x, y):
+    return cp.sum(x * y, -1)
+
+
+def _symmetric_product(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
+    """A B, which is symmetric but for rounding."""
+    return _symmetrized_product(A, B.mT, 0.5 * alpha, C, beta)
+
+
+def _symmetrized_product(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
+    """A Bᵀ + B Aᵀ."""
+    return _combine(_sym(_matmul(A, B.mT), alpha), 1, C, beta, 2)
+
+
+def _weighted_gram(X, w, alpha=1.0):
+    """Xᵀ diag(w) X."""
+    return _symmetric_product(X.mT, w[..., None] * X, alpha)
+
+
+def _product_diagonal(A, B):
+    count = min(A.shape[-2], B.shape[-1])
+    return _dot(A[..., :count, :], B.mT[..., :count, :])
 
 
 def _resolution(w):
     """The distance below which two computed values of a spectrum cannot be told apart."""
-    return (8 + 4 * w.shape[-1] ** 0.5) * cp.finfo(w.dtype).eps * _max(cp.abs(w), -1, keepdims=True, initial=0)
+    return (8 + 4 * w.shape[-1] ** 0.5) * _eps(w) * _largest(w)[..., None]
+
+
+def _pairs(w, sign):
+    """w_j + sign w_i."""
+    return w[..., None, :] + sign * w[..., None]
 
 
 def _ties(w, margin=0.0):
     """Whether w_i and w_j, for i ≠ j, are equal to working precision or to this share of the largest value."""
-    distance = cp.maximum(_resolution(w), margin * _max(cp.abs(w), -1, keepdims=True, initial=0))
-    return (cp.abs(w[..., None] - w[..., None, :]) <= distance[..., None]) & ~cp.eye(w.shape[-1], dtype=bool)
-
-
-def _repeated(name):
-    return cp.linalg.LinAlgError(f"no derivative at a repeated eigenvalue or singular value of {name}")
+    distance, index = cp.maximum(_resolution(w), margin * _largest(w)[..., None]), _arange(w.shape[-1], w)
+    return (cp.abs(_pairs(w, -1)) <= distance[..., None]) & (index[:, None] != index)
 
 
 def _gap_divide(X, w, sign):
     """X_ij / (w_j + sign w_i), and zero where the divisor is zero to working precision."""
-    gaps = w[..., None, :] + sign * w[..., None]
+    gaps = _pairs(_opaque(w, "the gaps of a spectrum"), sign)
     return X / cp.where(cp.abs(gaps) <= _resolution(w)[..., None], cp.inf, gaps)
+
+
+def _refuse_ties(found, name):
+    _require(~found, f"no derivative at a repeated eigenvalue or singular value of {name}")
 
 
 def _require_simple(w, used, name, margin=0.0):
     """Refuse if a value is repeated where `used` is not zero."""
-    _refuse(_ties(w, margin).any(-1) & (used != 0), lambda: _repeated(name))
+    _refuse_ties(_ties(w, margin).any(-1) & (used != 0), name)
     return w
 
 
-def _shared_require_equal_at_ties(g, w, name):
+def _require_equal_at_ties(g, w, name):
     """Refuse a vector g that tells repeated values of w apart."""
-    ties = _ties(w)
-    if ties.any():
-        allowed = cp.finfo(w.dtype).eps ** 0.5 * cp.abs(g).max(-1)[..., None, None]
-        if (ties & (cp.abs(g[..., None] - g[..., None, :]) > allowed)).any():
-            raise _repeated(name)
+    _refuse_ties(_ties(w) & _differences_matter(g), name)
     return g
+
+
+def _differences_matter(g):
+    return cp.abs(_pairs(g, -1)) > _eps(g) ** 0.5 * _lifted(_largest(g), 2)
 
 
 def _require_nonzero(s, used, name):
     """Refuse if a value is zero against the largest where `used` is not negligible."""
-    _refuse(
-        (cp.abs(s) <= _resolution(s)) & (cp.abs(used) > _resolution(used)),
-        lambda: cp.linalg.LinAlgError(f"no derivative at a zero eigenvalue or singular value of {name}"),
-    )
+    harmless = (cp.abs(s) > _resolution(s)) | ~(cp.abs(used) > _resolution(used))
+    _require(harmless, f"no derivative at a zero eigenvalue or singular value of {name}")
     return s
 
 
@@ -761,8 +769,12 @@ def _diagonal(A):
     return A.diagonal(0, -2, -1)
 
 
+def _row_sums(A):
+    return cp.sum(A, -1)
+
+
 def _column_sums(A):
-    return _row_sums(A.mT)
+    return cp.sum(A, -2)
 
 
 def _host_array(value, dtype, name):

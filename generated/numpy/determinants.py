@@ -254,22 +254,6 @@ def _slogdet_arguments(A):
     return A, batch
 
 
-def _full(shape, value, like):
-    return np.full(shape, value, getattr(like, "dtype", float))[()]
-
-
-def _sequence(values, names, label):
-    """Refuse anything but a tuple or list with an item for each name."""
-    if not isinstance(values, tuple | list) or len(values) != len(names):
-        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
-    return values
-
-
-def _diagonal_slogdet(d):
-    with np.errstate(divide="ignore"):
-        return np.sign(d).prod(-1), np.log(np.abs(d)).sum(-1)
-
-
 def _adjugate(F):
     """The adjugate from an LU record, or from the SVD where the matrix is singular."""
     singular = _singular_items(F)
@@ -308,89 +292,6 @@ def _products_without(s, count):
     return np.ldexp(np.where(zeros_left, 0, fraction), exponent)
 
 
-_DOUBLE = np.dtype(np.float64)
-
-
-def _dtype(*values):
-    """float32 if all the arrays are, else float64. Python numbers have no say."""
-    dtypes = [getattr(value, "dtype", _DOUBLE) for value in values if type(value) not in (bool, int, float)]
-    single = dtypes and all(getattr(dtype, "char", None) == "f" for dtype in dtypes)
-    return np.dtype(np.float32) if single else _DOUBLE
-
-
-def _array(value, dtype, name):
-    """A real array of this dtype, without a copy where possible."""
-    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _plain_array(value, name)
-    if array.dtype.kind == "c":
-        raise TypeError(f"{name} is complex, and only real input is supported")
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
-    return array.astype(dtype, copy=False)
-
-
-def _plain_array(value, name):
-    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
-    if _hides_entries(value):
-        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
-    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
-    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
-    try:
-        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array") from error
-    real = int, float, np.integer, np.floating, np.bool_
-    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
-    return array.astype(float) if is_mix else array
-
-
-def _hides_entries(value):
-    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
-    if isinstance(value, list | tuple):
-        return not set(map(type, value)) <= {int, float} and any(map(_hides_entries, value))
-    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
-
-
-def _arrays(names, *values):
-    """The values as arrays of their common dtype."""
-    for value in values:
-        if type(value) is not np.ndarray or value.dtype is not _DOUBLE:
-            dtype = _dtype(*values)
-            return [_array(value, dtype, name) for name, value in zip(names, values)]
-    return values
-
-
-def _check_shapes(*arguments):
-    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
-    sizes, batch = {}, ()
-    for name, value, dims in arguments:
-        shape = value.shape
-        split = len(shape) - len(dims)
-        if split < 0:
-            raise ValueError(f"{name} has shape {shape}, but needs the axes [{', '.join(map(str, dims))}]")
-        for dim, size in zip(dims, shape[split:]):
-            expected, source = (dim, None) if isinstance(dim, int) else sizes.setdefault(dim, (size, name))
-            if size != expected:
-                reason = f", and {source} has {dim} = {expected}" if source else ""
-                raise ValueError(f"{name} has shape {shape}, but is declared [{', '.join(map(str, dims))}]{reason}")
-        if split and shape[:split] != batch:
-            try:
-                batch = np.broadcast_shapes(batch, shape[:split])
-            except ValueError:
-                raise ValueError(f"{name} has batch shape {shape[:split]}, which does not match {batch}") from None
-    return batch
-
-
-def _tangent(t, like, rank, name):
-    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
-    t = _array(t, like.dtype, name)
-    if t.shape == like.shape:
-        return t
-    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
-    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
-        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
-    return np.broadcast_to(t, like.shape)
-
-
 # `lu` factors the matrix with its rows and columns divided by these powers of two.
 _Balanced = collections.namedtuple("_Balanced", "lu rows columns")
 
@@ -415,7 +316,7 @@ def _balanced_lu(A, sound):
             F, size = scaled.lu, np.abs(scaled.lu.A)
             # A pivot of zero may be the work of the scaling too.
             F.packed = _add_diagonal(F.packed, np.finfo(A.dtype).eps * (_diagonal(F.packed) == 0))
-            x = _lu_substitute(F, (size.max(-1) * _probe(A.shape[-1], A.dtype))[..., None])[..., 0]
+            x = _lu_substitute(F, (size.max(-1) * _random_probe(A.shape[-1], A.dtype))[..., None])[..., 0]
             rows = scaled.rows + np.frexp(_matvec(size, np.abs(x)))[1]
             scaled = _scaled_lu(A, exponents, np.where(sound[..., None], 0, rows))
     return scaled
@@ -448,27 +349,10 @@ def _unscaled_solve(solve, multiply, scales, B, transposed):
     return np.ldexp(X, -after[..., None])
 
 
-def _batch_shape(*operands):
-    """The broadcast batch shape of (value, rank) pairs."""
-    batch = ()
-    for value, rank in operands:
-        if value.ndim > rank:
-            batch = np.broadcast_shapes(batch, value.shape[: value.ndim - rank])
-    return batch
-
-
-def _expand(value, rank, batch):
-    """The value with exactly this batch shape."""
-    if not batch:
-        return value
-    shape = batch + value.shape[value.ndim - rank :]
-    return value if value.shape == shape else np.broadcast_to(value, shape).copy()
-
-
 def _items(*operands):
     """The batch shape of (value, rank) pairs, and an iterator over each index with its items."""
     batch = _batch_shape(*operands)
-    views = [np.broadcast_to(value, batch + value.shape[value.ndim - rank :]) for value, rank in operands]
+    views = [_broadcast(value, rank, batch) for value, rank in operands]
     return batch, ((index, [view[index] for view in views]) for index in np.ndindex(batch))
 
 
@@ -496,12 +380,6 @@ def _scaled(x, alpha, rank):
     if getattr(alpha, "ndim", 0):
         return x * alpha[(...,) + (None,) * rank]
     return x if alpha == 1 else x * alpha
-
-
-def _combine(product, alpha, addend, beta, rank):
-    """alpha * product + beta * addend, where the addend may be None."""
-    product = _scaled(product, alpha, rank)
-    return product if addend is None else product + _scaled(addend, beta, rank)
 
 
 # SciPy's BLAS counts in 32 bits, and may give a wrong result in silence. Arrays this large go in pieces, or to NumPy.
@@ -543,7 +421,7 @@ _LEAST_SHARE = 1e-4
 
 
 @functools.lru_cache(32)
-def _probe(n, dtype):
+def _random_probe(n, dtype):
     """Fixed random numbers between 1 and 2 in magnitude. No two are close, or equal rows would cancel them."""
     rng = np.random.default_rng(0)
     return np.copysign(1 + (rng.permutation(n) + rng.random(n) / 2) / n, rng.random(n) - 0.5).astype(dtype)
@@ -581,7 +459,7 @@ def _has_volume(T, squares, tolerance):
 def _damps_probe(solve, T, squares, tolerance):
     """`_is_regular` by inverse iteration. Times the tolerance, the inverse shrinks all but a singular direction."""
     with np.errstate(all="ignore"):
-        x, lengths, size = _probe(squares.shape[-1], squares.dtype), np.sqrt(squares), np.inf
+        x, lengths, size = _random_probe(squares.shape[-1], squares.dtype), np.sqrt(squares), np.inf
         for transposed in (True, False) * 3:
             x = solve(T, lengths * x, True) if transposed else lengths * solve(T, x, False)
             previous, size = size, _dot(x, x) * tolerance**2
@@ -765,16 +643,12 @@ def _lu_slogdet(F):
 
 
 def _lu_logdet(F):
-    sign, magnitude = _factored_slogdet(_require_regular(F))
-    if (sign < 0).any():
-        raise np.linalg.LinAlgError(f"{F.name} has a negative determinant, which has no real logarithm")
-    return magnitude
+    return _signed_logdet(*_factored_slogdet(_require_regular(F)), F.name)
 
 
-def _require_finite(A, name):
-    if not np.isfinite(A).all():
-        raise np.linalg.LinAlgError(f"{name} is not finite")
-    return A
+def _diagonal_slogdet(d):
+    with np.errstate(divide="ignore"):
+        return np.sign(d).prod(-1), np.log(np.abs(d)).sum(-1)
 
 
 def _householder_qr(A):
@@ -827,6 +701,32 @@ def _tall_svd(A):
 def _is_slender(A):
     """Whether a QR factorization by geqrt should come first. LAPACK's own is slower, but scales huge entries."""
     return 2 * len(A) >= 3 * A.shape[1] and A.size > 8192 and _norm(A, 2) < np.finfo(A.dtype).max ** 0.5
+
+
+def _copy(x):
+    """In x's memory order, unless x is broadcast."""
+    return x.copy("K" if all(x.strides) else "C") if x.ndim else x.dtype.type(x)
+
+
+def _require(holds, message, error=np.linalg.LinAlgError, detail=str):
+    """Refuse unless every entry of `holds` is true. `detail()` ends the message."""
+    if not holds.all():
+        raise error(message + detail())
+
+
+def _require_finite(A, name):
+    _require(np.isfinite(A), f"{name} is not finite")
+    return A
+
+
+def _array(value, dtype, name):
+    """A real array of this dtype, without a copy where possible."""
+    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _plain_array(value, name)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} is complex, and only real input is supported")
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
+    return array.astype(dtype, copy=False)
 
 
 def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
@@ -915,10 +815,6 @@ def _masked(A, keep):
     result = np.zeros_like(A)
     np.copyto(result, A, where=keep)
     return result
-
-
-def _diagonal(A):
-    return A.diagonal(0, -2, -1)
 
 
 def _add_diagonal(A, d, overwrite=False):
@@ -1123,3 +1019,126 @@ def _jacobi_svd(X):
     U, V = M[:, :m] / -negated[:, None], M[:, m:]
     doubtful = skewed | (-negated[-1] < eps**0.5) | _has_no_clear_sign(U) | _has_no_clear_sign(V)
     return doubtful, U, -negated * scale, V.swapaxes(0, 1)
+
+
+_DOUBLE = np.dtype(np.float64)
+
+
+def _dtype(*values):
+    """float32 if all the arrays are, else float64. Python numbers have no say."""
+    dtypes = [getattr(value, "dtype", _DOUBLE) for value in values if type(value) not in (bool, int, float)]
+    single = dtypes and all(getattr(dtype, "char", None) == "f" for dtype in dtypes)
+    return np.dtype(np.float32) if single else _DOUBLE
+
+
+def _arrays(names, *values):
+    """The values as arrays of their common dtype."""
+    for value in values:
+        if type(value) is not np.ndarray or value.dtype is not _DOUBLE:
+            dtype = _dtype(*values)
+            return [_array(value, dtype, name) for name, value in zip(names, values)]
+    return values
+
+
+def _tangent(t, like, rank, name):
+    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
+    t = _array(t, like.dtype, name)
+    if t.shape == like.shape:
+        return t
+    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
+    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
+        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
+    return np.broadcast_to(t, like.shape)
+
+
+def _check_shapes(*arguments):
+    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+    sizes, batch = {}, ()
+    for name, value, dims in arguments:
+        shape = value.shape
+        split = len(shape) - len(dims)
+        if split < 0:
+            raise ValueError(f"{name} has shape {shape}, but needs the axes [{', '.join(map(str, dims))}]")
+        for dim, size in zip(dims, shape[split:]):
+            expected, source = (dim, None) if isinstance(dim, int) else sizes.setdefault(dim, (size, name))
+            if size != expected:
+                reason = f", and {source} has {dim} = {expected}" if source else ""
+                raise ValueError(f"{name} has shape {shape}, but is declared [{', '.join(map(str, dims))}]{reason}")
+        if split and shape[:split] != batch:
+            try:
+                batch = np.broadcast_shapes(batch, shape[:split])
+            except ValueError:
+                raise ValueError(f"{name} has batch shape {shape[:split]}, which does not match {batch}") from None
+    return batch
+
+
+def _plain_array(value, name):
+    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
+    if _hides_entries(value):
+        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
+    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
+    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
+    try:
+        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array") from error
+    real = int, float, np.integer, np.floating, np.bool_
+    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
+    return array.astype(float) if is_mix else array
+
+
+def _hides_entries(value):
+    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= {int, float} and any(map(_hides_entries, value))
+    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
+
+
+def _sequence(values, names, label):
+    """Refuse anything but a tuple or list with an item for each name."""
+    if not isinstance(values, tuple | list) or len(values) != len(names):
+        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
+    return values
+
+
+def _full(shape, value, like):
+    return np.full(shape, value, getattr(like, "dtype", float))[()]
+
+
+def _batch_shape(*operands):
+    """The broadcast batch shape of (value, rank) pairs."""
+    batch = ()
+    for x, rank in operands:
+        # Only unequal shapes go to NumPy, which would fix a size that a trace leaves open.
+        if x.ndim > rank and (own := tuple(x.shape[: x.ndim - rank])) != batch:
+            batch = np.broadcast_shapes(batch, own) if batch else own
+    return batch
+
+
+def _broadcast(x, rank, batch):
+    return np.broadcast_to(x, (*batch, *x.shape[x.ndim - rank :]))
+
+
+def _expand(x, rank, batch):
+    """x with exactly this batch shape."""
+    return x if not batch or x.shape[: x.ndim - rank] == batch else _copy(_broadcast(x, rank, batch))
+
+
+def _combine(product, alpha, addend, beta, rank):
+    """alpha product + beta addend, where the addend may be None."""
+    total = _scaled(product, alpha, rank)
+    return total if addend is None else total + _scaled(addend, beta, rank)
+
+
+def _diagonal(A):
+    return A.diagonal(0, -2, -1)
+
+
+def _require_pivots(d, name):
+    _require(d != 0, f"{name} is singular")
+    return d
+
+
+def _signed_logdet(sign, magnitude, name):
+    _require(~(_require_pivots(sign, name) < 0), f"{name} has a negative determinant, which has no real logarithm")
+    return magnitude

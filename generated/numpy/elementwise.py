@@ -1518,139 +1518,6 @@ def _xlogy_arguments(a, x):
     return a, x, batch
 
 
-def _full(shape, value, like):
-    return np.full(shape, value, getattr(like, "dtype", float))[()]
-
-
-def _copy(x):
-    return x.copy("K") if x.ndim else x.dtype.type(x)
-
-
-def _sum_to(g, like, rank, batch, alpha=1):
-    """Sum alpha g, taken as broadcast to the batch, down to the batch shape of `like`."""
-    if not batch:
-        return g if alpha == 1 else g * alpha
-    g, shared = _with_axes(g, len(batch) + rank), _shared_axes(like, rank, batch)
-    varying = tuple(axis for axis in shared if g.shape[axis] != 1)
-    constant = tuple(axis for axis in shared if axis not in varying)
-    if getattr(alpha, "ndim", 0):
-        alpha = _expand(alpha, 0, batch).sum(constant, keepdims=True) if constant else alpha
-    else:
-        alpha = alpha * math.prod(batch[axis] for axis in constant)
-    g = _scaled(g, alpha, rank)
-    g = g.sum(varying, keepdims=True) if varying else g
-    return _expand(g[(0,) * (g.ndim - like.ndim)], rank, like.shape[: like.ndim - rank])
-
-
-def _sequence(values, names, label):
-    """Refuse anything but a tuple or list with an item for each name."""
-    if not isinstance(values, tuple | list) or len(values) != len(names):
-        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
-    return values
-
-
-_DOUBLE = np.dtype(np.float64)
-
-
-def _dtype(*values):
-    """float32 if all the arrays are, else float64. Python numbers have no say."""
-    dtypes = [getattr(value, "dtype", _DOUBLE) for value in values if type(value) not in (bool, int, float)]
-    single = dtypes and all(getattr(dtype, "char", None) == "f" for dtype in dtypes)
-    return np.dtype(np.float32) if single else _DOUBLE
-
-
-def _array(value, dtype, name):
-    """A real array of this dtype, without a copy where possible."""
-    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _plain_array(value, name)
-    if array.dtype.kind == "c":
-        raise TypeError(f"{name} is complex, and only real input is supported")
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
-    return array.astype(dtype, copy=False)
-
-
-def _plain_array(value, name):
-    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
-    if _hides_entries(value):
-        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
-    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
-    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
-    try:
-        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array") from error
-    real = int, float, np.integer, np.floating, np.bool_
-    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
-    return array.astype(float) if is_mix else array
-
-
-def _hides_entries(value):
-    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
-    if isinstance(value, list | tuple):
-        return not set(map(type, value)) <= {int, float} and any(map(_hides_entries, value))
-    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
-
-
-def _arrays(names, *values):
-    """The values as arrays of their common dtype."""
-    for value in values:
-        if type(value) is not np.ndarray or value.dtype is not _DOUBLE:
-            dtype = _dtype(*values)
-            return [_array(value, dtype, name) for name, value in zip(names, values)]
-    return values
-
-
-def _check_shapes(*arguments):
-    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
-    sizes, batch = {}, ()
-    for name, value, dims in arguments:
-        shape = value.shape
-        split = len(shape) - len(dims)
-        if split < 0:
-            raise ValueError(f"{name} has shape {shape}, but needs the axes [{', '.join(map(str, dims))}]")
-        for dim, size in zip(dims, shape[split:]):
-            expected, source = (dim, None) if isinstance(dim, int) else sizes.setdefault(dim, (size, name))
-            if size != expected:
-                reason = f", and {source} has {dim} = {expected}" if source else ""
-                raise ValueError(f"{name} has shape {shape}, but is declared [{', '.join(map(str, dims))}]{reason}")
-        if split and shape[:split] != batch:
-            try:
-                batch = np.broadcast_shapes(batch, shape[:split])
-            except ValueError:
-                raise ValueError(f"{name} has batch shape {shape[:split]}, which does not match {batch}") from None
-    return batch
-
-
-def _tangent(t, like, rank, name):
-    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
-    t = _array(t, like.dtype, name)
-    if t.shape == like.shape:
-        return t
-    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
-    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
-        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
-    return np.broadcast_to(t, like.shape)
-
-
-def _expand(value, rank, batch):
-    """The value with exactly this batch shape."""
-    if not batch:
-        return value
-    shape = batch + value.shape[value.ndim - rank :]
-    return value if value.shape == shape else np.broadcast_to(value, shape).copy()
-
-
-def _with_axes(x, ndim):
-    """A view with axes of length one in front, up to `ndim` in all."""
-    return x[(None,) * (ndim - x.ndim) + (...,)]
-
-
-def _shared_axes(like, rank, batch):
-    """The axes of the batch along which an argument was broadcast."""
-    own = _with_axes(like, len(batch) + rank).shape
-    return [axis for axis, size in enumerate(batch) if own[axis] != size]
-
-
 def _scaled(x, alpha, rank):
     """alpha x, for a number or a batch of scalars alpha."""
     if getattr(alpha, "ndim", 0):
@@ -1681,6 +1548,129 @@ def _reciprocal(x):
     return 1 / np.where(x == 0, np.inf, x)
 
 
+def _polygamma(k, x):
+    return np.asarray(special.polygamma(k, x), np.result_type(x, 1.0))[()]
+
+
+def _xlogy(x, y):
+    """x log(y), and zero where x is."""
+    dtype = np.result_type(x, y, 1.0)
+    return special.xlogy(np.asarray(x, dtype), np.asarray(y, dtype))
+
+
+def _copy(x):
+    """In x's memory order, unless x is broadcast."""
+    return x.copy("K" if all(x.strides) else "C") if x.ndim else x.dtype.type(x)
+
+
+def _array(value, dtype, name):
+    """A real array of this dtype, without a copy where possible."""
+    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _plain_array(value, name)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} is complex, and only real input is supported")
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
+    return array.astype(dtype, copy=False)
+
+
+_DOUBLE = np.dtype(np.float64)
+
+
+def _dtype(*values):
+    """float32 if all the arrays are, else float64. Python numbers have no say."""
+    dtypes = [getattr(value, "dtype", _DOUBLE) for value in values if type(value) not in (bool, int, float)]
+    single = dtypes and all(getattr(dtype, "char", None) == "f" for dtype in dtypes)
+    return np.dtype(np.float32) if single else _DOUBLE
+
+
+def _arrays(names, *values):
+    """The values as arrays of their common dtype."""
+    for value in values:
+        if type(value) is not np.ndarray or value.dtype is not _DOUBLE:
+            dtype = _dtype(*values)
+            return [_array(value, dtype, name) for name, value in zip(names, values)]
+    return values
+
+
+def _tangent(t, like, rank, name):
+    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
+    t = _array(t, like.dtype, name)
+    if t.shape == like.shape:
+        return t
+    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
+    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
+        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
+    return np.broadcast_to(t, like.shape)
+
+
+def _check_shapes(*arguments):
+    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+    sizes, batch = {}, ()
+    for name, value, dims in arguments:
+        shape = value.shape
+        split = len(shape) - len(dims)
+        if split < 0:
+            raise ValueError(f"{name} has shape {shape}, but needs the axes [{', '.join(map(str, dims))}]")
+        for dim, size in zip(dims, shape[split:]):
+            expected, source = (dim, None) if isinstance(dim, int) else sizes.setdefault(dim, (size, name))
+            if size != expected:
+                reason = f", and {source} has {dim} = {expected}" if source else ""
+                raise ValueError(f"{name} has shape {shape}, but is declared [{', '.join(map(str, dims))}]{reason}")
+        if split and shape[:split] != batch:
+            try:
+                batch = np.broadcast_shapes(batch, shape[:split])
+            except ValueError:
+                raise ValueError(f"{name} has batch shape {shape[:split]}, which does not match {batch}") from None
+    return batch
+
+
+def _plain_array(value, name):
+    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
+    if _hides_entries(value):
+        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
+    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
+    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
+    try:
+        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array") from error
+    real = int, float, np.integer, np.floating, np.bool_
+    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
+    return array.astype(float) if is_mix else array
+
+
+def _hides_entries(value):
+    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= {int, float} and any(map(_hides_entries, value))
+    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
+
+
+def _sequence(values, names, label):
+    """Refuse anything but a tuple or list with an item for each name."""
+    if not isinstance(values, tuple | list) or len(values) != len(names):
+        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
+    return values
+
+
+def _full(shape, value, like):
+    return np.full(shape, value, getattr(like, "dtype", float))[()]
+
+
+def _broadcast(x, rank, batch):
+    return np.broadcast_to(x, (*batch, *x.shape[x.ndim - rank :]))
+
+
+def _expand(x, rank, batch):
+    """x with exactly this batch shape."""
+    return x if not batch or x.shape[: x.ndim - rank] == batch else _copy(_broadcast(x, rank, batch))
+
+
+def _with_axes(x, ndim):
+    """A view with axes of length one in front, up to `ndim` in all."""
+    return x[(None,) * (ndim - x.ndim) + (...,)]
+
+
 def _erf(x):
     return special.erf(x)
 
@@ -1693,11 +1683,23 @@ def _digamma(x):
     return special.digamma(x)
 
 
-def _polygamma(k, x):
-    return np.asarray(special.polygamma(k, x), np.result_type(x, 1.0))[()]
+def _sum_to(g, like, rank, batch, alpha=1):
+    """Sum alpha g, taken as broadcast to the batch, down to the batch shape of `like`."""
+    if not batch:
+        return _scaled(g, alpha, rank)
+    g, shared = _with_axes(g, len(batch) + rank), _shared_axes(like, rank, batch)
+    varying = tuple(axis for axis in shared if g.shape[axis] != 1)
+    constant = tuple(axis for axis in shared if axis not in varying)
+    if getattr(alpha, "ndim", 0):
+        alpha = _expand(alpha, 0, batch).sum(constant, keepdims=True) if constant else alpha
+    else:
+        alpha = alpha * math.prod(batch[axis] for axis in constant)
+    g = _scaled(g, alpha, rank)
+    g = g.sum(varying, keepdims=True) if varying else g
+    return _expand(g[(0,) * (g.ndim - like.ndim)], rank, like.shape[: like.ndim - rank])
 
 
-def _xlogy(x, y):
-    """x log(y), and zero where x is."""
-    dtype = np.result_type(x, y, 1.0)
-    return special.xlogy(np.asarray(x, dtype), np.asarray(y, dtype))
+def _shared_axes(like, rank, batch):
+    """The axes of the batch along which an argument was broadcast."""
+    own = _with_axes(like, len(batch) + rank).shape
+    return [axis for axis, size in enumerate(batch) if own[axis] != size]

@@ -224,125 +224,10 @@ def _lu_arguments(A):
     return A, batch
 
 
-def _full(shape, value, like):
-    return np.full(shape, value, getattr(like, "dtype", float))[()]
-
-
-def _copy(x):
-    return x.copy("K") if x.ndim else x.dtype.type(x)
-
-
-def _sequence(values, names, label):
-    """Refuse anything but a tuple or list with an item for each name."""
-    if not isinstance(values, tuple | list) or len(values) != len(names):
-        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
-    return values
-
-
-_DOUBLE = np.dtype(np.float64)
-
-
-def _dtype(*values):
-    """float32 if all the arrays are, else float64. Python numbers have no say."""
-    dtypes = [getattr(value, "dtype", _DOUBLE) for value in values if type(value) not in (bool, int, float)]
-    single = dtypes and all(getattr(dtype, "char", None) == "f" for dtype in dtypes)
-    return np.dtype(np.float32) if single else _DOUBLE
-
-
-def _array(value, dtype, name):
-    """A real array of this dtype, without a copy where possible."""
-    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _plain_array(value, name)
-    if array.dtype.kind == "c":
-        raise TypeError(f"{name} is complex, and only real input is supported")
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
-    return array.astype(dtype, copy=False)
-
-
-def _plain_array(value, name):
-    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
-    if _hides_entries(value):
-        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
-    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
-    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
-    try:
-        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array") from error
-    real = int, float, np.integer, np.floating, np.bool_
-    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
-    return array.astype(float) if is_mix else array
-
-
-def _hides_entries(value):
-    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
-    if isinstance(value, list | tuple):
-        return not set(map(type, value)) <= {int, float} and any(map(_hides_entries, value))
-    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
-
-
-def _arrays(names, *values):
-    """The values as arrays of their common dtype."""
-    for value in values:
-        if type(value) is not np.ndarray or value.dtype is not _DOUBLE:
-            dtype = _dtype(*values)
-            return [_array(value, dtype, name) for name, value in zip(names, values)]
-    return values
-
-
-def _check_shapes(*arguments):
-    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
-    sizes, batch = {}, ()
-    for name, value, dims in arguments:
-        shape = value.shape
-        split = len(shape) - len(dims)
-        if split < 0:
-            raise ValueError(f"{name} has shape {shape}, but needs the axes [{', '.join(map(str, dims))}]")
-        for dim, size in zip(dims, shape[split:]):
-            expected, source = (dim, None) if isinstance(dim, int) else sizes.setdefault(dim, (size, name))
-            if size != expected:
-                reason = f", and {source} has {dim} = {expected}" if source else ""
-                raise ValueError(f"{name} has shape {shape}, but is declared [{', '.join(map(str, dims))}]{reason}")
-        if split and shape[:split] != batch:
-            try:
-                batch = np.broadcast_shapes(batch, shape[:split])
-            except ValueError:
-                raise ValueError(f"{name} has batch shape {shape[:split]}, which does not match {batch}") from None
-    return batch
-
-
-def _tangent(t, like, rank, name):
-    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
-    t = _array(t, like.dtype, name)
-    if t.shape == like.shape:
-        return t
-    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
-    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
-        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
-    return np.broadcast_to(t, like.shape)
-
-
-def _batch_shape(*operands):
-    """The broadcast batch shape of (value, rank) pairs."""
-    batch = ()
-    for value, rank in operands:
-        if value.ndim > rank:
-            batch = np.broadcast_shapes(batch, value.shape[: value.ndim - rank])
-    return batch
-
-
-def _expand(value, rank, batch):
-    """The value with exactly this batch shape."""
-    if not batch:
-        return value
-    shape = batch + value.shape[value.ndim - rank :]
-    return value if value.shape == shape else np.broadcast_to(value, shape).copy()
-
-
 def _items(*operands):
     """The batch shape of (value, rank) pairs, and an iterator over each index with its items."""
     batch = _batch_shape(*operands)
-    views = [np.broadcast_to(value, batch + value.shape[value.ndim - rank :]) for value, rank in operands]
+    views = [_broadcast(value, rank, batch) for value, rank in operands]
     return batch, ((index, [view[index] for view in views]) for index in np.ndindex(batch))
 
 
@@ -370,12 +255,6 @@ def _scaled(x, alpha, rank):
     if getattr(alpha, "ndim", 0):
         return x * alpha[(...,) + (None,) * rank]
     return x if alpha == 1 else x * alpha
-
-
-def _combine(product, alpha, addend, beta, rank):
-    """alpha * product + beta * addend, where the addend may be None."""
-    product = _scaled(product, alpha, rank)
-    return product if addend is None else product + _scaled(addend, beta, rank)
 
 
 # SciPy's BLAS counts in 32 bits, and may give a wrong result in silence. Arrays this large go in pieces, or to NumPy.
@@ -437,7 +316,7 @@ def _is_plainly_definite(L, diagonal):
         return True
     if n > 256:
         return False
-    x, lengths = _probe(n, L.dtype), np.sqrt(diagonal)
+    x, lengths = _random_probe(n, L.dtype), np.sqrt(diagonal)
     for power in 1, 2:
         x = lengths * _cho_solve_vector(L, lengths * x)
         size = _routine("dot", L.dtype)(x, x) ** 0.5 * tolerance**power
@@ -502,7 +381,7 @@ _LEAST_SHARE = 1e-4
 
 
 @functools.lru_cache(32)
-def _probe(n, dtype):
+def _random_probe(n, dtype):
     """Fixed random numbers between 1 and 2 in magnitude. No two are close, or equal rows would cancel them."""
     rng = np.random.default_rng(0)
     return np.copysign(1 + (rng.permutation(n) + rng.random(n) / 2) / n, rng.random(n) - 0.5).astype(dtype)
@@ -540,7 +419,7 @@ def _has_volume(T, squares, tolerance):
 def _damps_probe(solve, T, squares, tolerance):
     """`_is_regular` by inverse iteration. Times the tolerance, the inverse shrinks all but a singular direction."""
     with np.errstate(all="ignore"):
-        x, lengths, size = _probe(squares.shape[-1], squares.dtype), np.sqrt(squares), np.inf
+        x, lengths, size = _random_probe(squares.shape[-1], squares.dtype), np.sqrt(squares), np.inf
         for transposed in (True, False) * 3:
             x = solve(T, lengths * x, True) if transposed else lengths * solve(T, x, False)
             previous, size = size, _dot(x, x) * tolerance**2
@@ -550,6 +429,13 @@ def _damps_probe(solve, T, squares, tolerance):
                 break
             x *= tolerance
     return vanished | shrinks
+
+
+def _dependent_columns(R):
+    """Whether R's leading columns, scaled to unit length, are dependent to working precision."""
+    T = _direction(R[..., : R.shape[-2]].mT, 1).mT
+    # The rounding errors of a long column of equal entries all point one way.
+    return ~_is_regular(_upper_solve, T, np.ones_like(_diagonal(T)), 4 * _ROUNDING[R.itemsize])
 
 
 def _norm(x, rank):
@@ -568,23 +454,6 @@ def _direction(x, rank):
     """x over its norm, and zero at zero."""
     norm = _norm(x, rank)
     return x / np.where(norm == 0, 1, norm)[(...,) + (None,) * rank]
-
-
-def _dependent_columns(R):
-    """Whether R's leading columns, scaled to unit length, are dependent to working precision."""
-    T = _direction(R[..., : R.shape[-2]].mT, 1).mT
-    # The rounding errors of a long column of equal entries all point one way.
-    return ~_is_regular(_upper_solve, T, np.ones_like(_diagonal(T)), 4 * _ROUNDING[R.itemsize])
-
-
-def _rank_deficient(name):
-    return np.linalg.LinAlgError(f"{name} is rank deficient to working precision")
-
-
-def _require_qr_rank(R, name):
-    if _dependent_columns(R).any():
-        raise _rank_deficient(name)
-    return R
 
 
 def _batch_lu(A):
@@ -635,6 +504,31 @@ def _householder_qr(A):
     signs = np.where(_diagonal(R) < 0, -1, 1).astype(A.dtype)
     Q *= signs[..., None, :]
     return Q, R * signs[..., None]
+
+
+def _copy(x):
+    """In x's memory order, unless x is broadcast."""
+    return x.copy("K" if all(x.strides) else "C") if x.ndim else x.dtype.type(x)
+
+
+def _require(holds, message, error=np.linalg.LinAlgError, detail=str):
+    """Refuse unless every entry of `holds` is true. `detail()` ends the message."""
+    if not holds.all():
+        raise error(message + detail())
+
+
+def _quietly():
+    return np.errstate(all="ignore")
+
+
+def _array(value, dtype, name):
+    """A real array of this dtype, without a copy where possible."""
+    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _plain_array(value, name)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} is complex, and only real input is supported")
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
+    return array.astype(dtype, copy=False)
 
 
 def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
@@ -714,29 +608,9 @@ def _check_spd(A, name):
 
 
 def _check_symmetric(A, name, definite=False):
-    """Refuse a matrix that is further from symmetric than rounding explains."""
-    if A.size == 0 or _evidently_symmetric(A):
-        return A
-    size = np.abs(A)
-    root, rows = np.sqrt(size.diagonal(0, -2, -1)), size.max(-1, where=np.isfinite(size), initial=0)
-    with np.errstate(invalid="ignore", over="ignore"):
-        local, nearby = size + root[..., None] * root[..., None, :], np.maximum(rows[..., None], rows[..., None, :])
-        allowed = _allowed_asymmetry(local, nearby, rows.max(-1)[..., None, None], A.shape[-1], definite)
-        agrees = (np.abs(A - A.mT) < allowed) | (A.mT == A) | (np.isnan(A) & np.isnan(A.mT))
-    if not agrees.all():
-        *item, i, j = map(int, np.argwhere(~agrees)[0])
-        here, there = (*item, i, j), (*item, j, i)
-        raise ValueError(f"{name} is not symmetric: entry {here} is {A[here]}, and entry {there} is {A[there]}")
+    if A.size and not _evidently_symmetric(A):
+        _examine_symmetry(A, name, definite)
     return A
-
-
-def _allowed_asymmetry(local, nearby, largest, n, definite):
-    """From the scale of a mirrored pair, the largest entry of its two rows, and the largest of all."""
-    eps = float(np.finfo(local.dtype).eps)
-    if definite:
-        # However small a pair is beside the rest, it counts in full towards the inverse and the determinant.
-        return eps**0.4 * local + np.minimum(100 * eps * largest, 0.01 * local)
-    return eps**0.4 * local + 100 * eps * nearby + 4 * n**0.5 * eps * largest
 
 
 def _evidently_symmetric(A, width=256):
@@ -765,7 +639,7 @@ def _evidently_symmetric(A, width=256):
 
 def _triangles_act_alike(A):
     """Freivalds' test, in one pass. It asks for a thousandth of the allowed gap, lest several gaps cancel by chance."""
-    symv, a, probe = _routine("symv", A.dtype), _fortran(A)[0], _probe(len(A), A.dtype)
+    symv, a, probe = _routine("symv", A.dtype), _fortran(A)[0], _random_probe(len(A), A.dtype)
     with np.errstate(invalid="ignore", over="ignore"):
         gap = np.abs(symv(1.0, a, probe, lower=True) - symv(1.0, a, probe, lower=False)).max()
     return gap < 1e-3 * np.finfo(A.dtype).eps ** 0.4 * np.abs(A.diagonal()).min()
@@ -799,10 +673,6 @@ def _tri(X, below, on, above, k=0):
     return result
 
 
-def _diagonal(A):
-    return A.diagonal(0, -2, -1)
-
-
 def _sym(A, alpha=0.5, tile=128):
     """alpha (A + Aᵀ), in tiles that fit the cache."""
     n = A.shape[-1]
@@ -827,13 +697,6 @@ def _above_diagonal(n):
 
 def _row_sums(A):
     return _matvec(A, np.ones(A.shape[-1], A.dtype))
-
-
-def _require_diagonal(T, name):
-    """Refuse a triangular matrix that is singular."""
-    if not T.diagonal(0, -2, -1).all():
-        raise np.linalg.LinAlgError(f"{name} is singular: it has a zero on its diagonal")
-    return T
 
 
 def _apply_triangle(routine, T, B, lower, alpha=1.0, overwrite=False, unit=False):
@@ -1019,3 +882,149 @@ def _gram_schmidt(Q):
         column /= R[j, j]
     after = np.einsum("jjb->jb", R) ** 2
     return ~((after > limits.eps * before) & (after > limits.tiny / limits.eps)).all(0), Q, R
+
+
+_DOUBLE = np.dtype(np.float64)
+
+
+def _dtype(*values):
+    """float32 if all the arrays are, else float64. Python numbers have no say."""
+    dtypes = [getattr(value, "dtype", _DOUBLE) for value in values if type(value) not in (bool, int, float)]
+    single = dtypes and all(getattr(dtype, "char", None) == "f" for dtype in dtypes)
+    return np.dtype(np.float32) if single else _DOUBLE
+
+
+def _arrays(names, *values):
+    """The values as arrays of their common dtype."""
+    for value in values:
+        if type(value) is not np.ndarray or value.dtype is not _DOUBLE:
+            dtype = _dtype(*values)
+            return [_array(value, dtype, name) for name, value in zip(names, values)]
+    return values
+
+
+def _tangent(t, like, rank, name):
+    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
+    t = _array(t, like.dtype, name)
+    if t.shape == like.shape:
+        return t
+    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
+    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
+        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
+    return np.broadcast_to(t, like.shape)
+
+
+def _examine_symmetry(A, name, definite):
+    """Refuse a matrix that is further from symmetric than rounding explains."""
+    size = np.abs(A)
+    root, rows = np.sqrt(size.diagonal(0, -2, -1)), np.where(np.isfinite(size), size, 0).max(-1)
+    with _quietly():
+        local, nearby = size + root[..., None] * root[..., None, :], np.maximum(rows[..., None], rows[..., None, :])
+        allowed = _allowed_asymmetry(local, nearby, rows.max(-1)[..., None, None], A.shape[-1], definite)
+        agrees = (np.abs(A - A.mT) < allowed) | (A.mT == A) | (np.isnan(A) & np.isnan(A.mT))
+    if not agrees.all():
+        *item, i, j = map(int, np.argwhere(~agrees)[0])
+        here, there = (*item, i, j), (*item, j, i)
+        raise ValueError(f"{name} is not symmetric: entry {here} is {A[here]}, and entry {there} is {A[there]}")
+
+
+def _allowed_asymmetry(local, nearby, largest, n, definite):
+    """From the scale of a mirrored pair, the largest entry of its two rows, and the largest of all."""
+    eps = float(np.finfo(local.dtype).eps)
+    if definite:
+        # However small a pair is beside the rest, it counts in full towards the inverse and the determinant.
+        return eps**0.4 * local + np.minimum(100 * eps * largest, 0.01 * local)
+    return eps**0.4 * local + 100 * eps * nearby + 4 * n**0.5 * eps * largest
+
+
+def _check_shapes(*arguments):
+    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+    sizes, batch = {}, ()
+    for name, value, dims in arguments:
+        shape = value.shape
+        split = len(shape) - len(dims)
+        if split < 0:
+            raise ValueError(f"{name} has shape {shape}, but needs the axes [{', '.join(map(str, dims))}]")
+        for dim, size in zip(dims, shape[split:]):
+            expected, source = (dim, None) if isinstance(dim, int) else sizes.setdefault(dim, (size, name))
+            if size != expected:
+                reason = f", and {source} has {dim} = {expected}" if source else ""
+                raise ValueError(f"{name} has shape {shape}, but is declared [{', '.join(map(str, dims))}]{reason}")
+        if split and shape[:split] != batch:
+            try:
+                batch = np.broadcast_shapes(batch, shape[:split])
+            except ValueError:
+                raise ValueError(f"{name} has batch shape {shape[:split]}, which does not match {batch}") from None
+    return batch
+
+
+def _plain_array(value, name):
+    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
+    if _hides_entries(value):
+        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
+    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
+    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
+    try:
+        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array") from error
+    real = int, float, np.integer, np.floating, np.bool_
+    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
+    return array.astype(float) if is_mix else array
+
+
+def _hides_entries(value):
+    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= {int, float} and any(map(_hides_entries, value))
+    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
+
+
+def _sequence(values, names, label):
+    """Refuse anything but a tuple or list with an item for each name."""
+    if not isinstance(values, tuple | list) or len(values) != len(names):
+        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
+    return values
+
+
+def _full(shape, value, like):
+    return np.full(shape, value, getattr(like, "dtype", float))[()]
+
+
+def _batch_shape(*operands):
+    """The broadcast batch shape of (value, rank) pairs."""
+    batch = ()
+    for x, rank in operands:
+        # Only unequal shapes go to NumPy, which would fix a size that a trace leaves open.
+        if x.ndim > rank and (own := tuple(x.shape[: x.ndim - rank])) != batch:
+            batch = np.broadcast_shapes(batch, own) if batch else own
+    return batch
+
+
+def _broadcast(x, rank, batch):
+    return np.broadcast_to(x, (*batch, *x.shape[x.ndim - rank :]))
+
+
+def _expand(x, rank, batch):
+    """x with exactly this batch shape."""
+    return x if not batch or x.shape[: x.ndim - rank] == batch else _copy(_broadcast(x, rank, batch))
+
+
+def _combine(product, alpha, addend, beta, rank):
+    """alpha product + beta addend, where the addend may be None."""
+    total = _scaled(product, alpha, rank)
+    return total if addend is None else total + _scaled(addend, beta, rank)
+
+
+def _require_qr_rank(R, name):
+    _require(~_dependent_columns(R), f"{name} is rank deficient to working precision")
+    return R
+
+
+def _diagonal(A):
+    return A.diagonal(0, -2, -1)
+
+
+def _require_diagonal(T, name):
+    _require(_diagonal(T) != 0, f"{name} is singular: it has a zero on its diagonal")
+    return T

@@ -167,133 +167,6 @@ def _lyapunov_arguments(A, Q):
     return A, Q, batch
 
 
-def _copy(x):
-    return x.copy("K") if x.ndim else x.dtype.type(x)
-
-
-def _sum_to(g, like, rank, batch, alpha=1):
-    """Sum alpha g, taken as broadcast to the batch, down to the batch shape of `like`."""
-    if not batch:
-        return g if alpha == 1 else g * alpha
-    g, shared = _with_axes(g, len(batch) + rank), _shared_axes(like, rank, batch)
-    varying = tuple(axis for axis in shared if g.shape[axis] != 1)
-    constant = tuple(axis for axis in shared if axis not in varying)
-    if getattr(alpha, "ndim", 0):
-        alpha = _expand(alpha, 0, batch).sum(constant, keepdims=True) if constant else alpha
-    else:
-        alpha = alpha * math.prod(batch[axis] for axis in constant)
-    g = _scaled(g, alpha, rank)
-    g = g.sum(varying, keepdims=True) if varying else g
-    return _expand(g[(0,) * (g.ndim - like.ndim)], rank, like.shape[: like.ndim - rank])
-
-
-def _matmul_to(A, B, like, batch, alpha=1.0, C=None, beta=1.0, overwrite=False):
-    """alpha A B summed to the batch shape of `like`, plus beta C. The summed axes join the product's inner axis."""
-    if like.shape[:-2] == batch:
-        return _expand(_matmul(A, B, alpha, C, beta, overwrite), 2, batch)
-    if getattr(alpha, "ndim", 0):
-        A, alpha = A * alpha[..., None, None], 1.0
-    A, B = _with_axes(A, len(batch) + 2), _with_axes(B, len(batch) + 2)
-    shared = _shared_axes(like, 2, batch)
-    alpha = alpha * math.prod(batch[axis] for axis in shared if A.shape[axis] == 1 == B.shape[axis])
-    for axis in shared:
-        if A.shape[axis] != B.shape[axis]:
-            A, B = A.sum(axis, keepdims=True), B.sum(axis, keepdims=True)
-    product = _matmul(_fold_rows(A.mT, shared).mT, _fold_rows(B, shared), alpha)
-    product = product[tuple(None if axis in shared else slice(None) for axis in range(len(batch)))]
-    return _combine(_expand(product[(0,) * (product.ndim - like.ndim)], 2, like.shape[:-2]), 1, C, beta, 2)
-
-
-def _sequence(values, names, label):
-    """Refuse anything but a tuple or list with an item for each name."""
-    if not isinstance(values, tuple | list) or len(values) != len(names):
-        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
-    return values
-
-
-_DOUBLE = np.dtype(np.float64)
-
-
-def _dtype(*values):
-    """float32 if all the arrays are, else float64. Python numbers have no say."""
-    dtypes = [getattr(value, "dtype", _DOUBLE) for value in values if type(value) not in (bool, int, float)]
-    single = dtypes and all(getattr(dtype, "char", None) == "f" for dtype in dtypes)
-    return np.dtype(np.float32) if single else _DOUBLE
-
-
-def _array(value, dtype, name):
-    """A real array of this dtype, without a copy where possible."""
-    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _plain_array(value, name)
-    if array.dtype.kind == "c":
-        raise TypeError(f"{name} is complex, and only real input is supported")
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
-    return array.astype(dtype, copy=False)
-
-
-def _plain_array(value, name):
-    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
-    if _hides_entries(value):
-        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
-    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
-    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
-    try:
-        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array") from error
-    real = int, float, np.integer, np.floating, np.bool_
-    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
-    return array.astype(float) if is_mix else array
-
-
-def _hides_entries(value):
-    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
-    if isinstance(value, list | tuple):
-        return not set(map(type, value)) <= {int, float} and any(map(_hides_entries, value))
-    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
-
-
-def _arrays(names, *values):
-    """The values as arrays of their common dtype."""
-    for value in values:
-        if type(value) is not np.ndarray or value.dtype is not _DOUBLE:
-            dtype = _dtype(*values)
-            return [_array(value, dtype, name) for name, value in zip(names, values)]
-    return values
-
-
-def _check_shapes(*arguments):
-    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
-    sizes, batch = {}, ()
-    for name, value, dims in arguments:
-        shape = value.shape
-        split = len(shape) - len(dims)
-        if split < 0:
-            raise ValueError(f"{name} has shape {shape}, but needs the axes [{', '.join(map(str, dims))}]")
-        for dim, size in zip(dims, shape[split:]):
-            expected, source = (dim, None) if isinstance(dim, int) else sizes.setdefault(dim, (size, name))
-            if size != expected:
-                reason = f", and {source} has {dim} = {expected}" if source else ""
-                raise ValueError(f"{name} has shape {shape}, but is declared [{', '.join(map(str, dims))}]{reason}")
-        if split and shape[:split] != batch:
-            try:
-                batch = np.broadcast_shapes(batch, shape[:split])
-            except ValueError:
-                raise ValueError(f"{name} has batch shape {shape[:split]}, which does not match {batch}") from None
-    return batch
-
-
-def _tangent(t, like, rank, name):
-    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
-    t = _array(t, like.dtype, name)
-    if t.shape == like.shape:
-        return t
-    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
-    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
-        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
-    return np.broadcast_to(t, like.shape)
-
-
 # `lu` factors the matrix with its rows and columns divided by these powers of two.
 _Balanced = collections.namedtuple("_Balanced", "lu rows columns")
 
@@ -318,7 +191,7 @@ def _balanced_lu(A, sound):
             F, size = scaled.lu, np.abs(scaled.lu.A)
             # A pivot of zero may be the work of the scaling too.
             F.packed = _add_diagonal(F.packed, np.finfo(A.dtype).eps * (_diagonal(F.packed) == 0))
-            x = _lu_substitute(F, (size.max(-1) * _probe(A.shape[-1], A.dtype))[..., None])[..., 0]
+            x = _lu_substitute(F, (size.max(-1) * _random_probe(A.shape[-1], A.dtype))[..., None])[..., 0]
             rows = scaled.rows + np.frexp(_matvec(size, np.abs(x)))[1]
             scaled = _scaled_lu(A, exponents, np.where(sound[..., None], 0, rows))
     return scaled
@@ -346,45 +219,10 @@ def _unscaled_solve(solve, multiply, scales, B, transposed):
     return np.ldexp(X, -after[..., None])
 
 
-def _batch_shape(*operands):
-    """The broadcast batch shape of (value, rank) pairs."""
-    batch = ()
-    for value, rank in operands:
-        if value.ndim > rank:
-            batch = np.broadcast_shapes(batch, value.shape[: value.ndim - rank])
-    return batch
-
-
-def _expand(value, rank, batch):
-    """The value with exactly this batch shape."""
-    if not batch:
-        return value
-    shape = batch + value.shape[value.ndim - rank :]
-    return value if value.shape == shape else np.broadcast_to(value, shape).copy()
-
-
-def _with_axes(x, ndim):
-    """A view with axes of length one in front, up to `ndim` in all."""
-    return x[(None,) * (ndim - x.ndim) + (...,)]
-
-
-def _shared_axes(like, rank, batch):
-    """The axes of the batch along which an argument was broadcast."""
-    own = _with_axes(like, len(batch) + rank).shape
-    return [axis for axis, size in enumerate(batch) if own[axis] != size]
-
-
-def _fold_rows(A, axes):
-    """Stack the matrices along these batch axes on top of each other."""
-    kept = A.ndim - 2 - len(axes)
-    A = np.moveaxis(A, axes, range(kept, A.ndim - 2))
-    return A.reshape(*A.shape[:kept], math.prod(A.shape[kept:-1]), A.shape[-1])
-
-
 def _items(*operands):
     """The batch shape of (value, rank) pairs, and an iterator over each index with its items."""
     batch = _batch_shape(*operands)
-    views = [np.broadcast_to(value, batch + value.shape[value.ndim - rank :]) for value, rank in operands]
+    views = [_broadcast(value, rank, batch) for value, rank in operands]
     return batch, ((index, [view[index] for view in views]) for index in np.ndindex(batch))
 
 
@@ -412,12 +250,6 @@ def _scaled(x, alpha, rank):
     if getattr(alpha, "ndim", 0):
         return x * alpha[(...,) + (None,) * rank]
     return x if alpha == 1 else x * alpha
-
-
-def _combine(product, alpha, addend, beta, rank):
-    """alpha * product + beta * addend, where the addend may be None."""
-    product = _scaled(product, alpha, rank)
-    return product if addend is None else product + _scaled(addend, beta, rank)
 
 
 # SciPy's BLAS counts in 32 bits, and may give a wrong result in silence. Arrays this large go in pieces, or to NumPy.
@@ -459,7 +291,7 @@ _LEAST_SHARE = 1e-4
 
 
 @functools.lru_cache(32)
-def _probe(n, dtype):
+def _random_probe(n, dtype):
     """Fixed random numbers between 1 and 2 in magnitude. No two are close, or equal rows would cancel them."""
     rng = np.random.default_rng(0)
     return np.copysign(1 + (rng.permutation(n) + rng.random(n) / 2) / n, rng.random(n) - 0.5).astype(dtype)
@@ -497,7 +329,7 @@ def _has_volume(T, squares, tolerance):
 def _damps_probe(solve, T, squares, tolerance):
     """`_is_regular` by inverse iteration. Times the tolerance, the inverse shrinks all but a singular direction."""
     with np.errstate(all="ignore"):
-        x, lengths, size = _probe(squares.shape[-1], squares.dtype), np.sqrt(squares), np.inf
+        x, lengths, size = _random_probe(squares.shape[-1], squares.dtype), np.sqrt(squares), np.inf
         for transposed in (True, False) * 3:
             x = solve(T, lengths * x, True) if transposed else lengths * solve(T, x, False)
             previous, size = size, _dot(x, x) * tolerance**2
@@ -733,12 +565,6 @@ def _lu_inverse(F):
     return inverse.T if F.flipped else inverse
 
 
-def _require_finite(A, name):
-    if not np.isfinite(A).all():
-        raise np.linalg.LinAlgError(f"{name} is not finite")
-    return A
-
-
 def _leading_signs(V):
     """The sign of each column's entry of largest magnitude."""
     return 1 - 2 * (V.max(-2, initial=0) < -V.min(-2, initial=0)).astype(V.dtype)
@@ -760,6 +586,32 @@ def _eigh(S, name):
         w, V = np.linalg.eigh(S) if S.ndim > 2 or S.size == 0 else _syevd(S, name, True)
     V *= _leading_signs(V)[..., None, :]
     return w, V
+
+
+def _copy(x):
+    """In x's memory order, unless x is broadcast."""
+    return x.copy("K" if all(x.strides) else "C") if x.ndim else x.dtype.type(x)
+
+
+def _require(holds, message, error=np.linalg.LinAlgError, detail=str):
+    """Refuse unless every entry of `holds` is true. `detail()` ends the message."""
+    if not holds.all():
+        raise error(message + detail())
+
+
+def _require_finite(A, name):
+    _require(np.isfinite(A), f"{name} is not finite")
+    return A
+
+
+def _array(value, dtype, name):
+    """A real array of this dtype, without a copy where possible."""
+    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _plain_array(value, name)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} is complex, and only real input is supported")
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
+    return array.astype(dtype, copy=False)
 
 
 def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
@@ -931,13 +783,9 @@ def _solve_lyapunov(T, C):
 
 def _equation_pairs(T, S, terms):
     """Σ c Tᵃ Y Sᵇ as few pairs (M, N), the first two of which have an identity on one side."""
-
-    def power(A, k):
-        return np.eye(len(A), dtype=A.dtype) if k == 0 else A if k == 1 else _matmul(power(A, k - 1), A)
-
-    left = sum((c * power(T, a) for c, a, b in terms if b == 0), np.zeros_like(T))
-    right = sum((c * power(S, b) for c, a, b in terms if a == 0 < b), np.zeros_like(S))
-    mixed = [(c * power(T, a), power(S, b)) for c, a, b in terms if a and b]
+    left = sum((c * _matrix_power(T, a) for c, a, b in terms if b == 0), np.zeros_like(T))
+    right = sum((c * _matrix_power(S, b) for c, a, b in terms if a == 0 < b), np.zeros_like(S))
+    mixed = [(c * _matrix_power(T, a), _matrix_power(S, b)) for c, a, b in terms if a and b]
     return [(left, None), (None, right), *mixed]
 
 
@@ -981,11 +829,6 @@ def _is_diagonal(A):
     return np.count_nonzero(A, (-2, -1)) == np.count_nonzero(_diagonal(A), -1)
 
 
-def _resolution(w):
-    """The distance below which two computed values of a spectrum cannot be told apart."""
-    return (8 + 4 * w.shape[-1] ** 0.5) * np.finfo(w.dtype).eps * np.abs(w).max(-1, keepdims=True, initial=0)
-
-
 def _tril(A, k=0):
     """The entries on and below diagonal k."""
     return _masked(A, np.tri(*A.shape[-2:], k, dtype=bool))
@@ -1001,10 +844,6 @@ def _masked(A, keep):
     result = np.zeros_like(A)
     np.copyto(result, A, where=keep)
     return result
-
-
-def _diagonal(A):
-    return A.diagonal(0, -2, -1)
 
 
 def _diag(x):
@@ -1043,11 +882,6 @@ def _sym(A, alpha=0.5, tile=128):
 
 def _row_sums(A):
     return _matvec(A, np.ones(A.shape[-1], A.dtype))
-
-
-def _kron(A, B):
-    product = A[..., :, None, :, None] * B[..., None, :, None, :]
-    return product.reshape(*product.shape[:-4], A.shape[-2] * B.shape[-2], A.shape[-1] * B.shape[-1])
 
 
 def _apply_triangle(routine, T, B, lower, alpha=1.0, overwrite=False, unit=False):
@@ -1238,3 +1072,206 @@ def _jacobi_eigh(X):
         if not doubtful.any():
             break
     return doubtful | _has_no_clear_sign(M[:, n:]), *_in_order(M[range(n), range(n)] * scale, M[:, n:])
+
+
+_DOUBLE = np.dtype(np.float64)
+
+
+def _dtype(*values):
+    """float32 if all the arrays are, else float64. Python numbers have no say."""
+    dtypes = [getattr(value, "dtype", _DOUBLE) for value in values if type(value) not in (bool, int, float)]
+    single = dtypes and all(getattr(dtype, "char", None) == "f" for dtype in dtypes)
+    return np.dtype(np.float32) if single else _DOUBLE
+
+
+def _arrays(names, *values):
+    """The values as arrays of their common dtype."""
+    for value in values:
+        if type(value) is not np.ndarray or value.dtype is not _DOUBLE:
+            dtype = _dtype(*values)
+            return [_array(value, dtype, name) for name, value in zip(names, values)]
+    return values
+
+
+def _tangent(t, like, rank, name):
+    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
+    t = _array(t, like.dtype, name)
+    if t.shape == like.shape:
+        return t
+    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
+    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
+        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
+    return np.broadcast_to(t, like.shape)
+
+
+def _constant(x):
+    """A target that differentiates by itself would hold x constant."""
+    return x
+
+
+def _check_shapes(*arguments):
+    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+    sizes, batch = {}, ()
+    for name, value, dims in arguments:
+        shape = value.shape
+        split = len(shape) - len(dims)
+        if split < 0:
+            raise ValueError(f"{name} has shape {shape}, but needs the axes [{', '.join(map(str, dims))}]")
+        for dim, size in zip(dims, shape[split:]):
+            expected, source = (dim, None) if isinstance(dim, int) else sizes.setdefault(dim, (size, name))
+            if size != expected:
+                reason = f", and {source} has {dim} = {expected}" if source else ""
+                raise ValueError(f"{name} has shape {shape}, but is declared [{', '.join(map(str, dims))}]{reason}")
+        if split and shape[:split] != batch:
+            try:
+                batch = np.broadcast_shapes(batch, shape[:split])
+            except ValueError:
+                raise ValueError(f"{name} has batch shape {shape[:split]}, which does not match {batch}") from None
+    return batch
+
+
+def _plain_array(value, name):
+    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
+    if _hides_entries(value):
+        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
+    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
+    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
+    try:
+        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array") from error
+    real = int, float, np.integer, np.floating, np.bool_
+    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
+    return array.astype(float) if is_mix else array
+
+
+def _hides_entries(value):
+    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= {int, float} and any(map(_hides_entries, value))
+    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
+
+
+def _sequence(values, names, label):
+    """Refuse anything but a tuple or list with an item for each name."""
+    if not isinstance(values, tuple | list) or len(values) != len(names):
+        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
+    return values
+
+
+def _full(shape, value, like):
+    return np.full(shape, value, getattr(like, "dtype", float))[()]
+
+
+def _eye(n, like):
+    return np.eye(n, dtype=getattr(like, "dtype", float))
+
+
+def _batch_shape(*operands):
+    """The broadcast batch shape of (value, rank) pairs."""
+    batch = ()
+    for x, rank in operands:
+        # Only unequal shapes go to NumPy, which would fix a size that a trace leaves open.
+        if x.ndim > rank and (own := tuple(x.shape[: x.ndim - rank])) != batch:
+            batch = np.broadcast_shapes(batch, own) if batch else own
+    return batch
+
+
+def _broadcast(x, rank, batch):
+    return np.broadcast_to(x, (*batch, *x.shape[x.ndim - rank :]))
+
+
+def _expand(x, rank, batch):
+    """x with exactly this batch shape."""
+    return x if not batch or x.shape[: x.ndim - rank] == batch else _copy(_broadcast(x, rank, batch))
+
+
+def _reshape(x, rank, shape):
+    """The last `rank` axes in this shape."""
+    return x.reshape((*x.shape[: x.ndim - rank], *shape))
+
+
+def _combine(product, alpha, addend, beta, rank):
+    """alpha product + beta addend, where the addend may be None."""
+    total = _scaled(product, alpha, rank)
+    return total if addend is None else total + _scaled(addend, beta, rank)
+
+
+def _eps(x):
+    return float(np.finfo(x.dtype).eps)
+
+
+def _largest(x, rank=1):
+    """The largest magnitude in the last axes, or zero if they are empty. It takes no part in a derivative."""
+    if not math.prod(x.shape):
+        return _full(x.shape[: x.ndim - rank], 0, x.real)
+    return np.amax(np.abs(_constant(x)), tuple(range(-rank, 0)))
+
+
+def _with_axes(x, ndim):
+    """A view with axes of length one in front, up to `ndim` in all."""
+    return x[(None,) * (ndim - x.ndim) + (...,)]
+
+
+def _sum_to(g, like, rank, batch, alpha=1):
+    """Sum alpha g, taken as broadcast to the batch, down to the batch shape of `like`."""
+    if not batch:
+        return _scaled(g, alpha, rank)
+    g, shared = _with_axes(g, len(batch) + rank), _shared_axes(like, rank, batch)
+    varying = tuple(axis for axis in shared if g.shape[axis] != 1)
+    constant = tuple(axis for axis in shared if axis not in varying)
+    if getattr(alpha, "ndim", 0):
+        alpha = _expand(alpha, 0, batch).sum(constant, keepdims=True) if constant else alpha
+    else:
+        alpha = alpha * math.prod(batch[axis] for axis in constant)
+    g = _scaled(g, alpha, rank)
+    g = g.sum(varying, keepdims=True) if varying else g
+    return _expand(g[(0,) * (g.ndim - like.ndim)], rank, like.shape[: like.ndim - rank])
+
+
+def _matmul_to(A, B, like, batch, alpha=1.0, C=None, beta=1.0, overwrite=False):
+    """alpha A B summed to the batch shape of `like`, plus beta C. The summed axes join the product's inner axis."""
+    if like.shape[:-2] == batch:
+        return _expand(_matmul(A, B, alpha, C, beta, overwrite), 2, batch)
+    if getattr(alpha, "ndim", 0):
+        A, alpha = _scaled(A, alpha, 2), 1.0
+    A, B = _with_axes(A, len(batch) + 2), _with_axes(B, len(batch) + 2)
+    shared = _shared_axes(like, 2, batch)
+    alpha = alpha * math.prod(batch[axis] for axis in shared if A.shape[axis] == 1 == B.shape[axis])
+    for axis in shared:
+        if A.shape[axis] != B.shape[axis]:
+            A, B = A.sum(axis, keepdims=True), B.sum(axis, keepdims=True)
+    product = _matmul(_fold_rows(A.mT, shared).mT, _fold_rows(B, shared), alpha)
+    product = product[tuple(None if axis in shared else slice(None) for axis in range(len(batch)))]
+    return _combine(_expand(product[(0,) * (product.ndim - like.ndim)], 2, like.shape[:-2]), 1, C, beta, 2)
+
+
+def _shared_axes(like, rank, batch):
+    """The axes of the batch along which an argument was broadcast."""
+    own = _with_axes(like, len(batch) + rank).shape
+    return [axis for axis, size in enumerate(batch) if own[axis] != size]
+
+
+def _fold_rows(A, axes):
+    """Stack the matrices along these batch axes on top of each other."""
+    kept = A.ndim - 2 - len(axes)
+    A = np.moveaxis(A, tuple(axes), tuple(range(kept, A.ndim - 2)))
+    return A.reshape(*A.shape[:kept], math.prod(A.shape[kept:-1]), A.shape[-1])
+
+
+def _kron(A, B):
+    shape = A.shape[-2] * B.shape[-2], A.shape[-1] * B.shape[-1]
+    return _reshape(A[..., :, None, :, None] * B[..., None, :, None, :], 4, shape)
+
+
+def _matrix_power(A, k):
+    return _eye(A.shape[-1], A) if k == 0 else A if k == 1 else _matmul(_matrix_power(A, k - 1), A)
+
+
+def _resolution(w):
+    """The distance below which two computed values of a spectrum cannot be told apart."""
+    return (8 + 4 * w.shape[-1] ** 0.5) * _eps(w) * _largest(w)[..., None]
+
+
+def _diagonal(A):
+    return A.diagonal(0, -2, -1)

@@ -294,152 +294,10 @@ def _polyvalm_arguments(c, A):
     return c, A, batch
 
 
-def _eye(n, like):
-    return np.eye(n, dtype=getattr(like, "dtype", float))
-
-
-def _copy(x):
-    return x.copy("K") if x.ndim else x.dtype.type(x)
-
-
-def _sum_to(g, like, rank, batch, alpha=1):
-    """Sum alpha g, taken as broadcast to the batch, down to the batch shape of `like`."""
-    if not batch:
-        return g if alpha == 1 else g * alpha
-    g, shared = _with_axes(g, len(batch) + rank), _shared_axes(like, rank, batch)
-    varying = tuple(axis for axis in shared if g.shape[axis] != 1)
-    constant = tuple(axis for axis in shared if axis not in varying)
-    if getattr(alpha, "ndim", 0):
-        alpha = _expand(alpha, 0, batch).sum(constant, keepdims=True) if constant else alpha
-    else:
-        alpha = alpha * math.prod(batch[axis] for axis in constant)
-    g = _scaled(g, alpha, rank)
-    g = g.sum(varying, keepdims=True) if varying else g
-    return _expand(g[(0,) * (g.ndim - like.ndim)], rank, like.shape[: like.ndim - rank])
-
-
-def _sequence(values, names, label):
-    """Refuse anything but a tuple or list with an item for each name."""
-    if not isinstance(values, tuple | list) or len(values) != len(names):
-        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
-    return values
-
-
-_DOUBLE = np.dtype(np.float64)
-
-
-def _dtype(*values):
-    """float32 if all the arrays are, else float64. Python numbers have no say."""
-    dtypes = [getattr(value, "dtype", _DOUBLE) for value in values if type(value) not in (bool, int, float)]
-    single = dtypes and all(getattr(dtype, "char", None) == "f" for dtype in dtypes)
-    return np.dtype(np.float32) if single else _DOUBLE
-
-
-def _array(value, dtype, name):
-    """A real array of this dtype, without a copy where possible."""
-    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _plain_array(value, name)
-    if array.dtype.kind == "c":
-        raise TypeError(f"{name} is complex, and only real input is supported")
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
-    return array.astype(dtype, copy=False)
-
-
-def _plain_array(value, name):
-    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
-    if _hides_entries(value):
-        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
-    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
-    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
-    try:
-        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array") from error
-    real = int, float, np.integer, np.floating, np.bool_
-    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
-    return array.astype(float) if is_mix else array
-
-
-def _hides_entries(value):
-    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
-    if isinstance(value, list | tuple):
-        return not set(map(type, value)) <= {int, float} and any(map(_hides_entries, value))
-    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
-
-
-def _arrays(names, *values):
-    """The values as arrays of their common dtype."""
-    for value in values:
-        if type(value) is not np.ndarray or value.dtype is not _DOUBLE:
-            dtype = _dtype(*values)
-            return [_array(value, dtype, name) for name, value in zip(names, values)]
-    return values
-
-
-def _check_shapes(*arguments):
-    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
-    sizes, batch = {}, ()
-    for name, value, dims in arguments:
-        shape = value.shape
-        split = len(shape) - len(dims)
-        if split < 0:
-            raise ValueError(f"{name} has shape {shape}, but needs the axes [{', '.join(map(str, dims))}]")
-        for dim, size in zip(dims, shape[split:]):
-            expected, source = (dim, None) if isinstance(dim, int) else sizes.setdefault(dim, (size, name))
-            if size != expected:
-                reason = f", and {source} has {dim} = {expected}" if source else ""
-                raise ValueError(f"{name} has shape {shape}, but is declared [{', '.join(map(str, dims))}]{reason}")
-        if split and shape[:split] != batch:
-            try:
-                batch = np.broadcast_shapes(batch, shape[:split])
-            except ValueError:
-                raise ValueError(f"{name} has batch shape {shape[:split]}, which does not match {batch}") from None
-    return batch
-
-
-def _tangent(t, like, rank, name):
-    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
-    t = _array(t, like.dtype, name)
-    if t.shape == like.shape:
-        return t
-    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
-    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
-        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
-    return np.broadcast_to(t, like.shape)
-
-
-def _batch_shape(*operands):
-    """The broadcast batch shape of (value, rank) pairs."""
-    batch = ()
-    for value, rank in operands:
-        if value.ndim > rank:
-            batch = np.broadcast_shapes(batch, value.shape[: value.ndim - rank])
-    return batch
-
-
-def _expand(value, rank, batch):
-    """The value with exactly this batch shape."""
-    if not batch:
-        return value
-    shape = batch + value.shape[value.ndim - rank :]
-    return value if value.shape == shape else np.broadcast_to(value, shape).copy()
-
-
-def _with_axes(x, ndim):
-    """A view with axes of length one in front, up to `ndim` in all."""
-    return x[(None,) * (ndim - x.ndim) + (...,)]
-
-
-def _shared_axes(like, rank, batch):
-    """The axes of the batch along which an argument was broadcast."""
-    own = _with_axes(like, len(batch) + rank).shape
-    return [axis for axis, size in enumerate(batch) if own[axis] != size]
-
-
 def _items(*operands):
     """The batch shape of (value, rank) pairs, and an iterator over each index with its items."""
     batch = _batch_shape(*operands)
-    views = [np.broadcast_to(value, batch + value.shape[value.ndim - rank :]) for value, rank in operands]
+    views = [_broadcast(value, rank, batch) for value, rank in operands]
     return batch, ((index, [view[index] for view in views]) for index in np.ndindex(batch))
 
 
@@ -467,12 +325,6 @@ def _scaled(x, alpha, rank):
     if getattr(alpha, "ndim", 0):
         return x * alpha[(...,) + (None,) * rank]
     return x if alpha == 1 else x * alpha
-
-
-def _combine(product, alpha, addend, beta, rank):
-    """alpha * product + beta * addend, where the addend may be None."""
-    product = _scaled(product, alpha, rank)
-    return product if addend is None else product + _scaled(addend, beta, rank)
 
 
 # SciPy's BLAS counts in 32 bits, and may give a wrong result in silence. Arrays this large go in pieces, or to NumPy.
@@ -506,7 +358,7 @@ def _writable(C, *operands):
 
 
 @functools.lru_cache(32)
-def _probe(n, dtype):
+def _random_probe(n, dtype):
     """Fixed random numbers between 1 and 2 in magnitude. No two are close, or equal rows would cancel them."""
     rng = np.random.default_rng(0)
     return np.copysign(1 + (rng.permutation(n) + rng.random(n) / 2) / n, rng.random(n) - 0.5).astype(dtype)
@@ -528,13 +380,9 @@ def _norm(x, rank):
 _PADE_REACH = {3: 1.08e-2, 5: 0.2, 7: 0.783, 9: 1.78, 13: 4.74}
 
 
-# With A scaled by 2**-halvings, the approximant is (even - A odd)⁻¹ (even + A odd), and `squares` starts with it.
-_Pade = collections.namedtuple("_Pade", "A halvings coefficients powers odd tails denominator squares")
-
-
 def _pade_plan(A):
     """The approximant's degree, and how often to halve each matrix."""
-    size = np.abs(_require_finite(A, "the matrix of expm")).astype(np.float64, copy=False)
+    size = np.abs(A).astype(np.float64, copy=False)
     sums = _column_sums(size)
     norm = sums.max(-1, initial=0)
     degree = next((m for m, reach in _PADE_REACH.items() if (norm <= reach).all()), 13)
@@ -550,77 +398,15 @@ def _pade_plan(A):
     return degree, np.maximum(np.ceil(growth - math.log2(_PADE_REACH[13])), 0).astype(int)
 
 
-def _weighted_sum(weights, matrices):
-    return sum(weight * matrix for weight, matrix in zip(weights, matrices))
-
-
-def _even_polynomial(c, powers):
-    """Σ c_k A^(2k) from the powers A², A⁴, ..., and the factor that multiplies the last of them, if there is one."""
-    head = _add_diagonal(_weighted_sum(c[1:], powers), c[0], overwrite=True)
-    if len(c) == len(powers) + 1:
-        return head, None
-    tail = _weighted_sum(c[len(powers) + 1 :], powers)
-    return _matmul(powers[-1], tail, C=head, overwrite=True), tail
-
-
-def _even_polynomial_slope(c, powers, slopes, tail):
-    """The derivative of `_even_polynomial`, from those of the powers."""
-    head = _weighted_sum(c[1:], slopes)
-    if tail is None:
-        return head
-    head = _matmul(slopes[-1], tail, C=head, overwrite=True)
-    return _matmul(powers[-1], _weighted_sum(c[len(powers) + 1 :], slopes), C=head, overwrite=True)
+def _halved(X, halvings):
+    factor = np.ldexp(1.0, -halvings).astype(X.dtype)[..., None, None]
+    return np.multiply(X, factor, order="K" if _batch_is_last(X) else "C")
 
 
 def _where_squared(step, halvings, squared, unchanged):
     """Each matrix of a batch is squared only as often as it was halved."""
     active = halvings > step
     return squared if active.all() else np.where(active[..., None, None], squared, unchanged)
-
-
-def _expm_saved(A, keep=True):
-    """expm(A) by scaling and squaring, and what its derivative reuses."""
-    m, halvings = _pade_plan(A)
-    A = A * np.ldexp(1.0, -halvings).astype(A.dtype)[..., None, None]
-    c = [math.comb(m, k) / math.perm(2 * m, k) for k in range(m + 1)]
-    powers = [_matmul(A, A)]
-    while len(powers) < (3 if m == 13 else m // 2):
-        powers.append(_matmul(powers[-1], powers[0]))
-    (even, even_tail), (odd, odd_tail) = _even_polynomial(c[::2], powers), _even_polynomial(c[1::2], powers)
-    U = _matmul(A, odd)
-    denominator = _lu(even - U, "the denominator of expm")
-    squares = [_lu_substitute(denominator, even + U, overwrite=True)]
-    for step in range(halvings.max(initial=0)):
-        R = squares[-1] if keep else squares.pop()
-        squares.append(_where_squared(step, halvings, _matmul(R, R), R))
-    state = _Pade(A, halvings, c, powers, odd, (even_tail, odd_tail), denominator, squares)
-    return squares[-1].copy(), state
-
-
-def _expm(A):
-    return _expm_saved(A, keep=False)[0]
-
-
-def _product_slope(A, dA, B, dB):
-    """The derivative of A B."""
-    return _matmul(A, dB, C=_matmul(dA, B), overwrite=True)
-
-
-def _expm_frechet(state, E, transposed=False):
-    """The derivative of expm at A, or at Aᵀ, along E."""
-    if transposed:
-        return _expm_frechet(state, E.mT).mT
-    A, halvings, c, powers, odd, tails, denominator, squares = state
-    E = np.multiply(E, np.ldexp(1.0, -halvings).astype(A.dtype)[..., None, None], order="C")
-    slopes = [_product_slope(A, E, A, E)]
-    for power in powers[:-1]:
-        slopes.append(_product_slope(power, slopes[-1], powers[0], slopes[0]))
-    d_even = _even_polynomial_slope(c[::2], powers, slopes, tails[0])
-    dU = _product_slope(A, E, odd, _even_polynomial_slope(c[1::2], powers, slopes, tails[1]))
-    dR = _lu_substitute(denominator, _matmul(dU - d_even, squares[0], C=dU + d_even, overwrite=True), overwrite=True)
-    for step, R in enumerate(squares[:-1]):
-        dR = _where_squared(step, halvings, _product_slope(R, dR, R, dR), dR)
-    return dR
 
 
 class _LU:
@@ -638,6 +424,10 @@ def _lu(A, name):
         return _LU(A, name, *_routine("getrf", A.dtype)(a)[:2], flipped)
     A = _batch_last(A) if _unrolls(A) else A  # The checks reduce over each matrix, which is slow in the other order.
     return _LU(A, name, *_batch_lu(A))
+
+
+def _untested_lu(A, name):
+    return _lu(A, name)
 
 
 def _batch_lu(A):
@@ -675,12 +465,6 @@ def _lu_substitute(F, B, transposed=False, overwrite=False):
     return X
 
 
-def _require_finite(A, name):
-    if not np.isfinite(A).all():
-        raise np.linalg.LinAlgError(f"{name} is not finite")
-    return A
-
-
 def _leading_signs(V):
     """The sign of each column's entry of largest magnitude."""
     return 1 - 2 * (V.max(-2, initial=0) < -V.min(-2, initial=0)).astype(V.dtype)
@@ -704,15 +488,34 @@ def _eigh(S, name):
     return w, V
 
 
-def _recurrence(A, C, reverse=False):
-    """All H_k = A H_(k+1) + C_k, stacked like C on axis -3. With `reverse`, H_k = A H_(k-1) + C_k."""
-    if C.shape[-3] == 0:
-        return np.zeros(_batch_shape((A, 2), (C, 3)) + C.shape[-3:], C.dtype)
-    first, *later = np.moveaxis(C, -3, 0)[:: 1 if reverse else -1]
-    H = [np.broadcast_to(first, _batch_shape((A, 2), (C, 3)) + C.shape[-2:])]
-    for term in later:
-        H.append(_matmul(A, H[-1], C=term))
-    return np.stack(H if reverse else H[::-1], -3)
+def _copy(x):
+    """In x's memory order, unless x is broadcast."""
+    return x.copy("K" if all(x.strides) else "C") if x.ndim else x.dtype.type(x)
+
+
+def _require(holds, message, error=np.linalg.LinAlgError, detail=str):
+    """Refuse unless every entry of `holds` is true. `detail()` ends the message."""
+    if not holds.all():
+        raise error(message + detail())
+
+
+def _require_finite(A, name):
+    _require(np.isfinite(A), f"{name} is not finite")
+    return A
+
+
+def _quietly():
+    return np.errstate(all="ignore")
+
+
+def _array(value, dtype, name):
+    """A real array of this dtype, without a copy where possible."""
+    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _plain_array(value, name)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} is complex, and only real input is supported")
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
+    return array.astype(dtype, copy=False)
 
 
 def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
@@ -787,29 +590,9 @@ def _inner(A, B, rank=2):
 
 
 def _check_symmetric(A, name, definite=False):
-    """Refuse a matrix that is further from symmetric than rounding explains."""
-    if A.size == 0 or _evidently_symmetric(A):
-        return A
-    size = np.abs(A)
-    root, rows = np.sqrt(size.diagonal(0, -2, -1)), size.max(-1, where=np.isfinite(size), initial=0)
-    with np.errstate(invalid="ignore", over="ignore"):
-        local, nearby = size + root[..., None] * root[..., None, :], np.maximum(rows[..., None], rows[..., None, :])
-        allowed = _allowed_asymmetry(local, nearby, rows.max(-1)[..., None, None], A.shape[-1], definite)
-        agrees = (np.abs(A - A.mT) < allowed) | (A.mT == A) | (np.isnan(A) & np.isnan(A.mT))
-    if not agrees.all():
-        *item, i, j = map(int, np.argwhere(~agrees)[0])
-        here, there = (*item, i, j), (*item, j, i)
-        raise ValueError(f"{name} is not symmetric: entry {here} is {A[here]}, and entry {there} is {A[there]}")
+    if A.size and not _evidently_symmetric(A):
+        _examine_symmetry(A, name, definite)
     return A
-
-
-def _allowed_asymmetry(local, nearby, largest, n, definite):
-    """From the scale of a mirrored pair, the largest entry of its two rows, and the largest of all."""
-    eps = float(np.finfo(local.dtype).eps)
-    if definite:
-        # However small a pair is beside the rest, it counts in full towards the inverse and the determinant.
-        return eps**0.4 * local + np.minimum(100 * eps * largest, 0.01 * local)
-    return eps**0.4 * local + 100 * eps * nearby + 4 * n**0.5 * eps * largest
 
 
 def _evidently_symmetric(A, width=256):
@@ -838,7 +621,7 @@ def _evidently_symmetric(A, width=256):
 
 def _triangles_act_alike(A):
     """Freivalds' test, in one pass. It asks for a thousandth of the allowed gap, lest several gaps cancel by chance."""
-    symv, a, probe = _routine("symv", A.dtype), _fortran(A)[0], _probe(len(A), A.dtype)
+    symv, a, probe = _routine("symv", A.dtype), _fortran(A)[0], _random_probe(len(A), A.dtype)
     with np.errstate(invalid="ignore", over="ignore"):
         gap = np.abs(symv(1.0, a, probe, lower=True) - symv(1.0, a, probe, lower=False)).max()
     return gap < 1e-3 * np.finfo(A.dtype).eps ** 0.4 * np.abs(A.diagonal()).min()
@@ -942,13 +725,9 @@ def _solve_lyapunov(T, C):
 
 def _equation_pairs(T, S, terms):
     """Σ c Tᵃ Y Sᵇ as few pairs (M, N), the first two of which have an identity on one side."""
-
-    def power(A, k):
-        return np.eye(len(A), dtype=A.dtype) if k == 0 else A if k == 1 else _matmul(power(A, k - 1), A)
-
-    left = sum((c * power(T, a) for c, a, b in terms if b == 0), np.zeros_like(T))
-    right = sum((c * power(S, b) for c, a, b in terms if a == 0 < b), np.zeros_like(S))
-    mixed = [(c * power(T, a), power(S, b)) for c, a, b in terms if a and b]
+    left = sum((c * _matrix_power(T, a) for c, a, b in terms if b == 0), np.zeros_like(T))
+    right = sum((c * _matrix_power(S, b) for c, a, b in terms if a == 0 < b), np.zeros_like(S))
+    mixed = [(c * _matrix_power(T, a), _matrix_power(S, b)) for c, a, b in terms if a and b]
     return [(left, None), (None, right), *mixed]
 
 
@@ -1025,16 +804,6 @@ def _sqrtm(A, name, symmetric=False):
     return _matmul(_matmul(Z, R), Z.mT), _Schur(R, Z)
 
 
-def _resolution(w):
-    """The distance below which two computed values of a spectrum cannot be told apart."""
-    return (8 + 4 * w.shape[-1] ** 0.5) * np.finfo(w.dtype).eps * np.abs(w).max(-1, keepdims=True, initial=0)
-
-
-def _evaluate(f, w):
-    """f(w) as an array with w's axes, even if f is constant."""
-    return f(w) + np.zeros_like(w)
-
-
 @functools.cache
 def _gauss_legendre(count):
     """Pairs of a node and its weight, on [0, 1]."""
@@ -1069,13 +838,6 @@ def _divided_differences(w, f, slope, magnitude=None):
     return result
 
 
-def _require_definite(w, name):
-    """Refuse eigenvalues that are not all positive."""
-    if not (w > 0).all():
-        raise np.linalg.LinAlgError(f"{name} is not positive definite: it has the eigenvalue {w.min():.3g}")
-    return w
-
-
 def _tril(A, k=0):
     """The entries on and below diagonal k."""
     return _masked(A, np.tri(*A.shape[-2:], k, dtype=bool))
@@ -1091,10 +853,6 @@ def _masked(A, keep):
     result = np.zeros_like(A)
     np.copyto(result, A, where=keep)
     return result
-
-
-def _diagonal(A):
-    return A.diagonal(0, -2, -1)
 
 
 def _diag(x):
@@ -1159,20 +917,6 @@ def _column_sums(A):
     return _row_sums(A.mT)
 
 
-def _embed(x, shape, index):
-    """Zeros of this shape with x at the index: the adjoint of indexing."""
-    batch, place = _embedding(x, shape, index)
-    result = np.zeros(batch + tuple(shape), x.dtype)
-    result[place] = x
-    return result
-
-
-def _embedding(x, shape, index):
-    """The batch shape of x, and the index with all axes spelled out."""
-    place = tuple(index) + (slice(None),) * (len(shape) - len(index))
-    return x.shape[: x.ndim - sum(isinstance(part, slice) for part in place)], (..., *place)
-
-
 def _rank_update(routine, factors, alpha, C, beta, overwrite):
     """Call syrk or syr2k on factors with a row for each row of the result."""
     first, trans = _fortran(factors[0])
@@ -1216,20 +960,6 @@ def _symmetric_product(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
         panel = slice(start, start + step), slice(start + step)
         result[panel] = _matmul(A[panel[0]], B[:, panel[1]], alpha, None if C is None else C[panel], beta)
     return _mirror(result)
-
-
-def _kron(A, B):
-    product = A[..., :, None, :, None] * B[..., None, :, None, :]
-    return product.reshape(*product.shape[:-4], A.shape[-2] * B.shape[-2], A.shape[-1] * B.shape[-1])
-
-
-def _einsum(subscripts, *operands):
-    """np.einsum with batch axes in front of the named ones."""
-    inputs, output = subscripts.split("->")
-    batched = ",".join("..." + term for term in inputs.split(",")) + "->..." + output
-    if len(operands) == 1:
-        return np.einsum(batched, *operands).copy()
-    return np.einsum(batched, *operands, optimize=math.prod(operand.size for operand in operands) > 2**18)
 
 
 def _unrolls(A):
@@ -1397,3 +1127,338 @@ def _jacobi_eigh(X):
         if not doubtful.any():
             break
     return doubtful | _has_no_clear_sign(M[:, n:]), *_in_order(M[range(n), range(n)] * scale, M[:, n:])
+
+
+_DOUBLE = np.dtype(np.float64)
+
+
+def _dtype(*values):
+    """float32 if all the arrays are, else float64. Python numbers have no say."""
+    dtypes = [getattr(value, "dtype", _DOUBLE) for value in values if type(value) not in (bool, int, float)]
+    single = dtypes and all(getattr(dtype, "char", None) == "f" for dtype in dtypes)
+    return np.dtype(np.float32) if single else _DOUBLE
+
+
+def _arrays(names, *values):
+    """The values as arrays of their common dtype."""
+    for value in values:
+        if type(value) is not np.ndarray or value.dtype is not _DOUBLE:
+            dtype = _dtype(*values)
+            return [_array(value, dtype, name) for name, value in zip(names, values)]
+    return values
+
+
+def _tangent(t, like, rank, name):
+    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
+    t = _array(t, like.dtype, name)
+    if t.shape == like.shape:
+        return t
+    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
+    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
+        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
+    return np.broadcast_to(t, like.shape)
+
+
+def _squares(root, halvings, keep):
+    """The approximant, squared as often as A was halved. Unless they are to be kept, only the last square is listed."""
+    squares = [root]
+    for step in range(int(halvings.max()) if halvings.size else 0):
+        R = squares[-1] if keep else squares.pop()
+        squares.append(_where_squared(step, halvings, _matmul(R, R), R))
+    return squares
+
+
+def _squares_slope(squares, halvings, dR):
+    for step, R in enumerate(squares[:-1]):
+        dR = _where_squared(step, halvings, _product_slope(R, dR, R, dR), dR)
+    return dR
+
+
+def _placed(x, shape, index):
+    """Zeros with x at the index."""
+    result = np.zeros(shape, x.dtype)
+    result[index] = x
+    return result
+
+
+def _constant(x):
+    """A target that differentiates by itself would hold x constant."""
+    return x
+
+
+def _opaque(x, subject):
+    """A target that differentiates by itself would refuse to do so through x."""
+    return x
+
+
+def _examine_symmetry(A, name, definite):
+    """Refuse a matrix that is further from symmetric than rounding explains."""
+    size = np.abs(A)
+    root, rows = np.sqrt(size.diagonal(0, -2, -1)), np.where(np.isfinite(size), size, 0).max(-1)
+    with _quietly():
+        local, nearby = size + root[..., None] * root[..., None, :], np.maximum(rows[..., None], rows[..., None, :])
+        allowed = _allowed_asymmetry(local, nearby, rows.max(-1)[..., None, None], A.shape[-1], definite)
+        agrees = (np.abs(A - A.mT) < allowed) | (A.mT == A) | (np.isnan(A) & np.isnan(A.mT))
+    if not agrees.all():
+        *item, i, j = map(int, np.argwhere(~agrees)[0])
+        here, there = (*item, i, j), (*item, j, i)
+        raise ValueError(f"{name} is not symmetric: entry {here} is {A[here]}, and entry {there} is {A[there]}")
+
+
+def _allowed_asymmetry(local, nearby, largest, n, definite):
+    """From the scale of a mirrored pair, the largest entry of its two rows, and the largest of all."""
+    eps = float(np.finfo(local.dtype).eps)
+    if definite:
+        # However small a pair is beside the rest, it counts in full towards the inverse and the determinant.
+        return eps**0.4 * local + np.minimum(100 * eps * largest, 0.01 * local)
+    return eps**0.4 * local + 100 * eps * nearby + 4 * n**0.5 * eps * largest
+
+
+def _einsum(subscripts, *operands):
+    """A contraction with batch axes in front of the named ones."""
+    inputs, output = subscripts.split("->")
+    batched = ",".join("..." + term for term in inputs.split(",")) + "->..." + output
+    if len(operands) == 1:
+        return np.einsum(batched, *operands).copy()
+    return np.einsum(batched, *operands, optimize=math.prod(operand.size for operand in operands) > 2**18)
+
+
+def _check_shapes(*arguments):
+    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+    sizes, batch = {}, ()
+    for name, value, dims in arguments:
+        shape = value.shape
+        split = len(shape) - len(dims)
+        if split < 0:
+            raise ValueError(f"{name} has shape {shape}, but needs the axes [{', '.join(map(str, dims))}]")
+        for dim, size in zip(dims, shape[split:]):
+            expected, source = (dim, None) if isinstance(dim, int) else sizes.setdefault(dim, (size, name))
+            if size != expected:
+                reason = f", and {source} has {dim} = {expected}" if source else ""
+                raise ValueError(f"{name} has shape {shape}, but is declared [{', '.join(map(str, dims))}]{reason}")
+        if split and shape[:split] != batch:
+            try:
+                batch = np.broadcast_shapes(batch, shape[:split])
+            except ValueError:
+                raise ValueError(f"{name} has batch shape {shape[:split]}, which does not match {batch}") from None
+    return batch
+
+
+def _plain_array(value, name):
+    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
+    if _hides_entries(value):
+        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
+    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
+    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
+    try:
+        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array") from error
+    real = int, float, np.integer, np.floating, np.bool_
+    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
+    return array.astype(float) if is_mix else array
+
+
+def _hides_entries(value):
+    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= {int, float} and any(map(_hides_entries, value))
+    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
+
+
+def _sequence(values, names, label):
+    """Refuse anything but a tuple or list with an item for each name."""
+    if not isinstance(values, tuple | list) or len(values) != len(names):
+        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
+    return values
+
+
+def _full(shape, value, like):
+    return np.full(shape, value, getattr(like, "dtype", float))[()]
+
+
+def _eye(n, like):
+    return np.eye(n, dtype=getattr(like, "dtype", float))
+
+
+def _batch_shape(*operands):
+    """The broadcast batch shape of (value, rank) pairs."""
+    batch = ()
+    for x, rank in operands:
+        # Only unequal shapes go to NumPy, which would fix a size that a trace leaves open.
+        if x.ndim > rank and (own := tuple(x.shape[: x.ndim - rank])) != batch:
+            batch = np.broadcast_shapes(batch, own) if batch else own
+    return batch
+
+
+def _broadcast(x, rank, batch):
+    return np.broadcast_to(x, (*batch, *x.shape[x.ndim - rank :]))
+
+
+def _expand(x, rank, batch):
+    """x with exactly this batch shape."""
+    return x if not batch or x.shape[: x.ndim - rank] == batch else _copy(_broadcast(x, rank, batch))
+
+
+def _reshape(x, rank, shape):
+    """The last `rank` axes in this shape."""
+    return x.reshape((*x.shape[: x.ndim - rank], *shape))
+
+
+def _combine(product, alpha, addend, beta, rank):
+    """alpha product + beta addend, where the addend may be None."""
+    total = _scaled(product, alpha, rank)
+    return total if addend is None else total + _scaled(addend, beta, rank)
+
+
+def _eps(x):
+    return float(np.finfo(x.dtype).eps)
+
+
+def _largest(x, rank=1):
+    """The largest magnitude in the last axes, or zero if they are empty. It takes no part in a derivative."""
+    if not math.prod(x.shape):
+        return _full(x.shape[: x.ndim - rank], 0, x.real)
+    return np.amax(np.abs(_constant(x)), tuple(range(-rank, 0)))
+
+
+def _with_axes(x, ndim):
+    """A view with axes of length one in front, up to `ndim` in all."""
+    return x[(None,) * (ndim - x.ndim) + (...,)]
+
+
+# With A scaled by 2**-halvings, the approximant is (even - A odd)⁻¹ (even + A odd), and `squares` starts with it.
+_Pade = collections.namedtuple("_Pade", "A halvings coefficients powers odd tails denominator squares")
+
+
+def _weighted_sum(weights, matrices):
+    terms = (weight * matrix for weight, matrix in zip(weights, matrices))
+    return sum(terms, next(terms))
+
+
+def _even_polynomial(c, powers):
+    """Σ c_k A^(2k) from the powers A², A⁴, ..., and the factor that multiplies the last of them, if there is one."""
+    head = _add_diagonal(_weighted_sum(c[1:], powers), c[0], overwrite=True)
+    if len(c) == len(powers) + 1:
+        return head, None
+    tail = _weighted_sum(c[len(powers) + 1 :], powers)
+    return _matmul(powers[-1], tail, C=head, overwrite=True), tail
+
+
+def _even_polynomial_slope(c, powers, slopes, tail):
+    """The derivative of `_even_polynomial`, from those of the powers."""
+    head = _weighted_sum(c[1:], slopes)
+    if tail is None:
+        return head
+    head = _matmul(slopes[-1], tail, C=head, overwrite=True)
+    return _matmul(powers[-1], _weighted_sum(c[len(powers) + 1 :], slopes), C=head, overwrite=True)
+
+
+def _expm_saved(A, keep=True):
+    """expm(A), and what its derivative reuses."""
+    A = _require_finite(A, "the matrix of expm")
+    m, halvings = _pade_plan(A)
+    A, c = _halved(A, halvings), [math.comb(m, k) / math.perm(2 * m, k) for k in range(m + 1)]
+    powers = [_matmul(A, A)]
+    while len(powers) < (3 if m == 13 else m // 2):
+        powers.append(_matmul(powers[-1], powers[0]))
+    (even, even_tail), (odd, odd_tail) = _even_polynomial(c[::2], powers), _even_polynomial(c[1::2], powers)
+    U = _matmul(A, odd)
+    denominator = _untested_lu(even - U, "the denominator of expm")
+    squares = _squares(_lu_substitute(denominator, even + U, overwrite=True), halvings, keep)
+    return _copy(squares[-1]), _Pade(A, halvings, c, powers, odd, (even_tail, odd_tail), denominator, squares)
+
+
+def _expm(A):
+    return _expm_saved(A, keep=False)[0]
+
+
+def _product_slope(A, dA, B, dB):
+    """The derivative of A B."""
+    return _matmul(A, dB, C=_matmul(dA, B), overwrite=True)
+
+
+def _expm_frechet(state, E, transposed=False):
+    """The derivative of expm at A, or at Aᵀ, along E."""
+    if transposed:
+        return _expm_frechet(state, E.mT).mT
+    A, halvings, c, powers, odd, tails, denominator, squares = state
+    E = _halved(E, halvings)
+    slopes = [_product_slope(A, E, A, E)]
+    for power in powers[:-1]:
+        slopes.append(_product_slope(power, slopes[-1], powers[0], slopes[0]))
+    d_even = _even_polynomial_slope(c[::2], powers, slopes, tails[0])
+    dU = _product_slope(A, E, odd, _even_polynomial_slope(c[1::2], powers, slopes, tails[1]))
+    dR = _lu_substitute(denominator, _matmul(dU - d_even, squares[0], C=dU + d_even, overwrite=True), overwrite=True)
+    return _squares_slope(squares, halvings, dR)
+
+
+def _sum_to(g, like, rank, batch, alpha=1):
+    """Sum alpha g, taken as broadcast to the batch, down to the batch shape of `like`."""
+    if not batch:
+        return _scaled(g, alpha, rank)
+    g, shared = _with_axes(g, len(batch) + rank), _shared_axes(like, rank, batch)
+    varying = tuple(axis for axis in shared if g.shape[axis] != 1)
+    constant = tuple(axis for axis in shared if axis not in varying)
+    if getattr(alpha, "ndim", 0):
+        alpha = _expand(alpha, 0, batch).sum(constant, keepdims=True) if constant else alpha
+    else:
+        alpha = alpha * math.prod(batch[axis] for axis in constant)
+    g = _scaled(g, alpha, rank)
+    g = g.sum(varying, keepdims=True) if varying else g
+    return _expand(g[(0,) * (g.ndim - like.ndim)], rank, like.shape[: like.ndim - rank])
+
+
+def _shared_axes(like, rank, batch):
+    """The axes of the batch along which an argument was broadcast."""
+    own = _with_axes(like, len(batch) + rank).shape
+    return [axis for axis, size in enumerate(batch) if own[axis] != size]
+
+
+def _kron(A, B):
+    shape = A.shape[-2] * B.shape[-2], A.shape[-1] * B.shape[-1]
+    return _reshape(A[..., :, None, :, None] * B[..., None, :, None, :], 4, shape)
+
+
+def _recurrence(A, C, reverse=False):
+    """All H_k = A H_(k+1) + C_k, stacked like C on axis -3. With `reverse`, H_k = A H_(k-1) + C_k."""
+    C = _broadcast(C, 3, _batch_shape((A, 2), (C, 3)))
+    stages = []
+    for k in range(C.shape[-3])[:: 1 if reverse else -1]:
+        stages.append(_matmul(A, stages[-1], C=C[..., k, :, :]) if stages else C[..., k, :, :])
+    return np.stack(stages if reverse else stages[::-1], -3) if stages else C
+
+
+def _matrix_power(A, k):
+    return _eye(A.shape[-1], A) if k == 0 else A if k == 1 else _matmul(_matrix_power(A, k - 1), A)
+
+
+def _resolution(w):
+    """The distance below which two computed values of a spectrum cannot be told apart."""
+    return (8 + 4 * w.shape[-1] ** 0.5) * _eps(w) * _largest(w)[..., None]
+
+
+def _evaluate(f, w):
+    """f(w) with w's axes, even if f is constant."""
+    return _opaque(np.zeros_like(w) + f(w), "a function of a spectrum")
+
+
+def _require_definite(w, name):
+    _require(w > 0, f"{name} is not positive definite", detail=lambda: f": it has the eigenvalue {w.min():.3g}")
+    return w
+
+
+def _diagonal(A):
+    return A.diagonal(0, -2, -1)
+
+
+def _embed(x, shape, index):
+    """Zeros of this shape with x at the index: the adjoint of indexing."""
+    batch, place = _embedding(x, shape, index)
+    return _placed(x, (*batch, *shape), place)
+
+
+def _embedding(x, shape, index):
+    """The batch shape of x, and the index with all axes spelled out."""
+    place = tuple(index) + (slice(None),) * (len(shape) - len(index))
+    return x.shape[: x.ndim - sum(isinstance(part, slice) for part in place)], (..., *place)

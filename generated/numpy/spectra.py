@@ -330,117 +330,10 @@ def _svdvals_arguments(A):
     return A, batch
 
 
-def _full(shape, value, like):
-    return np.full(shape, value, getattr(like, "dtype", float))[()]
-
-
-def _copy(x):
-    return x.copy("K") if x.ndim else x.dtype.type(x)
-
-
-def _sequence(values, names, label):
-    """Refuse anything but a tuple or list with an item for each name."""
-    if not isinstance(values, tuple | list) or len(values) != len(names):
-        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
-    return values
-
-
-_DOUBLE = np.dtype(np.float64)
-
-
-def _dtype(*values):
-    """float32 if all the arrays are, else float64. Python numbers have no say."""
-    dtypes = [getattr(value, "dtype", _DOUBLE) for value in values if type(value) not in (bool, int, float)]
-    single = dtypes and all(getattr(dtype, "char", None) == "f" for dtype in dtypes)
-    return np.dtype(np.float32) if single else _DOUBLE
-
-
-def _array(value, dtype, name):
-    """A real array of this dtype, without a copy where possible."""
-    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _plain_array(value, name)
-    if array.dtype.kind == "c":
-        raise TypeError(f"{name} is complex, and only real input is supported")
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
-    return array.astype(dtype, copy=False)
-
-
-def _plain_array(value, name):
-    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
-    if _hides_entries(value):
-        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
-    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
-    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
-    try:
-        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
-    except ValueError as error:
-        raise ValueError(f"{name} is not a rectangular array") from error
-    real = int, float, np.integer, np.floating, np.bool_
-    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
-    return array.astype(float) if is_mix else array
-
-
-def _hides_entries(value):
-    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
-    if isinstance(value, list | tuple):
-        return not set(map(type, value)) <= {int, float} and any(map(_hides_entries, value))
-    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
-
-
-def _arrays(names, *values):
-    """The values as arrays of their common dtype."""
-    for value in values:
-        if type(value) is not np.ndarray or value.dtype is not _DOUBLE:
-            dtype = _dtype(*values)
-            return [_array(value, dtype, name) for name, value in zip(names, values)]
-    return values
-
-
-def _check_shapes(*arguments):
-    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
-    sizes, batch = {}, ()
-    for name, value, dims in arguments:
-        shape = value.shape
-        split = len(shape) - len(dims)
-        if split < 0:
-            raise ValueError(f"{name} has shape {shape}, but needs the axes [{', '.join(map(str, dims))}]")
-        for dim, size in zip(dims, shape[split:]):
-            expected, source = (dim, None) if isinstance(dim, int) else sizes.setdefault(dim, (size, name))
-            if size != expected:
-                reason = f", and {source} has {dim} = {expected}" if source else ""
-                raise ValueError(f"{name} has shape {shape}, but is declared [{', '.join(map(str, dims))}]{reason}")
-        if split and shape[:split] != batch:
-            try:
-                batch = np.broadcast_shapes(batch, shape[:split])
-            except ValueError:
-                raise ValueError(f"{name} has batch shape {shape[:split]}, which does not match {batch}") from None
-    return batch
-
-
-def _tangent(t, like, rank, name):
-    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
-    t = _array(t, like.dtype, name)
-    if t.shape == like.shape:
-        return t
-    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
-    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
-        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
-    return np.broadcast_to(t, like.shape)
-
-
-def _batch_shape(*operands):
-    """The broadcast batch shape of (value, rank) pairs."""
-    batch = ()
-    for value, rank in operands:
-        if value.ndim > rank:
-            batch = np.broadcast_shapes(batch, value.shape[: value.ndim - rank])
-    return batch
-
-
 def _items(*operands):
     """The batch shape of (value, rank) pairs, and an iterator over each index with its items."""
     batch = _batch_shape(*operands)
-    views = [np.broadcast_to(value, batch + value.shape[value.ndim - rank :]) for value, rank in operands]
+    views = [_broadcast(value, rank, batch) for value, rank in operands]
     return batch, ((index, [view[index] for view in views]) for index in np.ndindex(batch))
 
 
@@ -468,12 +361,6 @@ def _scaled(x, alpha, rank):
     if getattr(alpha, "ndim", 0):
         return x * alpha[(...,) + (None,) * rank]
     return x if alpha == 1 else x * alpha
-
-
-def _combine(product, alpha, addend, beta, rank):
-    """alpha * product + beta * addend, where the addend may be None."""
-    product = _scaled(product, alpha, rank)
-    return product if addend is None else product + _scaled(addend, beta, rank)
 
 
 # SciPy's BLAS counts in 32 bits, and may give a wrong result in silence. Arrays this large go in pieces, or to NumPy.
@@ -583,7 +470,7 @@ def _can_receive(out, shape, operands):
 
 
 @functools.lru_cache(32)
-def _probe(n, dtype):
+def _random_probe(n, dtype):
     """Fixed random numbers between 1 and 2 in magnitude. No two are close, or equal rows would cancel them."""
     rng = np.random.default_rng(0)
     return np.copysign(1 + (rng.permutation(n) + rng.random(n) / 2) / n, rng.random(n) - 0.5).astype(dtype)
@@ -604,21 +491,6 @@ def _norm(x, rank):
     exponent = np.frexp(np.abs(x).max(tuple(range(-rank, 0)), initial=0))[1]
     x = np.ldexp(x, -exponent[(...,) + (None,) * rank])
     return np.ldexp(np.sqrt(_inner(x, x, rank)), exponent)
-
-
-def _reject(Q, X, right=False):
-    """(I - Q Qᵀ) X, or X (I - Q Qᵀ), for orthonormal columns: exactly zero if Q is square."""
-    if right:
-        return _reject(Q, X.mT).mT
-    if Q.shape[-2] == Q.shape[-1]:
-        return np.zeros(_batch_shape((Q, 2), (X, 2)) + X.shape[-2:], X.dtype)
-    return _matmul(Q, _matmul(Q.mT, X), -1.0, X)
-
-
-def _require_finite(A, name):
-    if not np.isfinite(A).all():
-        raise np.linalg.LinAlgError(f"{name} is not finite")
-    return A
 
 
 def _householder_qr(A):
@@ -712,6 +584,36 @@ def _svdvals(A, name):
     return linalg.svdvals(A, check_finite=False)
 
 
+def _copy(x):
+    """In x's memory order, unless x is broadcast."""
+    return x.copy("K" if all(x.strides) else "C") if x.ndim else x.dtype.type(x)
+
+
+def _require(holds, message, error=np.linalg.LinAlgError, detail=str):
+    """Refuse unless every entry of `holds` is true. `detail()` ends the message."""
+    if not holds.all():
+        raise error(message + detail())
+
+
+def _require_finite(A, name):
+    _require(np.isfinite(A), f"{name} is not finite")
+    return A
+
+
+def _quietly():
+    return np.errstate(all="ignore")
+
+
+def _array(value, dtype, name):
+    """A real array of this dtype, without a copy where possible."""
+    array = value if type(value) is np.ndarray and value.dtype.kind != "O" else _plain_array(value, name)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} is complex, and only real input is supported")
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must be a dense array of real numbers, not {type(value).__name__} of {array.dtype}")
+    return array.astype(dtype, copy=False)
+
+
 def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
     """alpha A B + beta C."""
     fits = 0 < A.size < _BLAS_LIMIT and 0 < B.size < _BLAS_LIMIT
@@ -790,29 +692,9 @@ def _product_diagonal(A, B):
 
 
 def _check_symmetric(A, name, definite=False):
-    """Refuse a matrix that is further from symmetric than rounding explains."""
-    if A.size == 0 or _evidently_symmetric(A):
-        return A
-    size = np.abs(A)
-    root, rows = np.sqrt(size.diagonal(0, -2, -1)), size.max(-1, where=np.isfinite(size), initial=0)
-    with np.errstate(invalid="ignore", over="ignore"):
-        local, nearby = size + root[..., None] * root[..., None, :], np.maximum(rows[..., None], rows[..., None, :])
-        allowed = _allowed_asymmetry(local, nearby, rows.max(-1)[..., None, None], A.shape[-1], definite)
-        agrees = (np.abs(A - A.mT) < allowed) | (A.mT == A) | (np.isnan(A) & np.isnan(A.mT))
-    if not agrees.all():
-        *item, i, j = map(int, np.argwhere(~agrees)[0])
-        here, there = (*item, i, j), (*item, j, i)
-        raise ValueError(f"{name} is not symmetric: entry {here} is {A[here]}, and entry {there} is {A[there]}")
+    if A.size and not _evidently_symmetric(A):
+        _examine_symmetry(A, name, definite)
     return A
-
-
-def _allowed_asymmetry(local, nearby, largest, n, definite):
-    """From the scale of a mirrored pair, the largest entry of its two rows, and the largest of all."""
-    eps = float(np.finfo(local.dtype).eps)
-    if definite:
-        # However small a pair is beside the rest, it counts in full towards the inverse and the determinant.
-        return eps**0.4 * local + np.minimum(100 * eps * largest, 0.01 * local)
-    return eps**0.4 * local + 100 * eps * nearby + 4 * n**0.5 * eps * largest
 
 
 def _evidently_symmetric(A, width=256):
@@ -841,55 +723,17 @@ def _evidently_symmetric(A, width=256):
 
 def _triangles_act_alike(A):
     """Freivalds' test, in one pass. It asks for a thousandth of the allowed gap, lest several gaps cancel by chance."""
-    symv, a, probe = _routine("symv", A.dtype), _fortran(A)[0], _probe(len(A), A.dtype)
+    symv, a, probe = _routine("symv", A.dtype), _fortran(A)[0], _random_probe(len(A), A.dtype)
     with np.errstate(invalid="ignore", over="ignore"):
         gap = np.abs(symv(1.0, a, probe, lower=True) - symv(1.0, a, probe, lower=False)).max()
     return gap < 1e-3 * np.finfo(A.dtype).eps ** 0.4 * np.abs(A.diagonal()).min()
 
 
-def _resolution(w):
-    """The distance below which two computed values of a spectrum cannot be told apart."""
-    return (8 + 4 * w.shape[-1] ** 0.5) * np.finfo(w.dtype).eps * np.abs(w).max(-1, keepdims=True, initial=0)
-
-
-def _ties(w, margin=0.0):
-    """Whether w_i and w_j, for i ≠ j, are equal to working precision or to this share of the largest value."""
-    distance = np.maximum(_resolution(w), margin * np.abs(w).max(-1, keepdims=True, initial=0))
-    return (np.abs(w[..., None] - w[..., None, :]) <= distance[..., None]) & ~np.eye(w.shape[-1], dtype=bool)
-
-
-def _repeated(name):
-    return np.linalg.LinAlgError(f"no derivative at a repeated eigenvalue or singular value of {name}")
-
-
-def _gap_divide(X, w, sign):
-    """X_ij / (w_j + sign w_i), and zero where the divisor is zero to working precision."""
-    gaps = w[..., None, :] + sign * w[..., None]
-    return X / np.where(np.abs(gaps) <= _resolution(w)[..., None], np.inf, gaps)
-
-
-def _require_simple(w, used, name, margin=0.0):
-    """Refuse if a value is repeated where `used` is not zero."""
-    if (_ties(w, margin).any(-1) & (used != 0)).any():
-        raise _repeated(name)
-    return w
-
-
 def _require_equal_at_ties(g, w, name):
-    """Refuse a vector g that tells repeated values of w apart."""
-    ties = _ties(w)
-    if ties.any():
-        allowed = np.finfo(w.dtype).eps ** 0.5 * np.abs(g).max(-1)[..., None, None]
-        if (ties & (np.abs(g[..., None] - g[..., None, :]) > allowed)).any():
-            raise _repeated(name)
+    """Most spectra have no ties, and then g need not be read."""
+    if (ties := _ties(w)).any():
+        _refuse_ties(ties & _differences_matter(g), name)
     return g
-
-
-def _require_nonzero(s, used, name):
-    """Refuse if a value is zero against the largest where `used` is not negligible."""
-    if ((np.abs(s) <= _resolution(s)) & (np.abs(used) > _resolution(used))).any():
-        raise np.linalg.LinAlgError(f"no derivative at a zero eigenvalue or singular value of {name}")
-    return s
 
 
 def _tril(A, k=0):
@@ -907,10 +751,6 @@ def _masked(A, keep):
     result = np.zeros_like(A)
     np.copyto(result, A, where=keep)
     return result
-
-
-def _diagonal(A):
-    return A.diagonal(0, -2, -1)
 
 
 def _add_diagonal(A, d, overwrite=False):
@@ -1184,3 +1024,216 @@ def _jacobi_svd(X):
     U, V = M[:, :m] / -negated[:, None], M[:, m:]
     doubtful = skewed | (-negated[-1] < eps**0.5) | _has_no_clear_sign(U) | _has_no_clear_sign(V)
     return doubtful, U, -negated * scale, V.swapaxes(0, 1)
+
+
+_DOUBLE = np.dtype(np.float64)
+
+
+def _dtype(*values):
+    """float32 if all the arrays are, else float64. Python numbers have no say."""
+    dtypes = [getattr(value, "dtype", _DOUBLE) for value in values if type(value) not in (bool, int, float)]
+    single = dtypes and all(getattr(dtype, "char", None) == "f" for dtype in dtypes)
+    return np.dtype(np.float32) if single else _DOUBLE
+
+
+def _arrays(names, *values):
+    """The values as arrays of their common dtype."""
+    for value in values:
+        if type(value) is not np.ndarray or value.dtype is not _DOUBLE:
+            dtype = _dtype(*values)
+            return [_array(value, dtype, name) for name, value in zip(names, values)]
+    return values
+
+
+def _tangent(t, like, rank, name):
+    """A tangent or cotangent with the dtype and shape of `like`. Only batch axes may broadcast."""
+    t = _array(t, like.dtype, name)
+    if t.shape == like.shape:
+        return t
+    fits = rank <= t.ndim <= like.ndim and t.shape[t.ndim - rank :] == like.shape[like.ndim - rank :]
+    if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
+        raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
+    return np.broadcast_to(t, like.shape)
+
+
+def _constant(x):
+    """A target that differentiates by itself would hold x constant."""
+    return x
+
+
+def _opaque(x, subject):
+    """A target that differentiates by itself would refuse to do so through x."""
+    return x
+
+
+def _examine_symmetry(A, name, definite):
+    """Refuse a matrix that is further from symmetric than rounding explains."""
+    size = np.abs(A)
+    root, rows = np.sqrt(size.diagonal(0, -2, -1)), np.where(np.isfinite(size), size, 0).max(-1)
+    with _quietly():
+        local, nearby = size + root[..., None] * root[..., None, :], np.maximum(rows[..., None], rows[..., None, :])
+        allowed = _allowed_asymmetry(local, nearby, rows.max(-1)[..., None, None], A.shape[-1], definite)
+        agrees = (np.abs(A - A.mT) < allowed) | (A.mT == A) | (np.isnan(A) & np.isnan(A.mT))
+    if not agrees.all():
+        *item, i, j = map(int, np.argwhere(~agrees)[0])
+        here, there = (*item, i, j), (*item, j, i)
+        raise ValueError(f"{name} is not symmetric: entry {here} is {A[here]}, and entry {there} is {A[there]}")
+
+
+def _allowed_asymmetry(local, nearby, largest, n, definite):
+    """From the scale of a mirrored pair, the largest entry of its two rows, and the largest of all."""
+    eps = float(np.finfo(local.dtype).eps)
+    if definite:
+        # However small a pair is beside the rest, it counts in full towards the inverse and the determinant.
+        return eps**0.4 * local + np.minimum(100 * eps * largest, 0.01 * local)
+    return eps**0.4 * local + 100 * eps * nearby + 4 * n**0.5 * eps * largest
+
+
+def _check_shapes(*arguments):
+    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+    sizes, batch = {}, ()
+    for name, value, dims in arguments:
+        shape = value.shape
+        split = len(shape) - len(dims)
+        if split < 0:
+            raise ValueError(f"{name} has shape {shape}, but needs the axes [{', '.join(map(str, dims))}]")
+        for dim, size in zip(dims, shape[split:]):
+            expected, source = (dim, None) if isinstance(dim, int) else sizes.setdefault(dim, (size, name))
+            if size != expected:
+                reason = f", and {source} has {dim} = {expected}" if source else ""
+                raise ValueError(f"{name} has shape {shape}, but is declared [{', '.join(map(str, dims))}]{reason}")
+        if split and shape[:split] != batch:
+            try:
+                batch = np.broadcast_shapes(batch, shape[:split])
+            except ValueError:
+                raise ValueError(f"{name} has batch shape {shape[:split]}, which does not match {batch}") from None
+    return batch
+
+
+def _plain_array(value, name):
+    """The value as NumPy's own array. A mix of real numbers, such as a table's columns, becomes float64."""
+    if _hides_entries(value):
+        raise TypeError(f"{name} has masked entries: fill them, or leave them out")
+    columns = getattr(value, "dtypes", ()) if getattr(value, "ndim", 0) == 2 else ()
+    is_table = len(columns) and all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in columns)
+    try:
+        array = np.asarray(value, float if is_table else None)  # Else a table makes an object of each entry.
+    except ValueError as error:
+        raise ValueError(f"{name} is not a rectangular array") from error
+    real = int, float, np.integer, np.floating, np.bool_
+    is_mix = array.dtype.kind == "O" and all(issubclass(kind, real) for kind in set(map(type, array.flat)))
+    return array.astype(float) if is_mix else array
+
+
+def _hides_entries(value):
+    """Whether a masked array, alone or inside lists, has an entry that NumPy's conversion would uncover."""
+    if isinstance(value, list | tuple):
+        return not set(map(type, value)) <= {int, float} and any(map(_hides_entries, value))
+    return hasattr(value, "mask") and isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value)
+
+
+def _sequence(values, names, label):
+    """Refuse anything but a tuple or list with an item for each name."""
+    if not isinstance(values, tuple | list) or len(values) != len(names):
+        raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
+    return values
+
+
+def _full(shape, value, like):
+    return np.full(shape, value, getattr(like, "dtype", float))[()]
+
+
+def _arange(n, like):
+    return np.arange(n)
+
+
+def _batch_shape(*operands):
+    """The broadcast batch shape of (value, rank) pairs."""
+    batch = ()
+    for x, rank in operands:
+        # Only unequal shapes go to NumPy, which would fix a size that a trace leaves open.
+        if x.ndim > rank and (own := tuple(x.shape[: x.ndim - rank])) != batch:
+            batch = np.broadcast_shapes(batch, own) if batch else own
+    return batch
+
+
+def _broadcast(x, rank, batch):
+    return np.broadcast_to(x, (*batch, *x.shape[x.ndim - rank :]))
+
+
+def _lifted(x, rank):
+    """A batch of scalars, with axes to broadcast against a batch of arrays."""
+    return x[(...,) + (None,) * rank]
+
+
+def _combine(product, alpha, addend, beta, rank):
+    """alpha product + beta addend, where the addend may be None."""
+    total = _scaled(product, alpha, rank)
+    return total if addend is None else total + _scaled(addend, beta, rank)
+
+
+def _eps(x):
+    return float(np.finfo(x.dtype).eps)
+
+
+def _largest(x, rank=1):
+    """The largest magnitude in the last axes, or zero if they are empty. It takes no part in a derivative."""
+    if not math.prod(x.shape):
+        return _full(x.shape[: x.ndim - rank], 0, x.real)
+    return np.amax(np.abs(_constant(x)), tuple(range(-rank, 0)))
+
+
+def _reject(Q, X, right=False):
+    """(I - Q Qᵀ) X, or X (I - Q Qᵀ), for orthonormal columns: exactly zero if Q is square."""
+    if right:
+        return _reject(Q, X.mT).mT
+    if Q.shape[-2] == Q.shape[-1]:
+        return _full((*_batch_shape((Q, 2), (X, 2)), *X.shape[-2:]), 0, X)
+    return _matmul(Q, _matmul(Q.mT, X), -1.0, X)
+
+
+def _resolution(w):
+    """The distance below which two computed values of a spectrum cannot be told apart."""
+    return (8 + 4 * w.shape[-1] ** 0.5) * _eps(w) * _largest(w)[..., None]
+
+
+def _pairs(w, sign):
+    """w_j + sign w_i."""
+    return w[..., None, :] + sign * w[..., None]
+
+
+def _ties(w, margin=0.0):
+    """Whether w_i and w_j, for i ≠ j, are equal to working precision or to this share of the largest value."""
+    distance, index = np.maximum(_resolution(w), margin * _largest(w)[..., None]), _arange(w.shape[-1], w)
+    return (np.abs(_pairs(w, -1)) <= distance[..., None]) & (index[:, None] != index)
+
+
+def _gap_divide(X, w, sign):
+    """X_ij / (w_j + sign w_i), and zero where the divisor is zero to working precision."""
+    gaps = _pairs(_opaque(w, "the gaps of a spectrum"), sign)
+    return X / np.where(np.abs(gaps) <= _resolution(w)[..., None], np.inf, gaps)
+
+
+def _refuse_ties(found, name):
+    _require(~found, f"no derivative at a repeated eigenvalue or singular value of {name}")
+
+
+def _require_simple(w, used, name, margin=0.0):
+    """Refuse if a value is repeated where `used` is not zero."""
+    _refuse_ties(_ties(w, margin).any(-1) & (used != 0), name)
+    return w
+
+
+def _differences_matter(g):
+    return np.abs(_pairs(g, -1)) > _eps(g) ** 0.5 * _lifted(_largest(g), 2)
+
+
+def _require_nonzero(s, used, name):
+    """Refuse if a value is zero against the largest where `used` is not negligible."""
+    harmless = (np.abs(s) > _resolution(s)) | ~(np.abs(used) > _resolution(used))
+    _require(harmless, f"no derivative at a zero eigenvalue or singular value of {name}")
+    return s
+
+
+def _diagonal(A):
+    return A.diagonal(0, -2, -1)

@@ -1,50 +1,28 @@
-"""CuPy's kernel library: its own definitions, and what it borrows from NumPy's.
-
-A name that `kernels/cupy/` does not define is NumPy's definition, reworded. There `_shared_f` is that rewording of
-`_f` even if CuPy has an `_f` of its own, and `_host_f` is NumPy's `_f` as it stands, for arrays on the host.
-"""
+"""CuPy's kernel library. In it `_host_f` is the NumPy target's `_f`, for arrays on the host."""
 
 import ast
 from collections.abc import Iterable
 
-from .cupy_dialect import translated
-from .kernels import Definition, Library, global_names, library, renamed
+from .kernels import Definition, Library, global_names, library
 from .layout import docstring
 from .targets import TARGETS, Target
 
-_SHARED, _HOST = "_shared", "_host"
+_HOST = "_host"
 
 
 class CupyLibrary(Library):
     def __init__(self, target: Target) -> None:
         super().__init__(target)
         self._numpy = library(TARGETS["numpy"])
+        self._on_host = {name: _HOST + name for name in self._numpy.names - set(self._numpy.imports)}
         self.imports = self._numpy.imports | self.imports
-        defined = self._numpy.names - set(self._numpy.imports)
-        self._origins = {prefix + name: name for name in defined for prefix in ("", _SHARED, _HOST)}
-        self._borrowed: dict[str, Definition] = {}
-
-    @property
-    def names(self) -> set[str]:
-        return super().names | set(self._origins)
+        self.names |= {*self.imports, *self._on_host.values()}
 
     def definition(self, name: str) -> Definition | None:
-        if (own := super().definition(name)) or name not in self._origins:
-            return own
-        if name not in self._borrowed:
-            self._borrowed[name] = self._borrow(name)
-        return self._borrowed[name]
-
-    def _borrow(self, name: str) -> Definition:
-        origin = self._origins[name]
-        original = self._numpy.definition(origin)
-        assert original
-        (file, line), text, uses = original
-        on_host = name == _HOST + origin
-        table = {used: _HOST + used for used in uses if on_host and used in self._origins}
-        text = renamed(text if on_host else translated(text), table | {origin: name}, origin)
-        # Definitions that run at import time find the ones they read before them, as they did in their own file.
-        return Definition((file + 1000 * (1 + on_host), line), text, global_names(ast.parse(text).body[0]))
+        origin = name.removeprefix(_HOST)
+        if origin == name or not (found := self._numpy.definition(origin)):
+            return super().definition(name)
+        return found.renamed(self._on_host, origin)._replace(place=(1, *found.place[1:]))
 
     def adapted(self, functions: list[str]) -> list[str]:
         """Have each function settle the checks that it defers, and say which of its steps run on the host."""

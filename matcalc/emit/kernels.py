@@ -25,9 +25,15 @@ class Import(NamedTuple):
 
 
 class Definition(NamedTuple):
-    place: tuple[int, int]
+    place: tuple[int, int, int]  # sorts a module's helpers: the library, the file, the line
     text: str
     uses: frozenset[str]
+
+    def renamed(self, table: Mapping[str, str], own_name: str = "") -> "Definition":
+        uses = frozenset(table.get(name, name) for name in self.uses)
+        return (
+            Definition(self.place, renamed(self.text, table, own_name), uses) if uses != self.uses or own_name else self
+        )
 
 
 @cache
@@ -84,17 +90,18 @@ class _File:
                     start -= 1
                 name = ast.unparse(node.targets[0]) if isinstance(node, ast.Assign) else node.name
                 text = "\n".join(lines[start : node.end_lineno])
-                found[name] = Definition((self.index, start), text, global_names(node))
+                found[name] = Definition((0, self.index, start), text, global_names(node))
         return found
 
 
 class Library:
-    """Files are parsed only when a module needs something in them."""
+    """The first definition of each name in a target's folders. A file is parsed only when a module needs it."""
 
     def __init__(self, target: Target) -> None:
-        places = [KERNELS / place for place in target.kernels]
-        paths = [path for place in places for path in (sorted(place.glob("*.py")) if place.is_dir() else [place])]
+        paths = [path for folder in target.kernels for path in sorted((KERNELS / folder).glob("*.py"))]
+        self._namespaces = {"xp": target.namespace, "xsparse": target.sparse_namespace}
         self._homes: dict[str, _File] = {}
+        self._definitions: dict[str, Definition] = {}
         self.imports = {"math": Import("", "math", "math")}
         for file in (_File(index, path) for index, path in enumerate(paths)):
             for name in _DEFINED.findall(file.text):
@@ -102,13 +109,12 @@ class Library:
             for source, names in _IMPORTED.findall(file.text):
                 for words in filter(None, map(str.split, names.strip("()").split(","))):
                     self.imports.setdefault(words[-1].split(".")[0], Import(source, words[0], words[-1]))
-
-    @property
-    def names(self) -> set[str]:
-        return {*self._homes, *self.imports}
+        self.names = {*self._homes, *self.imports}
 
     def definition(self, name: str) -> Definition | None:
-        return self._homes[name].definitions[name] if name in self._homes else None
+        if name not in self._definitions and name in self._homes:
+            self._definitions[name] = self._homes[name].definitions[name].renamed(self._namespaces)
+        return self._definitions.get(name)
 
     def adapted(self, functions: list[str]) -> list[str]:
         """A module's functions, with whatever the kernels that they reach need of them."""

@@ -10,10 +10,11 @@ from ..planning import Style
 @dataclass(frozen=True)
 class Target:
     name: str
-    namespace: str  # the module that has exp, log, sqrt and so on; a kernel file imports it under this name
-    kernels: tuple[str, ...]  # folders or files of `templates/kernels/`; the first definition of a name is taken
+    namespace: str  # the module that has exp, log, sqrt and so on; shared kernels call it `xp`
+    kernels: tuple[str, ...]  # folders of `templates/kernels/`; the first definition of a name is taken
     template: str
     style: Style
+    sparse_namespace: str = ""  # shared kernels call it `xsparse`
     library: str = "kernels:Library"  # classes of this package, which are imported only when they are needed
     printer: str = "printer:Printer"
     writer: str = "modules:ModuleWriter"
@@ -24,7 +25,7 @@ class Target:
 
 
 def _framework(name: str) -> Target:
-    kernels = name, "portable", "numpy/glue/handover.py", "numpy/arguments.py"
+    kernels = name, "traced", "portable"
     classes = {"printer": "frameworks:FrameworkPrinter", "writer": "frameworks:FrameworkWriter"}
     return Target(name, "xp", kernels, f"modules/{name}.py.jinja", Style(differentiated=True), **classes)
 
@@ -33,16 +34,18 @@ TARGETS = {
     "numpy": Target(
         "numpy",
         "np",
-        ("numpy/glue", "numpy"),
+        ("numpy", "eager", "portable"),
         "modules/numpy.py.jinja",
         Style(in_place=True, fused=True, tuned=True),
+        sparse_namespace="sparse",
     ),
     "cupy": Target(
         "cupy",
         "cp",
-        ("cupy",),
+        ("cupy", "eager", "portable"),
         "modules/cupy.py.jinja",
         Style(fused=True),
+        sparse_namespace="cpsparse",
         library="cupy_library:CupyLibrary",
         printer="cupy_printer:CupyPrinter",
     ),

@@ -173,8 +173,8 @@ def test_iterative_solves(rows, columns, transposed):
     actions = [functools.partial(k._matvec, cp.asarray(matrix)) for matrix in (M, M.mT)]
     operator, M = k._Operator(actions, (columns, rows), (2,), M.dtype, "M"), M.mT if transposed else M
     b = M @ random(3, 1, M.shape[-1], 1) * np.array([1, 1e-30, 0])[:, None, None, None]
-    x, error = k._checked(k._krylov_solve)(operator, cp.asarray(b[..., 0]), transposed)
-    assert error < 1e-12
+    x, errors = k._checked(k._krylov_solve)(operator, cp.asarray(b[..., 0]), transposed)
+    assert errors.get().max() < 1e-12
     for got, wanted in zip(x.get(), np.linalg.pinv(M) @ b):
         np.testing.assert_allclose(got, wanted[..., 0], rtol=0, atol=1e-10 * abs(wanted).max())
 

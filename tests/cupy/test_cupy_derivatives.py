@@ -104,7 +104,7 @@ LOW_RANK = "d: positive[n], U: matrix[n, 2], x: vector[n]"
 OUTLYING = "V = 99 * diag(softmax(99 * x)) @ U; P = inv(diag(d) + V @ V.T); return sum(sin(P)) + tr(P)"
 RARE_KERNELS = [
     ("_factor_operator", OPERATOR, 3),
-    ("_gmres_cycles", OPERATOR, 33),
+    ("_gmres", OPERATOR, 33),
     ("_divides_safely", formula(LOW_RANK, "S = diag(d) + 9 * U @ U.T; return x @ solve(S, x) + logdet(S)"), 9),
     ("_outlying_columns", formula(LOW_RANK, OUTLYING), 9),
     ("_tri_inverse", formula("L: lower[n, n]", "return inv(L)"), 4),

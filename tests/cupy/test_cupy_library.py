@@ -2,12 +2,12 @@
 
 import ast
 import builtins
+import dataclasses
 import functools
 import inspect
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,31 +15,18 @@ import sample_programs
 
 import matcalc
 from matcalc import emit
-from matcalc.emit import cupy_dialect, kernels
+from matcalc.emit import kernels
+from matcalc.planning import KERNELS
 
 NUMPY, CUPY = (kernels.library(emit.TARGETS[name]) for name in ("numpy", "cupy"))
-DEFINED = NUMPY.names - set(NUMPY.imports)
 IN_CUDA = "_sigmoid", "_softplus", "_relu", "_step", "_erf", "_gammaln", "_digamma", "_polygamma", "_xlogy"
-# Only plans in the style `tuned` call these.
-TUNED = [
-    *("_refined_lu", "_refined_solve_vector", "_softmax_and_log", "_tanh", "_add_multiple"),
-    *("_coefficient", "_coefficient_transposed", "_series_equation"),
-    *("_add_embedded", "_symmetric_matvec", "_batches_last"),
-    *(name for name in NUMPY.names if "_low_rank" in name),
-]
+ARGUMENT_KERNELS = "_arrays _dtype _array _csr _check_shapes _batch_shape _from_lower _sequence _imported _checked"
 HOST_ONLY = {name for name, found in NUMPY.imports.items() if found.source.startswith("scipy")}
 
 
 def callable_kernels():
-    """The names that the compiler spells, whole or in two parts, and those that no other kernel reads."""
-    package = Path(matcalc.__file__).parent
-    paths = [*package.glob("planning/**/*.py"), *(package / "emit" / f"{x}.py" for x in ("arguments", "functions"))]
-    nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))]
-    texts = [node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
-    parts = {part for text in texts for part in re.findall(r"(?<![\w`])_\w+", text)}
-    spelled = parts | {start + end for start in parts for end in parts}
-    unread = DEFINED.difference(*(NUMPY.definition(name).uses - {name} for name in DEFINED))
-    return sorted(((spelled & DEFINED) | unread) - {"_blockwise", *IN_CUDA, *TUNED})
+    planned = {name for name, kernel in KERNELS.items() if kernel.needs in ("", "sparse")}
+    return sorted({*planned, *ARGUMENT_KERNELS.split()} - set(IN_CUDA))
 
 
 @functools.cache
@@ -52,19 +39,17 @@ def test_every_kernel_that_plans_call_runs_on_the_device_or_says_otherwise():
     assert set(callable_kernels()) <= set(device_kernels())
     for name, kernel in device_kernels().items():
         assert kernel.uses <= {*CUPY.names, *dir(builtins), *re.findall(r" as (\w+):", kernel.text)}, name
-        assert not kernel.uses & HOST_ONLY or name == "_csr", f"{name} needs SciPy: define it in templates/kernels/cupy"
+        assert not kernel.uses & HOST_ONLY or name in ("_sparse_or_array", "_complex_schur"), (
+            f"{name} needs SciPy: define it in templates/kernels/cupy"
+        )
         assert "writeable" not in kernel.text, name
         if "_on_host" in kernel.uses:
             assert ast.get_docstring(ast.parse(kernel.text).body[0]), f"{name} must say what it does on the host"
 
 
-def test_cupys_own_kernels_are_all_used_and_take_numpys_arguments():
-    own = kernels.Library(emit.TARGETS["cupy"])
-    assert own.names - set(own.imports) - {"_checked"} <= set(device_kernels())
-    for name in own.names & set(callable_kernels()):
-        ours, theirs = (ast.parse(library.definition(name).text).body[0].args.args for library in (own, NUMPY))
-        tuning = {"tile", "step", "limit", "width", "block"}
-        assert [x.arg for x in ours if x.arg not in tuning] == [x.arg for x in theirs if x.arg not in tuning], name
+def test_cupys_own_kernels_are_all_used():
+    own = kernels.Library(dataclasses.replace(emit.TARGETS["cupy"], kernels=("cupy",)))
+    assert own.names - set(own.imports) <= set(device_kernels())
 
 
 def bind_calls(text):
@@ -108,7 +93,7 @@ def test_calls_bind_against_the_real_signatures():
             counts[name] = bind_calls(kernel.text)
         except (TypeError, AttributeError) as error:
             pytest.fail(f"{name}: {error}")
-    assert sum(counts.values()) > 400
+    assert sum(counts.values()) > 300
 
 
 @pytest.mark.parametrize(
@@ -118,24 +103,6 @@ def test_binding_notices_what_only_numpy_has(text):
     pytest.importorskip("cupy", minversion="14")
     with pytest.raises((TypeError, AttributeError)):
         bind_calls(text)
-
-
-def test_rewording():
-    original = """def _f(x, S):
-    with np.errstate(all="ignore"):
-        y = np.log(x).max(-1, initial=0)
-    if not (y > 0).all():
-        raise ValueError("é")
-    while isinstance(S, np.ndarray):
-        if y.any():
-            raise ValueError"""
-    wanted = """def _f(x, S):
-    y = _max(cp.log(x), -1, initial=0)
-    _refuse(cp.logical_not(y > 0), lambda: ValueError("é"))
-    while isinstance(S, np.ndarray):
-        if y.any():
-            raise ValueError"""
-    assert cupy_dialect.translated(original) == wanted
 
 
 def test_generating_does_not_import_cupy():

@@ -13,7 +13,6 @@ CONSTRUCTORS = {
     "collections.namedtuple",
     "contextvars.ContextVar",
     "np.dtype",
-    "cp.dtype",
     "cp.ElementwiseKernel",
     "range",
 }

@@ -22,8 +22,8 @@ def declared_for(target):
     style = emit.TARGETS[target].style
     has = {"": True, "sparse": not style.differentiated} | vars(style)
     # CuPy's printer writes entry-wise work as CUDA source.
-    has["fused"] &= target != "cupy"
-    return {name: kernel for name, kernel in KERNELS.items() if has[kernel.needs]}
+    in_cuda = {"_blockwise", "_sigmoid", "_polygamma"} if target == "cupy" else set()
+    return {name: kernel for name, kernel in KERNELS.items() if has[kernel.needs] and name not in in_cuda}
 
 
 def signature_in(target, name):

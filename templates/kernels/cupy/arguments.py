@@ -1,13 +1,12 @@
-"""Arguments, and the checks of their declared structure."""
+"""What callers hand over: arrays, and their own solvers."""
 
 import cupy as cp
 
-from ..numpy.arguments import _array as _host_array
-from ..numpy.promises import _check_orthonormal as _shared_check_orthonormal
-from ..numpy.promises import _check_symmetric as _shared_check_symmetric
-from .products import _gram
-from .structure import _add_diagonal
-from .waiting import _defer
+from ..eager.promises import _examine_symmetry
+from ..numpy.implicit import _via as _host_via
+from ..numpy.primitives import _array as _host_array
+from ..portable.arrays import _eps
+from .waiting import _defer, _on_host
 
 
 def _array(value, dtype, name):
@@ -21,25 +20,12 @@ def _array(value, dtype, name):
     return value.astype(dtype, copy=False)
 
 
-def _uneven(A):
-    """The entries that are not plainly equal to their mirror images."""
-    return ~(cp.abs(A - A.mT) <= cp.finfo(A.dtype).eps ** 0.4 / 2 * cp.abs(A))
-
-
-def _evidently_symmetric(A):
-    return not _uneven(A).any()
-
-
-def _check_spd(A, name):
-    return _check_symmetric(A, name, True)
-
-
 def _check_symmetric(A, name, definite=False):
-    _defer(_uneven(A), lambda: _shared_check_symmetric(A, name, definite))
+    """Only entries that are not plainly equal to their mirror images call for a closer look."""
+    _defer(~(cp.abs(A - A.mT) <= _eps(A) ** 0.4 / 2 * cp.abs(A)), lambda: _examine_symmetry(A, name, definite))
     return A
 
 
-def _check_orthonormal(Q, name):
-    close = cp.abs(_add_diagonal(_gram(Q), -1)) <= cp.finfo(Q.dtype).eps ** 0.4
-    _defer(~close, lambda: _shared_check_orthonormal(Q, name))
-    return Q
+def _via(function, args, ranks, shapes, name):
+    """A rule's `via` callable, which gets and gives NumPy arrays."""
+    return _on_host(_host_via, function, args, ranks, shapes, name)

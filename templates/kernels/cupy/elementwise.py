@@ -1,10 +1,11 @@
-"""Element-wise kernels in CUDA, and reductions."""
+"""Element-wise kernels in CUDA. Each saves launches, or a pass over memory."""
 
 import functools
 
 import cupy as cp
 
-from .products import _inner
+from ..portable.arrays import _scaled
+from ..portable.structure import _diagonal
 
 _DEVICE_FUNCTIONS = """
 template <typename T> __device__ T sigmoid(T x) { return 1 / (1 + exp(-x)); }
@@ -56,19 +57,44 @@ def _reciprocal(x):
     return _fused("x", "r", "r = reciprocal(x);")(x)
 
 
-def _max(x, axis=None, keepdims=False, *, initial, where=None):
-    """NumPy's `max`, with the two options that CuPy's lacks."""
-    if x.size == 0:
-        return x.sum(axis, keepdims=keepdims) + initial
-    return cp.maximum((x if where is None else cp.where(where, x, initial)).max(axis, keepdims=keepdims), initial)
+def _tri(X, below, on, above, k=0):
+    """Scale the entries below, on and above diagonal k. A factor of zero ignores its entries."""
+    side = cp.arange(X.shape[-1], dtype=X.dtype) - cp.arange(k, X.shape[-2] + k, dtype=X.dtype)[:, None]
+    scale = _fused("x, s, a, b, c", "r", "const T f = s < 0 ? a : s > 0 ? c : b;", "r = f == 0 ? T(0) : f * x;")
+    return scale(X, side, below, on, above)
 
 
-def _min(x, axis=None, *, initial):
-    return -_max(-x, axis, initial=-initial)
+def _add_diagonal(A, d, overwrite=False):
+    """A + diag(d)."""
+    return cp.where(cp.eye(A.shape[-1], dtype=bool), A + (d[..., None] if getattr(d, "ndim", 0) else d), A)
 
 
-def _norm(x, rank):
-    """The 2-norm of the last `rank` axes. It always rescales, since asking whether it must would cost a wait."""
-    exponent = cp.frexp(_max(cp.abs(x), tuple(range(-rank, 0)), initial=0))[1]
-    unit = cp.ldexp(x, -exponent[(...,) + (None,) * rank])
-    return cp.ldexp(cp.sqrt(_inner(unit, unit, rank)), exponent)
+def _sym(A, alpha=0.5):
+    """alpha (A + Aᵀ)."""
+    return _fused("a, x, y", "r", "r = a * (x + y);")(_per_item(alpha, 2), A, A.mT)
+
+
+def _per_item(alpha, rank):
+    """A number, or a batch of scalars, ready to multiply values of this rank."""
+    return alpha[(...,) + (None,) * rank] if isinstance(alpha, cp.ndarray) else alpha
+
+
+def _combine(product, alpha, addend, beta, rank):
+    """alpha * product + beta * addend, where the addend may be None."""
+    if addend is None:
+        return _scaled(product, alpha, rank)
+    operands = _per_item(alpha, rank), product, _per_item(beta, rank), addend
+    return _fused("a, x, b, y", "r", "r = a * x + b * y;")(*operands)
+
+
+def _outer(x, y, alpha=1.0, C=None, beta=1.0, overwrite=False):
+    """alpha x yᵀ + beta C."""
+    if C is None:
+        return _scaled(x, alpha, 1)[..., None] * y[..., None, :]
+    operands = _per_item(alpha, 2), x[..., None], y[..., None, :], _per_item(beta, 2), C
+    return _fused("a, x, y, b, z", "r", "r = a * (x * y) + b * z;")(*operands)
+
+
+def _cho_logdet(L):
+    """log det(L Lᵀ)."""
+    return _fused("x", "r", "r = 2 * log(fabs(x));")(_diagonal(L)).sum(-1)

@@ -1,16 +1,16 @@
 """The LU factorization with partial pivoting. CuPy has none for a batch, and its solves hide a singular matrix."""
 
+import functools
 import math
 import warnings
 
 import cupy as cp
 from cupyx.scipy.linalg import lu_factor
 
-from ..numpy.batches import _batch_shape
-from ..numpy.glue.constants import _eye
-from ..numpy.lu import _lu_solve
-from ..numpy.structure import _tril, _triu
-from .triangular import _substitute
+from ..portable.adjugate import _adjugate_value
+from ..portable.lu import _pivot_product, _swap_sign, _tested_lu, _untested_lu
+from ..portable.orthogonal import _svd
+from .waiting import _require
 
 # A thread for each matrix turns LAPACK's row swaps into the order in which they leave the rows.
 _APPLY_SWAPS = cp.ElementwiseKernel(
@@ -26,21 +26,14 @@ _APPLY_SWAPS = cp.ElementwiseKernel(
 )
 
 
-class _LU:
-    """The packed factors of A's rows, taken in `order`, and the swaps that lead to that order."""
-
-    def __init__(self, A, name):
-        self.A, self.name, self.flipped, self.known_regular, self.balanced = A, name, False, False, None
-        (m, n), count = A.shape[-2:], math.prod(A.shape[:-2])
-        self.packed, self.swaps = _eliminate(A) if min(m, n) <= 4 * count or not A.size else _factor_each(A)
-        self.order = cp.broadcast_to(cp.arange(m, dtype=cp.int32), A.shape[:-1]).copy()
-        if A.size:
-            _APPLY_SWAPS(self.swaps, min(m, n), m, self.order, size=count)
-
-
-def _lu(A, name):
-    """Factor a matrix. A singular one is refused only when it is solved with."""
-    return _LU(A, name)
+def _getrf(A):
+    """The packed factors of A's rows, the order that those are taken in, and its determinant."""
+    (m, n), count = A.shape[-2:], math.prod(A.shape[:-2])
+    packed, swaps = _eliminate(A) if min(m, n) <= 4 * count or not A.size else _factor_each(A)
+    order = cp.broadcast_to(cp.arange(m, dtype=cp.int32), A.shape[:-1]).copy()
+    if A.size:
+        _APPLY_SWAPS(swaps, min(m, n), m, order, size=count)
+    return packed, order, _swap_sign(swaps, 0, A)
 
 
 def _eliminate(A):
@@ -67,29 +60,41 @@ def _factor_each(A):
     return (packed, swaps) if cp.isfinite(packed).all() else _eliminate(A)
 
 
-def _lu_substitute(F, B, transposed=False, overwrite=False):
-    """A⁻¹ B or A⁻ᵀ B, without the test for a singular A."""
-    if transposed:
-        X = _substitute(F.packed.mT, _substitute(F.packed.mT, B, True), False, unit=True)
-        return _rows(X, cp.argsort(F.order, -1))
-    return _substitute(F.packed, _substitute(F.packed, _rows(B, F.order), True, unit=True), False)
+class _LazyLU:
+    """An LU record that is tested when a field is first read. The test waits, and a determinant does without it."""
+
+    def __init__(self, untested):
+        self.untested = untested
+
+    @functools.cached_property
+    def tested(self):
+        return _tested_lu(self.untested)
+
+    def __getattr__(self, field):
+        return getattr(self.tested, field)
 
 
-def _rows(B, order):
-    """B's rows in this order."""
-    if order.ndim == 1:
-        return B.take(order, -2)
-    shape = _batch_shape((B, 2), (order, 1)) + B.shape[-2:]
-    return cp.take_along_axis(cp.broadcast_to(B, shape), cp.broadcast_to(order[..., None], shape), -2)
+def _lu(A, name):
+    return _LazyLU(_untested_lu(A, name))
 
 
-def _lu_inverse(F):
-    """A⁻¹."""
-    return _lu_solve(F, _eye(F.A.shape[-1], F.A))
+def _lu_det(F):
+    return _pivot_product(F.untested)
 
 
-def _plu(A):
-    """P, L, U with A = P L U, and ones on L's diagonal."""
-    F, m, k = _lu(A, ""), A.shape[-2], min(A.shape[-2:])
-    L = _tril(F.packed[..., :k], -1) + cp.eye(m, k, dtype=A.dtype)
-    return _eye(m, A)[F.order].mT, L, _triu(F.packed[..., :k, :])
+def _require_regular(F):
+    def cause():
+        return "singular to working precision" if cp.isfinite(F.A).all() else "not finite"
+
+    _require(F.regular, f"{F.name} is ", detail=cause)
+    return F
+
+
+def _adjugate(F):
+    return _adjugate_value(F)
+
+
+def _oriented_svd(A, name):
+    """U, s, Vt, and det(U) det(Vt)."""
+    U, s, Vt = _svd(A, name)
+    return U, s, Vt, cp.sign(_lu_det(_lu(U @ Vt, name)))

@@ -5,61 +5,27 @@ import numpy as np
 from cupyx.scipy import sparse as cpsparse
 from scipy import sparse
 
-from ..numpy.glue.patterns import _sparse_cotangent as _shared_sparse_cotangent
-from ..numpy.sparse import _csr as _host_csr
-from ..numpy.sparse import _csr as _shared_csr
-from ..numpy.sparse import _on_pattern
+from ..eager.sparse import _csr as _host_csr
+from ..eager.sparse import _sparse_map
 from ..numpy.sparse_lu import _sample_inverse as _host_sample_inverse
 from ..numpy.sparse_lu import _sparse_lu as _host_sparse_lu
 from ..numpy.sparse_lu import _sparse_slogdet as _host_sparse_slogdet
 from ..numpy.sparse_lu import _sparse_solve as _host_sparse_solve
-from .structure import _each, _masked
+from ..portable.arrays import _batch_shape
+from .arguments import _array
 from .waiting import _on_host
 
 
-def _csr(value, dtype, name):
-    """A canonical CSR array on the device, from CuPy's or SciPy's sparse types or a dense matrix."""
+def _sparse_or_array(value, dtype, name):
+    """A device value, from CuPy's or SciPy's sparse types or a dense matrix."""
     if sparse.issparse(value):
         return cpsparse.csr_array(_host_csr(value, dtype, name))
-    return _shared_csr(value, dtype, name)
-
-
-def _sparse_cotangent(t, like, name):
-    """A dense cotangent on the device may be a batch too."""
-    if isinstance(t, cp.ndarray):
-        return _sparse_map(lambda item: _shared_sparse_cotangent(item, like, name), (t, 2))
-    return _shared_sparse_cotangent(t, like, name)
-
-
-def _sparse_map(f, *operands, shape=(), dtype=object):
-    """f over the batch of (value, rank) pairs, where the rank of a sparse value is None."""
-    values = [value for value, _ in operands]
-    stacks = {
-        i: (value, rank or 0)
-        for i, (value, rank) in enumerate(operands)
-        if isinstance(value, np.ndarray if rank is None else cp.ndarray) and value.ndim > (rank or 0)
-    }
-
-    def call(*items):
-        chosen = dict(zip(stacks, items, strict=True))
-        return f(*[chosen.get(i, value) for i, value in enumerate(values)])
-
-    return _each(call, shape, dtype, *stacks.values()) if stacks else f(*values)
+    return value if cpsparse.issparse(value) else _array(value, dtype, name)
 
 
 def _entry_rows(S):
     """The row of each stored entry."""
     return cp.searchsorted(S.indptr, cp.arange(S.data.size, dtype=S.indptr.dtype), "right") - 1
-
-
-def _sparse_scale(S, alpha=1.0, rows=None, columns=None):
-    """alpha diag(rows) S diag(columns)."""
-
-    def scale(S, alpha, rows, columns):
-        entries = S.data * alpha if rows is None else S.data * alpha * rows[_entry_rows(S)]
-        return _on_pattern(S, entries if columns is None else entries * columns[S.indices])
-
-    return _sparse_map(scale, (S, None), (alpha, 0), (rows, 1), (columns, 1))
 
 
 def _sample(S, X):
@@ -72,14 +38,14 @@ def _sample(S, X):
             return cp.zeros_like(S.data)
         wanted, stored = (_entry_rows(M) * S.shape[1] + M.indices for M in (S, X))
         places = cp.minimum(cp.searchsorted(stored, wanted), stored.size - 1)
-        return _masked(X.data[places], stored[places] == wanted)
+        return cp.where(stored[places] == wanted, X.data[places], 0)
 
     return _sparse_map(find, (X, None), shape=S.data.shape, dtype=S.dtype)
 
 
-def _sample_outer(S, x, y):
-    """The entries of x yᵀ on S's pattern."""
-    return x[..., _entry_rows(S)] * y[..., S.indices]
+def _by_rows(S, x):
+    """For each stored entry, the entry of x for its row."""
+    return x[..., _entry_rows(S)]
 
 
 def _sparse_lu(S, name):
@@ -100,3 +66,18 @@ def _sparse_slogdet(F):
 def _sample_inverse(S, F, transposed=False):
     """Solves with sparse factors."""
     return _on_host(_host_sample_inverse, S, F, transposed)
+
+
+def _each(f, shape, dtype, *operands):
+    """Stack f's results over the batch of (value, rank) pairs. A batch of objects is an array on the host."""
+    batch = _batch_shape(*operands)
+    result = np.empty(batch, object) if dtype is object else cp.empty(batch + shape, dtype)
+    for index in np.ndindex(batch):
+        result[index] = f(*[_item(value, rank, index) for value, rank in operands])
+    return result
+
+
+def _item(value, rank, index):
+    """A value's item at an index of the batch that it broadcasts to."""
+    own = value.shape[: value.ndim - rank]
+    return value[tuple(i % size for i, size in zip(index[len(index) - len(own) :], own, strict=True))]

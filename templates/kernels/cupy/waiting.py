@@ -31,13 +31,18 @@ def _defer(doubts, examine):
     _PENDING.get().append((doubts.any(), examine))
 
 
-def _refuse(faults, error):
-    """If any of the faults holds, raise `error()` before a result is handed out."""
+def _require(holds, message, error=np.linalg.LinAlgError, detail=str):
+    """Refuse before a result is handed out, unless every entry of `holds` is true. `detail()` ends the message."""
 
-    def fail():
-        raise error()
+    def refuse():
+        raise error(message + detail())
 
-    _defer(faults, fail)
+    _defer(~holds, refuse)
+
+
+def _attempt(function, *args):
+    """Call a function inside a loop, which may catch its refusal. So it settles its own checks."""
+    return _checked(function)(*args)
 
 
 def _settle():

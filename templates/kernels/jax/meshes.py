@@ -6,7 +6,7 @@ import functools
 import jax
 from jax import lax
 
-from ..portable.faults import _checked
+from ..traced.faults import _checked
 from .primitives import _is_array
 
 

@@ -10,9 +10,9 @@ import jax.numpy as xp
 from jax.extend import core
 from jax.interpreters import ad, batching, mlir
 
-from ..portable.arrays import _arrays
-from ..portable.closures import _listed, _separated, _slopes
-from ..portable.faults import _no_derivative, _no_second_derivative
+from ..traced.arguments import _arrays
+from ..traced.closures import _listed, _separated, _slopes
+from ..traced.faults import _no_derivative, _no_second_derivative
 from .meshes import _on_mesh, _varied, _varying_axes
 from .primitives import _constant
 

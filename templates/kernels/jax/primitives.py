@@ -6,8 +6,9 @@ import numpy as np
 from jax import lax
 from jax.scipy import special
 
-from ..portable.arrays import _real_data, _require_real
+from ..portable.arrays import _full
 from ..portable.lu import _swap_sign
+from ..traced.arguments import _real_data, _require_real
 from .meshes import _axes_reached, _varied, _varying_axes
 
 # How far from its structure an argument may be: enough for the steps of check_grads.
@@ -34,22 +35,6 @@ def _array(value, like, name):
     return xp.asarray(value, like.dtype)
 
 
-def _cast(x, like):
-    return x.astype(like.dtype)
-
-
-def _full(shape, value, like):
-    return xp.full(shape, value, getattr(like, "dtype", float))
-
-
-def _eye(n, like):
-    return xp.eye(n, dtype=getattr(like, "dtype", float))
-
-
-def _arange(n, like):
-    return xp.arange(n)
-
-
 def _copy(x):
     return x
 
@@ -62,7 +47,7 @@ def _placed(x, shape, index):
     return _full(shape, 0, x).at[index].set(x)
 
 
-def _sorted(x):
+def _partition(x, k):
     return xp.sort(x)
 
 
@@ -142,27 +127,11 @@ def _potrf(A):
     return lax.linalg.cholesky(A, symmetrize_input=False), True
 
 
-def _trsm(T, B, lower, transposed):
-    return lax.linalg.triangular_solve(T, B, left_side=True, lower=lower, transpose_a=transposed)
+def _trsm(T, B, lower, transposed, unit=False):
+    return lax.linalg.triangular_solve(T, B, left_side=True, lower=lower, transpose_a=transposed, unit_diagonal=unit)
 
 
 def _getrf(A):
     """The packed LU factors, the row order in the form that `_getrs` takes, and its determinant."""
     packed, swaps, order = lax.linalg.lu(A)
     return packed, order, _swap_sign(swaps, 0, A)
-
-
-def _getrs(packed, order, B, transposed):
-    def unit_solve(X):
-        options = {"left_side": True, "lower": True, "transpose_a": transposed, "unit_diagonal": True}
-        return lax.linalg.triangular_solve(packed, X, **options)
-
-    if transposed:
-        return xp.take_along_axis(unit_solve(_trsm(packed, B, False, True)), xp.argsort(order)[..., None], -2)
-    return _trsm(packed, unit_solve(xp.take_along_axis(B, order[..., None], -2)), False, False)
-
-
-def _plu(A):
-    (packed, order, _), k = _getrf(A), min(A.shape[-2:])
-    P = _cast(_arange(A.shape[-2], A)[:, None] == order[..., None, :], A)
-    return P, xp.tril(packed[..., :k], -1) + _eye(A.shape[-2], A)[:, :k], xp.triu(packed[..., :k, :])

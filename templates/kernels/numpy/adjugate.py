@@ -6,8 +6,7 @@ from .balancing import _det_exponent
 from .batches import _scaled
 from .lu import _factored_slogdet, _lu, _lu_inverse, _singular_items, _split_det, _split_product
 from .orthogonal import _svd
-from .products import _matmul, _matvec
-from .structure import _add_diagonal, _diagonal
+from .products import _matmul
 
 
 def _adjugate(F):
@@ -26,14 +25,6 @@ def _adjugate(F):
         return result
     U, s, Vt, sign = _oriented_svd(F.A, F.name)
     return _matmul(Vt.mT * _products_without(s, 1)[..., None, :], U.mT, sign)
-
-
-def _adjugate_slope(A, E):
-    """The derivative of the adjugate at A along E."""
-    U, s, Vt, sign = _oriented_svd(A, "the matrix of a determinant")
-    rotated, minors = _matmul(U.mT, _matmul(E, Vt.mT)), _products_without(s, 2)
-    slope = _add_diagonal(-minors * rotated, _matvec(minors, _diagonal(rotated)), overwrite=True)
-    return _matmul(Vt.mT, _matmul(slope, U.mT), sign)
 
 
 def _oriented_svd(A, name):

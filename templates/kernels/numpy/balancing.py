@@ -4,10 +4,11 @@ import collections
 
 import numpy as np
 
-from .conditioning import _probe
+from ..portable.structure import _diagonal
+from .conditioning import _random_probe
 from .lu import _lu, _lu_substitute
 from .products import _matvec
-from .structure import _add_diagonal, _diagonal
+from .structure import _add_diagonal
 
 # `lu` factors the matrix with its rows and columns divided by these powers of two.
 _Balanced = collections.namedtuple("_Balanced", "lu rows columns")
@@ -31,7 +32,7 @@ def _balanced_lu(A, sound):
             F, size = scaled.lu, np.abs(scaled.lu.A)
             # A pivot of zero may be the work of the scaling too.
             F.packed = _add_diagonal(F.packed, np.finfo(A.dtype).eps * (_diagonal(F.packed) == 0))
-            x = _lu_substitute(F, (size.max(-1) * _probe(A.shape[-1], A.dtype))[..., None])[..., 0]
+            x = _lu_substitute(F, (size.max(-1) * _random_probe(A.shape[-1], A.dtype))[..., None])[..., 0]
             rows = scaled.rows + np.frexp(_matvec(size, np.abs(x)))[1]
             scaled = _scaled_lu(A, exponents, np.where(sound[..., None], 0, rows))
     return scaled

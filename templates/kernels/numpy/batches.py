@@ -1,51 +1,17 @@
-"""Batch axes: broadcasting, summing back, and looping."""
+"""Batch axes: looping over them, and folding them into one call."""
 
 import math
 
 import numpy as np
 
+from ..portable.arrays import _batch_shape, _broadcast
 from .blas import _BLAS_LIMIT
-
-
-def _batch_shape(*operands):
-    """The broadcast batch shape of (value, rank) pairs."""
-    batch = ()
-    for value, rank in operands:
-        if value.ndim > rank:
-            batch = np.broadcast_shapes(batch, value.shape[: value.ndim - rank])
-    return batch
-
-
-def _expand(value, rank, batch):
-    """The value with exactly this batch shape."""
-    if not batch:
-        return value
-    shape = batch + value.shape[value.ndim - rank :]
-    return value if value.shape == shape else np.broadcast_to(value, shape).copy()
-
-
-def _with_axes(x, ndim):
-    """A view with axes of length one in front, up to `ndim` in all."""
-    return x[(None,) * (ndim - x.ndim) + (...,)]
-
-
-def _shared_axes(like, rank, batch):
-    """The axes of the batch along which an argument was broadcast."""
-    own = _with_axes(like, len(batch) + rank).shape
-    return [axis for axis, size in enumerate(batch) if own[axis] != size]
-
-
-def _fold_rows(A, axes):
-    """Stack the matrices along these batch axes on top of each other."""
-    kept = A.ndim - 2 - len(axes)
-    A = np.moveaxis(A, axes, range(kept, A.ndim - 2))
-    return A.reshape(*A.shape[:kept], math.prod(A.shape[kept:-1]), A.shape[-1])
 
 
 def _items(*operands):
     """The batch shape of (value, rank) pairs, and an iterator over each index with its items."""
     batch = _batch_shape(*operands)
-    views = [np.broadcast_to(value, batch + value.shape[value.ndim - rank :]) for value, rank in operands]
+    views = [_broadcast(value, rank, batch) for value, rank in operands]
     return batch, ((index, [view[index] for view in views]) for index in np.ndindex(batch))
 
 
@@ -73,9 +39,3 @@ def _scaled(x, alpha, rank):
     if getattr(alpha, "ndim", 0):
         return x * alpha[(...,) + (None,) * rank]
     return x if alpha == 1 else x * alpha
-
-
-def _combine(product, alpha, addend, beta, rank):
-    """alpha * product + beta * addend, where the addend may be None."""
-    product = _scaled(product, alpha, rank)
-    return product if addend is None else product + _scaled(addend, beta, rank)

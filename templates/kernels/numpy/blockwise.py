@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .elementwise import _peak
+from ..eager.reductions import _peak
 from .structure import _mirror
 from .threads import _share_out
 

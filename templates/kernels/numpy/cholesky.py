@@ -5,10 +5,11 @@ import math
 
 import numpy as np
 
+from ..portable.structure import _diagonal
 from .batches import _each
 from .blas import _fortran, _routine
-from .conditioning import _LEAST_SHARE, _ROUNDING, _has_volume, _is_regular, _probe
-from .structure import _above_diagonal, _diagonal, _mirror
+from .conditioning import _LEAST_SHARE, _ROUNDING, _has_volume, _is_regular, _random_probe
+from .structure import _above_diagonal, _mirror
 from .triangular import _substitute, _upper_solve
 from .unrolled import _unrolled_cholesky, _unrolled_lower_gram, _unrolled_lower_inverse, _unrolls
 
@@ -42,7 +43,7 @@ def _is_plainly_definite(L, diagonal):
         return True
     if n > 256:
         return False
-    x, lengths = _probe(n, L.dtype), np.sqrt(diagonal)
+    x, lengths = _random_probe(n, L.dtype), np.sqrt(diagonal)
     for power in 1, 2:
         x = lengths * _cho_solve_vector(L, lengths * x)
         size = _routine("dot", L.dtype)(x, x) ** 0.5 * tolerance**power

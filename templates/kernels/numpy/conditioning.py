@@ -5,8 +5,10 @@ import math
 
 import numpy as np
 
+from ..portable.structure import _diagonal
+from .elementwise import _direction
 from .products import _dot
-from .structure import _diagonal
+from .triangular import _upper_solve
 
 # What forming and factoring a singular matrix may leave of its zero, by item size: 4 ε, and 16 ε where digits abound.
 _ROUNDING = {4: 2.0**-21, 8: 2.0**-48}
@@ -15,7 +17,7 @@ _LEAST_SHARE = 1e-4
 
 
 @functools.lru_cache(32)
-def _probe(n, dtype):
+def _random_probe(n, dtype):
     """Fixed random numbers between 1 and 2 in magnitude. No two are close, or equal rows would cancel them."""
     rng = np.random.default_rng(0)
     return np.copysign(1 + (rng.permutation(n) + rng.random(n) / 2) / n, rng.random(n) - 0.5).astype(dtype)
@@ -53,7 +55,7 @@ def _has_volume(T, squares, tolerance):
 def _damps_probe(solve, T, squares, tolerance):
     """`_is_regular` by inverse iteration. Times the tolerance, the inverse shrinks all but a singular direction."""
     with np.errstate(all="ignore"):
-        x, lengths, size = _probe(squares.shape[-1], squares.dtype), np.sqrt(squares), np.inf
+        x, lengths, size = _random_probe(squares.shape[-1], squares.dtype), np.sqrt(squares), np.inf
         for transposed in (True, False) * 3:
             x = solve(T, lengths * x, True) if transposed else lengths * solve(T, x, False)
             previous, size = size, _dot(x, x) * tolerance**2
@@ -63,3 +65,10 @@ def _damps_probe(solve, T, squares, tolerance):
                 break
             x *= tolerance
     return vanished | shrinks
+
+
+def _dependent_columns(R):
+    """Whether R's leading columns, scaled to unit length, are dependent to working precision."""
+    T = _direction(R[..., : R.shape[-2]].mT, 1).mT
+    # The rounding errors of a long column of equal entries all point one way.
+    return ~_is_regular(_upper_solve, T, np.ones_like(_diagonal(T)), 4 * _ROUNDING[R.itemsize])

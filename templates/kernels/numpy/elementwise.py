@@ -40,18 +40,6 @@ def _negligible(x, scale):
     return np.asarray(abs(x) <= np.finfo(dtype).eps ** 0.5 * scale, dtype)[()]
 
 
-def _erf(x):
-    return special.erf(x)
-
-
-def _gammaln(x):
-    return special.gammaln(x)
-
-
-def _digamma(x):
-    return special.digamma(x)
-
-
 def _polygamma(k, x):
     return np.asarray(special.polygamma(k, x), np.result_type(x, 1.0))[()]
 
@@ -60,24 +48,6 @@ def _xlogy(x, y):
     """x log(y), and zero where x is."""
     dtype = np.result_type(x, y, 1.0)
     return special.xlogy(np.asarray(x, dtype), np.asarray(y, dtype))
-
-
-def _peak(x, axes):
-    """The largest entry where it is finite, else zero: a shift that keeps exp in range."""
-    peak = np.max(x, axes, keepdims=True, initial=-np.inf)
-    return np.where(np.isfinite(peak), peak, 0)
-
-
-def _softmax(x, axes):
-    weights = np.exp(x - _peak(x, axes))
-    weights /= weights.sum(axes, keepdims=True)
-    return weights
-
-
-def _logsumexp(x, axes):
-    peak = _peak(x, axes)
-    with np.errstate(divide="ignore"):
-        return np.log(np.exp(x - peak).sum(axes)) + peak.squeeze(axes)
 
 
 def _norm(x, rank):
@@ -96,3 +66,7 @@ def _direction(x, rank):
     """x over its norm, and zero at zero."""
     norm = _norm(x, rank)
     return x / np.where(norm == 0, 1, norm)[(...,) + (None,) * rank]
+
+
+def _divided(x, divisor):
+    return np.divide(x, divisor, out=x)

@@ -4,11 +4,15 @@ import collections
 
 import numpy as np
 
+from ..portable.structure import _concat, _diagonal
+from ..portable.triangular import _diagonal_logdet
+from ..portable.woodbury import _divides_safely, _update_residual
 from .adjugate import _adjugate
 from .batches import _scaled
 from .elementwise import _norm
-from .glue.pivots import _diagonal_det, _diagonal_logdet, _diagonal_slogdet
 from .lu import (
+    _diagonal_det,
+    _diagonal_slogdet,
     _lu,
     _lu_det,
     _lu_inverse,
@@ -22,8 +26,7 @@ from .lu import (
 )
 from .orthogonal import _qr
 from .products import _dot, _matmul
-from .structure import _add_diagonal, _concat, _diagonal
-from .woodbury import _divides_safely, _update_residual
+from .structure import _add_diagonal
 
 # The inverse is (I - W Qᵀ) diag(1 / d), and `lu` factors the capacitance matrix. If d is None, `lu` factors the sum.
 _LowRank = collections.namedtuple("_LowRank", "lu d U V W Q condition", defaults=[None] * 6)

@@ -4,13 +4,15 @@ import math
 
 import numpy as np
 
+from ..portable.arrays import _batch_shape
+from ..portable.structure import _diagonal
+from ..portable.triangular import _signed_logdet
 from .balancing import _balanced_lu, _det_exponent, _unscaled_solve
-from .batches import _batch_shape, _each, _on_columns
+from .batches import _each, _on_columns
 from .blas import _fortran, _routine
 from .conditioning import _ROUNDING, _is_regular
-from .glue.pivots import _diagonal_slogdet
 from .products import _dot
-from .structure import _diagonal, _tril, _triu
+from .structure import _tril, _triu
 from .triangular import _substitute_vector
 from .unrolled import _batch_last, _copy_batch_last, _unrolled_lu, _unrolled_substitute, _unrolled_swap, _unrolls
 
@@ -30,6 +32,10 @@ def _lu(A, name):
         return _LU(A, name, *_routine("getrf", A.dtype)(a)[:2], flipped)
     A = _batch_last(A) if _unrolls(A) else A  # The checks reduce over each matrix, which is slow in the other order.
     return _LU(A, name, *_batch_lu(A))
+
+
+def _untested_lu(A, name):
+    return _lu(A, name)
 
 
 def _batch_lu(A):
@@ -125,11 +131,6 @@ def _lu_solve(F, B, transposed=False, right=False, overwrite=False):
     return _unscaled_solve(lambda X: _lu_substitute(G, X, transposed), lambda X: M @ X, F.balanced, B, transposed)
 
 
-def _lu_solve_vector(F, y, transposed=False):
-    """A⁻¹ y, or A⁻ᵀ y."""
-    return _lu_solve(F, y[..., None], transposed)[..., 0]
-
-
 def _lu_inverse(F):
     """A⁻¹."""
     n, dtype = _require_regular(F).packed.shape[-1], F.packed.dtype
@@ -190,10 +191,7 @@ def _lu_slogdet(F):
 
 
 def _lu_logdet(F):
-    sign, magnitude = _factored_slogdet(_require_regular(F))
-    if (sign < 0).any():
-        raise np.linalg.LinAlgError(f"{F.name} has a negative determinant, which has no real logarithm")
-    return magnitude
+    return _signed_logdet(*_factored_slogdet(_require_regular(F)), F.name)
 
 
 def _plu(A):
@@ -202,3 +200,12 @@ def _plu(A):
     k = min(m, n)
     P = (np.arange(m)[:, None] == _row_order(swaps, m)[..., None, :]).astype(A.dtype)
     return P, _tril(packed[..., :k], -1) + np.eye(m, k, dtype=A.dtype), _triu(packed[..., :k, :])
+
+
+def _diagonal_det(d):
+    return np.ldexp(*_split_product(d))
+
+
+def _diagonal_slogdet(d):
+    with np.errstate(divide="ignore"):
+        return np.sign(d).prod(-1), np.log(np.abs(d)).sum(-1)

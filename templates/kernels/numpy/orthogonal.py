@@ -3,17 +3,13 @@
 import numpy as np
 from scipy import linalg
 
+from ..portable.structure import _diagonal
 from .blas import _BLAS_LIMIT, _fortran, _routine
 from .elementwise import _norm
+from .primitives import _require_finite
 from .products import _matmul
-from .structure import _diagonal, _triu
+from .structure import _triu
 from .unrolled_orthogonal import _across_batch, _gram_schmidt, _is_crowd, _jacobi_eigh, _jacobi_svd
-
-
-def _require_finite(A, name):
-    if not np.isfinite(A).all():
-        raise np.linalg.LinAlgError(f"{name} is not finite")
-    return A
 
 
 def _qr(A):

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from .batches import _combine, _each, _on_columns, _scaled
+from ..portable.arrays import _combine
+from .batches import _each, _on_columns, _scaled
 from .blas import _BLAS_LIMIT, _fortran, _routine, _unbatched, _writable
 from .unrolled import _batch_is_last, _batch_last, _unrolls
 

@@ -1,12 +1,11 @@
-"""Run-time checks of declared structure."""
+"""Quick tests of symmetry, which clear nearly every matrix that has it."""
 
 import numpy as np
 from scipy import linalg
 
+from ..eager.promises import _examine_symmetry
 from .blas import _fortran, _routine
-from .conditioning import _probe
-from .structure import _add_diagonal
-from .symmetric import _gram
+from .conditioning import _random_probe
 from .unrolled import _batch_last, _unrolls
 
 
@@ -16,29 +15,9 @@ def _check_spd(A, name):
 
 
 def _check_symmetric(A, name, definite=False):
-    """Refuse a matrix that is further from symmetric than rounding explains."""
-    if A.size == 0 or _evidently_symmetric(A):
-        return A
-    size = np.abs(A)
-    root, rows = np.sqrt(size.diagonal(0, -2, -1)), size.max(-1, where=np.isfinite(size), initial=0)
-    with np.errstate(invalid="ignore", over="ignore"):
-        local, nearby = size + root[..., None] * root[..., None, :], np.maximum(rows[..., None], rows[..., None, :])
-        allowed = _allowed_asymmetry(local, nearby, rows.max(-1)[..., None, None], A.shape[-1], definite)
-        agrees = (np.abs(A - A.mT) < allowed) | (A.mT == A) | (np.isnan(A) & np.isnan(A.mT))
-    if not agrees.all():
-        *item, i, j = map(int, np.argwhere(~agrees)[0])
-        here, there = (*item, i, j), (*item, j, i)
-        raise ValueError(f"{name} is not symmetric: entry {here} is {A[here]}, and entry {there} is {A[there]}")
+    if A.size and not _evidently_symmetric(A):
+        _examine_symmetry(A, name, definite)
     return A
-
-
-def _allowed_asymmetry(local, nearby, largest, n, definite):
-    """From the scale of a mirrored pair, the largest entry of its two rows, and the largest of all."""
-    eps = float(np.finfo(local.dtype).eps)
-    if definite:
-        # However small a pair is beside the rest, it counts in full towards the inverse and the determinant.
-        return eps**0.4 * local + np.minimum(100 * eps * largest, 0.01 * local)
-    return eps**0.4 * local + 100 * eps * nearby + 4 * n**0.5 * eps * largest
 
 
 def _evidently_symmetric(A, width=256):
@@ -67,22 +46,7 @@ def _evidently_symmetric(A, width=256):
 
 def _triangles_act_alike(A):
     """Freivalds' test, in one pass. It asks for a thousandth of the allowed gap, lest several gaps cancel by chance."""
-    symv, a, probe = _routine("symv", A.dtype), _fortran(A)[0], _probe(len(A), A.dtype)
+    symv, a, probe = _routine("symv", A.dtype), _fortran(A)[0], _random_probe(len(A), A.dtype)
     with np.errstate(invalid="ignore", over="ignore"):
         gap = np.abs(symv(1.0, a, probe, lower=True) - symv(1.0, a, probe, lower=False)).max()
     return gap < 1e-3 * np.finfo(A.dtype).eps ** 0.4 * np.abs(A.diagonal()).min()
-
-
-def _check_positive(x, name):
-    """Refuse anything that is not above zero."""
-    if not (x > 0).all():
-        raise ValueError(f"{name} must be positive, but holds {np.min(x)}")
-    return x
-
-
-def _check_orthonormal(Q, name):
-    """Refuse columns that are further from orthonormal than rounding explains."""
-    error = np.abs(_add_diagonal(_gram(Q), -1, overwrite=True)).max(initial=0)
-    if not error <= 2 * np.finfo(Q.dtype).eps ** 0.4:
-        raise ValueError(f"{name} does not have orthonormal columns: their inner products are off by {error:.1e}")
-    return Q

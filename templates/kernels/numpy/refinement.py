@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ..portable.lu import _lu_solve_vector
 from .blas import _fortran, _routine
 from .conditioning import _ROUNDING, _damps_probe
 from .elementwise import _norm
-from .lu import _LU, _column_squares, _lu, _lu_solve_vector, _lu_substitute, _packed_solve
+from .lu import _LU, _column_squares, _lu, _lu_substitute, _packed_solve
 from .products import _matvec
 
 

@@ -5,16 +5,18 @@ import collections
 import numpy as np
 from scipy import linalg
 
+from ..portable.products import _kron, _matrix_power
+from ..portable.spectra import _resolution
+from ..portable.structure import _diagonal
 from .batches import _each
 from .blas import _routine
 from .elementwise import _norm
 from .lu import _lu, _lu_substitute
-from .orthogonal import _eigh, _require_finite
+from .orthogonal import _eigh
+from .primitives import _require_finite
 from .products import _matmul
-from .spectra import _resolution
-from .structure import _add_diagonal, _diag, _diagonal, _sym, _tril, _triu
+from .structure import _add_diagonal, _diag, _sym, _tril, _triu
 from .symmetric import _weighted_gram
-from .tensors import _kron
 
 # A = Z T Zᵀ, with orthogonal Z. T is upper triangular but for a 2×2 block at each complex pair of eigenvalues.
 _Schur = collections.namedtuple("_Schur", "T Z")
@@ -114,13 +116,9 @@ def _solve_lyapunov(T, C):
 
 def _equation_pairs(T, S, terms):
     """Σ c Tᵃ Y Sᵇ as few pairs (M, N), the first two of which have an identity on one side."""
-
-    def power(A, k):
-        return np.eye(len(A), dtype=A.dtype) if k == 0 else A if k == 1 else _matmul(power(A, k - 1), A)
-
-    left = sum((c * power(T, a) for c, a, b in terms if b == 0), np.zeros_like(T))
-    right = sum((c * power(S, b) for c, a, b in terms if a == 0 < b), np.zeros_like(S))
-    mixed = [(c * power(T, a), power(S, b)) for c, a, b in terms if a and b]
+    left = sum((c * _matrix_power(T, a) for c, a, b in terms if b == 0), np.zeros_like(T))
+    right = sum((c * _matrix_power(S, b) for c, a, b in terms if a == 0 < b), np.zeros_like(S))
+    mixed = [(c * _matrix_power(T, a), _matrix_power(S, b)) for c, a, b in terms if a and b]
     return [(left, None), (None, right), *mixed]
 
 

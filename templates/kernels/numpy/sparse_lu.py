@@ -8,12 +8,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
+from ..eager.sparse import _on_pattern, _sparse_example, _sparse_map
 from .balancing import _ZERO_EXPONENT, _centred, _det_exponent, _exponents, _unscaled_solve
 from .batches import _each, _on_columns
-from .conditioning import _ROUNDING, _damps_probe, _probe
-from .glue.pivots import _diagonal_slogdet
-from .orthogonal import _require_finite
-from .sparse import _entry_rows, _on_pattern, _sparse_example, _sparse_map
+from .conditioning import _ROUNDING, _damps_probe, _random_probe
+from .lu import _diagonal_slogdet
+from .primitives import _require_finite
+from .sparse import _entry_rows
 
 # `factors` is a `_ScaledFactors`, or an object array of them for a batch.
 _SparseLU = collections.namedtuple("_SparseLU", "factors dtype name")
@@ -51,7 +52,7 @@ def _balanced_superlu(S):
         # A pivot of zero may be the work of the scaling too.
         if lu := F.lu or _splu(F.scaled + eps * sparse.eye_array(n, dtype=S.dtype)):
             size = abs(F.scaled)
-            x = lu.solve(size @ np.ones(n, S.dtype) * _probe(n, S.dtype))
+            x = lu.solve(size @ np.ones(n, S.dtype) * _random_probe(n, S.dtype))
             F = _scaled_superlu(S, F.rows + np.frexp(size @ np.abs(x))[1])
     return F
 
@@ -112,10 +113,6 @@ def _sparse_solve(F, B, transposed=False, right=False):
     return _on_columns(lambda X: solve(F.factors, X), B)
 
 
-def _sparse_solve_vector(F, y, transposed=False):
-    return _sparse_solve(F, y[..., None], transposed)[..., 0]
-
-
 def _sparse_slogdet(F):
     """The determinant's sign, and the log of its absolute value."""
 
@@ -128,13 +125,6 @@ def _sparse_slogdet(F):
 
     both = _sparse_map(slogdet, (F.factors, None), shape=(2,), dtype=F.dtype)
     return both[..., 0], both[..., 1]
-
-
-def _sparse_logdet(F):
-    sign, magnitude = _sparse_slogdet(F)
-    if (sign < 0).any():
-        raise np.linalg.LinAlgError(f"{F.name} has a negative determinant, which has no real logarithm")
-    return magnitude
 
 
 def _sample_inverse(S, F, transposed=False, step=32):

@@ -1,34 +1,10 @@
-"""Derivatives at repeated and nearly repeated eigenvalues or singular values."""
+"""Derivatives at nearly repeated eigenvalues, with extra work only for the pairs that need it."""
 
 import functools
 
 import numpy as np
 
-
-def _resolution(w):
-    """The distance below which two computed values of a spectrum cannot be told apart."""
-    return (8 + 4 * w.shape[-1] ** 0.5) * np.finfo(w.dtype).eps * np.abs(w).max(-1, keepdims=True, initial=0)
-
-
-def _ties(w, margin=0.0):
-    """Whether w_i and w_j, for i ≠ j, are equal to working precision or to this share of the largest value."""
-    distance = np.maximum(_resolution(w), margin * np.abs(w).max(-1, keepdims=True, initial=0))
-    return (np.abs(w[..., None] - w[..., None, :]) <= distance[..., None]) & ~np.eye(w.shape[-1], dtype=bool)
-
-
-def _repeated(name):
-    return np.linalg.LinAlgError(f"no derivative at a repeated eigenvalue or singular value of {name}")
-
-
-def _gap_divide(X, w, sign):
-    """X_ij / (w_j + sign w_i), and zero where the divisor is zero to working precision."""
-    gaps = w[..., None, :] + sign * w[..., None]
-    return X / np.where(np.abs(gaps) <= _resolution(w)[..., None], np.inf, gaps)
-
-
-def _evaluate(f, w):
-    """f(w) as an array with w's axes, even if f is constant."""
-    return f(w) + np.zeros_like(w)
+from ..portable.spectra import _differences_matter, _evaluate, _refuse_ties, _ties
 
 
 @functools.cache
@@ -65,46 +41,8 @@ def _divided_differences(w, f, slope, magnitude=None):
     return result
 
 
-def _secant(s, f, slope, name):
-    """(f(s_i) + f(s_j)) / (s_i + s_j) for singular values, and its limit where both are zero."""
-    zero = s <= _resolution(s)
-    with np.errstate(all="ignore"):
-        values = _evaluate(f, s)
-        result = (values[..., None] + values[..., None, :]) / (s[..., None] + s[..., None, :])
-        if not zero.any():
-            return result
-        at_zero, limit = _evaluate(f, 0 * s), _evaluate(slope, 0 * s)
-    if (zero & ((at_zero != 0) | ~np.isfinite(limit))).any():
-        raise np.linalg.LinAlgError(f"no derivative at a zero singular value of {name}")
-    return np.where(zero[..., None] & zero[..., None, :], limit[..., None], result)
-
-
-def _require_simple(w, used, name, margin=0.0):
-    """Refuse if a value is repeated where `used` is not zero."""
-    if (_ties(w, margin).any(-1) & (used != 0)).any():
-        raise _repeated(name)
-    return w
-
-
 def _require_equal_at_ties(g, w, name):
-    """Refuse a vector g that tells repeated values of w apart."""
-    ties = _ties(w)
-    if ties.any():
-        allowed = np.finfo(w.dtype).eps ** 0.5 * np.abs(g).max(-1)[..., None, None]
-        if (ties & (np.abs(g[..., None] - g[..., None, :]) > allowed)).any():
-            raise _repeated(name)
+    """Most spectra have no ties, and then g need not be read."""
+    if (ties := _ties(w)).any():
+        _refuse_ties(ties & _differences_matter(g), name)
     return g
-
-
-def _require_nonzero(s, used, name):
-    """Refuse if a value is zero against the largest where `used` is not negligible."""
-    if ((np.abs(s) <= _resolution(s)) & (np.abs(used) > _resolution(used))).any():
-        raise np.linalg.LinAlgError(f"no derivative at a zero eigenvalue or singular value of {name}")
-    return s
-
-
-def _require_definite(w, name):
-    """Refuse eigenvalues that are not all positive."""
-    if not (w > 0).all():
-        raise np.linalg.LinAlgError(f"{name} is not positive definite: it has the eigenvalue {w.min():.3g}")
-    return w

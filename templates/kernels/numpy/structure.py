@@ -4,7 +4,9 @@ import functools
 
 import numpy as np
 
-from .batches import _batch_shape, _scaled
+from ..portable.arrays import _batch_shape
+from ..portable.structure import _diagonal, _embed, _embedding
+from .batches import _scaled
 from .blas import _writable
 from .products import _matvec
 
@@ -35,14 +37,6 @@ def _tri(X, below, on, above, k=0):
         if factor:
             np.multiply(X, factor, out=result, where=part)
     return result
-
-
-def _diagonal(A):
-    return A.diagonal(0, -2, -1)
-
-
-def _trace(A):
-    return A.trace(0, -2, -1)
 
 
 def _diag(x):
@@ -120,20 +114,6 @@ def _column_sums(A):
     return _row_sums(A.mT)
 
 
-def _concat(parts, axis, rank):
-    """Join along a negative axis, broadcasting the parts' batch axes."""
-    batch = _batch_shape(*[(part, rank) for part in parts])
-    return np.concatenate([np.broadcast_to(part, batch + part.shape[part.ndim - rank :]) for part in parts], axis)
-
-
-def _embed(x, shape, index):
-    """Zeros of this shape with x at the index: the adjoint of indexing."""
-    batch, place = _embedding(x, shape, index)
-    result = np.zeros(batch + tuple(shape), x.dtype)
-    result[place] = x
-    return result
-
-
 def _add_embedded(C, x, shape, index, overwrite=False):
     """C + `_embed(x, shape, index)`."""
     batch, place = _embedding(x, shape, index)
@@ -142,9 +122,3 @@ def _add_embedded(C, x, shape, index, overwrite=False):
     result = C if overwrite and _writable(C, x) else C.copy("K")
     result[place] += x
     return result
-
-
-def _embedding(x, shape, index):
-    """The batch shape of x, and the index with all axes spelled out."""
-    place = tuple(index) + (slice(None),) * (len(shape) - len(index))
-    return x.shape[: x.ndim - sum(isinstance(part, slice) for part in place)], (..., *place)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .batches import _combine
+from ..portable.arrays import _combine
 from .blas import _BLAS_LIMIT, _fortran, _routine, _unbatched, _writable
 from .products import _matmul, _outer
 from .structure import _mirror
@@ -34,7 +34,7 @@ def _symmetric_outer(x, alpha=1.0, C=None, beta=1.0, overwrite=False):
         if C is None:
             return _outer(x, x, alpha)  # Each entry is a rounded product, scaled, as is its mirror image.
         if abs(alpha) not in (0.5, 1, 2) or abs(beta) not in (0.5, 1, 2):
-            return _gram(x[None], alpha, C, beta, overwrite)
+            return _rank_update("syrk", [x[:, None]], alpha, C, beta, overwrite)
         # Powers of two scale without rounding, so the full update is symmetric with no mirroring.
         reuse = overwrite and _writable(C, x)
         return _routine("gemm", x.dtype)(alpha, x, x, beta, _fortran(C)[0], False, True, reuse).T

@@ -2,18 +2,12 @@
 
 import numpy as np
 
+from ..portable.triangular import _require_diagonal
 from .batches import _each, _on_columns
 from .blas import _BLAS_LIMIT, _fortran, _routine, _writable
 from .products import _matmul, _matvec
 from .structure import _row_sums, _tril, _triu
 from .unrolled import _unrolled_lower_inverse, _unrolled_substitute, _unrolls
-
-
-def _require_diagonal(T, name):
-    """Refuse a triangular matrix that is singular."""
-    if not T.diagonal(0, -2, -1).all():
-        raise np.linalg.LinAlgError(f"{name} is singular: it has a zero on its diagonal")
-    return T
 
 
 def _apply_triangle(routine, T, B, lower, alpha=1.0, overwrite=False, unit=False):

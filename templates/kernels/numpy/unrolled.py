@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from .batches import _batch_shape
+from ..portable.arrays import _batch_shape
 
 
 def _unrolls(A):

@@ -1,45 +1,36 @@
-"""Batch axes, constants and changes of shape."""
+"""Constants, batch axes and changes of shape. `like` lends its dtype, or is None in a function with no arguments."""
 
 import math
 
 import numpy as np
 
-from ..numpy.arguments import _plain_array
-from .primitives import _arange, _array, _cast, _constant, _copy, _full, _is_array, _prototype, xp
+from .primitives import _constant, _copy, _is_array, xp
 
 
-def _arrays(names, *values):
-    """The values as arrays of their common dtype."""
-    like = _prototype(values)
-    return [_array(value, like, name) for name, value in zip(names, values)]
+def _cast(x, like):
+    return x.astype(like.dtype)
 
 
-def _real_data(value, name):
-    """Numbers that are not yet the framework's, as a NumPy array."""
-    data = np.array(_plain_array(value, name), order="C")
-    _require_real(data.dtype.kind in "biuf", data.dtype, name)
-    return data
+def _full(shape, value, like):
+    return xp.full(shape, value, getattr(like, "dtype", float))[()]
 
 
-def _require_real(is_real, dtype, name):
-    if not is_real:
-        raise TypeError(f"{name} must be a dense array of real numbers, not of {dtype}")
+def _eye(n, like):
+    return xp.eye(n, dtype=getattr(like, "dtype", float))
 
 
-def _tangent(t, like, rank, name):
-    """A tangent or cotangent that fits `like`, and is NaN where it weighs a NaN. Only batch axes may broadcast."""
-    t = _array(t, like, name)
-    pairs = enumerate(zip(reversed(t.shape), reversed(like.shape)))
-    if not rank <= t.ndim <= like.ndim or any(a != b and (a != 1 or axis < rank) for axis, (a, b) in pairs):
-        raise ValueError(f"{name} has shape {tuple(t.shape)}, but must have shape {tuple(like.shape)}")
-    return xp.where(xp.isnan(like) & (t != 0), xp.nan, t)
+def _arange(n, like):
+    return xp.arange(n)
 
 
 def _batch_shape(*operands):
     """The broadcast batch shape of (value, rank) pairs."""
-    shapes = [tuple(x.shape[: x.ndim - rank]) for x, rank in operands if x.ndim > rank] or [()]
-    # NumPy would fix a size that a trace leaves open.
-    return shapes[0] if all(shape == shapes[0] for shape in shapes) else np.broadcast_shapes(*shapes)
+    batch = ()
+    for x, rank in operands:
+        # Only unequal shapes go to NumPy, which would fix a size that a trace leaves open.
+        if x.ndim > rank and (own := tuple(x.shape[: x.ndim - rank])) != batch:
+            batch = np.broadcast_shapes(batch, own) if batch else own
+    return batch
 
 
 def _broadcast(x, rank, batch):
@@ -48,7 +39,7 @@ def _broadcast(x, rank, batch):
 
 def _expand(x, rank, batch):
     """x with exactly this batch shape."""
-    return x if x.shape[: x.ndim - rank] == batch else _copy(_broadcast(x, rank, batch))
+    return x if not batch or x.shape[: x.ndim - rank] == batch else _copy(_broadcast(x, rank, batch))
 
 
 def _stretch(x, shape):
@@ -57,22 +48,23 @@ def _stretch(x, shape):
 
 
 def _reshape(x, rank, shape):
-    return xp.reshape(x, (*x.shape[: x.ndim - rank], *shape))
+    """The last `rank` axes in this shape."""
+    return x.reshape((*x.shape[: x.ndim - rank], *shape))
 
 
 def _lifted(x, rank):
     """A batch of scalars, with axes to broadcast against a batch of arrays."""
-    return x[(..., *[None] * rank)]
+    return x[(...,) + (None,) * rank]
 
 
 def _scaled(x, alpha, rank):
     """alpha x, for a number or a batch of scalars alpha."""
     if _is_array(alpha):
         return x * _lifted(alpha, rank)
-    return x if alpha == 1 else x * alpha
+    return x if isinstance(alpha, int | float) and alpha == 1 else x * alpha
 
 
-def _combined(product, alpha, addend, beta, rank):
+def _combine(product, alpha, addend, beta, rank):
     """alpha product + beta addend, where the addend may be None."""
     total = _scaled(product, alpha, rank)
     return total if addend is None else total + _scaled(addend, beta, rank)
@@ -97,3 +89,23 @@ def _nonzero(x):
 def _probe(n, like, seed=1):
     """A fixed vector with entries in [-1, 1] and no pattern."""
     return xp.sin(_cast(_arange(n, like) + seed, like) ** 2 * (seed + 0.37))
+
+
+def _with_axes(x, ndim):
+    """A view with axes of length one in front, up to `ndim` in all."""
+    return x[(None,) * (ndim - x.ndim) + (...,)]
+
+
+def _on_columns(f, B):
+    """Apply f, which treats a matrix column by column, to a whole batch in one call."""
+    if B.ndim == 2:
+        return f(B)
+    columns = xp.moveaxis(B, -2, 0)
+    X = f(xp.reshape(columns, (B.shape[-2], math.prod(columns.shape[1:]))))
+    return xp.moveaxis(xp.reshape(X, (X.shape[0], *columns.shape[1:])), 0, -2)
+
+
+def _repeat(count, advance, state):
+    for index in range(count):
+        state = advance(index, state)
+    return state

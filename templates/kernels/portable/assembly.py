@@ -2,8 +2,8 @@
 
 import math
 
-from .arrays import _reshape
-from .primitives import _arange, _cast, xp
+from .arrays import _arange, _cast, _reshape
+from .primitives import xp
 
 
 def _assemble(product, shape, shapes, arguments, batch, reverse=False):

@@ -2,9 +2,9 @@
 
 import math
 
-from .arrays import _eps, _largest, _lifted, _probe
+from .arrays import _cast, _eps, _largest, _lifted, _probe, _repeat
 from .lu import _LU, _has_regular_factors, _lu_substitute
-from .primitives import _cast, _constant, _getrf, _repeat, _when, xp
+from .primitives import _constant, _getrf, _when, xp
 from .products import _matvec
 from .structure import _add_diagonal, _diagonal
 

@@ -1,24 +1,34 @@
 """The Cholesky factorization, and what follows from its factor."""
 
+import functools
+
+from .arrays import _eye
 from .conditioning import _is_regular, _rounding
-from .faults import _require
-from .primitives import _constant, _eye, _potrf, xp
+from .primitives import _constant, _potrf, _require, xp
 from .products import _gram
 from .structure import _diagonal, _sym
 from .triangular import _diagonal_slogdet, _substitute
 
 
-def _cholesky(A, name):
+def _cholesky(A, name, overwrite=False):
     """The lower triangular L with L Lᵀ = A, for symmetric A."""
     L, succeeded = _potrf(A)
-    factor = _constant(L)
-
-    def solve(y, transposed):
-        return _substitute(factor, y[..., None], True, not transposed)[..., 0]
-
-    holds = succeeded & _is_regular(solve, _diagonal(factor), _constant(_diagonal(A)), _rounding(A) ** 0.5)
-    _require(holds, f"{name} is not positive definite to working precision, or is not finite")
+    _require_factor(succeeded & _is_definite(_constant(L), _constant(_diagonal(A))), name)
     return L
+
+
+def _is_definite(L, diagonal):
+    """Whether L Lᵀ, scaled to a unit diagonal, has no eigenvalue within rounding of zero."""
+    return _is_regular(functools.partial(_solve_by_factor, L), _diagonal(L), diagonal, _rounding(L) ** 0.5)
+
+
+def _solve_by_factor(L, y, transposed):
+    """R⁻¹ y or R⁻ᵀ y, for R = Lᵀ."""
+    return _substitute(L, y[..., None], True, transposed=not transposed)[..., 0]
+
+
+def _require_factor(holds, name):
+    _require(holds, f"{name} is not positive definite to working precision, or is not finite")
 
 
 def _cho_solve(L, B, right=False):

@@ -22,8 +22,8 @@ def _is_regular(solve, pivots, squares, tolerance):
 
     # A proof without a solve: no singular value is below |det| / √e.
     clear = xp.prod(shares, -1) > 4 * tolerance**2
-    if pivots.shape[-1] > 64 and _known(clear.all()) is None:  # It seldom passes, and a traced branch costs a copy.
-        return examined()
+    if pivots.shape[-1] > 64:  # It seldom passes, and a traced branch costs a copy.
+        return clear if _known(clear.all()) else clear | examined()
     return _when(~clear, lambda: clear | examined(), lambda: clear)
 
 

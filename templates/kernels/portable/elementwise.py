@@ -2,8 +2,8 @@
 
 import math
 
-from .arrays import _largest, _lifted, _nonzero
-from .primitives import _cast, _constant, special, xp
+from .arrays import _cast, _largest, _lifted, _nonzero
+from .primitives import _constant, special, xp
 from .products import _inner
 
 
@@ -84,3 +84,8 @@ def _scaled_squares(x, rank):
     scale = xp.where(xp.isfinite(largest), _nonzero(largest), 1)
     x = x / _lifted(scale, rank)
     return scale, _inner(x, x, rank)
+
+
+def _divided(x, divisor):
+    """The quotient of a temporary, which a target may overwrite."""
+    return x / divisor

@@ -6,29 +6,16 @@ import math
 import numpy as np
 from scipy import linalg
 
-from .arrays import _batch_shape, _eps, _largest, _nonzero, _scaled
+from .arrays import _arange, _batch_shape, _eps, _full, _largest, _nonzero, _repeat, _scaled
 from .elementwise import _norm
-from .faults import _require
-from .host import _on_host
-from .orthogonal import _decomposable, _eigh
-from .primitives import _arange, _copy, _full, _repeat, xp
-from .products import _weighted_gram
+from .primitives import _copy, _require, _schur, xp
+from .products import _matrix_power, _weighted_gram
 from .spectra import _resolution
-from .structure import _diag, _diagonal, _flip, _tril, _triu
+from .structure import _diag, _flip, _tril, _triu
 from .triangular import _substitute
 
 # A = Z T Zᴴ, with T upper triangular and `values` on its diagonal. For a symmetric A, T is None and all is real.
 _Schur = collections.namedtuple("_Schur", "values T Z")
-
-
-def _schur(A, name, symmetric=False):
-    if symmetric:
-        w, V = _eigh(A, name)
-        return _Schur(w, None, V)
-    parts = _on_host(_complex_schur, [_decomposable(A, name)], [2], [A.shape[-2:]] * 4)
-    T, Z = parts[0] + 1j * parts[1], parts[2] + 1j * parts[3]
-    _require(xp.isfinite(parts[0]), f"the Schur form of {name} did not converge")
-    return _Schur(_diagonal(T), T, Z)
 
 
 def _complex_schur(A):
@@ -57,7 +44,7 @@ def _by_columns(column, start):
 
 def _triangular_equation(T, S, F, terms):
     """The Y with Σ c Tᵃ Y Sᵇ = F, for upper triangular T and S."""
-    pairs = [(_scaled(xp.linalg.matrix_power(T, a), c, 2), xp.linalg.matrix_power(S, b)) for c, a, b in terms]
+    pairs = [(_scaled(_matrix_power(T, a), c, 2), _matrix_power(S, b)) for c, a, b in terms]
 
     def column(j, Y):
         system = sum(_scaled(M, N[..., j, j], 2) for M, N in pairs)
@@ -76,7 +63,10 @@ def _matrix_equation(P, Q, C, terms, name):
         return sum(_scaled(p[..., None] ** a * q[..., None, :] ** b, c, 2) for c, a, b in terms)
 
     def blurred(R):
-        return xp.abs(R.values) + 4 * eps * (_largest(R.values) if R.T is None else _largest(R.T, 2))[..., None]
+        """The eigenvalues' sizes, and how far rounding may have moved them. A permutation for a basis has not."""
+        rows = xp.abs(R.values) if R.T is None else _largest(R.T)
+        is_exact = (R.Z != 0).sum((-2, -1))[..., None] == R.Z.shape[-1]
+        return xp.abs(R.values) + xp.where(is_exact, 4 * eps * _largest(rows)[..., None], _resolution(rows))
 
     eigenvalues, bound = spectrum(terms, P.values, Q.values), spectrum(sizes, xp.abs(P.values), xp.abs(Q.values))
     message = f"the equation for {name} is singular: it has no unique solution"
@@ -98,14 +88,16 @@ def _sqrtm(A, name, symmetric=False):
     exact = (_largest(_tril(A, -1), 2) == 0) | (_largest(_triu(A, 1), 2) == 0)
     zero = xp.abs(values) <= xp.where(exact[..., None], 0, _resolution(xp.abs(values)))
     values = xp.where(zero, 0, values)
-    off_axis = 0 if symmetric else xp.abs(xp.imag(values))
+    off_axis = 0 if T is None else xp.abs(xp.imag(values))
     negative = ~zero & (off_axis <= -4 * math.sqrt(_eps(A)) * xp.real(values))
     _require(~negative, f"{name} has a negative eigenvalue, and so no real principal square root")
     roots, index = xp.sqrt(values), _arange(A.shape[-1], A)
-    if symmetric:
+    if T is None:
         return _weighted_gram(Z.mT, roots), _Schur(roots, None, Z)
     is_normal = _largest(_triu(T, 1), 2) <= _resolution(xp.abs(values))[..., 0]
-    _require(is_normal | (xp.sum(zero, -1) < 2), f"{name} has a repeated zero eigenvalue, and so no principal root")
+    _require(
+        is_normal | (xp.sum(zero, -1) < 2), f"{name} has a repeated zero eigenvalue, and so no principal square root"
+    )
 
     def column(j, R):
         system = _triu(R, 1) + _diag(_nonzero(roots + roots[..., j][..., None]))

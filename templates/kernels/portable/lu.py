@@ -1,17 +1,16 @@
 """The LU factorization with partial pivoting, and what follows from it."""
 
 import collections
-import functools
 import math
 
-from .arrays import _broadcast, _largest, _lifted, _nonzero, _scaled
+from .adjugate import _adjugate
+from .arrays import _arange, _broadcast, _cast, _eye, _largest, _scaled
 from .balancing import _balanced_lu, _unscaled_solve
 from .conditioning import _is_regular, _rounding
-from .faults import _attempt, _finite, _require
-from .primitives import _arange, _cast, _constant, _eye, _getrf, _getrs, _known, _opaque, _when, _with_rule, xp
-from .products import _inner, _matmul, _matvec
-from .structure import _concat, _diag, _diagonal
-from .triangular import _diagonal_det, _diagonal_slogdet, _on_columns, _signed_logdet
+from .primitives import _constant, _getrf, _known, _require, _trsm, _when, _with_rule, xp
+from .products import _inner
+from .structure import _concat, _diagonal
+from .triangular import _diagonal_det, _diagonal_slogdet, _signed_logdet, _solve_batch
 
 # The factors are those of A with its rows and columns divided by these powers of two, if any.
 _LU = collections.namedtuple("_LU", "A name packed order sign regular rows columns", defaults=[None] * 2)
@@ -19,8 +18,16 @@ _LU = collections.namedtuple("_LU", "A name packed order sign regular rows colum
 
 def _lu(A, name):
     """Factor a square matrix. A singular one is refused only when it is solved with."""
-    F = _LU(A, name, *_getrf(A), None)
-    F = F._replace(regular=_has_regular_factors(F))
+    return _tested_lu(_untested_lu(A, name))
+
+
+def _untested_lu(A, name):
+    return _LU(A, name, *_getrf(A), None)
+
+
+def _tested_lu(F):
+    """The record with its verdict, and with the factors of a scaled copy if the first ones leave a doubt."""
+    F, A = F._replace(regular=_has_regular_factors(F)), F.A
     if not math.prod(A.shape) or _known(F.regular.all()):
         return F
     zeros = xp.zeros_like(_constant(_diagonal(A)))
@@ -30,7 +37,7 @@ def _lu(A, name):
         """A traced branch gives its results in C order, and LAPACK's factors are in the other."""
         return packed.mT, *rest
 
-    return _LU(A, name, *turned(*_when(~F.regular, lambda: turned(*_balanced_lu(F)), lambda: turned(*F[2:]))))
+    return _LU(A, F.name, *turned(*_when(~F.regular, lambda: turned(*_balanced_lu(F)), lambda: turned(*F[2:]))))
 
 
 def _has_regular_factors(F):
@@ -49,14 +56,14 @@ def _require_regular(F):
     return F
 
 
-def _lu_substitute(F, B, transposed=False):
+def _lu_substitute(F, B, transposed=False, overwrite=False):
     """A⁻¹ B or A⁻ᵀ B, without the test for a singular A."""
 
     def solve(X):
         batch = X.shape[:-2]
         return _getrs(_broadcast(F.packed, 2, batch), _broadcast(F.order, 1, batch), X, transposed)
 
-    return _on_columns(solve, F.packed, B) if F.rows is None else _unscaled_solve(F, B, transposed)
+    return _solve_batch(solve, F.packed, B) if F.rows is None else _unscaled_solve(F, B, transposed)
 
 
 def _lu_solve(F, B, transposed=False, right=False):
@@ -72,6 +79,24 @@ def _lu_solve_vector(F, y, transposed=False):
 
 def _lu_inverse(F):
     return _lu_solve(F, _eye(F.A.shape[-1], F.A))
+
+
+def _getrs(packed, order, B, transposed):
+    """Solve with packed factors of a matrix's rows, taken in this order."""
+
+    def unit_solve(X):
+        return _trsm(packed, X, True, transposed, unit=True)
+
+    if transposed:
+        return xp.take_along_axis(unit_solve(_trsm(packed, B, False, True)), xp.argsort(order)[..., None], -2)
+    return _trsm(packed, unit_solve(xp.take_along_axis(B, order[..., None], -2)), False, False)
+
+
+def _plu(A):
+    """P, L, U with A = P L U, and ones on L's diagonal."""
+    (packed, order, _), k = _getrf(A), min(A.shape[-2:])
+    P = _cast(_arange(A.shape[-2], A)[:, None] == order[..., None, :], A)
+    return P, xp.tril(packed[..., :k], -1) + _eye(A.shape[-2], A)[:, :k], xp.triu(packed[..., :k, :])
 
 
 def _swap_sign(swaps, first, like):
@@ -106,50 +131,3 @@ def _lu_slogdet(F):
 
 def _lu_logdet(F):
     return _signed_logdet(*_lu_slogdet(_require_regular(F)), F.name)
-
-
-def _adjugate(F):
-    """det(A) A⁻¹. Near a singular matrix the product rule would cancel every digit, so it has a rule of its own."""
-    slope = functools.partial(_attempt, _adjugate_slope)
-    value = _adjugate_value(F._replace(A=_constant(F.A), packed=_constant(F.packed)))
-    # The Hessian of the determinant is symmetric, so one map serves both ways.
-    return _with_rule(value, F.A, slope, lambda A, G: slope(A, G.mT).mT)
-
-
-def _adjugate_value(F):
-    """From the SVD if the matrix is singular or its determinant out of range."""
-    det = _pivot_product(F)
-
-    def from_svd():
-        U, s, Vt, sign = _oriented_svd(F.A)
-        return _matmul(Vt.mT * _minors(s, 1)[..., None, :], U.mT, sign) + _lifted(0 * _largest(F.A, 2), 2)
-
-    def from_lu():
-        return _scaled(_lu_substitute(F, _eye(F.A.shape[-1], F.A)), det, 2)
-
-    usual = F.regular & xp.isfinite(det) & (xp.abs(det) >= xp.finfo(det.dtype).tiny)
-    return _when(~usual, lambda: xp.where(_lifted(usual, 2), from_lu(), from_svd()), from_lu)
-
-
-def _adjugate_slope(A, E):
-    """The derivative of the adjugate at A along E."""
-    U, s, Vt, sign = _oriented_svd(_finite(A, "the matrix of a determinant"))
-    G, minors = U.mT @ E @ Vt.mT, xp.where(_eye(s.shape[-1], s) == 0, _minors(s, 2), 0)
-    return _matmul(Vt.mT @ (_diag(_matvec(minors, _diagonal(G))) - minors * G), U.mT, sign)
-
-
-def _oriented_svd(A):
-    """U, s, Vt, and det(U) det(Vt)."""
-    A = _opaque(xp.where(xp.isfinite(A), A, 0), "the gradient of a determinant")
-    U, s, Vt = xp.linalg.svd(A, full_matrices=False)
-    return U, s, Vt, xp.sign(xp.linalg.det(U @ Vt))
-
-
-def _minors(s, count):
-    """The products of s without one entry, or without two different ones."""
-
-    def sums_without(x):
-        rest = xp.sum(x, -1)[..., None] - x
-        return rest if count == 1 else rest[..., None] - x[..., None, :]
-
-    return xp.where(sums_without(_cast(s == 0, s)) > 0, 0, xp.exp(sums_without(xp.log(_nonzero(s)))))

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .arrays import _eps, _largest, _lifted
-from .faults import _require
-from .primitives import _eye, _opaque, _when, xp
+from .arrays import _arange, _eps, _eye, _largest, _lifted
+from .primitives import _known, _opaque, _quietly, _require, _when, xp
 from .structure import _from_lower
 
 
@@ -19,8 +18,9 @@ def _pairs(w, sign):
 
 
 def _ties(w, margin=0.0):
-    distance = xp.maximum(_resolution(w), margin * _largest(w)[..., None])
-    return (xp.abs(_pairs(w, -1)) <= distance[..., None]) & (_eye(w.shape[-1], w) == 0)
+    """Whether w_i and w_j, for i ≠ j, are equal to working precision or to this share of the largest value."""
+    distance, index = xp.maximum(_resolution(w), margin * _largest(w)[..., None]), _arange(w.shape[-1], w)
+    return (xp.abs(_pairs(w, -1)) <= distance[..., None]) & (index[:, None] != index)
 
 
 def _gap_divide(X, w, sign):
@@ -58,10 +58,14 @@ def _divided_differences(w, f, slope, magnitude=None):
 
 def _secant(s, f, slope, name):
     """(f(s_i) + f(s_j)) / (s_i + s_j) for singular values, and its limit where both are zero."""
-    zero, limit = s <= _resolution(s), _evaluate(slope, 0 * s)
-    has_limit = (_evaluate(f, 0 * s) == 0) & xp.isfinite(limit)
-    _require(has_limit | ~zero, f"no derivative at a zero singular value of {name}")
-    return xp.where(zero[..., None] & zero[..., None, :], limit[..., None], _pairs(_evaluate(f, s), 1) / _pairs(s, 1))
+    zero = s <= _resolution(s)
+    with _quietly():
+        quotients = _pairs(_evaluate(f, s), 1) / _pairs(s, 1)
+        if _known(zero.any()) is False:
+            return quotients
+        at_zero, limit = _evaluate(f, 0 * s), _evaluate(slope, 0 * s)
+    _require(~zero | ((at_zero == 0) & xp.isfinite(limit)), f"no derivative at a zero singular value of {name}")
+    return xp.where(zero[..., None] & zero[..., None, :], limit[..., None], quotients)
 
 
 def _refuse_ties(found, name):
@@ -69,21 +73,28 @@ def _refuse_ties(found, name):
 
 
 def _require_simple(w, used, name, margin=0.0):
-    _refuse_ties(_ties(w, margin) & (used != 0)[..., None], name)
+    """Refuse if a value is repeated where `used` is not zero."""
+    _refuse_ties(_ties(w, margin).any(-1) & (used != 0), name)
     return w
 
 
 def _require_equal_at_ties(g, w, name):
-    _refuse_ties(_ties(w) & (xp.abs(_pairs(g, -1)) > _eps(w) ** 0.5 * _lifted(_largest(g), 2)), name)
+    """Refuse a vector g that tells repeated values of w apart."""
+    _refuse_ties(_ties(w) & _differences_matter(g), name)
     return g
 
 
+def _differences_matter(g):
+    return xp.abs(_pairs(g, -1)) > _eps(g) ** 0.5 * _lifted(_largest(g), 2)
+
+
 def _require_nonzero(s, used, name):
+    """Refuse if a value is zero against the largest where `used` is not negligible."""
     harmless = (xp.abs(s) > _resolution(s)) | ~(xp.abs(used) > _resolution(used))
     _require(harmless, f"no derivative at a zero eigenvalue or singular value of {name}")
     return s
 
 
 def _require_definite(w, name):
-    _require(w > 0, f"{name} is not positive definite")
+    _require(w > 0, f"{name} is not positive definite", detail=lambda: f": it has the eigenvalue {w.min():.3g}")
     return w

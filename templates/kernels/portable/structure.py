@@ -1,7 +1,7 @@
 """Triangles, diagonals, sums, and pieces of arrays."""
 
-from .arrays import _batch_shape, _broadcast, _scaled
-from .primitives import _arange, _eye, _full, _placed, xp
+from .arrays import _arange, _batch_shape, _broadcast, _eye, _full, _scaled
+from .primitives import _placed, xp
 
 
 def _tril(A, k=0):
@@ -20,7 +20,7 @@ def _tri(X, below, on, above, k=0):
 
 
 def _diagonal(A):
-    return xp.diagonal(A, 0, -2, -1)
+    return A.diagonal(0, -2, -1)
 
 
 def _diag(x):
@@ -31,7 +31,7 @@ def _diagonal_part(A):
     return _tri(A, 0, 1, 0)
 
 
-def _add_diagonal(A, d):
+def _add_diagonal(A, d, overwrite=False):
     """A + diag(d), where d may be a number or have one entry for all."""
     return A + _diag(d + _full(A.shape[-1:], 0, A))
 
@@ -45,6 +45,11 @@ def _from_lower(A):
     """The symmetric matrix with A's lower triangle."""
     index = _arange(A.shape[-1], A)
     return xp.where(index[:, None] >= index, A, A.mT)
+
+
+def _mirror(A):
+    """The same for a temporary, which a target may overwrite."""
+    return _from_lower(A)
 
 
 def _sum(x, axes):
@@ -71,6 +76,11 @@ def _concat(parts, axis, rank):
 
 def _embed(x, shape, index):
     """Zeros of this shape with x at the index: the adjoint of indexing."""
-    index = (*index, *[slice(None)] * (len(shape) - len(index)))
-    rank = sum(isinstance(part, slice) for part in index)
-    return _placed(x, (*x.shape[: x.ndim - rank], *shape), (..., *index))
+    batch, place = _embedding(x, shape, index)
+    return _placed(x, (*batch, *shape), place)
+
+
+def _embedding(x, shape, index):
+    """The batch shape of x, and the index with all axes spelled out."""
+    place = tuple(index) + (slice(None),) * (len(shape) - len(index))
+    return x.shape[: x.ndim - sum(isinstance(part, slice) for part in place)], (..., *place)

@@ -2,10 +2,9 @@
 
 import math
 
-from .arrays import _batch_shape, _broadcast, _nonzero
+from .arrays import _batch_shape, _broadcast, _eye, _nonzero, _on_columns
 from .elementwise import _sign
-from .faults import _require
-from .primitives import _constant, _eye, _trsm, xp
+from .primitives import _constant, _require, _trsm, xp
 from .structure import _diagonal
 
 
@@ -19,22 +18,18 @@ def _require_diagonal(T, name):
     return T
 
 
-def _on_columns(solve, T, B):
+def _solve_batch(solve, T, B):
     """Solve with a batch of right-hand sides. One matrix meets them all in one call."""
-    if T.ndim > 2 or B.ndim == 2:
-        return solve(_broadcast(B, 2, _batch_shape((T, 2), (B, 2))))
-    columns = xp.moveaxis(B, -2, 0)
-    X = solve(xp.reshape(columns, (B.shape[-2], math.prod(columns.shape[1:]))))
-    return xp.moveaxis(xp.reshape(X, columns.shape), 0, -2)
+    return _on_columns(solve, B) if T.ndim == 2 else solve(_broadcast(B, 2, _batch_shape((T, 2), (B, 2))))
 
 
-def _substitute(T, B, lower, transposed=False):
+def _substitute(T, B, lower, overwrite=False, transposed=False):
     """T⁻¹ B or T⁻ᵀ B, reading one triangle of T."""
-    return _on_columns(lambda X: _trsm(_broadcast(T, 2, X.shape[:-2]), X, lower, transposed), T, B)
+    return _solve_batch(lambda X: _trsm(_broadcast(T, 2, X.shape[:-2]), X, lower, transposed), T, B)
 
 
-def _tri_solve(T, B, lower, name, right=False):
-    X = _substitute(_require_diagonal(T, name), B.mT if right else B, lower, right)
+def _tri_solve(T, B, lower, name, right=False, overwrite=False):
+    X = _substitute(_require_diagonal(T, name), B.mT if right else B, lower, transposed=right)
     return X.mT if right else X
 
 

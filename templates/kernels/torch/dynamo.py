@@ -2,7 +2,7 @@
 
 import torch
 
-from ..portable.faults import _checked
+from ..traced.faults import _checked
 
 
 def _entered(function, args, named):

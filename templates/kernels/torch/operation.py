@@ -2,9 +2,9 @@
 
 import torch
 
-from ..portable.arrays import _arrays
-from ..portable.closures import _listed, _separated, _slopes
-from ..portable.faults import _no_derivative, _no_second_derivative
+from ..traced.arguments import _arrays
+from ..traced.closures import _listed, _separated, _slopes
+from ..traced.faults import _no_derivative, _no_second_derivative
 from .dynamo import _is_exported
 from .primitives import _constant, _copy, _full
 from .tracing import _anywhere, _is_traced, _layers, _poison, _replayed, _untraceable

@@ -15,7 +15,7 @@ def _sym(A, alpha=0.5):
     return _scaled(A + A.mT, alpha, 2) if _is_array(alpha) or _is_traced() else (A + A.mT).mul_(alpha)
 
 
-def _combined(product, alpha, addend, beta, rank):
+def _combine(product, alpha, addend, beta, rank):
     """alpha product + beta addend, where the addend may be None."""
     if addend is None:
         return _scaled(product, alpha, rank)

@@ -7,8 +7,8 @@ import torch
 import torch as xp  # noqa: F401 (the portable kernels read it)
 from torch import special
 
-from ..portable.arrays import _real_data, _require_real
 from ..portable.lu import _swap_sign
+from ..traced.arguments import _real_data, _require_real
 
 # How far from its structure an argument may be: enough for the steps of gradcheck.
 _STRUCTURE_SLACK = 1e-4
@@ -73,7 +73,7 @@ def _placed(x, shape, index):
     return x
 
 
-def _sorted(x):
+def _partition(x, k):
     return torch.sort(x).values
 
 

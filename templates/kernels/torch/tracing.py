@@ -5,7 +5,8 @@ import contextvars
 
 import torch
 
-from ..portable.faults import _require
+from ..portable.arrays import _repeat
+from ..traced.faults import _require
 from .primitives import _constant
 
 # Set inside an operation, whose Python torch.jit.trace runs again at each call.
@@ -91,12 +92,6 @@ def _while(is_open, advance, state, unrolled=None):
             raise _untraceable("Newton's method or an iterative solve")
         state = _repeat(unrolled, lambda _, now: advance(now), state)
         _require(~is_open(state), "a loop did not end")
-    return state
-
-
-def _repeat(count, advance, state):
-    for index in range(count):
-        state = advance(index, state)
     return state
 
 

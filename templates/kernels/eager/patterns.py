@@ -3,10 +3,11 @@
 import functools
 
 import numpy as np
-from scipy import sparse
 
-from ..promises import _allowed_asymmetry
-from ..sparse import _canonical, _csr, _entry_rows, _on_pattern, _sparse_example, _sparse_map, _sparse_product
+from ..portable.primitives import xp
+from .hooks import _entry_rows, xsparse
+from .promises import _allowed_asymmetry
+from .sparse import _canonical, _csr, _is_stack, _on_pattern, _sparse_example, _sparse_map, _sparse_product
 
 
 def _entries(S):
@@ -25,12 +26,12 @@ def _ones_on(S):
 
 
 def _pattern_ones(S):
-    return np.ones_like(S.data)
+    return xp.ones_like(S.data)
 
 
 def _pattern_tri(S, below, on, above, k):
     """For each stored entry, the factor for its side of diagonal k."""
-    return np.array([below, on, above], S.dtype)[np.sign(S.indices - _entry_rows(S).astype(int) - k) + 1]
+    return xp.array([below, on, above], S.dtype)[xp.sign(S.indices - _entry_rows(S).astype(int) - k) + 1]
 
 
 def _product_support(*factors):
@@ -39,25 +40,25 @@ def _product_support(*factors):
 
 
 def _sparse_zeros(shape, like):
-    return sparse.csr_array(shape, dtype=like.dtype)
+    return xsparse.csr_array(shape, dtype=like.dtype)
 
 
 def _sparse_from(X):
-    return _sparse_map(sparse.csr_array, (X, 2))
+    return _sparse_map(xsparse.csr_array, (X, 2))
 
 
 def _sparse_select(n, start, step, k, like):
     """The n × k matrix whose column j is unit vector start + j step."""
-    columns = np.arange(k)
-    return _canonical(sparse.coo_array((np.ones(k, like.dtype), (start + step * columns, columns)), shape=(n, k)))
+    columns = xp.arange(k)
+    return _canonical(xsparse.coo_array((xp.ones(k, like.dtype), (start + step * columns, columns)), shape=(n, k)))
 
 
 def _sparse_kron(S, R):
-    return _sparse_map(lambda S, R: _canonical(sparse.csr_array(sparse.kron(S, R, "coo"))), (S, None), (R, None))
+    return _sparse_map(lambda S, R: _canonical(xsparse.csr_array(xsparse.kron(S, R, "coo"))), (S, None), (R, None))
 
 
 def _sparse_concat(parts, axis):
-    join = sparse.hstack if axis else sparse.vstack
+    join = xsparse.hstack if axis else xsparse.vstack
     return _sparse_map(lambda *items: _canonical(join(items)), *[(part, None) for part in parts])
 
 
@@ -75,7 +76,7 @@ def _sparse_cotangent(t, like, name):
             raise ValueError(f"{name} has shape {t.shape}, but must have shape {example.shape}")
         return t
 
-    return _sparse_map(convert, (t, 2 if isinstance(t, np.ndarray) and t.dtype != object else None))
+    return _sparse_map(convert, (t, 2 if _is_stack(t) and t.dtype != object else None))
 
 
 def _check_sparse_symmetric(S, name, definite=False):
@@ -84,8 +85,8 @@ def _check_sparse_symmetric(S, name, definite=False):
         gap = abs(item - item.T).tocoo()
         if gap.nnz:
             size, i, j = abs(item), gap.row, gap.col
-            root, rows = np.sqrt(size.diagonal()), size.max(axis=1).toarray().ravel()
-            local, nearby = np.asarray(size[i, j]).ravel() + root[i] * root[j], np.maximum(rows[i], rows[j])
+            root, rows = xp.sqrt(size.diagonal()), size.max(axis=1).toarray().ravel()
+            local, nearby = xp.asarray(size[i, j]).ravel() + root[i] * root[j], xp.maximum(rows[i], rows[j])
             far = gap.data[gap.data > _allowed_asymmetry(local, nearby, rows.max(), len(rows), definite)]
             if far.size:
                 raise ValueError(f"{name} is not symmetric: two mirrored entries differ by {far.max():.3g}")

@@ -1,14 +1,11 @@
 """Declared structure. An argument is projected onto it, so that derivatives hold in every direction."""
 
-from .arrays import _eps, _largest, _lifted
+from ..portable.arrays import _eps, _largest, _lifted
+from ..portable.primitives import _constant, _opaque, _when, xp
+from ..portable.products import _gram, _matmul
+from ..portable.structure import _add_diagonal, _diagonal, _sym
 from .faults import _require
-from .primitives import _STRUCTURE_SLACK, _constant, _opaque, _when, xp
-from .products import _gram, _matmul
-from .structure import _add_diagonal, _diagonal, _sym
-
-
-def _check_spd(A, name):
-    return _check_symmetric(A, name, True)
+from .hooks import _STRUCTURE_SLACK
 
 
 def _check_symmetric(A, name, definite=False):
@@ -33,11 +30,6 @@ def _allowed_skew(A, share, definite):
         return share * local + xp.minimum(step + 50 * _eps(A) * largest, 0.02 * local)
     nearby = xp.maximum(rows[..., None], rows[..., None, :])
     return share * local + step + _eps(A) * (50 * nearby + 2 * A.shape[-1] ** 0.5 * largest)
-
-
-def _check_positive(x, name):
-    _require(x > 0, f"{name} must be positive", ValueError)
-    return x
 
 
 def _check_orthonormal(Q, name):

@@ -1,13 +1,15 @@
 """Refusals: an exception where the values are known, and NaN results where they are being traced."""
 
+import contextlib
 import contextvars
 import functools
 import math
 
 import numpy as np
 
-from .arrays import _lifted
-from .primitives import _STOP_GRADIENT, _entered, _full, _full_precision, _known, xp
+from ..portable.arrays import _full, _lifted
+from ..portable.primitives import _known, xp
+from .hooks import _STOP_GRADIENT, _entered, _full_precision
 
 # The conditions that the running call could not decide, and whether it may raise at all.
 _LEDGER = contextvars.ContextVar("ledger")
@@ -70,21 +72,14 @@ def _spoiled(value, gradients, ranks):
     return value, tuple(map(spoil, gradients, ranks))
 
 
-def _require(holds, message, error=np.linalg.LinAlgError):
-    """Refuse unless every entry of `holds` is true."""
+def _require(holds, message, error=np.linalg.LinAlgError, detail=None):
+    """Refuse unless every entry of `holds` is true. The `detail` is left out, since it would read traced values."""
     holds, (conditions, raises) = holds.all(), _LEDGER.get()
     known = _known(holds)
     if known is False and raises:
         raise error(message)
     if not known:
         conditions.append(holds)
-
-
-def _finite(A, name):
-    """Refuse NaN and infinity, and keep them from routines that would raise or never end."""
-    finite = xp.isfinite(A)
-    _require(finite, f"{name} is not finite")
-    return xp.where(finite, A, 0)
 
 
 def _no_second_derivative(subject):
@@ -95,3 +90,8 @@ def _no_second_derivative(subject):
 
 def _no_derivative(name):
     return TypeError(f"{name} is const, or was left out of --wrt, and so has no derivative: {_STOP_GRADIENT}")
+
+
+def _quietly():
+    """A framework does not warn of overflow or NaN."""
+    return contextlib.nullcontext()

@@ -3,7 +3,7 @@
 import contextlib
 import types
 
-from .primitives import _is_array, xp
+from ..portable.primitives import _is_array, xp
 
 
 def _separated(function):

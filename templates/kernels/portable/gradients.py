@@ -5,16 +5,16 @@ An addend has been summed already, and its `beta` is a Python number.
 
 import math
 
-from ..batches import _combine, _expand, _fold_rows, _scaled, _shared_axes, _with_axes
-from ..products import _matmul, _matvec, _outer
-from ..structure import _sym
-from ..symmetric import _symmetric_outer
+from .arrays import _combine, _expand, _scaled, _with_axes
+from .primitives import xp
+from .products import _matmul, _matvec, _outer, _symmetric_outer
+from .structure import _mirror
 
 
 def _sum_to(g, like, rank, batch, alpha=1):
     """Sum alpha g, taken as broadcast to the batch, down to the batch shape of `like`."""
     if not batch:
-        return g if alpha == 1 else g * alpha
+        return _scaled(g, alpha, rank)
     g, shared = _with_axes(g, len(batch) + rank), _shared_axes(like, rank, batch)
     varying = tuple(axis for axis in shared if g.shape[axis] != 1)
     constant = tuple(axis for axis in shared if axis not in varying)
@@ -32,7 +32,7 @@ def _matmul_to(A, B, like, batch, alpha=1.0, C=None, beta=1.0, overwrite=False):
     if like.shape[:-2] == batch:
         return _expand(_matmul(A, B, alpha, C, beta, overwrite), 2, batch)
     if getattr(alpha, "ndim", 0):
-        A, alpha = A * alpha[..., None, None], 1.0
+        A, alpha = _scaled(A, alpha, 2), 1.0
     A, B = _with_axes(A, len(batch) + 2), _with_axes(B, len(batch) + 2)
     shared = _shared_axes(like, 2, batch)
     alpha = alpha * math.prod(batch[axis] for axis in shared if A.shape[axis] == 1 == B.shape[axis])
@@ -55,7 +55,7 @@ def _symmetric_outer_to(x, like, batch, alpha=1.0, C=None, beta=1.0, overwrite=F
     """alpha x xᵀ summed to the batch shape of `like`, plus beta C for symmetric C."""
     if like.shape[:-2] == batch:
         return _expand(_symmetric_outer(x, alpha, C, beta, overwrite), 2, batch)
-    return _sym(_outer_to(x, x, like, batch, alpha, C, beta))
+    return _mirror(_outer_to(x, x, like, batch, alpha, C, beta))
 
 
 def _matvec_to(A, x, like, batch, alpha=1.0, y=None, beta=1.0):
@@ -63,3 +63,16 @@ def _matvec_to(A, x, like, batch, alpha=1.0, y=None, beta=1.0):
     if like.shape[:-1] == batch:
         return _expand(_matvec(A, x, alpha, y, beta), 1, batch)
     return _combine(_matmul_to(A, x[..., None], like[..., None], batch, alpha)[..., 0], 1, y, beta, 1)
+
+
+def _shared_axes(like, rank, batch):
+    """The axes of the batch along which an argument was broadcast."""
+    own = _with_axes(like, len(batch) + rank).shape
+    return [axis for axis, size in enumerate(batch) if own[axis] != size]
+
+
+def _fold_rows(A, axes):
+    """Stack the matrices along these batch axes on top of each other."""
+    kept = A.ndim - 2 - len(axes)
+    A = xp.moveaxis(A, tuple(axes), tuple(range(kept, A.ndim - 2)))
+    return A.reshape(*A.shape[:kept], math.prod(A.shape[kept:-1]), A.shape[-1])

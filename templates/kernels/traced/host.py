@@ -2,27 +2,26 @@
 
 import numpy as np
 
-from .arrays import _batch_shape, _broadcast, _real_data
-from .faults import _finite
-from .primitives import _callback, _opaque
+from ..portable.arguments import _solver_outputs
+from ..portable.arrays import _batch_shape, _broadcast
+from ..portable.checks import _require_finite
+from ..portable.equations import _complex_schur, _Schur
+from ..portable.orthogonal import _decomposable, _eigh
+from ..portable.primitives import _opaque, xp
+from ..portable.structure import _diagonal
+from .arguments import _real_data
+from .faults import _require
+from .hooks import _callback
 
 
 def _via(function, args, ranks, shapes, name):
     """The outputs of a user's solver."""
 
     def solver(*item):
-        found = function(*item)
-        found = found if len(shapes) > 1 or (isinstance(found, tuple) and len(found) == 1) else [found]
-        if not isinstance(found, tuple | list) or len(found) != len(shapes):
-            raise ValueError(f"the solver of {name} must return {len(shapes)} outputs")
-        found = [_real_data(output, f"the output of {name}") for output in found]
-        for output, shape in zip(found, map(tuple, shapes)):
-            if output.shape != shape:
-                raise ValueError(f"the solver of {name} returned shape {output.shape}, not {shape}")
-        return found
+        return _solver_outputs(function(*item), shapes, name, _real_data)
 
     outputs = _on_host(solver, [_opaque(arg, f"the solver of {name}") for arg in args], ranks, shapes)
-    return tuple(_finite(output, f"the output of {name}") for output in outputs)
+    return tuple(_require_finite(output, f"the output of {name}") for output in outputs)
 
 
 def _on_host(function, args, ranks, shapes):
@@ -46,3 +45,13 @@ def _on_host(function, args, ranks, shapes):
         return results
 
     return _callback(each_item, [_broadcast(*pair, batch) for pair in zip(args, ranks)], batch, shapes)
+
+
+def _schur(A, name, symmetric=False):
+    if symmetric:
+        w, V = _eigh(A, name)
+        return _Schur(w, None, V)
+    parts = _on_host(_complex_schur, [_decomposable(A, name)], [2], [A.shape[-2:]] * 4)
+    T, Z = parts[0] + 1j * parts[1], parts[2] + 1j * parts[3]
+    _require(xp.isfinite(parts[0]), f"the Schur form of {name} did not converge")
+    return _Schur(_diagonal(T), T, Z)
