@@ -5,20 +5,10 @@ from functools import partial
 
 from ... import algebra as al
 from ...algebra import Node, is_grouped
+from .. import factors
 from ..builder import Builder
 from ..costs import Way
-from ..factors import (
-    Chain,
-    Factor,
-    as_multiple,
-    axes_of,
-    chain_of,
-    is_diagonal,
-    is_palindrome,
-    is_sparse,
-    mirrored,
-    summands,
-)
+from ..factors import Chain, Factor, as_multiple, chain_of, is_diagonal, is_sparse, mirrored, summands
 from ..solvers import LowRankUpdate, root, solver_for
 from ..steps import TRANSPOSE, Value
 from . import matrix_free, sparse
@@ -85,7 +75,7 @@ def _single(p: Builder, factor: Factor) -> Way:
 def _rooted(p: Builder, chain: Chain) -> Chain | None:
     """An X with Xᵀ X equal to this chain of odd length."""
     middle = len(chain) // 2
-    R = root(p, chain[middle].node) if len(chain) % 2 and is_palindrome(chain) else None
+    R = root(p, chain[middle].node) if len(chain) % 2 and factors.is_palindrome(chain) else None
     return R and (R, *chain[middle + 1 :])
 
 
@@ -113,7 +103,9 @@ def _diagonal_ways(p: Builder, chain: Chain) -> Iterator[Way]:
             return
     half = _rooted(p, chain)
     if half:
-        yield Way(chains.cost(half) + p.trial.sweep(*axes_of(half)), partial(rows_by_columns, mirrored(half), half))
+        yield Way(
+            chains.cost(half) + p.trial.sweep(*factors.axes_of(half)), partial(rows_by_columns, mirrored(half), half)
+        )
     for left, right in splits(chain):
         yield Way(split_cost(p, left, right), partial(rows_by_columns, left, right))
     yield from sparse.diagonal_ways(p, chain)

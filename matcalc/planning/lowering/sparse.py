@@ -5,20 +5,10 @@ from functools import partial, reduce
 
 from ... import algebra as al
 from ...algebra import Node, Size
+from .. import factors
 from ..builder import Builder
 from ..costs import Way
-from ..factors import (
-    Chain,
-    Factor,
-    as_multiple,
-    chain_of,
-    is_diagonal,
-    is_matrix,
-    is_palindrome,
-    is_sparse,
-    mirrored,
-    summands,
-)
+from ..factors import Chain, Factor, as_multiple, chain_of, is_diagonal, is_sparse, mirrored, summands
 from ..graph import ONE, Graph
 from ..solvers import solver_for
 from ..steps import ALIAS, INPUT, MULTIPLY, STORED, Value
@@ -64,7 +54,9 @@ def matrix(p: Builder, node: Node) -> Value:
 
 def _block(p: Builder, node: Node) -> Value:
     """A part of a sparse block matrix, which may be dense."""
-    if is_matrix(node) and (is_sparse(node) or is_diagonal(node) or isinstance(node, al.Zeros | al.Select | al.Concat)):
+    if factors.is_matrix(node) and (
+        is_sparse(node) or is_diagonal(node) or isinstance(node, al.Zeros | al.Select | al.Concat)
+    ):
         return p.sparse(node)
     X = p.as_matrix(node)
     return p.graph.kernel("_sparse_from", X, shape=X.shape)
@@ -86,7 +78,7 @@ def _product(p: Builder, chain: Chain) -> Value:
         S = p.sparse(chain[0].node)
         return g.kernel("_sparse_transpose", S, shape=shape) if chain[0].flipped else S
     middle = len(chain) // 2
-    if is_palindrome(chain) and (len(chain) % 2 == 0 or is_diagonal(chain[middle].node)):
+    if factors.is_palindrome(chain) and (len(chain) % 2 == 0 or is_diagonal(chain[middle].node)):
         weights = [p.diagonal(chain[middle].node)] if len(chain) % 2 else []
         return g.kernel("_sparse_gram", _product(p, chain[-middle:]), *weights, shape=shape)
     if is_diagonal(chain[0].node):
@@ -238,7 +230,7 @@ def _between_sparse(S: Value, p: Builder, chain: Chain) -> Iterator[Way]:
         return [_product(p, part)] if part else []
 
     if middle != chain:
-        factors = *ends(mirrored(chain[:start])), S, *ends(mirrored(chain[stop:]))
-        pattern = g.kernel("_product_support", *factors, shape=(middle[0].rows, middle[-1].columns)).called("pattern")
+        sides = *ends(mirrored(chain[:start])), S, *ends(mirrored(chain[stop:]))
+        pattern = g.kernel("_product_support", *sides, shape=(middle[0].rows, middle[-1].columns)).called("pattern")
         for way in _entry_ways(pattern, p, middle):
             yield Way(way.cost + 1000 * p.trial.sweep(chain[0].rows), partial(take, way))

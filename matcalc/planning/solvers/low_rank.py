@@ -6,20 +6,10 @@ from typing import NamedTuple
 
 from ... import algebra as al
 from ...algebra import Node, Size
+from .. import factors
 from ..builder import Builder
 from ..costs import Way
-from ..factors import (
-    Chain,
-    Factor,
-    Summand,
-    all_summands,
-    axes_of,
-    chain_of,
-    is_diagonal,
-    is_palindrome,
-    is_sparse,
-    mirrored,
-)
+from ..factors import Chain, Factor, Summand, all_summands, chain_of, is_diagonal, is_sparse
 from ..graph import HALF, ONE, Term
 from ..steps import DIVIDE, MULTIPLY, Elementary, Value
 from .factorizations import Cholesky, Solver
@@ -87,7 +77,7 @@ def general_update(p: Builder, node: Node) -> GeneralUpdate | None:
             if not cuts or any(is_sparse(factor.node) for factor in chain):
                 return None
             cut = min(cuts, key=lambda cut: p.trial(chain[cut].rows))
-            products.append((term, chain[:cut], mirrored(chain[cut:])))
+            products.append((term, chain[:cut], factors.mirrored(chain[cut:])))
     if not (diagonal and products):
         return None
     solver = GeneralUpdate(p, node, diagonal, products)
@@ -158,14 +148,18 @@ def symmetric_update(p: Builder, node: Node, root_of: Callable[[Node], Factor | 
             continue
         chain = chain_of(term.core)
         half, centre = chain[: len(chain) // 2], chain[len(chain) // 2 : (len(chain) + 1) // 2]
-        if not (half and is_palindrome(chain)):
+        if not (half and factors.is_palindrome(chain)):
             return None
         weights, rooted = centre[0].node if centre else None, None
         if weights and not is_diagonal(weights) and (root := root_of(weights)):
             half, weights, rooted = (*half, root.T), None, weights
         is_square = weights is None or weights.has("diagonal", "psd")
         is_positive = term.weight > 0 and all(x.has("nonnegative") or k % 2 == 0 for x, k in term.scalars)
-        if not (is_square and is_positive) or axes_of(half) == node.axes or any(is_sparse(f.node) for f in half):
+        if (
+            not (is_square and is_positive)
+            or factors.axes_of(half) == node.axes
+            or any(is_sparse(f.node) for f in half)
+        ):
             return None
         squares.append(_Square(term, half, weights, rooted))
     return SymmetricUpdate(p, node, diagonal, squares) if diagonal and squares else None
