@@ -47,7 +47,9 @@ def test_samples(topic, name):
     assert compare(sample_programs.source(topic, name))[1]
 
 
-@pytest.mark.parametrize("topic, name", SAMPLES[::9])
+@pytest.mark.parametrize(
+    "topic, name", [*SAMPLES[::9], ("factorizations", "filter_response"), ("implicit", "response")]
+)
 def test_other_modes(topic, name):
     code, compared = compare(
         sample_programs.source(topic, name), [0], modes="value grad jvp vjp hvp", symmetric="lower"
@@ -84,6 +86,10 @@ def test_low_rank(matrix, kept):
 def test_woodbury_refuses_to_lose_digits():
     with pytest.raises(np.linalg.LinAlgError, match="too small for Woodbury"):
         gradient("U: matrix[n, k], d: positive[n]", "return logdet(U @ U.T + diag(d))", K, np.array([1e-12, 1]))
+
+
+def test_powers_of_sizes_are_not_integers():
+    assert gradient("x: vector[n]", "return 2**n * x[0] + 2**-n * x[1]", np.ones(70))[:2] == pytest.approx([2**70, 0])
 
 
 def test_options():

@@ -5,11 +5,26 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 
 from ...planning import steps
-from .. import code as python
-from ..code import ATOM, CHOICE, PRODUCT, SIGN, Code, Statement, assignment, bracketed, code, joined, tupled
+from ..code import (
+    ATOM,
+    CHOICE,
+    PRODUCT,
+    SIGN,
+    Code,
+    Statement,
+    assignment,
+    binary,
+    bracketed,
+    call,
+    code,
+    definition,
+    joined,
+    quoted,
+    tupled,
+)
 from ..names import Names
 from ..spelling import number
-from .expressions import Expr, Form, lift, np, walk
+from .expressions import Expr, Form, lift, np, python, walk
 
 # An expression is built up from values that are read once, until it has about this many characters.
 _WIDTH = 88
@@ -24,7 +39,11 @@ def _is_free(x: Expr) -> bool:
         return all(arg.form in (Form.LITERAL, Form.SIZE) for arg in x.args)
     if x.form is Form.SUBSCRIPT:
         return all(arg.form in (Form.LITERAL, Form.SLICE) for arg in x.args[1:])
-    return x.form in _SYNTAX or x.form is Form.ATTRIBUTE or x.calls(np.finfo, np.arange, np.linalg.LinAlgError)
+    return (
+        x.form in _SYNTAX
+        or x.form is Form.ATTRIBUTE
+        or x.calls(np.finfo, np.arange, python.range, np.linalg.LinAlgError)
+    )
 
 
 def _hoisted(function: Expr) -> list[Expr]:
@@ -115,18 +134,18 @@ class Body:
                 found = {y.detail: name for y, name in self._variables.items() if y.form is Form.ITEM and x in y.args}
                 yield assignment(tupled((found.get(i, "_") for i in range(x.detail)), bare=True), self._text(x.args[0]))
             case Form.FUNCTION:
-                yield python.definition(name, [self._variables[param] for param in x.detail[0]], self.statements(x))
+                yield definition(name, [self._variables[param] for param in x.detail[0]], self.statements(x))
             case Form.CHECK:
                 yield Statement("if ", self._text(x.args[0]), (Statement("raise ", self._text(x.args[1])),))
             case Form.FILLED:
-                yield assignment(name, python.call(*map(self._text, x.args[:2])))
+                yield assignment(name, call(*map(self._text, x.args[:2])))
                 for at, (sign, index, part) in enumerate(zip(x.detail, x.args[2::2], x.args[3::2])):
                     operator = " = " if sign == "+" and not at else f" {sign}= "
                     yield Statement(code(f"{name}[{joined(map(self._text, index.args))}]", operator), self._text(part))
             case Form.RECURRENCE:
                 (A, C, counts), k = map(self._text, x.args), Names(self._names.taken).numbered("k")
                 yield assignment(name, code(C.tighter(ATOM), ".copy()"))
-                step = Statement(f"{name}[{k}] += ", python.binary(A, "@", code(f"{name}[{k} {x.detail} 1]")))
+                step = Statement(f"{name}[{k}] += ", binary(A, "@", code(f"{name}[{k} {x.detail} 1]")))
                 yield Statement(f"for {k} in ", counts, (step,))
             case _:
                 yield assignment(name, self._written(x))
@@ -145,12 +164,12 @@ class Body:
                 # Few readers know that * and @ bind alike.
                 inner = x.args[0].detail if x.args[0].form is Form.BINARY else ""
                 is_mixed = (x.detail, inner) in (("@", "*"), ("@", "/"), ("*", "@"))
-                return python.binary(args[0].tighter(ATOM if is_mixed else CHOICE), x.detail, args[1])
+                return binary(args[0].tighter(ATOM if is_mixed else CHOICE), x.detail, args[1])
             case Form.ATTRIBUTE:
                 return code(args[0].tighter(ATOM), f".{x.detail}")
             case Form.CALL:
                 keywords = [""] * (len(args) - len(x.detail)) + [f"{keyword}=" for keyword in x.detail]
-                return python.call(*map(code, keywords, args))
+                return call(*map(code, keywords, args))
             case Form.SUBSCRIPT:
                 return code(args[0].tighter(ATOM), f"[{joined(args[1:])}]")
             case Form.SLICE:
@@ -162,13 +181,13 @@ class Body:
                 return bracketed(joined(args), "[]")
             case Form.MAPPED:
                 e = Names(self._names.taken).numbered("e")
-                return bracketed(code(python.call(args[0], e), f" for {e} in ", args[1]), "[]")
+                return bracketed(code(call(args[0], e), f" for {e} in ", args[1]), "[]")
             case Form.AFTER:
                 return args[0]
         return args[-1]
 
 
 def _literal(x: object) -> Code:
-    text = number(x) if isinstance(x, Fraction) else python.quoted(x) if isinstance(x, str) else repr(x)
+    text = number(x) if isinstance(x, Fraction) else quoted(x) if isinstance(x, str) else repr(x)
     is_number = not isinstance(x, str)
     return code(text, binding=PRODUCT if is_number and "/" in text else SIGN if text[0] == "-" else ATOM)

@@ -20,8 +20,10 @@ def _as_declared(param: Param, x: Expr, symmetric: str) -> Expr:
         read = sparse.csr_array(x.tocoo())
     elif param.kind in ("symmetric", "spd") and symmetric == "lower":
         read = np.tril(x) + np.tril(x, -1).T
-    elif param.kind in ("lower", "upper", "diagonal"):
-        read = {"lower": np.tril(x), "upper": np.triu(x), "diagonal": np.diag(np.diag(x))}[param.kind]
+    elif param.kind in ("lower", "upper"):
+        read = np.tril(x) if param.kind == "lower" else np.triu(x)
+    elif param.kind == "diagonal":
+        read = np.diag(np.diag(x)) if param.symbol.is_square else np.triu(np.tril(x))
     else:
         return x
     return make(Form.REBOUND, [x, read])

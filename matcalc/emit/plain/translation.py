@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from fractions import Fraction
 from functools import reduce
+from math import lcm
 from typing import Any, TypeVar
 
 from ...algebra import Shape, Size
@@ -86,7 +87,7 @@ class Translator:
             return python.min(left, right) if atom.kind == "min" else binary(left, "//", right)
 
         if any(c.denominator > 1 for _, c in size.terms):
-            denominator = max(c.denominator for _, c in size.terms)
+            denominator = lcm(*(c.denominator for _, c in size.terms))
             return binary(self.size(size * denominator), "//", denominator)
         total = None
         for atoms, c in sorted(size.terms, key=lambda term: term[1] < 0):
@@ -217,7 +218,7 @@ class Translator:
             case steps.Special(kernel):
                 return self._spelt(step, kernel, args, {})
             case steps.Elementary.pow:
-                return np.power(*args)
+                return np.float_power(*args)
             case steps.Elementary() as function:
                 return getattr(np, function.name)(*args)
         if len(args) == 1:

@@ -16,7 +16,7 @@ SPELLINGS.update(
     _copy=lambda t, x: copied(x) if t.step.rank else x,
     _eye=lambda t, n, like: t.identity(t.step.shape[0]),
     _diagonal=lambda t, A: np.diag(A),
-    _diagonal_part=lambda t, A: np.diag(np.diag(A)),
+    _diagonal_part=lambda t, A: np.triu(np.tril(A)),
     _tril=lambda t, A, k=0: np.tril(A, *[k] * bool(k)),
     _triu=lambda t, A, k=0: np.triu(A, *[k] * bool(k)),
     _sym=lambda t, A, alpha: times(alpha, A + A.T),

@@ -57,5 +57,5 @@ def einsum(t: Translator, subscripts: str, *operands: Any) -> Expr:
 @spells("_recurrence")
 def recurrence(t: Translator, A: Expr, C: Expr, reverse: bool = False) -> Expr:
     count = t.step.shape[0]
-    order = python.range(1, t.size(count)) if reverse else python.reversed(python.range(t.size(count - 1)))
+    order = python.range(1, t.size(count)) if reverse else python.range(t.size(count - 2), -1, -1)
     return t.hinted(make(Form.RECURRENCE, [A, C, order], "-" if reverse else "+"), "H")

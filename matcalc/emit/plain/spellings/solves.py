@@ -7,6 +7,10 @@ from ..expressions import Expr, binary, checked, items, linalg, np, python
 from ..translation import SPELLINGS, Translator, spells
 
 
+def _volume(t: Translator, pivots: Expr) -> Expr:
+    return t.noted(np.prod(pivots), "A determinant is a product of pivots, which must stay within range on the way.")
+
+
 def log_volume(pivots: Expr) -> Expr:
     return np.sum(np.log(np.abs(pivots)))
 
@@ -32,7 +36,7 @@ SPELLINGS.update(
     _cholesky=lambda t, A, name: linalg.cholesky(A, lower=True),
     _cho_inverse=lambda t, L: cholesky_solve(t, L, t.identity(t.step.shape[0])),
     _tri_inverse=lambda t, T, lower, name: triangular_solve(t, T, t.identity(t.step.shape[0]), lower, name),
-    _diagonal_det=lambda t, d: np.prod(d),
+    _diagonal_det=lambda t, d: _volume(t, d),
     _diagonal_slogdet=lambda t, d: (np.prod(np.sign(d)), log_volume(d)),
     _diagonal_logdet=lambda t, d, name: log_volume(d),
     _signed_logdet=lambda t, sign, magnitude, name: magnitude,
@@ -77,7 +81,7 @@ def _swap_sign(t: Translator, F: LU, pivots: Expr) -> Expr:
 
 @spells("_lu_det")
 def lu_det(t: Translator, F: LU) -> Expr:
-    return _swap_sign(t, F, F.factors[1]) * np.prod(np.diag(F.factors[0])) if F.factors else np.linalg.det(F.A)
+    return _swap_sign(t, F, F.factors[1]) * _volume(t, np.diag(F.factors[0])) if F.factors else np.linalg.det(F.A)
 
 
 @spells("_lu_slogdet")
