@@ -12,9 +12,9 @@ class Table:
     def add(self, *cells: Any) -> None:
         self.rows.append(list(cells))
 
-    def markdown(self) -> str:
-        """Padded, so that it reads in a terminal too."""
-        lines = [self.columns, *([_text(cell) for cell in row] for row in self.rows)]
+    def markdown(self, targets: bool = True) -> str:
+        """Padded, so that it reads in a terminal too. Targets are for whoever runs the suite, not for the docs."""
+        lines = [self.columns, *([_text(cell, targets) for cell in row] for row in self.rows)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         lines.insert(1, ["-" * width for width in widths])
         return "\n".join("| " + " | ".join(map(str.ljust, line, widths)) + " |" for line in lines)
@@ -32,9 +32,9 @@ def at_least(value: float, limit: float) -> dict[str, Any]:
     return {"value": float(value), "target": f"≥ {limit:.3g}", "met": bool(value >= limit)}
 
 
-def _text(cell: Any) -> str:
+def _text(cell: Any, targets: bool = False) -> str:
     if isinstance(cell, dict):
-        return f"{_text(cell['value'])} ({cell['target']}{'' if cell['met'] else ', **missed**'})"
+        return _text(cell["value"]) + targets * f" ({cell['target']}{'' if cell['met'] else ', **missed**'})"
     if isinstance(cell, float):
         if 0 < cell < 1e-3:
             return f"{cell:.0e}"

@@ -25,7 +25,7 @@ def prepare(scale: str, task: tuple[str, str, int]) -> Call:
 
 
 def run(effort: Effort) -> Table:
-    table = Table(["Workload", "Size", "Time grows by", "Memory grows by"])
+    table = Table(["Workload", "Size", "Flops grow by", "Time grows by", "Memory grows by"])
     with Field(prepare, ["usual", "large"]) as field:
         for name, axis, flop_power, array_power in GROWTH:
             start = WORKLOADS[name].sizes[axis]
@@ -33,7 +33,7 @@ def run(effort: Effort) -> Table:
             task = name, axis, size
             times, peaks = field.race(task, effort), field.ask(array_peak, task)
             table.add(
-                WORKLOADS[name].title, f"{axis}: {start:,} to {size:,}",
+                WORKLOADS[name].title, f"{axis}: {start:,} to {size:,}", (size / start) ** flop_power,
                 at_most(times["large"] / times["usual"], (size / start) ** flop_power),
                 at_most(peaks["large"] / peaks["usual"], (size / start) ** array_power),
             )
