@@ -3,7 +3,7 @@
 from decimal import Decimal
 from fractions import Fraction
 
-from ..algebra import SCALAR, Add, Node, Rule, Select, Size, Transpose, is_ones, number
+from ..algebra import SCALAR, Add, Einsum, Node, Rule, Select, Size, Transpose, is_ones, number
 from .nodes import EntryOf
 
 Terms = list[tuple[Fraction, Node]]
@@ -35,6 +35,10 @@ def entry_of(node: Node, at: tuple[str, ...]) -> Node:
         return number(not node.is_zero)
     if isinstance(node, Transpose):
         return entry_of(node.args[0], at[::-1])
+    if isinstance(node, Einsum) and set(node.subscripts) <= set(f"{node.output},->"):
+        arrays = [(indices, x) for indices, x in node.operands if not is_ones(x)]
+        if len(arrays) == 1:
+            return entry_of(arrays[0][1], tuple(at[node.output.index(index)] for index in arrays[0][0]))
     if node.is_entrywise:
         return node.with_args([entry_of(arg, at) for arg in node.args], SCALAR)
     return EntryOf((node,), SCALAR, at)

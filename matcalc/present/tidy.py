@@ -105,6 +105,8 @@ class Tidier:
             case al.Frechet():
                 point = self.flip(args[0].args[0]) if node.transposed else args[0].args[0]
                 return DerivativeOf((point, args[1]), node.shape, rule_name(node.rule))
+            case al.Broadcast():
+                return node.written_out(args)
             case al.Direction():
                 return al.Mul((args[0], al.Norm(tuple(args), al.SCALAR)), node.shape, (ONE, -ONE))
             case al.Complement():

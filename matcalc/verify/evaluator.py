@@ -136,6 +136,10 @@ class Evaluator:
                 )
             case al.Reshape() | al.Kink() | al.LogWeights() | al.Sliced():
                 return x[0]
+            case al.Broadcast():
+                return np.broadcast_to(
+                    x[0].reshape([n if axis in node.kept else 1 for axis, n in enumerate(shape)]), shape
+                )
             case al.Concat():
                 return np.concatenate(x, axis=node.axis)
             case al.Promise():

@@ -345,16 +345,25 @@ def slicing(e):
 
 
 @operation()
-def summing_a_unit_axis(e):
-    x, one = e.column(), al.Size.of(1)
-    return al.matmul(al.reshape(x.node, (x.node.shape[0], one)), al.ones((one, UNIT))), x.value
-
-
-@operation()
 def stretching(e):
     x = e.column()
     shape = e.choice([(N, x.node.shape[0]), (M, N, x.node.shape[0])])
     return al.broadcast(x.node, shape), np.broadcast_to(x.value[:, 0], extents(shape))
+
+
+@operation()
+def stretching_a_unit_axis(e):
+    x = e.pick(lambda x: x.node.rank in (1, 2) and not x.node.is_row)
+    at, axes = int(e.rng.integers(x.node.rank + 1)), x.node.axes
+    thin, whole = (al.shape_of(*axes[:at], n, *axes[at:]) for n in (1, M))
+    value = np.broadcast_to(x.value.reshape(extents(thin)), extents(whole))
+    return al.broadcast(al.reshape(x.node, thin), whole), value
+
+
+@operation()
+def spreading_by_ones(e):
+    x, output = e.pick(lambda x: x.node.rank == 2), "".join(e.rng.permutation(list("ijk")))
+    return al.einsum(f"ij,k->{output}", x.node, al.ones((N, UNIT))), np.einsum(f"ij,k->{output}", x.value, np.ones(3))
 
 
 @operation()

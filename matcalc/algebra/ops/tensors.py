@@ -8,9 +8,11 @@ from ..properties import SIGNS
 from ..rewriting import normalized
 from ..sizes import UNIT, Shape, Size, shape_of
 from ..structure import shared, sparse_together
-from .arithmetic import column, matmul, mul, ones, transpose
-from .constants import eye, select, zeros
+from .arithmetic import column, is_ones, matmul, mul, ones, transpose
+from .constants import ONE, eye, select, zeros
 from .families import Picking, Product
+
+_INDICES = ascii_letters[8:] + ascii_letters[:8]  # from i
 
 
 class Reshape(Picking):
@@ -71,6 +73,47 @@ class Concat(Picking):
         return taken(g, select(self.shape[self.axis], self.args[at].shape[self.axis], start), self.axis)
 
 
+class Broadcast(Picking):
+    """A tensor that repeats its operand along its other axes. A matrix that repeats a vector is the product x 1ᵀ."""
+
+    kept: tuple[int, ...]  # the operand's axes, in ascending order
+
+    reason = "a repeated entry meets the sum of its partners"
+
+    @staticmethod
+    def of(x: Node, axes: Shape, kept: Sequence[int]) -> Node:
+        shape = shape_of(*axes)
+        if len(kept) == len(axes):
+            return x
+        if x.is_scalar or is_ones(x):
+            return mul(x if x.is_scalar else ONE, ones(shape))
+        if len(axes) == 2:
+            return matmul(ones((axes[0], UNIT)), transpose(x)) if kept[0] else matmul(x, ones((UNIT, axes[1])))
+        if isinstance(x, Broadcast):
+            kept, x = [kept[axis] for axis in x.kept], x.args[0]
+        return normalized(Broadcast((x,), shape, tuple(kept)))
+
+    def rebuilt(self, args: Sequence[Node], sizes: Sizes | None = None) -> Node:
+        return Broadcast.of(args[0], self.shape_with(sizes), self.kept)
+
+    def operands(self, x: Node, indices: str) -> list[tuple[str, Node]]:
+        """The factors that give this in a sum over indices, for the operand `x`."""
+        new = [
+            (index, ones((n, UNIT))) for axis, (index, n) in enumerate(zip(indices, self.axes)) if axis not in self.kept
+        ]
+        return [("".join(indices[axis] for axis in self.kept), x), *new]
+
+    def adjoint(self, at: int, g: Node) -> Node:
+        return contracted([(_INDICES[: self.rank], g)], "".join(_INDICES[axis] for axis in self.kept))
+
+    def entry(self, at: Indices, fresh: Fresh) -> Sequence[Summand]:
+        return [Summand([(self.args[0], tuple(at[axis] for axis in self.kept))])]
+
+    def written_out(self, args: Sequence[Node]) -> Node:
+        given, factors = zip(*self.operands(args[0], _INDICES))
+        return Einsum(factors, self.shape, f"{','.join(given)}->{_INDICES[: self.rank]}")
+
+
 class Einsum(Product):
     """A sum of products over indices. The subscripts name run-time axes, none twice in one operand."""
 
@@ -99,7 +142,7 @@ class Einsum(Product):
         if not pairs or (len(pairs) == 1 and pairs[0][0] == output):
             return mul(*scalars, *(x for _, x in pairs))
         text = f"{','.join(indices for indices, _ in pairs)}->{output}"
-        renamed = dict(zip(dict.fromkeys(filter(str.isalpha, text)), ascii_letters[8:] + ascii_letters[:8]))
+        renamed = dict(zip(dict.fromkeys(filter(str.isalpha, text)), _INDICES))
         text = "".join(renamed.get(character, character) for character in text)
         return mul(*scalars, normalized(Einsum(tuple(x for _, x in pairs), shape, text)))
 
@@ -160,17 +203,9 @@ def flatten(x: Node) -> Node:
 def broadcast(x: Node, shape: Shape) -> Node:
     """`x` stretched to `shape`, its run-time axes aligned at the end as in NumPy."""
     axes = tuple(n for n in shape if not n.unit)
-    if x.axes == axes:
-        return reshape(x, shape)
-    if x.is_scalar:
-        return mul(x, ones(shape))
-    if len(axes) == 2 and x.axes == axes[1:]:
-        return matmul(ones((shape[0], UNIT)), transpose(column(x)))
-    output, spare = ascii_letters[: len(axes)], ascii_letters[26:]
-    lead = len(axes) - x.rank
-    own = "".join(output[lead + i] if n == axes[lead + i] else spare[i] for i, n in enumerate(x.axes))
-    missing = [(index, ones((n, UNIT))) for index, n in zip(output, axes) if index not in own]
-    return reshape(contracted([(own, x), *missing], output), shape)
+    kept = [axis for axis, n in enumerate(x.axes, len(axes) - x.rank) if n == axes[axis]]
+    squeezed = reshape(x, shape_of(*(axes[axis] for axis in kept))) if kept or x.is_scalar else total(x)
+    return reshape(Broadcast.of(squeezed, axes, kept), shape)
 
 
 def total(x: Node) -> Node:

@@ -1,12 +1,16 @@
 """Rewrites of matrix products."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from .. import ops
 from ..node import Node
 from ..rewriting import ASSUMED, Attempt, rewrite
 from ..sizes import UNIT
 from ..structure import mirrors
+
+# Factors, and how to make what they equal. That waits until they are found, since it may recurse.
+Fact = tuple[tuple[Node, ...], Callable[[], Node]]
 
 
 def _spliced(node: Node, start: int, stop: int, *middle: Node) -> Node:
@@ -58,39 +62,31 @@ def cancel_orthonormal(node: ops.Matmul) -> Node | None:
     return None
 
 
-def _call_facts(factor: Node) -> list[tuple[tuple[Node, ...], Callable[[], Node]]]:
+def _call_facts(factor: Node) -> list[Fact]:
     while isinstance(factor, ops.Transpose | ops.Inv):
         factor = factor.args[0]
     if not isinstance(factor, ops.Call):
         return []
     if "facts" not in factor.memo:
-        where = (factor.rule, factor.args, factor.siblings)
-        factor.memo["facts"] = [
-            fact
-            for left, right in ops.product_facts(factor.rule)
-            for fact in _forms(
-                ops.instantiate(left.args, *where), lambda right=right: ops.instantiate([right], *where)[0]
-            )  # type: ignore[misc]
-        ]
+        written = partial(ops.instantiate, rule=factor.rule, args=factor.args, outputs=factor.siblings)
+        facts = ops.product_facts(factor.rule)
+        factor.memo["facts"] = [fact for a, b in facts for fact in _forms(written(a.args), partial(written, [b]))]
     return factor.memo["facts"]
 
 
-def _forms(factors: Sequence[Node], other: Callable[[], Node]) -> Iterator[tuple[tuple[Node, ...], Callable[[], Node]]]:
-    def form(transposed: bool, inverted: bool) -> Callable[[], Node]:
-        def build() -> Node:
-            value = ops.inv(other()) if inverted else other()
-            return ops.transpose(value) if transposed else value
+def _forms(factors: Sequence[Node], other: Callable[[], list[Node]]) -> list[Fact]:
+    def build(transposed: bool, inverted: bool) -> Node:
+        value = ops.inv(*other()) if inverted else other()[0]
+        return ops.transpose(value) if transposed else value
 
-        return build
-
-    return ((pattern, form(transposed, inverted)) for pattern, transposed, inverted in ops.variants(factors))
+    return [(pattern, partial(build, *how)) for pattern, *how in ops.variants(factors)]
 
 
 @rewrite(ops.Matmul, "by the defining identity")
 def use_identity(node: ops.Matmul) -> Node | None:
     facts = [fact for factor in node.args for fact in _call_facts(factor)]
     for left, right in ASSUMED.get():
-        facts += _forms(left.args, lambda right=right: right)  # type: ignore[misc]
+        facts += _forms(left.args, [right].copy)
     for pattern, replacement in facts:
         for i in range(len(node.args) - len(pattern) + 1):
             if node.args[i : i + len(pattern)] == pattern:
@@ -111,13 +107,6 @@ def scale_entries(a: Node, b: Node) -> Node | None:
 @_neighbours("a sum of ones counts them")
 def count_ones(a: Node, b: Node) -> Node | None:
     return ops.size(b.shape[0]) if isinstance(b, ops.Ones) and ops.is_ones(a) and a.is_row else None
-
-
-@_neighbours("a sum over an axis of length 1 changes nothing")
-def drop_unit_axis(a: Node, b: Node) -> Node | None:
-    x = ops.untransposed(a)
-    is_stretched = isinstance(x, ops.Reshape) and isinstance(b, ops.Ones) and b.shape[0].constant == 1
-    return x.args[0] if is_stretched and x.args[0].shape == (a.shape[0], UNIT) else None
 
 
 @_neighbours("a slice of ones is ones")

@@ -31,6 +31,8 @@ def join_sums(node: ops.Einsum) -> Node | None:
         if isinstance(x, ops.Einsum) and set(x.output) >= set(x.subscripts) & set(ascii_letters):
             inner, own = x.operands, x.output
             parts = [(letters.translate(str.maketrans(own, indices)), y) for letters, y in inner]
+        elif isinstance(x, ops.Broadcast):
+            parts = x.operands(x.args[0], indices)
         elif isinstance(x, ops.Mul) and x.rank > 2 and set(x.exponents) == {1} and not set(indices) <= set(output):
             parts = [("" if y.is_scalar else indices, y) for y in x.args]
         else:
@@ -38,6 +40,15 @@ def join_sums(node: ops.Einsum) -> Node | None:
         if len(pairs) + len(parts) <= _MOST_OPERANDS:
             return ops.contracted(pairs[:at] + parts + pairs[at + 1 :], output)
     return None
+
+
+@rewrite(ops.Einsum, "the entries repeat along an index")
+def repeat_afterwards(node: ops.Einsum) -> Node | None:
+    arrays = [(indices, x) for indices, x in node.operands if not isinstance(x, ops.Ones)]
+    kept = [axis for axis, index in enumerate(node.output) if any(index in indices for indices, _ in arrays)]
+    if node.rank < 3 or not 0 < len(kept) < node.rank:
+        return None
+    return ops.Broadcast.of(ops.contracted(arrays, "".join(node.output[axis] for axis in kept)), node.axes, kept)
 
 
 @rewrite(ops.Einsum, "the sum over indices is a matrix product")

@@ -63,7 +63,7 @@ def squares(u: Node, moving: Collection[Node], base: Change = lambda z: z) -> No
     if isinstance(u, al.Add):
         found = list(map(inner, u.args))
         return u.rebuilt(found) if all(found) and min(u.weights) > 0 else None  # type: ignore[arg-type]
-    if isinstance(u, al.Transpose | al.Reshape | al.Sliced) or al.is_applied(u, "abs", "relu"):
+    if isinstance(u, al.Transpose | al.Reshape | al.Broadcast | al.Sliced) or al.is_applied(u, "abs", "relu"):
         own = inner(u.args[0])
         if own is None and al.is_applied(u, "relu"):
             # A clamp moves only from its edge.

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from ... import algebra as al
 from ...algebra import Node
 
-_AT_HAND = al.Symbol | al.Add | al.Mul | al.Apply | al.Reshape | al.Concat | al.Einsum | al.Sliced
+_AT_HAND = al.Symbol | al.Add | al.Mul | al.Apply | al.Reshape | al.Broadcast | al.Concat | al.Einsum | al.Sliced
 
 
 def is_selection(x: Node) -> bool:

@@ -136,6 +136,7 @@ LOWERINGS: dict[type[Node], Lowering] = {
     al.AdjugateSlope: by_kernel("_adjugate_slope", lambda A, E: flops(1, A)),
     CholeskyFactor: lambda p, node: solver_for(p, node.args[0]).factor,
     al.Kron: _kron,
+    al.Broadcast: tensors.broadcast,
     al.Einsum: tensors.einsum,
     al.Reshape: _reshape,
     al.Concat: _concat,

@@ -1,13 +1,23 @@
-"""General contractions. A selection among the operands becomes a slice or an embedding."""
+"""Broadcasts and general contractions. A selection among the operands becomes a slice or an embedding."""
 
 from ... import algebra as al
 from ...algebra import Size
 from ..builder import Builder
 from ..factors import chain_of
-from ..steps import Value
+from ..steps import NewAxes, Value
 from . import slices
 
 Operands = list[tuple[str, Value]]
+
+
+def broadcast(p: Builder, node: al.Broadcast) -> Value:
+    """A view with axes of length 1, which only a reader that cannot stretch them fills."""
+    X = p.broadcastable(node.args[0])
+    for axis in reversed(range(node.rank) if X.rank else ()):
+        if axis not in node.kept:
+            at = X.rank - (node.rank - 1 - axis)
+            X = p.graph.view(NewAxes(axis - node.rank), (*X.shape[:at], al.UNIT, *X.shape[at:]), X)
+    return X
 
 
 def einsum(p: Builder, node: al.Einsum) -> Value:
