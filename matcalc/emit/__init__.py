@@ -1,4 +1,4 @@
-"""From plans to a standalone module, through the templates. See `docs/generated-code.md`."""
+"""From plans to a standalone module, through the templates. See `docs/emitting.md`."""
 
 from .functions import DEFAULT_MODES, MODES
 from .modules import MARK, module

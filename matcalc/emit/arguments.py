@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from ..algebra import Function, Matmul, Param, Size, postorder
 from ..planning import MASKS, PROMISES
-from .code import Piece, Statement, assignment, call, definition, joined, quoted, tupled
-from .names import Names
+from .syntax.code import Piece, Statement, assignment, call, definition, joined, quoted, tupled
+from .syntax.names import Names
 
 
 class Signature:

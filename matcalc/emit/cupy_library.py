@@ -4,7 +4,7 @@ import ast
 from collections.abc import Iterable
 
 from .kernels import Definition, Library, global_names, library
-from .layout import docstring
+from .syntax.layout import docstring
 from .targets import TARGETS, Target
 
 _HOST = "_host"

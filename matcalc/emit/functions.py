@@ -9,10 +9,10 @@ from ..planning import Value, Variant
 from ..planning.steps import Length
 from ..present import summary
 from .arguments import Signature
-from .code import Statement, assignment, call, code, definition, joined, quoted, tupled
-from .layout import docstring, merged
-from .names import Names
 from .printer import Printer
+from .syntax.code import Statement, assignment, call, code, definition, joined, quoted, tupled
+from .syntax.layout import docstring, merged
+from .syntax.names import Names
 from .targets import Target
 
 DEFAULT_MODES = MODES[:4]
@@ -73,15 +73,13 @@ class Writer:
     def __init__(self, signature: Signature, program: Program, variants: Sequence[Variant], target: Target) -> None:
         self.signature, self.program, self.variants = signature, program, variants
         names = Names(signature.names.taken)
-        self.takes_tuples = program.mode in ("jvp", "hvp")
-        self.tuples = [names.exact(name) for name in ("args", "tangents") if self.takes_tuples]
+        self.tuples = [names.exact(name) for name in ("args", "tangents") if program.mode in ("jvp", "hvp")]
         self.seeds = [names.exact(seed.name) for seed in self._seeds(variants[0])]
         self.cotangents = names.exact("cotangents") if program.mode == "vjp" and program.function.is_tuple else ""
         self.formulas = summary(program) if _is_short(program) else []
         # A letter that the formulas define must not stand for something else in the code.
-        names.taken.update(
-            {line.partition(" = ")[0] for line in self.formulas} & _FALLBACKS - {*program.names.values()}
-        )
+        letters = {line.partition(" = ")[0] for line in self.formulas} & _FALLBACKS
+        names.taken |= letters - {*program.names.values()}
         self.printers: list[Printer] = []
         for variant in variants:
             given = dict(zip([*variant.arguments, *self._seeds(variant)], [*signature.params, *self.seeds]))

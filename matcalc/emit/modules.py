@@ -7,14 +7,13 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from .. import calculus, planning
 from ..algebra import Function, Program
-from ..errors import MatcalcError
 from ..planning import Style, Variant
 from . import arguments, kernels
-from .code import Statement, assignment, bracketed, joined, quoted
 from .functions import DEFAULT_MODES, MODES, Writer, gradient_alone
-from .layout import COLUMNS, lines, width
-from .names import Names
 from .spelling import spelling
+from .syntax.code import Statement, assignment, bracketed, joined, quoted
+from .syntax.layout import COLUMNS, source, width
+from .syntax.names import Names
 from .targets import TARGETS, Target
 
 # The first line of every module starts with this.
@@ -36,17 +35,8 @@ def module(
     origin: str = "",
 ) -> str:
     """The text of a standalone module."""
-    for kind, given, known in ("target", [target], TARGETS), ("mode", modes, MODES):
-        for name in given:
-            if name not in known:
-                raise MatcalcError(f"there is no {kind} {name!r}", hint=f"choose from {', '.join(known)}")
     writer = Target.part(TARGETS[target].writer)(functions, TARGETS[target], checks, wrt, symmetric)
-    pieces = [piece for function in functions for piece in writer.definitions(function, modes)]
-    return writer.text(["\n".join(lines([piece])).rstrip() for piece in pieces], origin)
-
-
-def _program(function: Function, mode: str, wrt: Sequence[str] | None, symmetric: str, style: Style) -> Program | None:
-    return calculus.program(planning.cheaper(function), mode, wrt, symmetric, style.differentiated)
+    return writer.text([source(x) for function in functions for x in writer.definitions(function, modes)], origin)
 
 
 def planned(
@@ -55,7 +45,8 @@ def planned(
     """Each of these modes that the function has, with its plan."""
 
     def programs(modes: Iterable[str]) -> list[Program]:
-        return [found for mode in modes if (found := _program(function, mode, wrt, symmetric, style))]
+        found = (calculus.program(planning.cheaper(function), x, wrt, symmetric, style.differentiated) for x in modes)
+        return list(filter(None, found))
 
     for program in programs(mode for mode in MODES if mode in modes):
         products = programs(_ASSEMBLED_FROM[program.mode] if program.derivatives is None else ())
@@ -77,9 +68,6 @@ class ModuleWriter:
     def _export(self, function: Function, suffix: str) -> str:
         self.exported.append(self.public.exact(f"{self.names[function]}_{suffix}") if suffix else self.names[function])
         return self.exported[-1]
-
-    def _program(self, function: Function, mode: str) -> Program | None:
-        return _program(function, mode, self.wrt, self.symmetric, self.target.style)
 
     def definitions(self, function: Function, modes: Sequence[str]) -> Iterator[Statement]:
         plans = list(planned(function, modes, self.wrt, self.symmetric, self.target.style))
@@ -117,23 +105,20 @@ class ModuleWriter:
         imports += [kernels.Import("builtins", name, table[name]) for name in table if name not in self.library.names]
         exported = assignment("__all__", bracketed(joined(map(quoted, sorted(self.exported))), "[]"))
         first_line = f"{mark(origin)}. Do not edit."
-        return (
-            kernels.environment()
-            .get_template(self.target.template)
-            .render(
-                mark=first_line,
-                waived=waived([*functions, *helpers, first_line]),
-                imports=kernels.import_sections(imports),
-                exported="\n".join(lines([exported])),
-                functions=functions,
-                helpers=helpers,
-            )
+        template = kernels.environment().get_template(self.target.template)
+        return template.render(
+            mark=first_line,
+            waived=waived([*functions, *helpers, first_line]),
+            imports=kernels.import_sections(imports),
+            exported=source(exported),
+            functions=functions,
+            helpers=helpers,
         )
 
 
 def mark(origin: str) -> str:
-    source = "".join(c if c.isprintable() and c not in ":=" else "?" for c in origin)
-    return f"{MARK} from {source}" if source else MARK
+    shown = "".join(c if c.isprintable() and c not in ":=" else "?" for c in origin)
+    return f"{MARK} from {shown}" if shown else MARK
 
 
 def waived(pieces: list[str]) -> list[str]:

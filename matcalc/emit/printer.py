@@ -6,26 +6,9 @@ from string import Formatter
 
 from ..planning import Block, Value, Variant, fallback, steps, walk
 from ..planning.steps import CLOSURE, TUPLE, Basic, Elementary, Item, Length
-from .code import (
-    ATOM,
-    CHOICE,
-    PRODUCT,
-    SIGN,
-    SUM,
-    Code,
-    Statement,
-    assignment,
-    binary,
-    call,
-    code,
-    definition,
-    joined,
-    negated,
-    quoted,
-    tupled,
-)
-from .names import Names
-from .spelling import spelling
+from .spelling import literal, spelling
+from .syntax.code import Binding, Code, Statement, assignment, call, code, definition, joined, quoted, tupled
+from .syntax.names import Names
 from .targets import Target
 
 
@@ -109,7 +92,7 @@ class Printer:
             return assignment(tupled(targets, bare=True), text)
         return assignment(self.variables[step], text) if step in self.variables else Statement("", text)
 
-    def text(self, value: Value, block: Block, binding: int = CHOICE) -> Code:
+    def text(self, value: Value, block: Block, binding: int = Binding.CHOICE) -> Code:
         """An expression that binds at least as tightly as this."""
         is_variable = value in self.variables and (value.action is not CLOSURE or value in block.statements)
         return code(self.variables[value]) if is_variable else self._computed(value, block).tighter(binding)
@@ -119,10 +102,8 @@ class Printer:
         match action:
             case steps.Call():
                 return self._call(value, block)
-            case steps.Literal() if value.number is not None and "/" in form:
-                return joined(form.split(" / "), " / ", PRODUCT)
-            case steps.Literal():
-                return code(form, binding=SIGN if form[0] == "-" else ATOM)
+            case steps.Literal(x):
+                return literal(x)
             case Length(name):
                 return code(self.sizes[name])
             case steps.Imported(path):
@@ -134,19 +115,20 @@ class Printer:
                     text = self.text(block.bodies[value].result, block.bodies[value])
                 if text == call(text.parts[0], *params):
                     return code(text.parts[0])
-                return code(f"lambda {', '.join(params)}: ", text, binding=CHOICE)
+                return code(f"lambda {', '.join(params)}: ", text, binding=Binding.CHOICE)
         if value.is_entrywise:
             return self._entrywise(value, block)
-        fields = [self.text(arg, block, CHOICE if i or action is steps.SPAN else ATOM) for i, arg in enumerate(args)]
+        first = Binding.CHOICE if action is steps.SPAN else Binding.ATOM
+        fields = [self.text(arg, block, Binding.CHOICE if i else first) for i, arg in enumerate(args)]
         pieces = (x for text, i, _, _ in Formatter().parse(form) for x in (text, fields[int(i)] if i else "") if x)
-        return code(*pieces, binding=SUM if isinstance(action, steps.SizeFormula) else ATOM)
+        return code(*pieces, binding=Binding.SUM if isinstance(action, steps.SizeFormula) else Binding.ATOM)
 
     def _entrywise(self, value: Value, block: Block) -> Code:
         action, form, args = value.action, spelling(value), [self.text(arg, block) for arg in value.args]
         if action is steps.NEGATE:
-            return negated(*args)
+            return args[0].prefixed("-")
         if isinstance(action, steps.Arithmetic):
-            return binary(args[0], form, args[1])
+            return args[0].binary(form, args[1])
         if isinstance(action, Elementary) and not (value.static and action is Elementary.abs):
             form = f"{'math' if value.static else self.target.namespace}.{form}"
         return call(form, *args)

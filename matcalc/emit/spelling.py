@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from ..algebra import Size
 from ..planning import Value, steps
-from .code import quoted
+from .syntax.code import Binding, Code, code, joined, quoted
 
 OPERATORS: dict[steps.Action, str] = {
     steps.ADD: "+",
@@ -36,7 +36,7 @@ def spelling(step: Value) -> str:
         case steps.Item(index):
             return str(index)
         case steps.Literal(x):
-            return number(x) if isinstance(x, Fraction) else quoted(x) if isinstance(x, str) else repr(x)
+            return str(literal(x))
         case steps.SizeFormula(size):
             return _size(size)
         case steps.Basic.SPAN:
@@ -66,8 +66,11 @@ def _size(size: Size) -> str:
     return text.replace(" / ", " // ")
 
 
-def number(c: Fraction) -> str:
-    if c.denominator == 1 and abs(c) < 10**15:
-        return str(c.numerator)
-    text = repr(float(c))
-    return text if len(text) < 12 or max(abs(c.numerator), c.denominator) > 10**6 else str(c).replace("/", " / ")
+def literal(x: object) -> Code:
+    if not isinstance(x, Fraction):
+        text = quoted(x) if isinstance(x, str) else repr(x)
+    elif x.denominator == 1 and abs(x) < 10**15:
+        text = str(x.numerator)
+    elif len(text := repr(float(x))) >= 12 and x.denominator > 1 and max(abs(x.numerator), x.denominator) <= 10**6:
+        return joined([str(x.numerator), str(x.denominator)], " / ", Binding.PRODUCT)
+    return code(text, binding=Binding.SIGN if text[0] == "-" else Binding.ATOM)

@@ -26,7 +26,7 @@ class Target:
 
 def _framework(name: str) -> Target:
     kernels = name, "traced", "portable"
-    classes = {"printer": "frameworks:FrameworkPrinter", "writer": "frameworks:FrameworkWriter"}
+    classes = {"printer": "backends.frameworks:FrameworkPrinter", "writer": "backends.frameworks:FrameworkWriter"}
     return Target(name, "xp", kernels, f"modules/{name}.py.jinja", Style(differentiated=True), **classes)
 
 
@@ -47,7 +47,7 @@ TARGETS = {
         Style(fused=True),
         sparse_namespace="cpsparse",
         library="cupy_library:CupyLibrary",
-        printer="cupy_printer:CupyPrinter",
+        printer="backends.cupy:CupyPrinter",
     ),
     "torch": _framework("torch"),
     "jax": _framework("jax"),

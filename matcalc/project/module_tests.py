@@ -7,8 +7,8 @@ from typing import Any
 from .. import calculus
 from ..algebra import Function
 from ..emit import kernels
-from ..emit.code import quoted
-from ..emit.names import Names
+from ..emit.syntax.code import quoted
+from ..emit.syntax.names import Names
 from ..errors import MatcalcError
 from ..job import Job
 

@@ -17,7 +17,7 @@ from numpy.linalg import LinAlgError
 from test_cupy_derivatives import assert_same
 from test_cupy_library import CUPY, IN_CUDA, NUMPY
 
-from matcalc.emit.cupy_printer import Chain
+from matcalc.emit.backends.cupy import Chain
 from matcalc.planning.steps import INPUT, Elementary, Special, Value
 
 NATIVE = {function.name: function for function in Elementary if function is not Elementary.pow}

@@ -11,8 +11,8 @@ import sample_programs
 from generated_modules import assert_lint_free, build, formula, run, text
 
 from matcalc import emit
-from matcalc.emit.code import Statement, definition
-from matcalc.emit.layout import docstring, lines
+from matcalc.emit.syntax import layout
+from matcalc.emit.syntax.code import Statement, definition
 
 K = np.array([[4.0, 2.0], [2.0, 5.0]])
 
@@ -58,8 +58,8 @@ def test_own_function_keeps_a_derived_name():
     "words", ['"""; raise SystemExit; """', "a \\N{x} \\", 'ends in "', "bell \a and \u202e", "語" * 200]
 )
 def test_docstrings_stay_text(words):
-    body = lines([definition("f", [], [Statement(docstring([words]))])])
-    (statement,) = ast.parse("\n".join(body)).body[0].body
+    body = layout.source(definition("f", [], [Statement(layout.docstring([words]))]))
+    (statement,) = ast.parse(body).body[0].body
     assert "".join(statement.value.value.split()) == "".join(words.split())
 
 

@@ -2,28 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from fractions import Fraction
 
 from ...planning import steps
-from ..code import (
-    ATOM,
-    CHOICE,
-    PRODUCT,
-    SIGN,
-    Code,
-    Statement,
-    assignment,
-    binary,
-    bracketed,
-    call,
-    code,
-    definition,
-    joined,
-    quoted,
-    tupled,
-)
-from ..names import Names
-from ..spelling import number
+from ..spelling import literal
+from ..syntax.code import Binding, Code, Statement, assignment, bracketed, call, code, definition, joined, tupled
+from ..syntax.names import Names
 from .expressions import Expr, Form, lift, np, python, walk
 
 # An expression is built up from values that are read once, until it has about this many characters.
@@ -144,8 +127,8 @@ class Body:
                     yield Statement(code(f"{name}[{joined(map(self._text, index.args))}]", operator), self._text(part))
             case Form.RECURRENCE:
                 (A, C, counts), k = map(self._text, x.args), Names(self._names.taken).numbered("k")
-                yield assignment(name, code(C.tighter(ATOM), ".copy()"))
-                step = Statement(f"{name}[{k}] += ", binary(A, "@", code(f"{name}[{k} {x.detail} 1]")))
+                yield assignment(name, code(C.tighter(Binding.ATOM), ".copy()"))
+                step = Statement(f"{name}[{k}] += ", A.binary("@", code(f"{name}[{k} {x.detail} 1]")))
                 yield Statement(f"for {k} in ", counts, (step,))
             case _:
                 yield assignment(name, self._written(x))
@@ -157,21 +140,23 @@ class Body:
         args = [self._text(arg) for arg in x.args]
         match x.form:
             case Form.LITERAL:
-                return _literal(x.detail)
+                return literal(x.detail)
             case Form.PREFIX:
-                return code(x.detail, args[0].tighter(SIGN + 1), binding=SIGN)
+                return args[0].prefixed(x.detail)
             case Form.BINARY:
                 # Few readers know that * and @ bind alike.
                 inner = x.args[0].detail if x.args[0].form is Form.BINARY else ""
                 is_mixed = (x.detail, inner) in (("@", "*"), ("@", "/"), ("*", "@"))
-                return binary(args[0].tighter(ATOM if is_mixed else CHOICE), x.detail, args[1])
+                return (bracketed(args[0]) if is_mixed and x.args[0] not in self._variables else args[0]).binary(
+                    x.detail, args[1]
+                )
             case Form.ATTRIBUTE:
-                return code(args[0].tighter(ATOM), f".{x.detail}")
+                return code(args[0].tighter(Binding.ATOM), f".{x.detail}")
             case Form.CALL:
                 keywords = [""] * (len(args) - len(x.detail)) + [f"{keyword}=" for keyword in x.detail]
                 return call(*map(code, keywords, args))
             case Form.SUBSCRIPT:
-                return code(args[0].tighter(ATOM), f"[{joined(args[1:])}]")
+                return code(args[0].tighter(Binding.ATOM), f"[{joined(args[1:])}]")
             case Form.SLICE:
                 bounds = ["" if bound is lift(None) else str(text) for bound, text in zip(x.args, args)]
                 return code(":".join(bounds if bounds[2] else bounds[:2]))
@@ -185,9 +170,3 @@ class Body:
             case Form.AFTER:
                 return args[0]
         return args[-1]
-
-
-def _literal(x: object) -> Code:
-    text = number(x) if isinstance(x, Fraction) else quoted(x) if isinstance(x, str) else repr(x)
-    is_number = not isinstance(x, str)
-    return code(text, binding=PRODUCT if is_number and "/" in text else SIGN if text[0] == "-" else ATOM)

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from ...algebra import Param, Program
 from ...planning import Variant, steps
-from ..code import Statement, assignment, definition, tupled
 from ..functions import declaration, purpose
-from ..layout import docstring
-from ..names import Names
+from ..syntax.code import Statement, assignment, definition, tupled
+from ..syntax.layout import docstring
+from ..syntax.names import Names
 from .body import Body
 from .expressions import Expr, Form, items, lift, make, np, sparse, variable, walk
 from .translation import Translator

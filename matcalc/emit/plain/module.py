@@ -8,9 +8,9 @@ from ... import calculus, planning
 from ...algebra import Function
 from ...errors import MatcalcError
 from ..functions import gradient_alone
-from ..layout import COLUMNS, lines
 from ..modules import mark, planned, waived
-from ..names import Names
+from ..syntax.layout import COLUMNS, source
+from ..syntax.names import Names
 from .expressions import Expr, np
 from .functions import PlainFunction
 
@@ -58,7 +58,7 @@ def module(
             params = [Names([x.name]).exact(argument.detail) for argument in x.arguments]
             definitions.append(gradient_alone(alone, x.name, params, x.program))
         definitions.append(both)
-    texts = ["\n".join(lines([definition])).rstrip() for definition in definitions]
+    texts = list(map(source, definitions))
     header = [f"{mark(origin)}, with --plain."]
     header += [f"# ruff: noqa: {', '.join(codes)}"] if (codes := waived([*header, *texts])) else []
     header += [f"# {line}" for note in dict.fromkeys(notes) for line in textwrap.wrap(note, COLUMNS - 2)]

@@ -1,17 +1,17 @@
 """PyTorch and JAX: each function becomes an operation that carries its derived rules."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 
-from ..algebra import Function
-from ..errors import MatcalcError
-from ..planning import Block, Value
-from ..planning.steps import DTYPE, Elementary, Flip
-from .arguments import Signature
-from .code import Code, Statement, assignment, call, code, quoted, tupled
-from .modules import ModuleWriter
-from .names import Names
-from .printer import Printer
+from ...algebra import Function
+from ...calculus import active_params
+from ...errors import MatcalcError
+from ...planning import Block, Value
+from ...planning.steps import DTYPE, Elementary, Flip
+from ..arguments import Signature
+from ..modules import ModuleWriter
+from ..printer import Printer
+from ..syntax.code import Code, Statement, assignment, call, code, definition, quoted, tupled
+from ..syntax.names import Names
 
 _RULES = ("vjp", "jvp")
 _PROJECTIONS = {"symmetric": "_sym", "spd": "_sym", "orthonormal": "_orthonormalized"}
@@ -40,11 +40,6 @@ def _spoiling(statement: Statement, ranks: Code) -> Statement:
 
 
 class FrameworkWriter(ModuleWriter):
-    @cached_property
-    def planned(self) -> set[str]:
-        """`def` and the name, for the functions that run a plan."""
-        return set()
-
     def definitions(self, function: Function, modes: Sequence[str]) -> Iterator[Statement]:
         self._refuse_sparse(function)
         name, own = self.names[function], self.own
@@ -58,34 +53,27 @@ class FrameworkWriter(ModuleWriter):
         self.own = own
         if pieces and function.params and not self.checks:
             pieces[-1] = self._projecting(pieces[-1], signature)
-        if "grad" in modes and (program := self._program(function, "grad")):
-            ranks = tupled(str(param.symbol.rank) for param in program.active)
+        active = active_params(function, self.wrt)
+        if "grad" in modes:
+            ranks = tupled(str(param.symbol.rank) for param in active)
             pieces = [_spoiling(x, ranks) if f"def {name}_value_and_grad" in str(x.lead) else x for x in pieces]
         if "value" in modes and function.params:
-            lead, params, (documentation, *steps) = pieces[0]
-            found = [rule if rule in self.exported else "None" for rule in rules.values()]
-            operation = Statement(lead, params, (documentation, self._application(signature, [plain, *found])))
-            pieces[:1] = operation, Statement(f"def {plain}", params, tuple(steps))
-        # The helper for the arguments comes last, and a function that only passes its work on has two statements.
-        for piece in pieces[:-1] if function.params else pieces:
-            if len(piece.body) > 2 or not function.params or piece.lead == f"def {plain}":
-                self.planned.add(str(piece.lead))
-        yield from pieces
+            value, found = pieces[0], [rule if rule in self.exported else "None" for rule in rules.values()]
+            names, args = tupled(quoted(param.name) for param in function.params), tupled(signature.params)
+            positions = code("active=", tupled(str(function.params.index(param)) for param in active))
+            operation = Statement("return ", call("_operation", plain, *found, names, args, positions))
+            pieces[0] = definition(plain, signature.params, value.body[1:])
+            pieces.insert(0, value._replace(body=(value.body[0], operation)))
+        for piece in pieces:
+            # The helper for the arguments comes last, and a function that only passes its work on has two statements.
+            runs_plan = piece is not pieces[-1] and (len(piece.body) > 2 or piece.lead == f"def {plain}")
+            yield piece._replace(decorator="_guarded") if runs_plan or not function.params else piece
 
     def _refuse_sparse(self, function: Function) -> None:
         for param in function.params:
             if param.kind == "sparse":
-                raise MatcalcError(
-                    f"the {self.target.name} target has no sparse arguments, and {param.name} is sparse",
-                    function.place,
-                    "declare it as a matrix, or use the numpy or cupy target",
-                )
-
-    def _application(self, signature: Signature, functions: list[str]) -> Statement:
-        params, program = signature.function.params, self._program(signature.function, "vjp")
-        names, args = tupled(quoted(param.name) for param in params), tupled(signature.params)
-        active = tupled(str(params.index(param)) for param in (program.active if program else ()))
-        return Statement("return ", call("_operation", *functions, names, args, code("active=", active)))
+                message = f"the {self.target.name} target has no sparse arguments, and {param.name} is sparse"
+                raise MatcalcError(message, function.place, "declare it as a matrix, or use the numpy or cupy target")
 
     def _projecting(self, helper: Statement, signature: Signature) -> Statement:
         """The checks also project their arguments. That must stay when they are left out."""
@@ -93,7 +81,3 @@ class FrameworkWriter(ModuleWriter):
         found = {x: _PROJECTIONS[param.kind] for param, x in pairs if param.kind in _PROJECTIONS}
         steps = [assignment(x, call(f, x)) for x, f in found.items() if f != "_sym" or self.symmetric == "full"]
         return helper._replace(body=(*helper.body[:-1], *steps, helper.body[-1]))
-
-    def text(self, functions: list[str], origin: str) -> str:
-        guarded = ["@_guarded\n" * (text.partition("(")[0] in self.planned) + text for text in functions]
-        return super().text(guarded, origin)

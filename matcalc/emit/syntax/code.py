@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import NamedTuple
 
 # How tightly an expression binds.
-CHOICE, COMPARISON, EITHER, BOTH, SUM, PRODUCT, SIGN, POWER, ATOM = range(9)
-_BINDINGS = {"|": EITHER, "&": BOTH, "+": SUM, "-": SUM, "*": PRODUCT, "/": PRODUCT, "//": PRODUCT, "@": PRODUCT}
+Binding = IntEnum("Binding", ["CHOICE", "COMPARISON", "OR", "AND", "SUM", "PRODUCT", "SIGN", "POWER", "ATOM"])
+_OPERATORS = {**dict.fromkeys("+-", Binding.SUM), **dict.fromkeys(["*", "/", "//", "@"], Binding.PRODUCT)}
+_OPERATORS |= {"|": Binding.OR, "&": Binding.AND}
 
 
 class Joint(str):
@@ -28,7 +30,7 @@ class Bracket(NamedTuple):
 @dataclass(frozen=True)
 class Code:
     parts: tuple[str | Bracket, ...]
-    binding: int = ATOM
+    binding: int = Binding.ATOM
 
     def __str__(self) -> str:
         return "".join(map(str, self.parts))
@@ -37,33 +39,31 @@ class Code:
         """The same expression, in parentheses unless it binds this tightly."""
         return self if self.binding >= binding else bracketed(self)
 
+    def prefixed(self, operator: str) -> "Code":
+        return code(operator, self.tighter(Binding.POWER), binding=Binding.SIGN)
+
+    def binary(self, operator: str, right: "Code") -> "Code":
+        if operator == "**":
+            sides = self.tighter(Binding.ATOM), right.tighter(Binding.ATOM)
+            is_simple = all(x.replace(".", "").isalnum() or x.isidentifier() for x in map(str, sides))
+            return code(sides[0], "**" if is_simple else " ** ", sides[1], binding=Binding.POWER)
+        binding = _OPERATORS.get(operator, Binding.COMPARISON)
+        return joined([self.tighter(binding), right.tighter(binding + 1)], f" {operator} ", binding)
+
 
 Piece = str | Bracket | Code
 
 
-def code(*pieces: Piece, binding: int = ATOM) -> Code:
+def code(*pieces: Piece, binding: int = Binding.ATOM) -> Code:
     return Code(tuple(x for piece in pieces for x in (piece.parts if isinstance(piece, Code) else [piece])), binding)
 
 
-def joined(pieces: Iterable[Piece], joint: str = ", ", binding: int = CHOICE) -> Code:
+def joined(pieces: Iterable[Piece], joint: str = ", ", binding: int = Binding.CHOICE) -> Code:
     return code(*[x for piece in pieces for x in (Joint(joint), piece)][1:], binding=binding)
 
 
 def bracketed(piece: Piece, pair: str = "()") -> Code:
     return code(Bracket(pair, code(piece)))
-
-
-def negated(x: Code) -> Code:
-    return code("-", x.tighter(POWER), binding=SIGN)
-
-
-def binary(left: Code, operator: str, right: Code) -> Code:
-    if operator == "**":
-        sides = left.tighter(ATOM), right.tighter(ATOM)
-        is_simple = all(x.replace(".", "").isalnum() or x.isidentifier() for x in map(str, sides))
-        return code(sides[0], "**" if is_simple else " ** ", sides[1], binding=POWER)
-    binding = _BINDINGS.get(operator, COMPARISON)
-    return joined([left.tighter(binding), right.tighter(binding + 1)], f" {operator} ", binding)
 
 
 def call(function: Piece, *args: Piece) -> Code:
@@ -87,6 +87,7 @@ class Statement(NamedTuple):
     lead: Piece
     value: Piece = ""
     body: tuple["Statement", ...] = ()
+    decorator: str = ""
 
     @property
     def is_def(self) -> bool:

@@ -16,7 +16,13 @@ def width(line: str) -> int:
     return len(line) if line.isascii() else sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in line)
 
 
-def lines(statements: Sequence[Statement], indent: str = "") -> list[str]:
+def source(statement: Statement) -> str:
+    """A top-level statement's text."""
+    decorators = [f"@{statement.decorator}"] * bool(statement.decorator)
+    return "\n".join([*decorators, *_lines([statement], "")]).rstrip()
+
+
+def _lines(statements: Sequence[Statement], indent: str) -> list[str]:
     found: list[str] = []
     for statement in statements:
         if statement.is_def and found and found[-1]:
@@ -27,7 +33,7 @@ def lines(statements: Sequence[Statement], indent: str = "") -> list[str]:
             found += _statement(statement, indent)
         if statement.body:
             found += [""] * (statement.is_def and statement.body[0].is_def)
-            found += lines(statement.body, indent + _INDENT) + [""] * statement.is_def
+            found += _lines(statement.body, indent + _INDENT) + [""] * statement.is_def
     return found
 
 
@@ -90,10 +96,10 @@ def merged(bodies: Sequence[Sequence[Statement]], conditions: Sequence[Code]) ->
     while arms and not arms[-1]:
         arms.pop()
     if len(arms) == 2 == len(bodies) and all(len(arm) == 1 and not arm[0].body for arm in arms):
-        (lead, first, _), (other_lead, second, _) = arms[0][0], arms[1][0]
-        choice = code(first, Joint(" if "), conditions[0], Joint(" else "), second)
-        if lead == other_lead and isinstance(lead, Code) and _fits(code(lead, choice), _INDENT):
-            return [*bodies[0][:start], Statement(lead, choice), *bodies[0][start + 1 :]]
+        (first,), (second,) = arms
+        choice = code(first.value, Joint(" if "), conditions[0], Joint(" else "), second.value)
+        if first.lead == second.lead and isinstance(first.lead, Code) and _fits(code(first.lead, choice), _INDENT):
+            return [*bodies[0][:start], Statement(first.lead, choice), *bodies[0][start + 1 :]]
     heads = [*(("elif " if i else "if ", condition) for i, condition in enumerate(conditions)), ("else", code())]
     branches = [Statement(*head, arm or (Statement("pass"),)) for head, arm in zip(heads, arms)]
     return [*bodies[0][:start], *branches, *bodies[0][len(bodies[0]) - end :]]

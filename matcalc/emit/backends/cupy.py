@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
-from ..planning import Block, Value, walk
-from ..planning.steps import NEGATE, POWER, TUPLE, Action, Elementary, Special
-from .code import Code, Statement, call, quoted
-from .printer import Printer
-from .spelling import OPERATORS, spelling
+from ...planning import Block, Value, walk
+from ...planning.steps import NEGATE, POWER, TUPLE, Action, Elementary, Special
+from ..printer import Printer
+from ..spelling import OPERATORS, spelling
+from ..syntax.code import Code, Statement, call, quoted
 
 # The functions that CUDA or `_DEVICE_FUNCTIONS` knows by another name. The others lose their leading underscore.
 _FUNCTIONS: dict[Action, str] = {

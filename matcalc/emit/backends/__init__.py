@@ -1,0 +1,1 @@
+"""What a target writes differently from NumPy: subclasses of `Printer` and `ModuleWriter`, which its record names."""
