@@ -139,4 +139,5 @@ class Printer:
         if value in block.reused:
             buffer = self.text(block.reused[value], block)
             parts.append(code("out=", buffer) if value.calls("_blockwise") else code("overwrite=True"))
-        return call(value.kernel, *parts)
+        is_common = isinstance(value.action, steps.Call) and value.action.is_common
+        return call(f"{self.target.namespace}." * is_common + value.kernel, *parts)

@@ -127,6 +127,11 @@ class Call:
     kernel: str
     keywords: tuple[str, ...] = ()
 
+    @property
+    def is_common(self) -> bool:
+        """A name with no underscore is a function that every array library has, so no target defines it."""
+        return not self.kernel.startswith("_")
+
 
 @dataclass(frozen=True)
 class Item:

@@ -7,7 +7,7 @@ from .. import algebra as al
 from ..algebra import Node, Param
 from ..calculus import Formulas, resolve
 from ..errors import MatcalcError
-from ..language import library
+from ..language import FUNCTIONS, library
 from .code import expression, name_of
 from .expand import expand
 from .sheet import Sheet
@@ -19,6 +19,7 @@ _CALLED = "sum tr outer kron einsum diag tril triu sym eye ones zeros concat blo
 def module(formulas: Sequence[Formulas], sources: Mapping[str, str]) -> str:
     """A scalar function's gradient is `f_grad`. Any other's adjoint is `f_adjoint`, which also takes cotangents."""
     reserved = {*_CALLED.split(), *library().names()}
+    reserved |= {operation.notation.name for operation in al.OPERATIONS} & FUNCTIONS.keys()
     functions, called = [], set[str]()
     for each in (each for each in formulas if each.active):
         try:

@@ -23,7 +23,9 @@ def declared_for(target):
     has = {"": True, "sparse": not style.differentiated} | vars(style)
     # CuPy's printer writes entry-wise work as CUDA source.
     in_cuda = {"_blockwise", "_sigmoid", "_polygamma"} if target == "cupy" else set()
-    return {name: kernel for name, kernel in KERNELS.items() if has[kernel.needs] and name not in in_cuda}
+    return {
+        name: kernel for name, kernel in KERNELS.items() if has[kernel.needs] and name not in in_cuda and name[0] == "_"
+    }
 
 
 def signature_in(target, name):

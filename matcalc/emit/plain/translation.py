@@ -194,6 +194,8 @@ class Translator:
                 return slice(*map(self.loose, step.args)) if step.args else ALL
             case steps.Item(index):
                 return self.loose(step.args[0])[index]
+            case steps.Call(function) as call if call.is_common:
+                return getattr(np, function)(*map(self.exact, step.args))
             case steps.Call(kernel):
                 options = {key: self.exact(option) for key, option in step.options.items()}
                 return self._spelt(step, kernel, map(self.exact, step.operands), options)
