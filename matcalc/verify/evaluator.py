@@ -140,6 +140,8 @@ class Evaluator:
                 return np.broadcast_to(
                     x[0].reshape([n if axis in node.kept else 1 for axis, n in enumerate(shape)]), shape
                 )
+            case al.Cumsum():
+                return np.cumsum(x[0], node.axis)
             case al.Concat():
                 return np.concatenate(x, axis=node.axis)
             case al.Promise():

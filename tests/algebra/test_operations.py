@@ -33,6 +33,7 @@ SAMPLES = [
     al.reshape(T, shape_of(M * N, N)),
     al.concat([X, A], 0),
     al.broadcast(al.reshape(X, shape_of(M, 1, N)), T.shape),
+    al.Cumsum.of(T, 1),
     al.einsum("ijk,j->ki", T, x),
     *(al.trace(A), al.diag(x), al.diagpart(A), al.tri(X, 1, Fraction(1, 2), 0), al.kron(X, A)),
     *(al.apply("tanh", X), al.softmax(X), al.logsumexp(X), al.norm(X), al.direction(X)),

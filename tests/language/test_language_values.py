@@ -30,6 +30,7 @@ t / s / s | x[0] | x[-1] | x[1:] | x[:-1] | x[::2] | x[1::2] | x[::-1] | x[-2::-
 x[:k] | x[-k:] | x[n - 2] | x[k:n] | x[:n // 2] | x[2:2] | x.T[1] | x.T[1:] @ y[1:] | A[0] | A[:, -1] | A[1, 2]
 A[:2, 1:] | A[:n] | A[..., 0] | A[0] @ B | A[:, 0] @ A[:, 1] | T[0] | T[:, 1] | T[1, 2, 0] | T[1:, ::2, -1] | T[..., 0]
 T[1, :, 1] | v[::-2] | sum(A) | sum(A, axis=0) | sum(A, 1) | sum(A, axis=-1, keepdims=True) | sum(T, axis=1)
+cumsum(x) | cumsum(x.T, axis=0) | cumsum(A) | cumsum(A, axis=0) | cumsum(A, 1) | cumsum(T, axis=-2) | cumsum(t)
 sum(T, axis=(0, 2)) | sum(T) | sum(x.T, axis=0) | sum(t) | mean(A) | mean(T, axis=-1) | mean(A, axis=0)
 A - mean(A, axis=1, keepdims=True) | softmax(x) | softmax(A) | softmax(A, axis=0) | softmax(A, axis=1)
 softmax(T, axis=0) | softmax(T, axis=1) | softmax(T) | logsumexp(x) | logsumexp(A) | logsumexp(A, axis=0)

@@ -1,6 +1,6 @@
-"""Linear maps of matrices: traces, diagonals, triangles and Kronecker products."""
+"""Linear maps: traces, diagonals, triangles, running sums and Kronecker products."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 
 from ..node import Fresh, Indices, Node, Notation, Summand
@@ -8,10 +8,24 @@ from ..properties import ORTHONORMAL, SIGNS, TRIANGLES
 from ..rewriting import normalized
 from ..sizes import SCALAR, UNIT
 from ..structure import from_spectrum, mirrors, operands_mirror, shared, sparse_together
-from .arithmetic import Number, add, column, combine, halves, matmul, mul, scale, scaled, split, terms_of, transpose
-from .constants import Eye, eye, zeros
+from .arithmetic import (
+    Number,
+    add,
+    column,
+    combine,
+    halves,
+    matmul,
+    mul,
+    ones,
+    scale,
+    scaled,
+    split,
+    terms_of,
+    transpose,
+)
+from .constants import Eye, eye, select, zeros
 from .families import Linear, Picking, Product, Summing
-from .tensors import einsum, inner, reshape
+from .tensors import einsum, inner, reshape, taken
 
 HALF = Fraction(1, 2)
 
@@ -122,6 +136,36 @@ class Tri(Linear):
 
     def adjoint(self, at: int, g: Node) -> Node:
         return self.rebuilt([g])
+
+
+class Cumsum(Summing):
+    """Running sums along an axis of a column, a matrix or a tensor."""
+
+    axis: int
+
+    notation = Notation("cumsum", note="cumsum gives the running sums")
+    reason = "an entry is part of every later running sum"
+
+    @staticmethod
+    def of(x: Node, axis: int) -> Node:
+        return normalized(Cumsum((x,), x.shape, axis))
+
+    @property
+    def keywords(self) -> Mapping[str, int]:
+        return {"axis": self.axis} if self.rank > 1 else {}
+
+    def structure(self) -> Iterable[str]:
+        return shared(self.args, SIGNS)
+
+    def adjoint(self, at: int, g: Node) -> Node:
+        n = self.shape[self.axis]
+        backward = select(n, n, n - 1, -1)
+        return taken(self.rebuilt([taken(g, backward, self.axis)]), backward, self.axis)
+
+    def entry(self, at: Indices, fresh: Fresh) -> Sequence[Summand]:
+        n, axis = self.shape[self.axis], self.axis
+        k, earlier = fresh(n), tri(ones((n, n)), 1, 1, 0)
+        return [Summand([(earlier, (at[axis], *k)), (self.args[0], (*at[:axis], *k, *at[axis + 1 :]))], k)]
 
 
 class Kron(Product):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from ... import algebra
 from ...algebra import Check, Node, Size
 from ..sizing import count
-from ..values import Operand, Run, ShapeError, Value
+from ..values import Operand, Run, ShapeError, Value, like
 from . import joining, operators, reductions
 from .operators import entrywise, is_scalar, reshaped
 
@@ -109,6 +109,13 @@ def _quotient(entries: Size, divisor: Size) -> Size:
     return quotient
 
 
+def _cumsum(run: Run, x: Operand, axis: Operand | None = None) -> Node:
+    """The running sums along an axis, or of all entries, row by row."""
+    if axis is None or axis.value is None:
+        return algebra.Cumsum.of(reshaped(x.array, [count(x.node.axes)]), 0)
+    return like(x.node, algebra.Cumsum.of(x.array, reductions.axis_of(axis, x.node.rank)))
+
+
 def _min(run: Run, m: Operand, n: Operand) -> Node:
     """The smaller of two sizes."""
     return algebra.size(run.sizing.resolve(m.size.minimum(n.size)))
@@ -143,6 +150,7 @@ def _norm2(run: Run, x: Operand) -> Node:
 PUBLIC: dict[str, Intrinsic] = {
     "sum": reductions.total,
     "mean": reductions.mean,
+    "cumsum": _cumsum,
     "tr": _trace,
     "trace": _trace,
     "dot": _dot,

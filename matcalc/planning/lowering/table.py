@@ -137,6 +137,7 @@ LOWERINGS: dict[type[Node], Lowering] = {
     CholeskyFactor: lambda p, node: solver_for(p, node.args[0]).factor,
     al.Kron: _kron,
     al.Broadcast: tensors.broadcast,
+    al.Cumsum: by_kernel("cumsum", lambda x, axis: flops(1, x), axis=lambda node: node.axis - node.rank),
     al.Einsum: tensors.einsum,
     al.Reshape: _reshape,
     al.Concat: _concat,

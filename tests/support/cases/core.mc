@@ -19,6 +19,9 @@ def tensor_statistics(T: tensor[p, q, r], w: vector[q]):
     centred = permute(T, (0, 2, 1)) - w
     return mean(centred**2, axis=0), sum(centred, axis=-1)
 
+def running_sums(x: vector[q], T: tensor[p, q, r], Y: matrix[p, r]):
+    return sum(cumsum(x)**2) + sum(tanh(cumsum(T, axis=1)) * (Y[:, None] - x[:, None]))
+
 def resolvent(A: matrix[n, n], z: positive):
     return inv(A + z * I)
 
