@@ -26,6 +26,7 @@ test: $(VENV)/with-test
 lint: $(VENV)/with-lint
 	$(RUN) -m ruff check .
 	$(RUN) -m mypy
+	$(VENV)/bin/lint-imports --no-cache
 
 # Choose suites and options with `make bench BENCH_ARGS="--quick peers"`.
 bench: $(VENV)/with-bench

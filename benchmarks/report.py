@@ -42,7 +42,9 @@ def write(suite: str, table: Table) -> None:
     for name, result in results.items():
         suites_on.setdefault(result["machine"], []).append(f"`{name}`")
     machines = "\n".join(f"- {', '.join(names)}: {where}." for where, names in suites_on.items())
-    page = with_section(with_section(PAGE.read_text("utf-8"), suite, table.markdown(targets=False)), "machine", machines)
+    page = with_section(
+        with_section(PAGE.read_text("utf-8"), suite, table.markdown(targets=False)), "machine", machines
+    )
     if suite == "peers":
         _replace(CHART, chart(table))
     _replace(RESULTS, json.dumps(results, indent=1) + "\n")

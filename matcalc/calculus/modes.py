@@ -178,7 +178,7 @@ class _Calculus:
         guards = [*d.guards, *uses.reverse_guards(found[len(self.tangents) :])]
         gradients = self.projected(found[: len(self.tangents)])
         if masks and self.second:
-            gradients = without_kinks(with_limits(gradients, self.moving, masks))
+            gradients = without_kinks(with_limits(gradients, self.moving, masks, d))
         return [x for x in cotangents if isinstance(x, al.Symbol)], gradients, guards
 
     def _along_seeds(self, nodes: Sequence[Node], order: int = 1) -> Derivatives:

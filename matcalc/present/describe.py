@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 
 from ..algebra import Assignment, Call, Det, Function, Inv, LogAbsDet, LogDet, Node, Param, postorder
 from ..calculus import Formulas, resolve
-from .equations import Equation, defined
+from .equations import defined
 from .layout import Layout, shape_tree
 from .sheet import Sheet
 from .tidy import Fold
-from .typeset.document import Block, Paragraph
+from .typeset.document import Block, Equation, Paragraph
 from .typeset.notation import Name, Sentence, Tree, applied, joined
 
 STRUCTURES = {

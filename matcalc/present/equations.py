@@ -1,7 +1,7 @@
 """Formulas and the definitions of their helper names, as lines of mathematics."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 
 from .. import algebra as al
@@ -13,22 +13,11 @@ from .sheet import Definition, Sheet
 from .terms import entry_of
 from .tidy import chain, sum_of, transposed
 from .typeset import plain
+from .typeset.document import Equation
 from .typeset.notation import Fence, Name, Number, Ratio, Script, Sentence, Sign, Tree, joined, row, subscripted
 
 _SUMMARY_LINES = 8
 _SUMMARY_WIDTH = 100
-
-
-@dataclass(frozen=True)
-class Equation:
-    """One line. With no left side it continues the line above."""
-
-    left: Tree | None
-    right: Tree
-    reason: Sentence = ()
-
-    def text(self, ascii: bool = False) -> str:
-        return plain.write(row(self.left or row(), Sign("="), self.right), ascii).strip()
 
 
 def defined(definition: Definition, layout: Layout) -> Equation:

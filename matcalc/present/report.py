@@ -8,10 +8,10 @@ from ..algebra import cotangent_of, tangent_of
 from ..calculus import Formulas
 from . import describe, source
 from .display import Printable
-from .equations import Equation, defined, solved_directly
+from .equations import defined, solved_directly
 from .layout import Layout
 from .typeset import plain
-from .typeset.document import Block, Equations, Heading, Paragraph, as_latex, as_one_formula, equation_as_json
+from .typeset.document import Block, Equation, Equations, Heading, Paragraph, as_latex, as_one_formula, equation_as_json
 from .typeset.notation import Sentence
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from .. import algebra as al
 from ..algebra import Node
 from ..present import describe
-from ..present.equations import Equation, defined
+from ..present.equations import defined
 from ..present.layout import Layout
 from ..present.sheet import Sheet
 from ..present.tidy import Fold
-from ..present.typeset.document import Block, Equations, Heading, Paragraph
+from ..present.typeset.document import Block, Equation, Equations, Heading, Paragraph
 from ..present.typeset.notation import Sentence, Tree
 from .indices import Indices, Sum
 

@@ -5,21 +5,20 @@ from fractions import Fraction
 
 from ... import algebra as al
 from ...algebra import Node
-from ..derivation import differential
 from . import radii
 from .dropped import Masks, Zeros
 
 _MOST_PARTS = 200
 
 
-def with_limits(gradients: Iterable[Node], moving: Collection[Node], masks: Masks) -> list[Node]:
+def with_limits(gradients: Iterable[Node], moving: Collection[Node], masks: Masks, d: al.Differentiator) -> list[Node]:
     """Each quotient with more operands: one over the distance, where the quotient is a limit, and its value."""
 
     def change(_: Node, node: Node) -> Node:
         if not isinstance(node, radii.Quotient):
             return node
         cotangent, r = node.args
-        is_limit, limit = _Local(r, moving).limit(cotangent)
+        is_limit, limit = _Local(r, moving).limit(cotangent, d)
         inverse = al.apply("reciprocal", r)
         inverse = masks.distance(r.args[0], inverse) if isinstance(r, al.Mul) else inverse
         plain = al.mul(al.sub(al.ONE, is_limit), cotangent, inverse)
@@ -42,10 +41,10 @@ class _Local:
         self.free: list[Node] = []  # the symbols for what moves apart from the distance
         self.parts = 0
 
-    def limit(self, cotangent: Node) -> tuple[Node, Node]:
+    def limit(self, cotangent: Node, d: al.Differentiator) -> tuple[Node, Node]:
         """A mask of the entries where the quotient is its limit, and that limit."""
         entry = self._entry(cotangent, lambda x: x)
-        (slope,) = differential([entry], {self.t: al.ONE})
+        slope = d.slope(entry, self.t)
         if any(al.is_applied(x, "keep") for x in al.postorder([entry])):
             slope = al.apply("keep", al.substitute([entry], {self.t: al.number(Fraction(9, 7))})[0], slope)
         size = _magnitude(entry)

@@ -5,10 +5,21 @@ import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..equations import Equation
 from . import latex, mathml, plain
 from .letters import columns, printable
 from .notation import Sentence, Sign, Tree, row, split_before, unfenced
+
+
+@dataclass(frozen=True)
+class Equation:
+    """One line. With no left side it continues the line above."""
+
+    left: Tree | None
+    right: Tree
+    reason: Sentence = ()
+
+    def text(self, ascii: bool = False) -> str:
+        return plain.write(row(self.left or row(), Sign("="), self.right), ascii).strip()
 
 
 @dataclass(frozen=True)
