@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from .. import planning
-from ..algebra import Function, Param, Program, postorder
+from ..algebra import Function, Program, postorder
 from ..calculus import MODES
 from ..planning import Value, Variant
 from ..planning.steps import Length
-from ..present import summary
+from ..present import declared_type, summary
 from .arguments import Signature
 from .printer import Printer
 from .syntax.code import Statement, assignment, call, code, definition, joined, quoted, tupled
@@ -28,14 +28,8 @@ _PURPOSES = {
 }
 
 
-def _declared(param: Param) -> str:
-    sizes = ", ".join(map(str, param.symbol.axes))
-    kind = f"{param.kind}[{sizes}]" if sizes else param.kind
-    return f"{param.name}: " + (f"const[{kind}]" if param.const else kind)
-
-
 def declaration(function: Function) -> str:
-    return str(call(function.name, *map(_declared, function.params)))
+    return str(call(function.name, *(f"{param.name}: {declared_type(param)}" for param in function.params)))
 
 
 def purpose(program: Program) -> str:

@@ -34,15 +34,12 @@ class Printer:
             values += [same[0] for _, same in sorted(self.items.get(step, {}).items())]
             values += [step] * (step in read and not step.arity and not isinstance(step.action, Length))
         for value in sorted(values, key=lambda value: -value.name_priority):
-            self._name(value)
+            if value not in self.variables:
+                borrowed = value.named_after and self.variables.get(value.named_after)
+                self.variables[value] = borrowed or self.names.numbered(value.name or fallback(value))
         for step in block.statements:
             for first, *others in self.items.get(step, {}).values():
                 self.variables.update(dict.fromkeys(others, self.variables[first]))
-
-    def _name(self, value: Value) -> None:
-        if value not in self.variables:
-            borrowed = value.named_after and self.variables.get(value.named_after)
-            self.variables[value] = borrowed or self.names.numbered(value.name or fallback(value))
 
     @contextmanager
     def _inside(self, closure: Value) -> Iterator[list[str]]:

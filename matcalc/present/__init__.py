@@ -2,3 +2,4 @@
 
 from .equations import summary, text
 from .report import Report
+from .source import declared_type

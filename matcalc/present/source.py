@@ -68,7 +68,7 @@ def _function(formulas: Formulas, reserved: set[str], own: set[str], called: set
     sheet = Sheet([*roots, *spelled.values()], wanted, taken, for_code=True)
     definitions, shown = sheet.add(roots)
 
-    arguments = ", ".join(f"{name_of(spelled[param.symbol])}: {_type(param)}" for param in params)
+    arguments = ", ".join(f"{name_of(spelled[param.symbol])}: {declared_type(param)}" for param in params)
     lines = [f"# {caveat}" for caveat in caveats]
     lines += [f"{', '.join(map(name_of, each.symbols))} = {expression(each.body)}" for each in definitions]
     results = [expression(node) for node in shown]
@@ -81,7 +81,7 @@ def _function(formulas: Formulas, reserved: set[str], own: set[str], called: set
     return header + "".join(f"    {line}\n" for line in lines)
 
 
-def _type(param: Param) -> str:
+def declared_type(param: Param) -> str:
     symbol: Node = param.symbol
     written = f"{param.kind}[{', '.join(map(str, symbol.axes))}]" if symbol.axes else param.kind
     return f"const[{written}]" if param.const else written

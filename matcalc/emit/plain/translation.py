@@ -249,7 +249,7 @@ class Translator:
             case steps.NewAxes(axis, count):
                 before = max(ndim + axis + 1, 0)
                 self._unwritten_axes[step] = step.rank - ndim - count * bool(before)
-                return x[(ALL,) * before + (None,) * count] if before else x
+                return x[(ALL,) * before + (None,) * count + (ALL,) * (ndim - before)] if before else x
             case steps.SwapAxes(first, second):
                 return self.exact(operand).swapaxes(first + step.rank, second + step.rank)
             case steps.Flip(axis):
