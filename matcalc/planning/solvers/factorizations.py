@@ -248,7 +248,7 @@ class Multiple(Solver):
         return (SuperLU if self.is_sparse else Solver)(self.p, self.node)
 
     def guards(self) -> list[Value]:
-        own = [self.g.kernel("_require_pivots", self.scale, self.subject)] * bool(self.term.scalars)
+        own = [self.g.kernel("_require_pivots", self.p.filled(self.scale, ()), self.subject)] * bool(self.term.scalars)
         return own + self.inner.guards()
 
 
