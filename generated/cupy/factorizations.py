@@ -255,6 +255,9 @@ def _lu_arguments(A):
     return A, batch
 
 
+# The formulas end here. Below are the general kernels that they call, which make this module stand alone.
+
+
 def _array(value, dtype, name):
     """A real device array of this dtype, without a copy where possible."""
     if not isinstance(value, cp.ndarray) and hasattr(value, "__cuda_array_interface__"):
@@ -286,8 +289,8 @@ def _cholesky(A, name, overwrite=False):
     _defer(doubtful, lambda: _require_factor(_has_factor(A[doubtful] if A.ndim > 2 else A), name))
     # The first two steps of `_damps_probe` clear most matrices without a wait.
     lengths = cp.sqrt(_diagonal(A))
-    x = lengths * _cho_solve_vector(L, lengths * _probe(A.shape[-1], A)) * _rounding(A)
-    _defer(doubtful | ~(_dot(x, x) < 1e-8), lambda: _require_factor(_is_definite(L, _diagonal(A)), name))
+    x = lengths * _cho_solve_vector(L, lengths * _probe(A.shape[-1], A)) * _ROUNDING[A.itemsize]
+    _defer(doubtful | ~(_dot(x, x) < _LEAST_SHARE**2), lambda: _require_factor(_is_definite(L, _diagonal(A)), name))
     return L
 
 
@@ -658,12 +661,7 @@ def _check_spd(A, name):
 
 def _is_definite(L, diagonal):
     """Whether L Lᵀ, scaled to a unit diagonal, has no eigenvalue within rounding of zero."""
-    return _is_regular(functools.partial(_solve_by_factor, L), _diagonal(L), diagonal, _rounding(L) ** 0.5)
-
-
-def _solve_by_factor(L, y, transposed):
-    """R⁻¹ y or R⁻ᵀ y, for R = Lᵀ."""
-    return _substitute(L, y[..., None], True, transposed=not transposed)[..., 0]
+    return _is_regular(_upper_solve, L.mT, diagonal, _ROUNDING[L.itemsize] ** 0.5)
 
 
 def _require_factor(holds, name):
@@ -680,42 +678,46 @@ def _cho_solve_vector(L, y):
     return _cho_solve(L, y[..., None])[..., 0]
 
 
-def _rounding(A):
-    """What forming and factoring a singular matrix may leave of its zero."""
-    return max(4 * _eps(A), 2.0**-48)
+# What forming and factoring a singular matrix may leave of its zero, by item size: 4 ε, and 16 ε where digits abound.
+_ROUNDING = {4: 2.0**-21, 8: 2.0**-48}
 
 
-def _is_regular(solve, pivots, squares, tolerance):
+# The probe is taken to have at least this much of a singular direction.
+_LEAST_SHARE = 1e-4
+
+
+def _is_regular(solve, T, squares, tolerance):
     """Whether the matrix, with its columns scaled to unit length, has no singular value below the tolerance.
 
-    `solve(x, transposed)` applies its inverse, and `squares` are the squared lengths of its columns.
+    T holds its factors, with the pivots on the diagonal, and `solve(T, x, transposed)` applies its inverse.
+    `squares` are the squared lengths of its columns.
     """
-    shares = pivots * pivots / squares
+    shares = _diagonal(T) ** 2 / squares
 
     def examined():
-        return (shares > tolerance**2).all(-1) & _damps_probe(solve, cp.sqrt(squares), tolerance)
+        return (shares > tolerance**2).all(-1) & _damps_probe(solve, T, squares, tolerance)
 
     # A proof without a solve: no singular value is below |det| / √e.
     clear = cp.prod(shares, -1) > 4 * tolerance**2
-    if pivots.shape[-1] > 64:  # It seldom passes, and a traced branch costs a copy.
+    if T.shape[-1] > 64:  # It seldom passes, and a traced branch costs a copy.
         return clear if _known(clear.all()) else clear | examined()
     return _when(~clear, lambda: clear | examined(), lambda: clear)
 
 
-def _damps_probe(solve, lengths, tolerance):
+def _damps_probe(solve, T, squares, tolerance):
     """Inverse iteration. Times the tolerance, the inverse shrinks all but a singular direction."""
+    lengths = cp.sqrt(squares)
 
     def twice(x):
-        half = tolerance * solve(lengths * x, True)
-        return half, lengths * solve(half, False) * tolerance
+        half = tolerance * solve(T, lengths * x, True)
+        return half, lengths * solve(T, half, False) * tolerance
 
     def shrinks():
         half, whole = twice(x)
         return vanished | (_dot(whole, whole) < _dot(half, half))
 
-    # The probe is taken to have at least 1e-4 of a singular direction.
     x = twice(_probe(lengths.shape[-1], lengths))[1]
-    vanished = _dot(x, x) < 1e-8
+    vanished = _dot(x, x) < _LEAST_SHARE**2
     return _when(~vanished, shrinks, lambda: vanished)
 
 
@@ -735,10 +737,9 @@ def _scaled_squares(x, rank):
 
 def _dependent_columns(R):
     """Whether R's leading columns, scaled to unit length, are dependent to working precision."""
-    T = _direction(_constant(R[..., : R.shape[-2]].mT), 1)
-    solve, pivots = functools.partial(_solve_by_factor, T), _diagonal(T)
+    T = _direction(_constant(R[..., : R.shape[-2]].mT), 1).mT
     # The rounding errors of a long column of equal entries all point one way.
-    return ~_is_regular(solve, pivots, cp.ones_like(pivots), 4 * _rounding(R))
+    return ~_is_regular(_upper_solve, T, cp.ones_like(_diagonal(T)), 4 * _ROUNDING[R.itemsize])
 
 
 def _require_qr_rank(R, name):
@@ -806,6 +807,11 @@ def _solve_batch(solve, T, B):
 def _substitute(T, B, lower, overwrite=False, transposed=False):
     """T⁻¹ B or T⁻ᵀ B, reading one triangle of T."""
     return _solve_batch(lambda X: _trsm(_broadcast(T, 2, X.shape[:-2]), X, lower, transposed), T, B)
+
+
+def _upper_solve(R, y, transposed):
+    """R⁻¹ y or R⁻ᵀ y, for a vector y."""
+    return _substitute(R.mT, y[..., None], True, transposed=not transposed)[..., 0]
 
 
 def _tri_solve(T, B, lower, name, right=False, overwrite=False):

@@ -203,6 +203,9 @@ def _lyapunov_arguments(A, Q):
     return A, Q, batch
 
 
+# The formulas end here. Below are the general kernels that they call, which make this module stand alone.
+
+
 def _array(value, dtype, name):
     """A real device array of this dtype, without a copy where possible."""
     if not isinstance(value, cp.ndarray) and hasattr(value, "__cuda_array_interface__"):

@@ -254,6 +254,9 @@ def _slogdet_arguments(A):
     return A, batch
 
 
+# The formulas end here. Below are the general kernels that they call, which make this module stand alone.
+
+
 def _adjugate(F):
     """The adjugate from an LU record, or from the SVD where the matrix is singular."""
     singular = _singular_items(F)
@@ -410,14 +413,6 @@ def _writable(C, *operands):
         if np.may_share_memory(C, operand):
             return False
     return C.flags.writeable
-
-
-# What forming and factoring a singular matrix may leave of its zero, by item size: 4 ε, and 16 ε where digits abound.
-_ROUNDING = {4: 2.0**-21, 8: 2.0**-48}
-
-
-# The probe is taken to have at least this much of a singular direction.
-_LEAST_SHARE = 1e-4
 
 
 @functools.lru_cache(32)
@@ -710,7 +705,7 @@ def _copy(x):
 
 def _require(holds, message, error=np.linalg.LinAlgError, detail=str):
     """Refuse unless every entry of `holds` is true. `detail()` ends the message."""
-    if not holds.all():
+    if np.count_nonzero(holds) < holds.size:  # On small arrays, `all` takes several times as long.
         raise error(message + detail())
 
 
@@ -1128,6 +1123,14 @@ def _combine(product, alpha, addend, beta, rank):
     """alpha product + beta addend, where the addend may be None."""
     total = _scaled(product, alpha, rank)
     return total if addend is None else total + _scaled(addend, beta, rank)
+
+
+# What forming and factoring a singular matrix may leave of its zero, by item size: 4 ε, and 16 ε where digits abound.
+_ROUNDING = {4: 2.0**-21, 8: 2.0**-48}
+
+
+# The probe is taken to have at least this much of a singular direction.
+_LEAST_SHARE = 1e-4
 
 
 def _diagonal(A):

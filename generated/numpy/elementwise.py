@@ -1518,6 +1518,9 @@ def _xlogy_arguments(a, x):
     return a, x, batch
 
 
+# The formulas end here. Below are the general kernels that they call, which make this module stand alone.
+
+
 def _scaled(x, alpha, rank):
     """alpha x, for a number or a batch of scalars alpha."""
     if getattr(alpha, "ndim", 0):

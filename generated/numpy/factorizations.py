@@ -224,6 +224,9 @@ def _lu_arguments(A):
     return A, batch
 
 
+# The formulas end here. Below are the general kernels that they call, which make this module stand alone.
+
+
 def _items(*operands):
     """The batch shape of (value, rank) pairs, and an iterator over each index with its items."""
     batch = _batch_shape(*operands)
@@ -304,11 +307,6 @@ def _cholesky(A, name, overwrite=False):
     return L
 
 
-def _is_definite(L, diagonal):
-    """Whether L Lᵀ, scaled to a unit diagonal, has no eigenvalue within rounding of zero."""
-    return _is_regular(_upper_solve, L.mT, diagonal, _ROUNDING[L.itemsize] ** 0.5)
-
-
 def _is_plainly_definite(L, diagonal):
     """The usual outcomes of that test, in as few calls as can be: each would show beside a small factorization."""
     n, tolerance = len(L), _ROUNDING[L.itemsize]
@@ -372,14 +370,6 @@ def _cho_solve_vector(L, y):
     return trsv(t, trsv(t, y, 1, 0, not trans, trans), 1, 0, not trans, not trans, False, True)
 
 
-# What forming and factoring a singular matrix may leave of its zero, by item size: 4 ε, and 16 ε where digits abound.
-_ROUNDING = {4: 2.0**-21, 8: 2.0**-48}
-
-
-# The probe is taken to have at least this much of a singular direction.
-_LEAST_SHARE = 1e-4
-
-
 @functools.lru_cache(32)
 def _random_probe(n, dtype):
     """Fixed random numbers between 1 and 2 in magnitude. No two are close, or equal rows would cancel them."""
@@ -429,13 +419,6 @@ def _damps_probe(solve, T, squares, tolerance):
                 break
             x *= tolerance
     return vanished | shrinks
-
-
-def _dependent_columns(R):
-    """Whether R's leading columns, scaled to unit length, are dependent to working precision."""
-    T = _direction(R[..., : R.shape[-2]].mT, 1).mT
-    # The rounding errors of a long column of equal entries all point one way.
-    return ~_is_regular(_upper_solve, T, np.ones_like(_diagonal(T)), 4 * _ROUNDING[R.itemsize])
 
 
 def _norm(x, rank):
@@ -513,7 +496,7 @@ def _copy(x):
 
 def _require(holds, message, error=np.linalg.LinAlgError, detail=str):
     """Refuse unless every entry of `holds` is true. `detail()` ends the message."""
-    if not holds.all():
+    if np.count_nonzero(holds) < holds.size:  # On small arrays, `all` takes several times as long.
         raise error(message + detail())
 
 
@@ -914,6 +897,11 @@ def _tangent(t, like, rank, name):
     return np.broadcast_to(t, like.shape)
 
 
+def _constant(x):
+    """A target that differentiates by itself would hold x constant."""
+    return x
+
+
 def _examine_symmetry(A, name, definite):
     """Refuse a matrix that is further from symmetric than rounding explains."""
     size = np.abs(A)
@@ -1014,6 +1002,26 @@ def _combine(product, alpha, addend, beta, rank):
     """alpha product + beta addend, where the addend may be None."""
     total = _scaled(product, alpha, rank)
     return total if addend is None else total + _scaled(addend, beta, rank)
+
+
+def _is_definite(L, diagonal):
+    """Whether L Lᵀ, scaled to a unit diagonal, has no eigenvalue within rounding of zero."""
+    return _is_regular(_upper_solve, L.mT, diagonal, _ROUNDING[L.itemsize] ** 0.5)
+
+
+# What forming and factoring a singular matrix may leave of its zero, by item size: 4 ε, and 16 ε where digits abound.
+_ROUNDING = {4: 2.0**-21, 8: 2.0**-48}
+
+
+# The probe is taken to have at least this much of a singular direction.
+_LEAST_SHARE = 1e-4
+
+
+def _dependent_columns(R):
+    """Whether R's leading columns, scaled to unit length, are dependent to working precision."""
+    T = _direction(_constant(R[..., : R.shape[-2]].mT), 1).mT
+    # The rounding errors of a long column of equal entries all point one way.
+    return ~_is_regular(_upper_solve, T, np.ones_like(_diagonal(T)), 4 * _ROUNDING[R.itemsize])
 
 
 def _require_qr_rank(R, name):

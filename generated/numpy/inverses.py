@@ -566,6 +566,9 @@ def _lstsq_arguments(A, B):
     return A, B, batch
 
 
+# The formulas end here. Below are the general kernels that they call, which make this module stand alone.
+
+
 # `lu` factors the matrix with its rows and columns divided by these powers of two.
 _Balanced = collections.namedtuple("_Balanced", "lu rows columns")
 
@@ -773,14 +776,6 @@ def _cho_inverse(L, overwrite=False):
     return _mirror(inverse.T if trans else inverse)
 
 
-# What forming and factoring a singular matrix may leave of its zero, by item size: 4 ε, and 16 ε where digits abound.
-_ROUNDING = {4: 2.0**-21, 8: 2.0**-48}
-
-
-# The probe is taken to have at least this much of a singular direction.
-_LEAST_SHARE = 1e-4
-
-
 @functools.lru_cache(32)
 def _random_probe(n, dtype):
     """Fixed random numbers between 1 and 2 in magnitude. No two are close, or equal rows would cancel them."""
@@ -830,13 +825,6 @@ def _damps_probe(solve, T, squares, tolerance):
                 break
             x *= tolerance
     return vanished | shrinks
-
-
-def _dependent_columns(R):
-    """Whether R's leading columns, scaled to unit length, are dependent to working precision."""
-    T = _direction(R[..., : R.shape[-2]].mT, 1).mT
-    # The rounding errors of a long column of equal entries all point one way.
-    return ~_is_regular(_upper_solve, T, np.ones_like(_diagonal(T)), 4 * _ROUNDING[R.itemsize])
 
 
 def _reciprocal(x):
@@ -1037,7 +1025,7 @@ def _copy(x):
 
 def _require(holds, message, error=np.linalg.LinAlgError, detail=str):
     """Refuse unless every entry of `holds` is true. `detail()` ends the message."""
-    if not holds.all():
+    if np.count_nonzero(holds) < holds.size:  # On small arrays, `all` takes several times as long.
         raise error(message + detail())
 
 
@@ -1549,6 +1537,11 @@ def _when(flags, general, usual):
     return general() if flags.any() else usual()
 
 
+def _constant(x):
+    """A target that differentiates by itself would hold x constant."""
+    return x
+
+
 def _check_shapes(*arguments):
     """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
     sizes, batch = {}, ()
@@ -1642,6 +1635,14 @@ def _with_axes(x, ndim):
     return x[(None,) * (ndim - x.ndim) + (...,)]
 
 
+# What forming and factoring a singular matrix may leave of its zero, by item size: 4 ε, and 16 ε where digits abound.
+_ROUNDING = {4: 2.0**-21, 8: 2.0**-48}
+
+
+# The probe is taken to have at least this much of a singular direction.
+_LEAST_SHARE = 1e-4
+
+
 def _sum_to(g, like, rank, batch, alpha=1):
     """Sum alpha g, taken as broadcast to the batch, down to the batch shape of `like`."""
     if not batch:
@@ -1690,6 +1691,13 @@ def _fold_rows(A, axes):
 
 # Q R is A, or Aᵀ if A is wide. `deficient` flags the items without full rank, or is None if there are known to be none.
 _LeastSquares = collections.namedtuple("_LeastSquares", "Q R wide name deficient")
+
+
+def _dependent_columns(R):
+    """Whether R's leading columns, scaled to unit length, are dependent to working precision."""
+    T = _direction(_constant(R[..., : R.shape[-2]].mT), 1).mT
+    # The rounding errors of a long column of equal entries all point one way.
+    return ~_is_regular(_upper_solve, T, np.ones_like(_diagonal(T)), 4 * _ROUNDING[R.itemsize])
 
 
 def _least_squares(A, name):

@@ -167,6 +167,9 @@ def _lyapunov_arguments(A, Q):
     return A, Q, batch
 
 
+# The formulas end here. Below are the general kernels that they call, which make this module stand alone.
+
+
 # `lu` factors the matrix with its rows and columns divided by these powers of two.
 _Balanced = collections.namedtuple("_Balanced", "lu rows columns")
 
@@ -280,14 +283,6 @@ def _writable(C, *operands):
         if np.may_share_memory(C, operand):
             return False
     return C.flags.writeable
-
-
-# What forming and factoring a singular matrix may leave of its zero, by item size: 4 ε, and 16 ε where digits abound.
-_ROUNDING = {4: 2.0**-21, 8: 2.0**-48}
-
-
-# The probe is taken to have at least this much of a singular direction.
-_LEAST_SHARE = 1e-4
 
 
 @functools.lru_cache(32)
@@ -593,9 +588,13 @@ def _copy(x):
     return x.copy("K" if all(x.strides) else "C") if x.ndim else x.dtype.type(x)
 
 
+def _largest(x, rank=1):
+    return np.abs(x).max(tuple(range(-rank, 0)), initial=0)
+
+
 def _require(holds, message, error=np.linalg.LinAlgError, detail=str):
     """Refuse unless every entry of `holds` is true. `detail()` ends the message."""
-    if not holds.all():
+    if np.count_nonzero(holds) < holds.size:  # On small arrays, `all` takes several times as long.
         raise error(message + detail())
 
 
@@ -1104,11 +1103,6 @@ def _tangent(t, like, rank, name):
     return np.broadcast_to(t, like.shape)
 
 
-def _constant(x):
-    """A target that differentiates by itself would hold x constant."""
-    return x
-
-
 def _check_shapes(*arguments):
     """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
     sizes, batch = {}, ()
@@ -1159,10 +1153,6 @@ def _sequence(values, names, label):
     return values
 
 
-def _full(shape, value, like):
-    return np.full(shape, value, getattr(like, "dtype", float))[()]
-
-
 def _eye(n, like):
     return np.eye(n, dtype=getattr(like, "dtype", float))
 
@@ -1201,16 +1191,17 @@ def _eps(x):
     return float(np.finfo(x.dtype).eps)
 
 
-def _largest(x, rank=1):
-    """The largest magnitude in the last axes, or zero if they are empty. It takes no part in a derivative."""
-    if not math.prod(x.shape):
-        return _full(x.shape[: x.ndim - rank], 0, x.real)
-    return np.amax(np.abs(_constant(x)), tuple(range(-rank, 0)))
-
-
 def _with_axes(x, ndim):
     """A view with axes of length one in front, up to `ndim` in all."""
     return x[(None,) * (ndim - x.ndim) + (...,)]
+
+
+# What forming and factoring a singular matrix may leave of its zero, by item size: 4 ε, and 16 ε where digits abound.
+_ROUNDING = {4: 2.0**-21, 8: 2.0**-48}
+
+
+# The probe is taken to have at least this much of a singular direction.
+_LEAST_SHARE = 1e-4
 
 
 def _sum_to(g, like, rank, batch, alpha=1):

@@ -294,6 +294,9 @@ def _polyvalm_arguments(c, A):
     return c, A, batch
 
 
+# The formulas end here. Below are the general kernels that they call, which make this module stand alone.
+
+
 def _items(*operands):
     """The batch shape of (value, rank) pairs, and an iterator over each index with its items."""
     batch = _batch_shape(*operands)
@@ -493,9 +496,13 @@ def _copy(x):
     return x.copy("K" if all(x.strides) else "C") if x.ndim else x.dtype.type(x)
 
 
+def _largest(x, rank=1):
+    return np.abs(x).max(tuple(range(-rank, 0)), initial=0)
+
+
 def _require(holds, message, error=np.linalg.LinAlgError, detail=str):
     """Refuse unless every entry of `holds` is true. `detail()` ends the message."""
-    if not holds.all():
+    if np.count_nonzero(holds) < holds.size:  # On small arrays, `all` takes several times as long.
         raise error(message + detail())
 
 
@@ -1181,11 +1188,6 @@ def _placed(x, shape, index):
     return result
 
 
-def _constant(x):
-    """A target that differentiates by itself would hold x constant."""
-    return x
-
-
 def _opaque(x, subject):
     """A target that differentiates by itself would refuse to do so through x."""
     return x
@@ -1273,10 +1275,6 @@ def _sequence(values, names, label):
     return values
 
 
-def _full(shape, value, like):
-    return np.full(shape, value, getattr(like, "dtype", float))[()]
-
-
 def _eye(n, like):
     return np.eye(n, dtype=getattr(like, "dtype", float))
 
@@ -1313,13 +1311,6 @@ def _combine(product, alpha, addend, beta, rank):
 
 def _eps(x):
     return float(np.finfo(x.dtype).eps)
-
-
-def _largest(x, rank=1):
-    """The largest magnitude in the last axes, or zero if they are empty. It takes no part in a derivative."""
-    if not math.prod(x.shape):
-        return _full(x.shape[: x.ndim - rank], 0, x.real)
-    return np.amax(np.abs(_constant(x)), tuple(range(-rank, 0)))
 
 
 def _with_axes(x, ndim):

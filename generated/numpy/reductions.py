@@ -217,6 +217,9 @@ def _softmax_arguments(Z):
     return Z, batch
 
 
+# The formulas end here. Below are the general kernels that they call, which make this module stand alone.
+
+
 # SciPy's BLAS counts in 32 bits, and may give a wrong result in silence. Arrays this large go in pieces, or to NumPy.
 _BLAS_LIMIT = 2**31
 

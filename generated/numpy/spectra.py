@@ -330,6 +330,9 @@ def _svdvals_arguments(A):
     return A, batch
 
 
+# The formulas end here. Below are the general kernels that they call, which make this module stand alone.
+
+
 def _items(*operands):
     """The batch shape of (value, rank) pairs, and an iterator over each index with its items."""
     batch = _batch_shape(*operands)
@@ -589,9 +592,13 @@ def _copy(x):
     return x.copy("K" if all(x.strides) else "C") if x.ndim else x.dtype.type(x)
 
 
+def _largest(x, rank=1):
+    return np.abs(x).max(tuple(range(-rank, 0)), initial=0)
+
+
 def _require(holds, message, error=np.linalg.LinAlgError, detail=str):
     """Refuse unless every entry of `holds` is true. `detail()` ends the message."""
-    if not holds.all():
+    if np.count_nonzero(holds) < holds.size:  # On small arrays, `all` takes several times as long.
         raise error(message + detail())
 
 
@@ -1056,11 +1063,6 @@ def _tangent(t, like, rank, name):
     return np.broadcast_to(t, like.shape)
 
 
-def _constant(x):
-    """A target that differentiates by itself would hold x constant."""
-    return x
-
-
 def _opaque(x, subject):
     """A target that differentiates by itself would refuse to do so through x."""
     return x
@@ -1174,13 +1176,6 @@ def _combine(product, alpha, addend, beta, rank):
 
 def _eps(x):
     return float(np.finfo(x.dtype).eps)
-
-
-def _largest(x, rank=1):
-    """The largest magnitude in the last axes, or zero if they are empty. It takes no part in a derivative."""
-    if not math.prod(x.shape):
-        return _full(x.shape[: x.ndim - rank], 0, x.real)
-    return np.amax(np.abs(_constant(x)), tuple(range(-rank, 0)))
 
 
 def _reject(Q, X, right=False):

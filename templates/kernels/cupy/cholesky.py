@@ -5,7 +5,7 @@ import cupyx
 
 from ..portable.arrays import _eye, _probe
 from ..portable.cholesky import _cho_solve_vector, _is_definite, _require_factor
-from ..portable.conditioning import _rounding
+from ..portable.conditioning import _LEAST_SHARE, _ROUNDING
 from ..portable.products import _dot, _gram
 from ..portable.structure import _diagonal
 from ..portable.triangular import _substitute
@@ -26,8 +26,8 @@ def _cholesky(A, name, overwrite=False):
     _defer(doubtful, lambda: _require_factor(_has_factor(A[doubtful] if A.ndim > 2 else A), name))
     # The first two steps of `_damps_probe` clear most matrices without a wait.
     lengths = cp.sqrt(_diagonal(A))
-    x = lengths * _cho_solve_vector(L, lengths * _probe(A.shape[-1], A)) * _rounding(A)
-    _defer(doubtful | ~(_dot(x, x) < 1e-8), lambda: _require_factor(_is_definite(L, _diagonal(A)), name))
+    x = lengths * _cho_solve_vector(L, lengths * _probe(A.shape[-1], A)) * _ROUNDING[A.itemsize]
+    _defer(doubtful | ~(_dot(x, x) < _LEAST_SHARE**2), lambda: _require_factor(_is_definite(L, _diagonal(A)), name))
     return L
 
 

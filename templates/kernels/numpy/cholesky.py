@@ -5,12 +5,14 @@ import math
 
 import numpy as np
 
+from ..portable.cholesky import _is_definite
+from ..portable.conditioning import _LEAST_SHARE, _ROUNDING
 from ..portable.structure import _diagonal
 from .batches import _each
 from .blas import _fortran, _routine
-from .conditioning import _LEAST_SHARE, _ROUNDING, _has_volume, _is_regular, _random_probe
+from .conditioning import _has_volume, _random_probe
 from .structure import _above_diagonal, _mirror
-from .triangular import _substitute, _upper_solve
+from .triangular import _substitute
 from .unrolled import _unrolled_cholesky, _unrolled_lower_gram, _unrolled_lower_inverse, _unrolls
 
 
@@ -29,11 +31,6 @@ def _cholesky(A, name, overwrite=False):
     if info or not (_is_plainly_definite(L, diagonal) or _is_definite(L, diagonal)):
         raise _not_positive_definite(name)
     return L
-
-
-def _is_definite(L, diagonal):
-    """Whether L Lᵀ, scaled to a unit diagonal, has no eigenvalue within rounding of zero."""
-    return _is_regular(_upper_solve, L.mT, diagonal, _ROUNDING[L.itemsize] ** 0.5)
 
 
 def _is_plainly_definite(L, diagonal):

@@ -5,15 +5,9 @@ import math
 
 import numpy as np
 
+from ..portable.conditioning import _LEAST_SHARE
 from ..portable.structure import _diagonal
-from .elementwise import _direction
 from .products import _dot
-from .triangular import _upper_solve
-
-# What forming and factoring a singular matrix may leave of its zero, by item size: 4 ε, and 16 ε where digits abound.
-_ROUNDING = {4: 2.0**-21, 8: 2.0**-48}
-# The probe is taken to have at least this much of a singular direction.
-_LEAST_SHARE = 1e-4
 
 
 @functools.lru_cache(32)
@@ -65,10 +59,3 @@ def _damps_probe(solve, T, squares, tolerance):
                 break
             x *= tolerance
     return vanished | shrinks
-
-
-def _dependent_columns(R):
-    """Whether R's leading columns, scaled to unit length, are dependent to working precision."""
-    T = _direction(R[..., : R.shape[-2]].mT, 1).mT
-    # The rounding errors of a long column of equal entries all point one way.
-    return ~_is_regular(_upper_solve, T, np.ones_like(_diagonal(T)), 4 * _ROUNDING[R.itemsize])

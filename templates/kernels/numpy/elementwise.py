@@ -29,11 +29,6 @@ def _reciprocal(x):
     return 1 / np.where(x == 0, np.inf, x)
 
 
-def _keep(mask, x):
-    """x, with zero for what is not finite where the mask is zero: a dropped entry adds nothing to a derivative."""
-    return np.where(np.isfinite(x) | (mask != 0), x, 0)[()]
-
-
 def _negligible(x, scale):
     """One where x has lost half of the digits of terms of this scale, else zero."""
     dtype = np.result_type(x, scale, 1.0)

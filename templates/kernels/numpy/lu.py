@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from ..portable.arrays import _batch_shape
+from ..portable.conditioning import _ROUNDING
 from ..portable.structure import _diagonal
 from ..portable.triangular import _signed_logdet
 from .balancing import _balanced_lu, _det_exponent, _unscaled_solve
 from .batches import _each, _on_columns
 from .blas import _fortran, _routine
-from .conditioning import _ROUNDING, _is_regular
+from .conditioning import _is_regular
 from .products import _dot
 from .structure import _tril, _triu
 from .triangular import _substitute_vector

@@ -10,9 +10,13 @@ def _copy(x):
     return x.copy("K" if all(x.strides) else "C") if x.ndim else x.dtype.type(x)
 
 
+def _largest(x, rank=1):
+    return np.abs(x).max(tuple(range(-rank, 0)), initial=0)
+
+
 def _require(holds, message, error=np.linalg.LinAlgError, detail=str):
     """Refuse unless every entry of `holds` is true. `detail()` ends the message."""
-    if not holds.all():
+    if np.count_nonzero(holds) < holds.size:  # On small arrays, `all` takes several times as long.
         raise error(message + detail())
 
 

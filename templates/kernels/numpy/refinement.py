@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ..portable.conditioning import _ROUNDING
 from ..portable.lu import _lu_solve_vector
 from .blas import _fortran, _routine
-from .conditioning import _ROUNDING, _damps_probe
+from .conditioning import _damps_probe
 from .elementwise import _norm
 from .lu import _LU, _column_squares, _lu, _lu_substitute, _packed_solve
 from .products import _matvec

@@ -9,9 +9,10 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from ..eager.sparse import _on_pattern, _sparse_example, _sparse_map
+from ..portable.conditioning import _ROUNDING
 from .balancing import _ZERO_EXPONENT, _centred, _det_exponent, _exponents, _unscaled_solve
 from .batches import _each, _on_columns
-from .conditioning import _ROUNDING, _damps_probe, _random_probe
+from .conditioning import _damps_probe, _random_probe
 from .lu import _diagonal_slogdet
 from .primitives import _require_finite
 from .sparse import _entry_rows

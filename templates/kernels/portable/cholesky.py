@@ -1,13 +1,11 @@
 """The Cholesky factorization, and what follows from its factor."""
 
-import functools
-
 from .arrays import _eye
-from .conditioning import _is_regular, _rounding
+from .conditioning import _ROUNDING, _is_regular
 from .primitives import _constant, _potrf, _require, xp
 from .products import _gram
 from .structure import _diagonal, _sym
-from .triangular import _diagonal_slogdet, _substitute
+from .triangular import _diagonal_slogdet, _substitute, _upper_solve
 
 
 def _cholesky(A, name, overwrite=False):
@@ -19,12 +17,7 @@ def _cholesky(A, name, overwrite=False):
 
 def _is_definite(L, diagonal):
     """Whether L Lᵀ, scaled to a unit diagonal, has no eigenvalue within rounding of zero."""
-    return _is_regular(functools.partial(_solve_by_factor, L), _diagonal(L), diagonal, _rounding(L) ** 0.5)
-
-
-def _solve_by_factor(L, y, transposed):
-    """R⁻¹ y or R⁻ᵀ y, for R = Lᵀ."""
-    return _substitute(L, y[..., None], True, transposed=not transposed)[..., 0]
+    return _is_regular(_upper_solve, L.mT, diagonal, _ROUNDING[L.itemsize] ** 0.5)
 
 
 def _require_factor(holds, name):

@@ -32,7 +32,7 @@ def _reciprocal(x):
 
 def _keep(mask, x):
     """x, with zero for what is not finite where the mask is zero: a dropped entry adds nothing to a derivative."""
-    return xp.where(xp.isfinite(x) | (mask != 0), x, 0)
+    return xp.where(xp.isfinite(x) | (mask != 0), x, 0)[()]
 
 
 def _negligible(x, scale):

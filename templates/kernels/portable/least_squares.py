@@ -1,18 +1,16 @@
 """Pseudoinverses and projections."""
 
 import collections
-import functools
 
 from .arrays import _batch_shape, _eps, _eye, _full, _lifted
 from .checks import _require_finite
-from .cholesky import _solve_by_factor
-from .conditioning import _is_regular, _rounding
+from .conditioning import _ROUNDING, _is_regular
 from .elementwise import _direction
 from .orthogonal import _qr, _truncated_inverse
 from .primitives import _constant, _known, _require, _when, xp
 from .products import _matmul
 from .structure import _diagonal
-from .triangular import _substitute
+from .triangular import _substitute, _upper_solve
 
 # Q R is A, or Aᵀ if A is wide. `deficient` flags the items without full rank, or is None if there are known to be none.
 _LeastSquares = collections.namedtuple("_LeastSquares", "Q R wide name deficient")
@@ -20,10 +18,9 @@ _LeastSquares = collections.namedtuple("_LeastSquares", "Q R wide name deficient
 
 def _dependent_columns(R):
     """Whether R's leading columns, scaled to unit length, are dependent to working precision."""
-    T = _direction(_constant(R[..., : R.shape[-2]].mT), 1)
-    solve, pivots = functools.partial(_solve_by_factor, T), _diagonal(T)
+    T = _direction(_constant(R[..., : R.shape[-2]].mT), 1).mT
     # The rounding errors of a long column of equal entries all point one way.
-    return ~_is_regular(solve, pivots, xp.ones_like(pivots), 4 * _rounding(R))
+    return ~_is_regular(_upper_solve, T, xp.ones_like(_diagonal(T)), 4 * _ROUNDING[R.itemsize])
 
 
 def _require_qr_rank(R, name):

@@ -6,7 +6,7 @@ import math
 from .adjugate import _adjugate
 from .arrays import _arange, _broadcast, _cast, _eye, _largest, _scaled
 from .balancing import _balanced_lu, _unscaled_solve
-from .conditioning import _is_regular, _rounding
+from .conditioning import _ROUNDING, _is_regular
 from .primitives import _constant, _getrf, _known, _require, _trsm, _when, _with_rule, xp
 from .products import _inner
 from .structure import _concat, _diagonal
@@ -42,13 +42,14 @@ def _tested_lu(F):
 
 def _has_regular_factors(F):
     """Partial pivoting errs in proportion to each column's length, whatever the scales of the rows."""
-    A, F = _constant(F.A), F._replace(packed=_constant(F.packed), rows=None)
+    A, F = _constant(F.A), F._replace(rows=None)
 
-    def solve(y, transposed):
-        return _lu_substitute(F, y[..., None], transposed)[..., 0]
+    def solve(packed, y, transposed):
+        return _lu_substitute(F._replace(packed=packed), y[..., None], transposed)[..., 0]
 
     # Where the squares leave the range, a length errs on the long side.
-    return _is_regular(solve, _diagonal(F.packed), xp.sum(A * A, -2) + xp.finfo(A.dtype).tiny, _rounding(A))
+    squares = xp.sum(A * A, -2) + xp.finfo(A.dtype).tiny
+    return _is_regular(solve, _constant(F.packed), squares, _ROUNDING[A.itemsize])
 
 
 def _require_regular(F):

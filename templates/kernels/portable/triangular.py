@@ -28,6 +28,11 @@ def _substitute(T, B, lower, overwrite=False, transposed=False):
     return _solve_batch(lambda X: _trsm(_broadcast(T, 2, X.shape[:-2]), X, lower, transposed), T, B)
 
 
+def _upper_solve(R, y, transposed):
+    """R⁻¹ y or R⁻ᵀ y, for a vector y."""
+    return _substitute(R.mT, y[..., None], True, transposed=not transposed)[..., 0]
+
+
 def _tri_solve(T, B, lower, name, right=False, overwrite=False):
     X = _substitute(_require_diagonal(T, name), B.mT if right else B, lower, transposed=right)
     return X.mT if right else X

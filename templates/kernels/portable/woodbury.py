@@ -24,9 +24,11 @@ def _woodbury(d, U, name):
     if is_safe is False or (is_safe is None and n <= 256):
         L = _cholesky(_add_diagonal(_gram(U.mT), d, overwrite=True), name, overwrite=True)
         return _Woodbury(U, _cho_logdet(L), L)
-    _require(safe, f"the diagonal part of {name} is too small beside its part of low rank")
-    root, condition = xp.sqrt(d)[..., None], _full((), xp.inf, U)
-    if is_safe:
+    root = xp.sqrt(d)[..., None]
+    if is_safe is None:
+        _require(safe, f"the diagonal part of {name} is too small beside its part of low rank")
+        condition = _full((), xp.inf, U)
+    else:
         V = None if is_uniform else U / root
         capacitance = _add_diagonal(_gram(U) / d[0] if is_uniform else _gram(V), 1, overwrite=True)
         condition = _largest(xp.abs(capacitance).sum(-1).reshape(-1))
@@ -60,9 +62,10 @@ def _woodbury_solve(F, B, right=False):
     X = _matmul(F.W, _matmul(F.W.mT, B), -1.0, B / d, overwrite=True)
     # Each pass multiplies the residual by about eps * condition. For one vector, passes cost next to nothing.
     for limit in 10 if B.shape[-1] == 1 else eps**-0.25, eps**-0.5, eps**-0.67, eps**-0.75:
-        if _known(F.condition > limit) is not False:
-            residual = _update_residual(F.d, F.U, F.U, X, B)
-            X = X + _matmul(F.W, _matmul(F.W.mT, residual), -1.0, residual / d, overwrite=True)
+        if _known(F.condition > limit) is False:
+            break
+        residual = _update_residual(F.d, F.U, F.U, X, B)
+        X = X + _matmul(F.W, _matmul(F.W.mT, residual), -1.0, residual / d, overwrite=True)
     return X.mT if right else X
 
 
