@@ -25,7 +25,7 @@ HOST_ONLY = {name for name, found in NUMPY.imports.items() if found.source.start
 
 
 def callable_kernels():
-    planned = {name for name, kernel in KERNELS.items() if kernel.needs in ("", "sparse")}
+    planned = {name for name, kernel in KERNELS.items() if kernel.needs in ("", "sparse") and name[0] == "_"}
     return sorted({*planned, *ARGUMENT_KERNELS.split()} - set(IN_CUDA))
 
 

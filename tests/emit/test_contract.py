@@ -5,6 +5,7 @@ import pytest
 from generated_modules import arguments, build, formula, text
 from scipy import sparse
 
+import matcalc
 from matcalc import emit
 from matcalc.errors import MatcalcError
 
@@ -119,8 +120,8 @@ def test_via_is_imported_by_the_module_and_not_by_the_compiler():
 
 @pytest.mark.parametrize("options", [{"modes": ["gradient"]}, {"target": "fortran"}])
 def test_unknown_options(options):
-    with pytest.raises(MatcalcError, match="choose from"):
-        text(formula("x: scalar", "return x"), **options)
+    with pytest.raises(MatcalcError, match="there is no (mode|target)"):
+        matcalc.generate(formula("x: scalar", "return x"), **options)
 
 
 def test_origin_stays_a_comment():
