@@ -23,6 +23,7 @@ _GREEK = (
     "phi chi psi omega"
 )
 _MOST_RETYPED = 6
+_FIRST_SIZE = {"eye": 0, "ones": 0, "zeros": 0, "range": 0, "arange": 0, "reshape": 1}  # among a call's arguments
 
 
 def elaborate(namespace: Namespace, lines: list[Expr], variables: Sequence[str]) -> tuple[Function, list[str]]:
@@ -129,6 +130,8 @@ def _sized(
 def _body(lines: list[Expr]) -> tuple[Expr, ...]:
     """The last line is the result, also where it is written `y = ...`."""
     last = lines[-1]
+    if last.kind in ("for", "append"):
+        raise last.span.error("the formula ends without its result", "write that on a line of its own, after the loop")
     if last.kind == "assign" and last.args[0].kind in ("name", "call"):
         last = last.args[1]
     elif last.kind in ("return", "assign", "annotate", "via", "start"):
@@ -139,31 +142,47 @@ def _body(lines: list[Expr]) -> tuple[Expr, ...]:
 def _free_names(block: Block, known: set[str]) -> dict[str, tuple[Expr, bool]]:
     """The first use of each name that is read before it is assigned, and whether some use of it is as a size."""
     free: dict[str, tuple[Expr, bool]] = {}
-    assigned = set(known)
-    for line in block.body:
-        targets, parts = (line.args[0], line.args[1:]) if line.kind in ("assign", "annotate") else (None, line.args)
-        for part, is_type in zip(parts, (False, True)):
-            for expr, is_size in _uses(part, is_type):
-                if expr.value not in assigned:
-                    first, was_size = free.get(expr.value, (expr, False))
-                    free[expr.value] = (first, was_size or is_size)
-        assigned.update(part.value for part in (targets.walk() if targets else ()) if part.kind == "name")
+    for expr, is_size in _reads(block.body, set(known)):
+        first, was_size = free.get(expr.value, (expr, False))
+        free[expr.value] = (first, was_size or is_size)
     return free
 
 
-def _uses(root: Expr, is_type: bool) -> Iterator[tuple[Expr, bool]]:
-    stack = [(size, True) for size in root.args[:0:-1]] if is_type else [(root, False)]
-    while stack:
-        expr, is_size = stack.pop()
-        if expr.kind == "name":
-            yield expr, is_size
-        args = expr.args
-        if expr.kind == "caret" and (args[1].args[0] if args[1].kind == "unary" else args[1]).is_name("T"):
-            args = args[:1]
-        called = expr.value if expr.kind == "call" else None
-        first_size = 0 if called in ("eye", "ones", "zeros", "min") else 1 if called == "reshape" else len(args)
-        first_size = 1 if expr.kind == "index" else first_size
-        stack.extend((arg, is_size or i >= first_size) for i, arg in reversed(list(enumerate(args))))
+def _reads(lines: Sequence[Expr], assigned: set[str]) -> Iterator[tuple[Expr, bool]]:
+    """The uses of names that are not yet in `assigned`, which grows line by line."""
+    for line in lines:
+        if line.kind not in ("assign", "annotate", "for"):
+            yield from (use for part in line.args for use in _uses(part, assigned))
+            continue
+        target, value, *rest = line.args
+        yield from _uses(value, assigned)
+        if target.kind == "index":
+            yield from _uses(target, assigned)
+        if line.kind == "annotate":
+            yield from (use for size in rest[0].args[1:] for use in _uses(size, assigned, is_size=True))
+        assigned |= _names(target) if target.kind != "index" else set()
+        if line.kind == "for":
+            yield from _reads(rest, assigned)
+
+
+def _names(target: Expr) -> set[str]:
+    return {part.value for part in target.walk() if part.kind == "name"}
+
+
+def _uses(expr: Expr, assigned: set[str], is_size: bool = False) -> Iterator[tuple[Expr, bool]]:
+    args = expr.args
+    if expr.kind == "name" and expr.value not in assigned:
+        yield expr, is_size
+    if expr.kind == "comprehension":
+        yield from _uses(args[2], assigned)
+        args, assigned = args[:1], assigned | _names(args[1])
+    if expr.kind == "caret" and (args[1].args[0] if args[1].kind == "unary" else args[1]).is_name("T"):
+        args = args[:1]
+    if expr.kind == "apply":
+        args = args[1:]
+    first_size = _FIRST_SIZE.get(expr.value, len(args)) if expr.kind == "call" else len(args)
+    for i, arg in enumerate(args):
+        yield from _uses(arg, assigned, is_size or i >= (1 if expr.kind == "index" else first_size))
 
 
 def _by_letter(namespace: Namespace, expr: Expr, sizing: Sizing) -> Type:

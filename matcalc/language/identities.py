@@ -26,12 +26,14 @@ def fill(scope: Scope, rule: Rule, block: Block, signature: Signature) -> None:
     identities, rule.start, rule.via = [], {}, None
     for line in block.body:
         with line.span.blamed():
-            if line.kind == "assign":
+            if line.kind == "assign" and line.value is None:
                 identities.append(_identity(inside, line))
             elif line.kind == "start":
                 _start(scope, rule, line)
             elif line.kind == "via" and rule.via is None:
                 rule.via = line.value
+            elif line.kind == "compare":
+                raise line.span.error("this is a comparison, not an identity", "an identity is written with one `=`")
             elif line.kind != "string":
                 hint = "a rule has identities such as `A @ X = B`, and either one `via` line or `start` lines"
                 raise line.span.error("this line does not belong in a rule", hint)

@@ -3,6 +3,7 @@
 FILE_BYTES = 1_000_000
 TOKENS = 100_000
 BRACKETS = 100
+LOOPS = 20  # inside one another
 DEPTH = 1_000  # of operations inside one another, counted through calls
 OPERATIONS = 100_000  # in a file, once every call of a def is written out
 EXPONENT = 1_000_000

@@ -63,7 +63,7 @@ def formula(source: str, function: Function, syntax: str = "python", shape: Shap
     """An expression over the arguments, sizes and names of `function`. A bare `I` takes its size from `shape`."""
     namespace, sizing = _namespace({}, syntax), Sizing()
     expr, *more = parser.statements(_lines(text.read(source, "<formula>")))
-    if more or expr.kind in ("def", "rule", "assign", "annotate", "return", "via", "start"):
+    if more or expr.kind in ("def", "rule", "assign", "annotate", "return", "via", "start", "for", "append"):
         raise (more or [expr])[0].span.error("one expression is needed here", "write it like `inv(A).T @ x`")
     values = {param.name: param.symbol for param in function.params}
     values |= {assignment.symbol.name: assignment.value for assignment in function.assignments}

@@ -83,10 +83,14 @@ class Scope(Frame):
         raise MatcalcError(f"`{name}` is not defined", hint=hint)
 
     def _unary(self, expr: Expr) -> Value:
+        if expr.value == "~":
+            return self._misplaced(expr)
         sign = algebra.neg if expr.value == "-" else algebra.add
         return operators.entrywise(self.run, sign, self.operand(expr.args[0]))
 
     def _transpose(self, expr: Expr) -> Value:
+        if expr.value == ".mT":
+            return operators.matrix_transpose(self.operand(expr.args[0]))
         self._note(paper_transpose=expr.value != ".T")
         return operators.transpose(self.operand(expr.args[0]))
 
@@ -106,12 +110,17 @@ class Scope(Frame):
     def _binary(self, expr: Expr) -> Value:
         operator, left, right = expr.value, self.operand(expr.args[0]), self.operand(expr.args[1])
         arrays = not is_scalar(left) and not is_scalar(right)
+        if operator in ("&", "|"):
+            return self._misplaced(expr)
+        if operator == "%" and self.namespace.matlab:
+            raise MatcalcError("`%` does not start a comment", hint="comments start with `#`")
         if operator == "⊗":
             return operators.kron(self.run, left, right)
-        if operator == "//":
+        if operator in ("//", "%"):
             if right.integer < 1:
                 raise right.refuse("a whole number above zero")
-            return algebra.size(self.run.sizing.resolve(left.size // right.integer))
+            quotient = self.run.sizing.resolve(left.size // right.integer)
+            return algebra.size(quotient if operator == "//" else left.size - quotient * right.integer)
         if operator == "\\":
             if not self.namespace.matlab:
                 raise MatcalcError("`\\` is MATLAB's", hint="write `solve(A, b)`, or pass `--syntax matlab`")

@@ -134,6 +134,15 @@ def transpose(operand: Operand) -> Value:
     return algebra.transpose(node) if node.rank <= 2 else permuted(node, range(node.rank)[::-1])
 
 
+def matrix_transpose(operand: Operand) -> Value:
+    """`.mT`: each matrix of a stack transposed."""
+    if isinstance(operand.value, Unsized) or (rank := operand.node.rank) == 2:
+        return transpose(operand)
+    if rank < 2:
+        raise operand.mismatch("`.mT` needs a matrix, or a stack of them", f"{operand}; `.T` takes a vector")
+    return permuted(operand.node, [*range(rank - 2), rank - 1, rank - 2])
+
+
 def permuted(node: Node, order: Sequence[int]) -> Node:
     if list(order) == sorted(order):
         return node

@@ -1,7 +1,6 @@
 """From text to logical lines of tokens. Spellings from paper and from PDFs become the plain ones here."""
 
 import re
-import sys
 import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -31,13 +30,13 @@ _TOKEN = re.compile(
         (?:[eE][-+]?[0-9]+)?)
     |(?P<NAME>(?:{_LETTER}|[\u0300-\u036f\u0900-\u0dff\u0e31-\u0e4e\u20d0-\u20e1])+)
     |(?P<RAISED>⁻?(?:[{_SUPERSCRIPTS}]+|ᵀ))
-    |(?P<SYMBOL>\.\.\.|\*\*=?|//|->|==|\.[*/^']|[-+*/@]=|[-+*/@^\\()\[\]{{}},:;=.'"·⊙⊘⊗→])""",
+    |(?P<SYMBOL>\.\.\.|\*\*=?|//=?|->|\.[*/^']|[-+*/@%&|=<>!]=|[-+*/@%&|~<>≤≥≠^\\()\[\]{{}},:;=.'"·⊙⊘⊗→])""",
     re.VERBOSE,
 )
 _SYMBOLS = {
-    "PRODUCT": "* / // @ \\ .* ./ · ⊙ ⊘ ⊗",
+    "PRODUCT": "* / // % @ \\ .* ./ · ⊙ ⊘ ⊗",
     "POWER": "** .^",
-    "UPDATE": "+= -= *= /= @= **=",
+    "UPDATE": "+= -= *= /= @= **= //= %= &= |=",
     "PRIME": "' .'",
     "ARROW": "-> →",
     "PLUS": "+",
@@ -55,18 +54,25 @@ _SYMBOLS = {
     "_EQUALS": "=",
     "_DOT": ".",
     "ELLIPSIS": "...",
-    "COMPARE": "==",
+    "COMPARE": "== != < <= > >= ≠ ≤ ≥",
+    "BAR": "|",
+    "AMPERSAND": "&",
+    "TILDE": "~",
 }
 _KINDS = {symbol: kind for kind, symbols in _SYMBOLS.items() for symbol in symbols.split()}
 # These are keywords only at the start of a line and before a name, so that they stay free as names.
-_SOFT_KEYWORDS = [("NAME", word) for word in ("rule", "via", "start")]
+_SOFT_KEYWORDS = [("NAME", word) for word in ("rule", "via", "start", "for")]
+# And these only after a value, where no name can stand.
+_INFIX_KEYWORDS = {"for": "FOR", "in": "_IN", "if": "IF", "else": "_ELSE"}
+_INLINE = 10**9  # an indent beyond that of any line
+BARS = "write `abs(x)`, `norm(x)` or `det(A)`"
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 ENDS_VALUE = ("NAME", "NUMBER", "CLOSE", "CLOSE_SQUARE", "CLOSE_CURLY", "PRIME")
 _HINTS = {
-    **dict.fromkeys("<>!≤≥≠&", "a formula has no comparisons or branches; `relu`, `abs` and `step` may do"),
-    **dict.fromkeys("|‖∥", "write `abs(x)`, `norm(x)` or `det(A)`"),
+    **dict.fromkeys("!¬", "`~mask` negates a mask, and `exp(gammaln(n + 1))` is a factorial"),
+    **dict.fromkeys("‖∥", BARS),
+    "?": "write `a if c else b`, or `where(c, a, b)`",
     "$": "LaTeX is not read; a formula looks like `x' @ A @ x / 2`",
-    "%": "comments start with `#`",
     "√": "write `sqrt(x)`",
     "∑": "write `sum(x)`",
     "†": "write `pinv(A)` or `A.T`",
@@ -81,7 +87,7 @@ class Word(NamedTuple):
 
 
 class Line(NamedTuple):
-    """One statement. One that shares its physical line with a header is indented without end."""
+    """One statement. One that shares its physical line with a header is indented beyond all others."""
 
     indent: int
     words: list[Word]
@@ -127,11 +133,11 @@ class _Lexer:
                     if indent is None:
                         indent = len(self.original[self.text.rfind("\n", 0, start) + 1 : start].expandtabs())
                     self.add(word)
-                heads = word.kind == "COLON" and not self.opened and self.words[0].kind in ("DEF", "RULE")
+                heads = word.kind == "COLON" and not self.opened and self.words[0].kind in ("DEF", "RULE", "FOR")
                 if (ends or heads) and self.words:
                     yield Line(indent or 0, self.words)
                     self.words = []
-                indent = None if word.kind == "NEWLINE" else sys.maxsize if heads else indent
+                indent = None if word.kind == "NEWLINE" else (indent or 0) + _INLINE if heads else indent
         if self.opened:
             raise self.opened[-1].span.error(*self.unclosed())
         if self.words:
@@ -158,7 +164,17 @@ class _Lexer:
             word = word._replace(kind=word.value.upper())
         elif word.kind == "NAME" and len(self.words) == 1 and self.words[0][:2] in _SOFT_KEYWORDS:
             self.words[0] = self.words[0]._replace(kind=self.words[0].value.upper())
+        elif word.kind == "NAME" and word.value in _INFIX_KEYWORDS and self.follows_value:
+            word = word._replace(kind=_INFIX_KEYWORDS[word.value])
+            if word.value == "in" and not self.opened and self.words[0][:2] == ("NAME", "for"):
+                self.words[0] = self.words[0]._replace(kind="FOR")  # `for (a, b)` was a call so far
+        elif word.value == "%" and word.kind == "PRODUCT" and not self.follows_value:
+            raise word.span.error("unexpected `%`", "comments start with `#`")
         self.words.append(word)
+
+    @property
+    def follows_value(self) -> bool:
+        return bool(self.words) and self.words[-1].kind in ENDS_VALUE
 
     def scan(self) -> list[Word]:
         start = self.offset
@@ -171,8 +187,7 @@ class _Lexer:
             hint = _HINTS.get(self.text[start], "remove it, or put it in a comment after `#`")
             raise self.span(start, start + 1).error(f"the character {shown} has no meaning here", hint)
         kind, value, span = match.lastgroup or "", match[0], self.span(start, match.end())
-        follows_value = bool(self.words) and self.words[-1].kind in ENDS_VALUE
-        if value == '"' or (value == "'" and not follows_value):
+        if value == '"' or (value == "'" and not self.follows_value):
             return [self.string(start)]
         self.offset = match.end()
         if kind == "NAME":

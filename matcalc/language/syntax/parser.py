@@ -7,43 +7,51 @@ from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
 from functools import cache
-from itertools import pairwise
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 from lark import Lark, Token, Transformer, UnexpectedToken, v_args
 from lark.lexer import Lexer
 
-from ...errors import MatcalcError
 from .. import limits
-from .lexer import ENDS_VALUE, Line, Word, lines
+from .faults import HEADERS, MISSING_OPERATOR, foreign, syntax_error
+from .lexer import Line, Word, lines
 from .text import Source, Span
-from .tree import Block, Expr, nearest
+from .tree import Block, Expr
 
-_HEADERS = {
-    "DEF": "write `def name(x: vector[n], ...):`",
-    "RULE": "write `rule name(A: matrix[n, n], ...) -> (X: matrix[n, n], ...):`",
-    "VIA": "write `via package.function`: a dotted name and nothing else",
-    "_DECLARE": "write a declaration like `K: spd[n, n]`",
-    "START": "write `start x = value`",
-}
-_LATEX = {
-    **dict.fromkeys(("top", "intercal", "prime"), "`x'` for a transpose"),
-    **dict.fromkeys(("cdot", "times"), "`@` for the matrix product"),
-    **dict.fromkeys(("left", "right"), "plain brackets"),
-    **dict.fromkeys(("odot", "circ"), "`.*` to multiply entries"),
-    "otimes": "`kron(A, B)`",
-    "frac": "`a / b`",
-}
-_STRAY = {
-    "COMPARE": "an identity is written with one `=`",
-    "SEMICOLON": "write a matrix of blocks as `block([[A, B], [C, D]])`",
-    "OPEN_CURLY": "group with round brackets",
-}
+_COMPARISONS = {"≤": "<=", "≥": ">=", "≠": "!="}
+_TRANSFORMS = ("hessian", "jacobian", "jacfwd", "jacrev", "value_and_grad", "vmap", "jit")
+_JUMPS = [[("NAME", "break")], [("NAME", "continue")]]
 
 
-def statements(found: list[Line]) -> list[Expr]:
-    return [_parse(line.words) for line in found]
+def statements(found: list[Line], depth: int = 0) -> list[Expr]:
+    """The statements inside `depth` loops. A loop takes the lines that are indented under it."""
+    parsed, at = [], 0
+    while at < len(found):
+        line, at = found[at], at + 1
+        if depth and [word[:2] for word in line.words] in _JUMPS:
+            raise foreign(line.words[0])
+        statement = _parse(line.words)
+        if statement.kind == "for":
+            body = list(takewhile(lambda inner: inner.indent > line.indent, found[at:]))  # noqa: B023
+            statement, at = _with_body(statement, body, depth + 1), at + len(body)
+        parsed.append(statement)
+    return parsed
+
+
+def _with_body(loop: Expr, body: list[Line], depth: int) -> Expr:
+    if not body:
+        raise loop.span.error("this loop has no body", "indent its lines under this one")
+    if depth > limits.LOOPS:
+        raise loop.span.error(f"loops are nested more than {limits.LOOPS} deep", "merge some of them")
+    for first in (line.words[0] for line in body if line.indent < body[0].indent):
+        raise first.span.error("this line is neither in the loop nor after it", "indent it like the body or the `for`")
+    inside = statements(body, depth)
+    for statement in inside:
+        if statement.kind == "return":
+            raise statement.span.error("a loop cannot `return`", "return after it, with the indent of the `for`")
+    return Expr("for", loop.span, args=(*loop.args, *inside))
 
 
 def declarations(source: Source) -> tuple[Expr, ...]:
@@ -89,34 +97,7 @@ def _parse(words: list[Word]) -> Any:
     try:
         return _parser().parse(words)
     except UnexpectedToken as error:
-        raise _syntax_error(words, error.token) from None
-
-
-def _syntax_error(words: list[Word], token: Token) -> MatcalcError:
-    first, last = words[0], words[-1]
-    for slash, command in pairwise(words):
-        if slash.value == "\\" and slash.span.end == command.span.start and command.kind == "NAME":
-            name = command.value.partition("_")[0]
-            if name in _LATEX or slash is first or words[words.index(slash) - 1].kind not in ENDS_VALUE:
-                instead = _LATEX.get(name, "names and calls without the backslash")
-                hint = f"write {instead}; a formula looks like `x' @ A @ x / 2`"
-                return slash.span.error("LaTeX is not read", hint)
-    for python in (first, last if token.type == "$END" else token.value):
-        if python.kind == "NAME" and keyword.iskeyword(python.value) and python.value != "lambda":
-            hint = "a file has only defs and rules, and a def has only assignments and a `return`"
-            return python.span.error(f"`{python.value}` is not part of the language", hint)
-    hint = _HEADERS.get(first.kind, "")
-    if token.type == "$END":
-        end = Span(last.span.source, last.span.end, last.span.end + 1)
-        return end.error("the line ends too early", hint or "finish it; to go on in the next line, use brackets")
-    word: Word = token.value
-    before = words[words.index(word) - 1] if word is not first else None
-    if before is first and first.kind == "NAME" and last.kind == "COLON":
-        hint = nearest(first.value, ["def", "rule"], _HEADERS["DEF"])
-    elif not hint and before and before.kind in ENDS_VALUE and word.kind in ("NAME", "NUMBER", "OPEN"):
-        hint = "an operator is missing before it: write `A @ x`, `2 * x` or `log(x)`"
-    hint = _STRAY.get(word.kind) or hint or "look for a missing value, operator or comma before it"
-    return word.span.error(f"unexpected `{word.span.text}`", hint)
+        raise syntax_error(words, None if error.token.type == "$END" else error.token.value) from None
 
 
 class _Words(Lexer):
@@ -146,13 +127,39 @@ class _Builder(Transformer):
     def outputs(self, arrow: Word, outputs: Expr) -> Expr:
         return outputs
 
+    def loop(self, word: Word, target: Expr, iterable: Expr, colon: Word) -> Expr:
+        return Expr("for", word.span.to(iterable.span), args=(target, iterable))
+
+    def generator(self, element: Expr, *clauses: Any) -> Expr:
+        span = element.span.to(clauses[-1].span)
+        for target, iterable in reversed([*zip(clauses[1::3], clauses[2::3])]):
+            element = Expr("comprehension", span, "generator", (element, target, iterable))
+        return element
+
+    def listed(self, opening: Word, generator: Expr, closing: Word) -> Expr:
+        return Expr("comprehension", opening.span.to(closing.span), "list", generator.args)
+
+    def conditional(self, chosen: Expr, word: Word, condition: Expr, otherwise: Expr) -> Expr:
+        return Expr("conditional", chosen.span.to(otherwise.span), args=(chosen, condition, otherwise))
+
+    def compare(self, left: Expr, operator: Word, right: Expr, *more: Any) -> Expr:
+        if more and right.kind == "binary" and right.value in ("&", "|"):
+            hint = f"put each comparison in brackets: `(a > 0) {right.value} (b > 0)`"
+            raise right.span.error(f"`{right.value}` binds more tightly than a comparison", hint)
+        if more:
+            a, b, c = left.span.text, right.span.text, more[1].span.text
+            hint = f"write `({a} {operator.value} {b}) & ({b} {more[0].value} {c})`"
+            raise more[0].span.error("comparisons cannot be chained", hint)
+        symbol = _COMPARISONS.get(operator.value, operator.value)
+        return Expr("compare", left.span.to(right.span), symbol, (left, right))
+
     def returns(self, word: Word, value: Expr) -> Expr:
         return Expr("return", word.span.to(value.span), args=(value,))
 
     def via(self, word: Word, *names: Word) -> Expr:
         span = names[0].span.to(names[-1].span)
         if len(names) < 2 or any(keyword.iskeyword(name.value) for name in names):
-            raise span.error(f"`{span.text}` is not a module's name followed by a function's", _HEADERS["VIA"])
+            raise span.error(f"`{span.text}` is not a module's name followed by a function's", HEADERS["VIA"])
         return Expr("via", span, ".".join(name.value for name in names))
 
     def start(self, word: Word, name: Word, value: Expr) -> Expr:
@@ -164,8 +171,11 @@ class _Builder(Transformer):
     def assign(self, target: Expr, value: Expr) -> Expr:
         return Expr("assign", target.span.to(value.span), args=(target, value))
 
-    def update(self, name: Word, operator: Word, value: Expr) -> Expr:
-        target = self.name(name)
+    def update(self, target: Expr, operator: Word, value: Expr) -> Expr:
+        if target.kind == "index":
+            return Expr("assign", target.span.to(value.span), operator.value[:-1], (target, value))
+        if target.kind != "name":
+            raise target.span.error(f"`{operator.value}` changes one name, or its entries", "write a line for each")
         return self.assign(target, self.binary(target, operator._replace(value=operator.value[:-1]), value))
 
     def bare_tuple(self, *items: Expr) -> Expr:
@@ -178,9 +188,14 @@ class _Builder(Transformer):
         return Expr("unary", operator.span.to(operand.span), operator.value, (operand,))
 
     def attribute(self, operand: Expr, name: Word, arguments: Expr | None = None) -> Expr:
-        if name.value == "T" and arguments is None:
-            return Expr("transpose", operand.span.to(name.span), ".T", (operand,))
-        hint = f"functions have plain names, as in `{name.value}(x)`" if arguments else "the only attribute is `.T`"
+        if name.value in ("T", "mT") and arguments is None:
+            return Expr("transpose", operand.span.to(name.span), f".{name.value}", (operand,))
+        if name.value == "append" and arguments and not operand.is_name("np"):
+            span = operand.span.to(arguments.span)
+            if operand.kind != "name" or len(arguments.args) != 1:
+                raise span.error("`append` adds one value to a named list", "write `out.append(v)`, after `out = []`")
+            return Expr("append", span, args=(operand, *arguments.args))
+        hint = f"functions have plain names, as in `{name.value}(x)`" if arguments else "there are only `.T` and `.mT`"
         if name.value in ("shape", "size", "linalg"):
             hint = "write `inv(A)`, not `np.linalg.inv(A)`; a size has the name that its type gives it, as in `x / n`"
         if name.value == "ndarray":
@@ -224,6 +239,12 @@ class _Builder(Transformer):
 
     def call(self, name: Word, arguments: Expr) -> Expr:
         return Expr("call", name.span.to(arguments.span), name.value, arguments.args)
+
+    def apply(self, name: Word, first: Expr, arguments: Expr) -> Expr:
+        if name.value != "grad":
+            hint = "only `grad(f)` gives a function" if name.value in _TRANSFORMS else MISSING_OPERATOR
+            raise Span(name.span.source, arguments.span.start, arguments.span.start + 1).error("unexpected `(`", hint)
+        return Expr("apply", name.span.to(arguments.span), args=(self.call(name, first), *arguments.args))
 
     def group(self, *parts: Any) -> Expr:
         return Expr("tuple", parts[0].span.to(parts[-1].span), args=parts[1:-1])

@@ -18,20 +18,30 @@ class Expr:
     | `kind`                          | `value`      | `args`                        |
     | `number`, `string`, `name`      | itself       |                               |
     | `binary`, `unary`               | the operator | operands                      |
-    | `transpose`                     | `.T` or `'`  | operand                       |
+    | `compare`                       | the operator | operands                      |
+    | `conditional`                   |              | a, c, b of `a if c else b`    |
+    | `transpose`                     | `.T .mT '`   | operand                       |
     | `caret`                         |              | base, exponent                |
     | `call`                          | the name     | arguments                     |
+    | `apply`                         |              | the call `grad(f)`, arguments |
+    | `comprehension`                 | see below    | element, target, iterable     |
     | `keyword`, `labelled`           | the name     | what follows its `=` or `:`   |
     | `index`                         |              | operand, subscripts           |
     | `slice`                         |              | start, stop, step             |
     | `tuple`, `list`                 |              | items                         |
     | `blank`, `ellipsis`             |              |                               |
     | `def`, `rule`                   | the name     | arguments, outputs or `blank` |
-    | `assign`                        |              | target, value                 |
+    | `assign`                        | see below    | target, value                 |
+    | `for`                           |              | target, iterable, statements  |
+    | `append`                        |              | name, value                   |
     | `annotate`                      |              | target, value, type           |
     | `start`                         | the name     | value                         |
     | `return`                        |              | value                         |
     | `via`                           | dotted name  |                               |
+
+    A `comprehension` is a "list" or a "generator". Each further `for` clause is a "generator" in the place of the
+    element, whose values are those of the whole. `x += v` is the `assign` of `x + v`, but `A[i] += v` is that of `v`,
+    with the value "+".
     """
 
     kind: str
