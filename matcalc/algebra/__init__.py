@@ -2,9 +2,11 @@
 
 from . import rewrites
 from .definitions import KINDS, Assignment, Bound, Check, Function, Param, Program, Rule
+from .entrywise import ENTRYWISE, FACTS, Provider, kernel_of
 from .grouping import ungrouped, unguarded, with_plain_sums, written_sum
 from .node import *
 from .ops import *
+from .rewrites.tails import without_cancellation
 from .rewriting import REWRITES, Fired, assuming, recording, verbatim
 from .sigmoids import with_complements
 from .simplify import simplify

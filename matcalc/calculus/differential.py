@@ -6,7 +6,7 @@ from .. import algebra as al
 from ..algebra import Check, Node, Rule
 from ..errors import MatcalcError
 from ..language import library
-from .nonsmooth import kinks, radii
+from .nonsmooth import kinks, radii, slopes
 from .nonsmooth.dropped import Masks
 from .spectral.search import Piece, regrouped, restated, with_eigenvectors
 from .spectral.segments import is_eigenbasis
@@ -106,13 +106,20 @@ class Differential:
         if node.function == "negligible":
             return al.zeros(node.shape)
         rule, template = self._rule_of(node, steps)
-        tangents = [al.tangent_of(param.symbol) for param in rule.params]
-        values = {param.symbol: arg for param, arg in zip(rule.params, node.args)} | {rule.outputs[0].symbol: node}
+        params, output = [param.symbol for param in rule.params], rule.outputs[0].symbol
+        tangents = list(map(al.tangent_of, params))
+        values = dict(zip(params, node.args)) | {output: node}
         terms = []
         for at, step in enumerate(steps):
-            if not step.is_zero:
-                (slope,) = al.substitute([template], values | {t: al.number(t is tangents[at]) for t in tangents})
-                terms.append((1, self._scaled(node, at, slope, step)))
+            if step.is_zero:
+                continue
+            slope, unit = template, {t: al.number(t is tangents[at]) for t in tangents}
+            if self._masks:
+                slope = slopes.for_code(al.substitute([slope], unit | {output: al.apply(node.function, *params)})[0])
+            (slope,) = al.substitute([slope], values | unit)
+            slope = self._masks.slope(node, at, slope) if self._masks else slope
+            is_leg = self._limits and node.function == "hypot" and not node.has("positive")
+            terms.append((1, radii.Leg.along(step, slope, node, at) if is_leg else al.mul(slope, step)))
         return al.combine(terms, node.shape)
 
     def _of_primitive(self, node: al.Primitive, steps: Sequence[Node]) -> Node:

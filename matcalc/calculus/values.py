@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from .. import algebra as al
 from ..algebra import Check, Node, Param, Rule
 from ..errors import MatcalcError
-from .nonsmooth.radii import Quotient
+from .nonsmooth.radii import Quotient, Share
 from .spectral.curvature import SpectralSlope
 from .tactics.counting import require_determined
 from .tactics.solving import Equation, solve_in_turn, solve_together, stacked, unstacked, with_structure_of
@@ -55,6 +55,12 @@ class Values:
             ):
                 # As a multiple of its factors, the product need not be formed.
                 return al.mul(al.apply("reciprocal", al.norm(node.args[0])), node.args[0])
+            if al.is_applied(node, "_cosine"):
+                return al.apply("ratio", node.args[0], al.apply("hypot", *node.args))
+            if isinstance(node, Share):
+                return al.mul(*node.args[:2])
+            if for_code and al.is_grouped(node):
+                return al.without_cancellation(node)
             if isinstance(node, Quotient):
                 return node.args[-1]
             if isinstance(node, SpectralSlope) or (for_code and isinstance(node, al.Frechet) and not node.rule.builtin):

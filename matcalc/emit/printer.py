@@ -6,7 +6,7 @@ from string import Formatter
 
 from ..planning import Block, Value, Variant, fallback, steps, walk
 from ..planning.steps import CLOSURE, TUPLE, Basic, Elementary, Item, Length
-from .spelling import literal, spelling
+from .spelling import c_name, literal, spelling
 from .syntax.code import Binding, Code, Statement, assignment, call, code, definition, joined, quoted, tupled
 from .syntax.names import Names
 from .targets import Target
@@ -127,7 +127,7 @@ class Printer:
         if isinstance(action, steps.Arithmetic):
             return args[0].binary(form, args[1])
         if isinstance(action, Elementary) and not (value.static and action is Elementary.abs):
-            form = f"{'math' if value.static else self.target.namespace}.{form}"
+            form = f"math.{c_name(form)}" if value.static else f"{self.target.namespace}.{form}"
         return call(form, *args)
 
     def _call(self, value: Value, block: Block) -> Code:

@@ -3,7 +3,7 @@
 import re
 from fractions import Fraction
 
-from ..algebra import Size
+from ..algebra import FACTS, Size
 from ..planning import Value, steps
 from .syntax.code import Binding, Code, code, joined, quoted
 
@@ -54,6 +54,11 @@ def spelling(step: Value) -> str:
             bounds = ["" if bound is None else next(fields) for bound in (start, stop, stride)]
             return _subscript(axis, ":".join(bounds if stride else bounds[:2]))
     return _FIXED.get(step.action, "")
+
+
+def c_name(function: str) -> str:
+    """What C and Python's `math` call an entry-wise function."""
+    return (FACTS[function].short if function in FACTS else "") or function
 
 
 def _subscript(axis: int, index: str) -> str:

@@ -3,4 +3,5 @@
 from .catalog import Library, library, other_functions
 from .functions.intrinsics import PUBLIC as FUNCTIONS
 from .loading import SYNTAXES, Module, formula, load
+from .scope import CONSTANTS
 from .values import ShapeError

@@ -1,5 +1,6 @@
 """What a lowering works with. Each node is lowered once, in the form that its reader asks for."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple, Protocol
 
@@ -122,10 +123,13 @@ class Builder:
         g, is_static = self.graph, all(arg.static for arg in args)
         if name == "power":
             return g.entrywise(Elementary.pow if is_static else POWER, *args)
-        action = Elementary.__members__.get(name) or Special(f"_{name}")
+        action = Elementary.__members__.get(name) or Special(al.kernel_of(name))
         if isinstance(action, Special):
             declared(action.kernel).cost(*args)  # refuses an undeclared kernel, and the wrong number of operands
-        if name == "differentiated_as" or (is_static and (isinstance(action, Special) or action is Elementary.sign)):
+        in_math = isinstance(action, Elementary) and (name == "abs" or hasattr(math, al.FACTS[name].short or name))
+        # PyTorch's functions of two arrays take no Python number.
+        takes_arrays = self.style.differentiated and len(args) > 1 and (isinstance(action, Elementary) or name in ("_excess", "differentiated_as"))
+        if takes_arrays or (is_static and not in_math):
             args = tuple(self.filled(arg, ()) for arg in args)
         return g.entrywise(action, *args)
 

@@ -9,8 +9,6 @@ from ..algebra import Node, Shape, Size, factors_of, is_grouped, postorder, spli
 
 Scalars = tuple[tuple[Node, Fraction], ...]
 
-_ZERO_AT_ZERO = ("abs", "sign", "step", "relu", "sin", "tanh", "erf", "log1p", "reciprocal")
-
 
 class Computed(Node):
     """Stands for a value that the planner already has."""
@@ -152,7 +150,7 @@ def _keeps_zeros(node: Node) -> bool:
     if isinstance(node, al.Add | al.Matmul):
         return any(held) and all(is_held or is_diagonal(arg) for is_held, arg in zip(held, node.args))
     return any(held) and (
-        al.is_applied(node, *_ZERO_AT_ZERO) or isinstance(node, al.Concat | al.Direction | al.Transpose)
+        node.facts.keeps_zero if isinstance(node, al.Apply) else isinstance(node, al.Concat | al.Direction | al.Transpose)
     )
 
 

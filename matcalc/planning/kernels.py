@@ -12,7 +12,7 @@ from inspect import signature
 from operator import mul
 from typing import Any
 
-from ..algebra import UNIT, Size
+from ..algebra import FACTS, UNIT, Provider, Size, kernel_of
 from .steps import STORED, Flops, Literal, Value
 
 Cost = tuple[Flops, ...]
@@ -144,10 +144,10 @@ _check("_require_nonzero _require_equal_at_ties", lambda x, y, name: LIGHT)
 _check("_require_simple", lambda w, used, name, margin=0.0: LIGHT)
 
 # Entry-wise functions, and sums.
-declare("_relu _step _reciprocal", lambda x: flops(1, x), is_cheap=True)
-declare("_keep", lambda mask, x: flops(1, x), is_cheap=True)
-declare("_sigmoid _softplus _erf _gammaln _digamma", lambda x: flops(1, x))
-declare("_polygamma _xlogy _negligible", lambda x, y: flops(1, y))
+for _function, _facts in FACTS.items():
+    if _facts.provider in (Provider.SCIPY, Provider.KERNEL):
+        _cost = (lambda x: flops(1, x)) if _facts.arity == 1 else (lambda x, y: flops(1, y))
+        declare(kernel_of(_function), _cost, is_cheap=_facts.is_cheap)
 declare("_differentiated_as", lambda x, model: flops(1, x), needs="differentiated")
 declare("_blockwise", lambda f, *operands, symmetric=False, light=False, sums=(): LIGHT, results=None, needs="fused")
 declare("_sum", lambda x, axes: flops(1, x))

@@ -28,7 +28,7 @@ def suggest(node: Node, names: Mapping[Node, str]) -> str:
     operand = name_of(node.args[0], names) if node.args else ""
     if type(node) in _SUFFIXES:
         return operand and f"{operand}_{_SUFFIXES[type(node)]}"
-    prefix = node.function if isinstance(node, al.Apply) else _PREFIXES.get(type(node))
+    prefix = node.function.lstrip("_") if isinstance(node, al.Apply) else _PREFIXES.get(type(node))
     return f"{prefix}_{operand}" if prefix and operand else name_of(node, names)
 
 

@@ -9,7 +9,7 @@ from enum import Enum, auto
 from fractions import Fraction
 from typing import NamedTuple
 
-from ..algebra import Shape, Size
+from ..algebra import FACTS, Provider, Shape, Size
 
 
 class Basic(Enum):
@@ -32,7 +32,8 @@ class Arithmetic(Enum):
 
 
 # The entry-wise functions that every array library has. `pow` is for static numbers, and is never complex.
-Elementary = Enum("Elementary", ["exp", "log", "log1p", "sin", "cos", "tanh", "abs", "sign", "sqrt", "pow"])
+_IN_NUMPY = [name for name, facts in FACTS.items() if facts.provider is Provider.NUMPY]
+Elementary = Enum("Elementary", [*_IN_NUMPY, "sqrt", "pow"])  # type: ignore[misc]
 
 
 @dataclass(frozen=True)

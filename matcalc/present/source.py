@@ -1,25 +1,25 @@
 """Derivatives as functions of the language itself, so that they can be compiled or differentiated again."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from .. import algebra as al
 from ..algebra import Node, Param
 from ..calculus import Formulas, resolve
 from ..errors import MatcalcError
-from ..language import FUNCTIONS, library
+from ..language import CONSTANTS, FUNCTIONS, library
 from .code import expression, name_of
 from .expand import expand
 from .sheet import Sheet
+from .terms import rule_name
 
-# What printed code calls, apart from the built-in rules.
-_CALLED = "sum tr outer kron einsum diag tril triu sym eye ones zeros concat block reshape sqrt min pi sylvester"
+# What printed code calls, whatever its operations.
+_CALLED = "sum tr outer kron einsum diag tril triu sym eye ones zeros concat block reshape sqrt min pi solve sylvester"
 
 
 def module(formulas: Sequence[Formulas], sources: Mapping[str, str]) -> str:
     """A scalar function's gradient is `f_grad`. Any other's adjoint is `f_adjoint`, which also takes cotangents."""
-    reserved = {*_CALLED.split(), *library().names()}
-    reserved |= {operation.notation.name for operation in al.OPERATIONS} & FUNCTIONS.keys()
+    reserved = {*_CALLED.split(), *(name for each in formulas for name in _builtins(each))}
     functions, called = [], set[str]()
     for each in (each for each in formulas if each.active):
         try:
@@ -33,6 +33,21 @@ def module(formulas: Sequence[Formulas], sources: Mapping[str, str]) -> str:
     for name in reserved.intersection(needed):
         own = [_call_of(name).sub(f"{name}_", text) for text in own]
     return "\n".join(own + functions)
+
+
+def _builtins(formulas: Formulas) -> Iterator[str]:
+    """The built-in names that a function's derivative may be printed with."""
+    roots = [*formulas.adjoint, *(resolve(formulas.function.results) if formulas.function.rule else ())]
+    for node in al.postorder(roots):
+        with al.verbatim():
+            written = node.written_out(node.args) or node
+        for part in al.postorder([node, written], skip=node.args.__contains__):
+            if isinstance(part, al.Call):
+                yield from [rule_name(part.rule)] * part.rule.builtin
+            elif not isinstance(part, al.Symbol):
+                name = part.rule_name if isinstance(part, al.Primitive) else ""
+                spellings = {name, part.notation.source, part.notation.name}
+                yield from (x for x in spellings if x in FUNCTIONS or x in CONSTANTS or library().is_public(x))
 
 
 def _call_of(name: str) -> re.Pattern[str]:

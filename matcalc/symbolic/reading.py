@@ -17,16 +17,17 @@ from sympy.matrices import expressions as mx
 from sympy.matrices.expressions.applyfunc import ElementwiseApplyFunction
 from sympy.matrices.expressions.matexpr import MatrixElement
 
+from ..algebra import ENTRYWISE
 from ..errors import MatcalcError
 
 _FUNCTIONS = {
-    **{function: f"{function.__name__}({{0}})" for function in (sp.exp, sp.log, sp.sin, sp.cos, sp.tanh, sp.erf)},
+    **{
+        getattr(sp, facts.short or name): f"{name}({{0}})"
+        for name, facts in ENTRYWISE.items()
+        if facts.arity == 1 and hasattr(sp, facts.short or name)
+    },
     sp.Abs: "abs({0})",
-    sp.sign: "sign({0})",
     sp.loggamma: "gammaln({0})",
-    sp.tan: "(sin({0}) / cos({0}))",
-    sp.cosh: "((exp({0}) + exp(-{0})) / 2)",
-    sp.sinh: "(tanh({0}) * (exp({0}) + exp(-{0})) / 2)",
     sp.conjugate: "{0}",
 }
 # An argument must not hide a name that the text needs.
@@ -149,6 +150,8 @@ class _Reader:
                 return f"({a} + relu({b} - {a}))" if isinstance(part, sp.Max) else f"({a} - relu({a} - {b}))"
             case sp.log() if isinstance(part.args[0], sp.gamma):
                 return self.text(sp.loggamma(*part.args[0].args))
+            case sp.atan2():
+                return f"arctan2{self._joined(',', part.args)}"
             case sp.polygamma() if part.args[0].is_Integer:
                 return f"polygamma{self._joined(',', part.args)}"
         if type(part) not in _FUNCTIONS or len(part.args) != 1:

@@ -17,7 +17,15 @@ from ..present.expand import expand
 from ..present.nodes import Named
 
 _ENTRYWISE: dict[str, Callable[..., Any]] = {
-    **{name: getattr(sp, name) for name in ("exp", "log", "sin", "cos", "tanh", "erf", "sign", "digamma", "polygamma")},
+    **{name: getattr(sp, f.short or name) for name, f in al.ENTRYWISE.items() if hasattr(sp, f.short or name)},
+    "expm1": lambda x: sp.exp(x) - 1,
+    "log2": lambda x: sp.log(x, 2),
+    "log10": lambda x: sp.log(x, 10),
+    "logaddexp": lambda a, b: sp.log(sp.exp(a) + sp.exp(b)),
+    "log1mexp": lambda x: sp.log(1 - sp.exp(x)),
+    "hypot": lambda a, b: sp.sqrt(a**2 + b**2),
+    "ndtr": lambda x: sp.erfc(-x / sp.sqrt(2)) / 2,
+    "log_ndtr": lambda x: sp.log(sp.erfc(-x / sp.sqrt(2)) / 2),
     "abs": sp.Abs,
     "gammaln": sp.loggamma,
     "log1p": lambda x: sp.log(1 + x),

@@ -43,7 +43,7 @@ class Real:
         return self.cast(np.pi)
 
     def function(self, name: str, x: Array) -> Array:
-        return getattr(scipy.special if name in ("erf", "gammaln", "digamma") else np, name)(x)
+        return getattr(np if hasattr(np, name) else scipy.special, name)(x)
 
     def polygamma(self, k: Array, x: Array) -> Array:
         order = np.abs(np.round(k))
@@ -109,7 +109,12 @@ class Precise(Real):
         context = self.context
         if name == "gammaln":
             return _each(lambda g: context.log(g * context.sign(g.real)), _each(context.gamma, x))
-        return _each(getattr(context, name), x)
+        if name == "log_ndtr":
+            return _each(lambda z: context.log1p(-self._ndtr(-z)) if z.real > 0 else context.log(self._ndtr(z)), self.cast(x))
+        return _each(self._ndtr if name == "ndtr" else getattr(context, name.replace("arc", "a")), x)
+
+    def _ndtr(self, z: Any) -> Any:
+        return self.context.erfc(-z / self.context.sqrt(2)) / 2
 
     def polygamma(self, k: Array, x: Array) -> Array:
         return np.asarray(np.frompyfunc(lambda order, at: self.context.psi(int(order.real), at), 2, 1)(k, x), object)
@@ -159,4 +164,21 @@ def entrywise(ar: Real, name: str, x: Array, y: Any = None) -> Array:
             return ar.polygamma(x, y)
         case "xlogy":
             return x * ar.function("log", np.where(x == 0, 1, y))
+        case "log2" | "log10":
+            return ar.function("log", x) / ar.function("log", ar.number(int(name[3:])))
+        case "log1mexp":
+            far = ar.function("log1p", -ar.function("exp", x))
+            return np.where(floats(x) > -1, ar.function("log", -ar.function("expm1", x)), far)
+        case "logaddexp":
+            top, low = (np.where(floats(x) > floats(y), *pair) for pair in ((x, y), (y, x)))
+            return top + entrywise(ar, "softplus", ar.cast(low - np.where(np.isinf(floats(top)), 0, top)))
+        case "hypot":
+            size = np.hypot(floats(x), floats(y))
+            size = np.where((size == 0) | np.isinf(size), 1, size)
+            return ar.sqrt((x / size) * (x / size) + (y / size) * (y / size)) * size
+        case "arctan2":
+            # The angle in floats, plus what is left of it after turning back by that.
+            rough = ar.cast(np.arctan2(floats(x), floats(y)))
+            cos, sin = ar.function("cos", rough), ar.function("sin", rough)
+            return rough + ar.function("arctan", (x * cos - y * sin) * entrywise(ar, "reciprocal", y * cos + x * sin))
     return ar.function(name, x)

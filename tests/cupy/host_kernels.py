@@ -9,13 +9,15 @@ import numpy as np
 
 _TYPES = {"float32": "float", "float64": "double", "int32": "int", "int64": "long long"}
 _UNARY = "exp", "log", "log1p", "sin", "cos", "tanh", "sqrt", "fabs", "floor", "erf", "lgamma"
+_UNARY += "expm1", "log2", "log10", "tan", "asin", "acos", "atan", "sinh", "cosh", "asinh", "atanh", "erfc"
 
 
 def _overloads():
     """CUDA's overloads for float and double. The standard headers take far longer to compile than the kernels."""
     for real, suffix in ("float", "f"), ("double", ""):
         yield from (f"inline {real} {f}({real} x) {{ return __builtin_{f}{suffix}(x); }}" for f in _UNARY)
-        yield f"inline {real} pow({real} x, {real} y) {{ return __builtin_pow{suffix}(x, y); }}"
+        for f in "pow", "atan2", "hypot":
+            yield f"inline {real} {f}({real} x, {real} y) {{ return __builtin_{f}{suffix}(x, y); }}"
 
 
 def _source(kernel, label):

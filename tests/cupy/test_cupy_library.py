@@ -14,12 +14,17 @@ import pytest
 import sample_programs
 
 import matcalc
+from matcalc import algebra as al
 from matcalc import emit
 from matcalc.emit import kernels
 from matcalc.planning import KERNELS
 
 NUMPY, CUPY = (kernels.library(emit.TARGETS[name]) for name in ("numpy", "cupy"))
-IN_CUDA = "_sigmoid", "_softplus", "_relu", "_step", "_erf", "_gammaln", "_digamma", "_polygamma", "_xlogy"
+IN_CUDA = [
+    al.kernel_of(name)
+    for name, facts in al.FACTS.items()
+    if facts.provider in (al.Provider.SCIPY, al.Provider.KERNEL) and name not in ("reciprocal", "keep", "negligible")
+]
 ARGUMENT_KERNELS = "_arrays _dtype _array _csr _check_shapes _batch_shape _from_lower _sequence _imported _checked"
 HOST_ONLY = {name for name, found in NUMPY.imports.items() if found.source.startswith("scipy")}
 

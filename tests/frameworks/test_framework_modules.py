@@ -12,6 +12,7 @@ import pytest
 from framework_drivers import TARGETS, dense_samples, formula
 
 import matcalc
+from matcalc import algebra as al
 from matcalc import emit
 from matcalc.emit import kernels
 
@@ -22,8 +23,7 @@ ELSEWHERE = re.compile(
     r"_(\w*sparse|sample|pattern|on_pattern|csr|dense|entries|\w*support|blockwise|refined|softmax_and_log|dtype)"
     r"|_(tanh|coefficient|series_equation|add_multiple|add_embedded|symmetric_matvec|batches_last|\w*low_rank)"
 )
-NAMED_AFTER_OPERATIONS = """_sigmoid _softplus _relu _step _reciprocal _erf _gammaln _digamma _polygamma _xlogy _norm
-_direction _require_simple _require_nonzero _require_equal_at_ties _require_definite"""
+NAMED_AFTER_OPERATIONS = "_norm _direction _require_simple _require_nonzero _require_equal_at_ties _require_definite"
 
 
 def library(target):
@@ -39,7 +39,7 @@ def kernels_of_plans():
     prefixes = {"", "_require"} | set(re.findall(r'prefix, \w+ = "(\w+)"', text))
     endings = set(re.findall(r'"([a-z_]+)"', text)) | set(re.findall(r'prefix\}_(\w+)"', text))
     names |= {f"{prefix}_{ending}" for prefix in prefixes for ending in endings if prefix}
-    names |= set(NAMED_AFTER_OPERATIONS.split())
+    names |= {*NAMED_AFTER_OPERATIONS.split(), *map(al.kernel_of, al.FACTS)}
     names |= {name + ending for name in names for ending in ("_vector", "_to")}
     return {name for name in names & library("numpy").names if not ELSEWHERE.match(name)}
 

@@ -49,9 +49,11 @@ def test_spectra_agree_in_sign_and_order_across_precisions():
     assert (V.max(axis=0) > -V.min(axis=0)).all()
 
 
-@pytest.mark.parametrize("name", [name for name in al.ENTRYWISE if name not in ("power", "xlogy", "polygamma")])
+@pytest.mark.parametrize("name", [name for name, facts in al.ENTRYWISE.items() if facts.arity == 1 and name[0] != "_"])
 def test_complex_step_matches_precise_differences(name):
-    x, precise = np.array([0.3, 1.7] if name == "log" else [-0.6, 0.3, 1.7, 40.0]), verify.Precise(80)
+    x, precise = np.array([-0.6, 0.3, 1.7, 40.0]), verify.Precise(80)
+    with np.errstate(all="ignore"):
+        x = x[np.isfinite(entrywise(REAL, name, x))]
     ahead, behind = (entrywise(precise, name, precise.cast(x) + h) for h in (1e-20, -1e-20))
     stepped = entrywise(COMPLEX, name, x + 1e-20j)
     close(stepped.imag * 1e20, floats((ahead - behind) * 5e19))

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
 from ..definitions import Check, Rule
+from ..entrywise import ENTRYWISE
 from ..node import Differentiator, Node
 from ..rewriting import normalized
 from ..sizes import Size
@@ -11,7 +12,7 @@ from ..substitute import substitute
 from .arithmetic import Matmul, column, matmul, product, split, transpose, untransposed
 from .constants import select, zeros
 from .determinants import Det, DetSign, Inv, LogAbsDet, LogDet, inv, splits_into_squares
-from .functions import ENTRYWISE, LogSumExp, Norm, Softmax, apply
+from .functions import LogSumExp, Norm, Softmax, apply
 from .tensors import concat
 
 # For each built-in rule whose outputs are operations of their own, their constructors.

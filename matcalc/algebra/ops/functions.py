@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import TypeGuard
 
+from ..entrywise import FACTS, Facts
 from ..node import Differentiator, Node, Notation, Sizes
 from ..properties import SIGNS
 from ..rewriting import normalized
@@ -12,15 +13,6 @@ from .arithmetic import column, common_shape, divide, matmul, mul, ones, power, 
 from .constants import ONE
 from .families import Primitive
 from .tensors import flatten, inner
-
-# The entry-wise functions that have a rule of the same name.
-ENTRYWISE = (
-    *("exp", "log", "log1p", "sin", "cos", "tanh", "sigmoid", "softplus", "relu", "abs", "erf", "gammaln"),
-    *("sign", "step", "digamma", "polygamma", "reciprocal", "power", "xlogy"),
-)
-_RANGES = dict.fromkeys(("exp", "sigmoid", "softplus"), "positive") | dict.fromkeys(
-    ("abs", "relu", "step", "negligible"), "nonnegative"
-)
 
 
 class Apply(Primitive):
@@ -36,7 +28,13 @@ class Apply(Primitive):
         shape = common_shape(args)
         if len(shape) == 2 and shape[0].unit and not shape[1].unit:
             return transpose(apply(function, *map(transpose, args)))
+        if FACTS[function].commutes:
+            args = tuple(sorted(args, key=lambda x: (x.number is not None, x.key)))
         return normalized(Apply(args, shape, function))
+
+    @property
+    def facts(self) -> Facts:
+        return FACTS[self.function]
 
     @property
     def rule_name(self) -> str:
@@ -47,10 +45,12 @@ class Apply(Primitive):
 
     def structure(self) -> Iterable[str]:
         found = shared(self.args, {"symmetric"})
-        if self.function in _RANGES:
-            found.add(_RANGES[self.function])
-        if self.function in ("power", "reciprocal", "log1p", "tanh"):
+        if self.facts.sign:
+            found.add(self.facts.sign)
+        if self.facts.keeps_sign:
             found |= self.args[0].props & SIGNS
+        if self.function == "hypot" and any(x.has("positive") for x in self.args):
+            found.add("positive")
         if self.function == "keep":
             found |= self.args[1].props & {"nonnegative"}
         return found

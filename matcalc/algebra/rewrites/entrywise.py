@@ -137,6 +137,16 @@ def known_value(node: ops.Apply) -> Node | None:
     return ops.zeros(node.shape) if node.function == "log" and ops.is_ones(node.args[0]) else None
 
 
+@rewrite(ops.Apply, "the squares of the two functions differ by 1, or add up to it")
+def other_side(node: ops.Apply) -> Node | None:
+    inner = node.args[0]
+    pair = node.function, inner.function if isinstance(inner, ops.Apply) else ""
+    if pair in (("cos", "arcsin"), ("sin", "arccos")):
+        # As a product, 1 - x² keeps its digits near the ends.
+        return ops.power(ops.mul(ops.sub(ops.ONE, inner.args[0]), ops.add(ops.ONE, inner.args[0])), Fraction(1, 2))
+    return ops.apply("hypot", inner.args[0], ops.ONE) if pair == ("cosh", "arcsinh") else None
+
+
 @rewrite(ops.Norm, "transposing keeps the norm")
 def norm_of_transpose(node: ops.Norm) -> Node | None:
     return ops.norm(node.args[0].args[0]) if isinstance(node.args[0], ops.Transpose) else None

@@ -4,6 +4,9 @@ from .. import ops
 from ..node import Node
 from ..rewriting import rewrite
 from .entrywise import replaced
+from .tails import is_tail, log_of_tail
+
+_BASES = {"log2": 2, "log10": 10}
 
 
 def _beside_one(x: Node) -> Node | None:
@@ -58,6 +61,8 @@ def _stable_log(x: Node) -> Node | None:
         logs = [ops.add(ops.apply("log", ops.number(c)), z) for c, z in zip(x.weights, filter(None, exponents))]
         stacked = ops.concat(logs, 0) if x.is_scalar else ops.concat([ops.flatten(log) for log in logs], 1)
         return ops.reshape(ops.logsumexp(stacked), x.shape)
+    if (tail := log_of_tail(x)) is not None:
+        return tail
     if isinstance(x, ops.Softmax):
         return ops.log_weights(ops.centred(x.args[0]))
     if (at := _picked_from(x)) is not None and (inner := _stable_log(x.args[at])) is not None:
@@ -80,6 +85,10 @@ def _picked_from(x: Node) -> int | None:
 
 @rewrite(ops.Apply, "the logarithm is taken before anything can overflow")
 def log_early(node: ops.Apply) -> Node | None:
+    if node.function in _BASES and (log := _stable_log(node.args[0])) is not None:
+        return ops.divide(log, ops.apply("log", ops.number(_BASES[node.function])))
+    if node.function == "log1p":
+        return log_of_tail(ops.add(ops.ONE, node.args[0]))
     return _stable_log(node.args[0]) if node.function == "log" else None
 
 
@@ -93,7 +102,7 @@ def log_of_product(node: ops.Apply) -> Node | None:
     for factor, p in ops.powers_of(x):
         if isinstance(factor, ops.Det) and p % 2 == 0:
             logs.append(ops.scale(p, ops.logabsdet(factor.args[0])))
-        elif factor.has("positive") and (inner := _stable_log(factor)) is not None:
+        elif (factor.has("positive") or is_tail(factor)) and (inner := _stable_log(factor)) is not None:
             logs.append(ops.scale(p, inner))
         else:
             rest.append((factor, p))

@@ -13,7 +13,7 @@ from ... import algebra as al
 from ...algebra import Node
 from ..adjoint import pull_back
 from . import kinks
-from .radii import Quotient
+from .radii import Quotient, Share
 from .slicing import cover, has_sparse, is_at_hand, is_selection
 
 
@@ -28,10 +28,8 @@ class Zeros(Flag):
 
 
 _POLES = Zeros.WEIGHTS | Zeros.RAMPS | Zeros.SCALARS
-_WITH_POLES = ("log", "log1p", "power", "xlogy", "gammaln", "digamma", "polygamma")
-_FLAT_AT_MINUS_INF = ("exp", "softplus", "sigmoid", "tanh", "relu")
 _WEIGHTED = (("xlogy", 1), ("power", 0))  # operands whose slope has the other one as a factor
-_ENTRYWISE = al.Add | al.Mul | al.Apply | al.Transpose | al.Kink | al.LogWeights | al.Sliced
+_ENTRYWISE = al.Add | al.Mul | al.Apply | al.Transpose | al.Kink | al.LogWeights | al.Sliced | Share
 
 
 class Masks:
@@ -114,7 +112,7 @@ class Masks:
         seen, pending = {node}, [node]
         while pending:
             for reader, _ in self._readers.get(pending.pop(), ()):
-                if isinstance(reader, al.LogSumExp | al.Softmax) or al.is_applied(reader, *_FLAT_AT_MINUS_INF):
+                if isinstance(reader, al.LogSumExp | al.Softmax) or (isinstance(reader, al.Apply) and reader.facts.is_flat_below):
                     return True
                 if reader not in seen and isinstance(reader, al.Add | al.Matmul | al.Einsum | al.Sliced | al.Summing):
                     seen.add(reader)
@@ -211,9 +209,9 @@ def _needed(coefficient: Node, masks: Iterable[Node] = ()) -> Zeros:
     top = coefficient if coefficient.is_scalar else al.split(coefficient)[2]
     for node in _entrywise_parts(top):
         poles = [x for x, p in al.powers_of(node) if (p < 0 or p.denominator > 1) and x.symbols]
-        if any(not x.has("positive") for x in poles) or al.is_applied(node, *_WITH_POLES):
+        if any(not x.has("positive") for x in poles) or (isinstance(node, al.Apply) and node.facts.has_poles):
             return _POLES
-        if al.is_applied(node, "exp"):
+        if isinstance(node, al.Apply) and node.facts.overflows:
             found |= Zeros.RAMPS  # it may overflow on the flat side
         if isinstance(node, al.Symbol) and not node.is_scalar and node not in weights:
             found |= Zeros.WEIGHTS  # data may be missing where its weight is zero

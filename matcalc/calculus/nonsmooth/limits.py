@@ -20,7 +20,8 @@ def with_limits(gradients: Iterable[Node], moving: Collection[Node], masks: Mask
         cotangent, r = node.args
         is_limit, limit = _Local(r, moving).limit(cotangent, d)
         inverse = al.apply("reciprocal", r)
-        inverse = masks.distance(r.args[0], inverse) if isinstance(r, al.Mul) else inverse
+        if not isinstance(r, al.Norm):
+            inverse = masks.distance(r.args[0] if isinstance(r, al.Mul) else r, inverse)
         plain = al.mul(al.sub(al.ONE, is_limit), cotangent, inverse)
         value = al.add(al.mul(is_limit, al.apply("keep", is_limit, limit)), plain)
         if isinstance(r, al.Norm):

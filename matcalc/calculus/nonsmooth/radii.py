@@ -35,6 +35,33 @@ class Quotient(Node):
     """r̄ / r. `with_limits` gives it three more operands, of which the last is its value."""
 
 
+class Leg(Node):
+    """One term of the differential of `hypot(a, b)`. The operands are da, its slope, a, b and the hypotenuse."""
+
+    linear_operand = 0
+    reason = al.Mul.reason
+
+    @staticmethod
+    def along(step: Node, slope: Node, r: Node, at: int) -> Node:
+        return Leg((al.mul(step, al.ones(r.shape)), slope, r.args[at], r.args[1 - at], r), r.shape)
+
+    def adjoint(self, at: int, g: Node) -> Node:
+        return Share((g, *self.args[1:-1], Quotient((g, self.args[-1]), self.shape)), self.shape)
+
+
+class Share(Node):
+    """r̄ a / r for r = `hypot(a, b)`. The operands are r̄, a / r, a, b and the quotient r̄ / r."""
+
+    def differential(self, d: al.Differentiator) -> Node:
+        """With da - (a / r) dr written so that it does not cancel where b is far less than a."""
+        cotangent, cosine, a, b, quotient = self.args
+        _, r, _, is_limit, _ = quotient.args
+        sine = al.apply("_cosine", b, a)
+        turn = al.sub(al.mul(al.add(al.power(sine, 2), _is_zero(r)), d(a)), al.mul(sine, cosine, d(b)))
+        kinks = infinite_at_kinks(r, is_limit, al.add(al.apply("abs", d(a)), al.apply("abs", d(b))))
+        return al.add(al.mul(cosine, d(cotangent)), al.mul(quotient, al.apply("keep", quotient, turn)), kinks)
+
+
 def squares(u: Node, moving: Collection[Node], base: Change = lambda z: z) -> Node | None:
     """If `u` is quadratic in something, a sum of squares that is zero only where the differential of `u` is.
 
@@ -144,7 +171,7 @@ def differential_of_quotient(node: Node, d: Change, moving: Collection[Node]) ->
     """That of r̄ / r, which is infinite where a distance with a kink leaves zero."""
     cotangent, r, inverse, is_limit, _ = node.args
     step = al.mul(al.sub(d(cotangent), al.mul(node, d(r))), inverse)
-    if isinstance(r, al.Norm):
+    if not isinstance(r, al.Mul):
         return step
     speed = squares(r.args[0], moving, d)
     return al.add(step, infinite_at_kinks(r, is_limit, al.ONE if speed is None else speed))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from ...planning import Block, Value, walk
 from ...planning.steps import NEGATE, POWER, TUPLE, Action, Elementary, Special
 from ..printer import Printer
-from ..spelling import OPERATORS, spelling
+from ..spelling import OPERATORS, c_name, spelling
 from ..syntax.code import Code, Statement, call, quoted
 
 # The functions that CUDA or `_DEVICE_FUNCTIONS` knows by another name. The others lose their leading underscore.
@@ -57,7 +57,7 @@ class Chain:
             return f"squared({args[0]})"
         if step.action in _FUNCTIONS:
             return _FUNCTIONS[step.action].format(*args)
-        return f"{spelling(step).lstrip('_')}({', '.join(args)})"
+        return f"{c_name(spelling(step).lstrip('_'))}({', '.join(args)})"
 
     def call(self, operands: Iterable[Code]) -> Code:
         inputs = ", ".join(self._texts[operand] for operand in self.operands)

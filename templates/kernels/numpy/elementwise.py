@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import special
 
+from ..portable.normal import _mills_fraction
 from .products import _inner
 
 
@@ -33,6 +34,33 @@ def _negligible(x, scale):
     """One where x has lost half of the digits of terms of this scale, else zero."""
     dtype = np.result_type(x, scale, 1.0)
     return np.asarray(abs(x) <= np.finfo(dtype).eps ** 0.5 * scale, dtype)[()]
+
+
+def _excess(x, y):
+    """x - y, and zero where they are the same infinity."""
+    with np.errstate(invalid="ignore"):
+        return np.where(x == y, 0, x - y)[()]
+
+
+def _ndtr(x):
+    return special.ndtr(x)
+
+
+def _log_ndtr(x):
+    return special.log_ndtr(x)
+
+
+def _mills(x):
+    """The normal density over its distribution function."""
+    return (2 / np.pi) ** 0.5 / special.erfcx(x * -(0.5**0.5))
+
+
+def _mills_gap(x):
+    """x + _mills(x), whose terms cancel in the lower tail."""
+    gap, is_far = np.asarray(x + _mills(x)), x < -5
+    if is_far.any():
+        gap[is_far] = _mills_fraction(np.asarray(x)[is_far])
+    return gap[()]
 
 
 def _polygamma(k, x):

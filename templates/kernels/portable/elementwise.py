@@ -30,6 +30,27 @@ def _reciprocal(x):
     return (1 - zero) / (x + zero)
 
 
+def _ratio(x, y):
+    """x / y, for an x that is zero where y is. There it is zero."""
+    return x / _nonzero(y)
+
+
+def _excess(x, y):
+    """x - y, and zero where they are the same infinity."""
+    tied = (x == y) & (abs(x) == math.inf)
+    return xp.where(tied, 0, x - xp.where(tied, 0, y))
+
+
+def _slack(x):
+    return (1 - x) * (1 + x)
+
+
+def _log1mexp(x):
+    """log(1 - exp(x)). Each of the two forms cancels where the other does not."""
+    is_near = x > -1
+    return xp.where(is_near, xp.log(-xp.expm1(x)), xp.log1p(-xp.exp(xp.where(is_near, -1, x))))[()]
+
+
 def _keep(mask, x):
     """x, with zero for what is not finite where the mask is zero: a dropped entry adds nothing to a derivative."""
     return xp.where(xp.isfinite(x) | (mask != 0), x, 0)[()]

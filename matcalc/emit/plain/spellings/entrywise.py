@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ....algebra import FACTS, Provider, kernel_of
 from ..expressions import Expr, binary, np, special
 from ..translation import SPELLINGS, Translator, spells
 
@@ -13,16 +14,26 @@ SPELLINGS.update(
     _reciprocal=lambda t, x: 1 / np.where(binary(x, "==", 0), np.inf, x),
     _keep=lambda t, mask, x: np.where(np.isfinite(x) | binary(mask, "!=", 0), x, 0),
     _negligible=lambda t, x, scale: np.where(np.abs(x) <= np.sqrt(np.finfo(np.float64).eps) * scale, 1.0, 0.0),
-    _erf=lambda t, x: special.erf(x),
-    _gammaln=lambda t, x: special.gammaln(x),
-    _digamma=lambda t, x: special.digamma(x),
-    _polygamma=lambda t, k, x: special.polygamma(k, x),
-    _xlogy=lambda t, x, y: special.xlogy(x, y),
+    _log1mexp=lambda t, x: np.where(x > -1, np.log(-np.expm1(x)), np.log1p(-np.exp(np.minimum(x, -1)))),
+    _ratio=lambda t, x, y: x / np.where(binary(y, "==", 0), 1, y),
+    _excess=lambda t, x, y: np.where(binary(x, "==", y), 0, x) - np.where(binary(x, "==", y), 0, y),
+    _slack=lambda t, x: (1 - x) * (1 + x),
+    _mills=lambda t, x: _mills(x),
+    _mills_gap=lambda t, x: t.noted(x + _mills(x), "The second derivative of log_ndtr loses digits far below zero."),
     _row_sums=lambda t, A: np.sum(A, axis=1),
     _column_sums=lambda t, A: np.sum(A, axis=0),
     _softmax=lambda t, x, axes: special.softmax(x, **_along(t, axes)),
     _logsumexp=lambda t, x, axes: special.logsumexp(x, **_along(t, axes)),
 )
+SPELLINGS.update(
+    (kernel_of(name), lambda t, *args, name=name: getattr(special, name)(*args))
+    for name, facts in FACTS.items()
+    if facts.provider is Provider.SCIPY
+)
+
+
+def _mills(x: Expr) -> Expr:
+    return np.sqrt(2 / np.pi) / special.erfcx(-x / 2**0.5)
 
 
 def _along(t: Translator, axes: Any) -> dict[str, Any]:
