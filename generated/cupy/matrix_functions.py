@@ -363,6 +363,27 @@ template <typename T> __device__ T negligible(T x, T scale) {
     return T(fabs(x) <= T(sizeof(T) == 4 ? 3.45e-4 : 1.49e-8) * scale);
 }
 template <typename T> __device__ T xlogy(T x, T y) { return x == 0 && y == y ? T(0) : x * log(y); }
+template <typename T> __device__ T ratio(T x, T y) { return y == 0 ? x : x / y; }
+template <typename T> __device__ T slack(T x) { return (1 - x) * (1 + x); }
+template <typename T> __device__ T excess(T x, T y) { return x == y ? T(0) : x - y; }
+template <typename T> __device__ T logaddexp(T x, T y) { return (x > y ? x : y) + log1p(exp(-fabs(excess(x, y)))); }
+template <typename T> __device__ T log1mexp(T x) { return x > -1 ? log(-expm1(x)) : log1p(-exp(x)); }
+
+// The normal distribution. Below -5, Laplace's continued fraction gives x plus the density over its integral.
+template <typename T> __device__ T ndtr(T x) { return erfc(x * T(-0.7071067811865476)) / 2; }
+template <typename T> __device__ T mills_fraction(T x) {
+    T rest = 0;
+    for (int k = 28; k > 0; k--) rest = k / (rest - x);
+    return rest;
+}
+template <typename T> __device__ T mills(T x) {
+    return x < -5 ? mills_fraction(x) - x : exp(-x * x / 2) * T(0.3989422804014327) / ndtr(x);
+}
+template <typename T> __device__ T mills_gap(T x) { return x < -5 ? mills_fraction(x) : x + mills(x); }
+template <typename T> __device__ T log_ndtr(T x) {
+    if (x < -5) return -x * (x / 2) - log(mills(x)) - T(0.9189385332046728);
+    return x > 0 ? log1p(-ndtr(-x)) : log(ndtr(x));
+}
 
 // For x >= 0: the recurrence leads to where the asymptotic series is exact.
 __device__ double psi_right(int k, double x) {

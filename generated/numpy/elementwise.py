@@ -16,11 +16,46 @@ __all__ = [
     "abs_jvp",
     "abs_value_and_grad",
     "abs_vjp",
+    "arccos",
+    "arccos_grad",
+    "arccos_jvp",
+    "arccos_value_and_grad",
+    "arccos_vjp",
+    "arcsin",
+    "arcsin_grad",
+    "arcsin_jvp",
+    "arcsin_value_and_grad",
+    "arcsin_vjp",
+    "arcsinh",
+    "arcsinh_grad",
+    "arcsinh_jvp",
+    "arcsinh_value_and_grad",
+    "arcsinh_vjp",
+    "arctan",
+    "arctan2",
+    "arctan2_grad",
+    "arctan2_jvp",
+    "arctan2_value_and_grad",
+    "arctan2_vjp",
+    "arctan_grad",
+    "arctan_jvp",
+    "arctan_value_and_grad",
+    "arctan_vjp",
+    "arctanh",
+    "arctanh_grad",
+    "arctanh_jvp",
+    "arctanh_value_and_grad",
+    "arctanh_vjp",
     "cos",
     "cos_grad",
     "cos_jvp",
     "cos_value_and_grad",
     "cos_vjp",
+    "cosh",
+    "cosh_grad",
+    "cosh_jvp",
+    "cosh_value_and_grad",
+    "cosh_vjp",
     "digamma",
     "digamma_grad",
     "digamma_jvp",
@@ -31,26 +66,71 @@ __all__ = [
     "erf_jvp",
     "erf_value_and_grad",
     "erf_vjp",
+    "erfc",
+    "erfc_grad",
+    "erfc_jvp",
+    "erfc_value_and_grad",
+    "erfc_vjp",
     "exp",
     "exp_grad",
     "exp_jvp",
     "exp_value_and_grad",
     "exp_vjp",
+    "expm1",
+    "expm1_grad",
+    "expm1_jvp",
+    "expm1_value_and_grad",
+    "expm1_vjp",
     "gammaln",
     "gammaln_grad",
     "gammaln_jvp",
     "gammaln_value_and_grad",
     "gammaln_vjp",
+    "hypot",
+    "hypot_grad",
+    "hypot_jvp",
+    "hypot_value_and_grad",
+    "hypot_vjp",
     "log",
+    "log10",
+    "log10_grad",
+    "log10_jvp",
+    "log10_value_and_grad",
+    "log10_vjp",
+    "log1mexp",
+    "log1mexp_grad",
+    "log1mexp_jvp",
+    "log1mexp_value_and_grad",
+    "log1mexp_vjp",
     "log1p",
     "log1p_grad",
     "log1p_jvp",
     "log1p_value_and_grad",
     "log1p_vjp",
+    "log2",
+    "log2_grad",
+    "log2_jvp",
+    "log2_value_and_grad",
+    "log2_vjp",
     "log_grad",
     "log_jvp",
+    "log_ndtr",
+    "log_ndtr_grad",
+    "log_ndtr_jvp",
+    "log_ndtr_value_and_grad",
+    "log_ndtr_vjp",
     "log_value_and_grad",
     "log_vjp",
+    "logaddexp",
+    "logaddexp_grad",
+    "logaddexp_jvp",
+    "logaddexp_value_and_grad",
+    "logaddexp_vjp",
+    "ndtr",
+    "ndtr_grad",
+    "ndtr_jvp",
+    "ndtr_value_and_grad",
+    "ndtr_vjp",
     "polygamma",
     "polygamma_grad",
     "polygamma_jvp",
@@ -86,6 +166,11 @@ __all__ = [
     "sin_jvp",
     "sin_value_and_grad",
     "sin_vjp",
+    "sinh",
+    "sinh_grad",
+    "sinh_jvp",
+    "sinh_value_and_grad",
+    "sinh_vjp",
     "softplus",
     "softplus_grad",
     "softplus_jvp",
@@ -96,6 +181,11 @@ __all__ = [
     "step_jvp",
     "step_value_and_grad",
     "step_vjp",
+    "tan",
+    "tan_grad",
+    "tan_jvp",
+    "tan_value_and_grad",
+    "tan_vjp",
     "tanh",
     "tanh_grad",
     "tanh_jvp",
@@ -178,6 +268,79 @@ def exp_vjp(x):
 
 
 def _exp_arguments(x):
+    (x,) = _arrays(("x",), x)
+    batch = _check_shapes(("x", x, ()))
+    return x, batch
+
+
+def expm1(x):
+    """exp(x) - 1.
+
+    Domain: any number.
+    Singular points: none.
+    Stability: accurate for small x. Code uses it where you write exp(x) - 1 or 1 - exp(x).
+
+    expm1(x: scalar)
+
+    About 1 flops.
+    """
+    x, _ = _expm1_arguments(x)
+    y = np.expm1(x)
+    return y
+
+
+def expm1_grad(x):
+    """The gradient of expm1 with respect to (x,)."""
+    return expm1_value_and_grad(x)[1]
+
+
+def expm1_value_and_grad(x):
+    """The value of expm1, and its gradient with respect to (x,).
+
+    x̄ = exp(x)
+
+    About 2 flops.
+    """
+    x, _ = _expm1_arguments(x)
+    y = np.expm1(x)
+    x_bar = np.exp(x)
+    return y, (x_bar,)
+
+
+def expm1_jvp(args, tangents):
+    """The value of expm1 at the tuple `args`, and its derivative along the tuple of `tangents` of (x,).
+
+    d(out) = exp(x) dx
+
+    About 3 flops.
+    """
+    x, _ = _expm1_arguments(*_sequence(args, ("x",), "args"))
+    (dx,) = _sequence(tangents, ("dx",), "tangents")
+    dx = _tangent(dx, x, 0, "dx")
+    y = np.expm1(x)
+    dy = dx * np.exp(x)
+    return y, dy
+
+
+def expm1_vjp(x):
+    """The value of expm1, and a pullback from its cotangent to the gradient with respect to (x,).
+
+    x̄ = ȳ exp(x)
+
+    About 3 flops.
+    """
+    x, _ = _expm1_arguments(x)
+    y = np.expm1(x)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 0, "y_bar")
+        x_bar = y_bar * np.exp(x)
+        return (x_bar,)
+
+    return y, pullback
+
+
+def _expm1_arguments(x):
     (x,) = _arrays(("x",), x)
     batch = _check_shapes(("x", x, ()))
     return x, batch
@@ -330,6 +493,311 @@ def _log1p_arguments(x):
     return x, batch
 
 
+def log2(x):
+    """The logarithm to base 2.
+
+    Domain: x > 0.
+    Singular points: outside the domain the value is NaN, or -inf at 0.
+    Stability: as for log.
+
+    log2(x: scalar)
+
+    About 1 flops.
+    """
+    x, _ = _log2_arguments(x)
+    y = np.log2(x)
+    return y
+
+
+def log2_grad(x):
+    """The gradient of log2 with respect to (x,)."""
+    return log2_value_and_grad(x)[1]
+
+
+def log2_value_and_grad(x):
+    """The value of log2, and its gradient with respect to (x,).
+
+    x̄ = 1 / (x log(2))
+
+    About 4 flops.
+    """
+    x, _ = _log2_arguments(x)
+    y = np.log2(x)
+    x_bar = 1 / math.log(2) / x
+    return y, (x_bar,)
+
+
+def log2_jvp(args, tangents):
+    """The value of log2 at the tuple `args`, and its derivative along the tuple of `tangents` of (x,).
+
+    d(out) = dx / (x log(2))
+
+    About 4 flops.
+    """
+    x, _ = _log2_arguments(*_sequence(args, ("x",), "args"))
+    (dx,) = _sequence(tangents, ("dx",), "tangents")
+    dx = _tangent(dx, x, 0, "dx")
+    y = np.log2(x)
+    dy = dx / math.log(2) / x
+    return y, dy
+
+
+def log2_vjp(x):
+    """The value of log2, and a pullback from its cotangent to the gradient with respect to (x,).
+
+    x̄ = ȳ / (x log(2))
+
+    About 4 flops.
+    """
+    x, _ = _log2_arguments(x)
+    y = np.log2(x)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 0, "y_bar")
+        x_bar = y_bar / math.log(2) / x
+        return (x_bar,)
+
+    return y, pullback
+
+
+def _log2_arguments(x):
+    (x,) = _arrays(("x",), x)
+    batch = _check_shapes(("x", x, ()))
+    return x, batch
+
+
+def log10(x):
+    """The logarithm to base 10.
+
+    Domain: x > 0.
+    Singular points: outside the domain the value is NaN, or -inf at 0.
+    Stability: as for log.
+
+    log10(x: scalar)
+
+    About 1 flops.
+    """
+    x, _ = _log10_arguments(x)
+    y = np.log10(x)
+    return y
+
+
+def log10_grad(x):
+    """The gradient of log10 with respect to (x,)."""
+    return log10_value_and_grad(x)[1]
+
+
+def log10_value_and_grad(x):
+    """The value of log10, and its gradient with respect to (x,).
+
+    x̄ = 1 / (x log(10))
+
+    About 4 flops.
+    """
+    x, _ = _log10_arguments(x)
+    y = np.log10(x)
+    x_bar = 1 / math.log(10) / x
+    return y, (x_bar,)
+
+
+def log10_jvp(args, tangents):
+    """The value of log10 at the tuple `args`, and its derivative along the tuple of `tangents` of (x,).
+
+    d(out) = dx / (x log(10))
+
+    About 4 flops.
+    """
+    x, _ = _log10_arguments(*_sequence(args, ("x",), "args"))
+    (dx,) = _sequence(tangents, ("dx",), "tangents")
+    dx = _tangent(dx, x, 0, "dx")
+    y = np.log10(x)
+    dy = dx / math.log(10) / x
+    return y, dy
+
+
+def log10_vjp(x):
+    """The value of log10, and a pullback from its cotangent to the gradient with respect to (x,).
+
+    x̄ = ȳ / (x log(10))
+
+    About 4 flops.
+    """
+    x, _ = _log10_arguments(x)
+    y = np.log10(x)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 0, "y_bar")
+        x_bar = y_bar / math.log(10) / x
+        return (x_bar,)
+
+    return y, pullback
+
+
+def _log10_arguments(x):
+    (x,) = _arrays(("x",), x)
+    batch = _check_shapes(("x", x, ()))
+    return x, batch
+
+
+def logaddexp(a, b):
+    """log(exp(a) + exp(b)).
+
+    Domain: any numbers, and -inf.
+    Singular points: none. Where both are -inf, each has the slope 1/2.
+    Stability: never overflows.
+
+    logaddexp(a: scalar, b: scalar)
+
+    About 1 flops.
+    """
+    a, b, _ = _logaddexp_arguments(a, b)
+    y = np.logaddexp(a, b)
+    return y
+
+
+def logaddexp_grad(a, b):
+    """The gradient of logaddexp with respect to (a, b)."""
+    return logaddexp_value_and_grad(a, b)[1]
+
+
+def logaddexp_value_and_grad(a, b):
+    """The value of logaddexp, and its gradient with respect to (a, b).
+
+    α = _excess(a, b)
+    ā = sigmoid(α)
+    b̄ = sigmoid(−α)
+
+    About 5 flops.
+    """
+    a, b, batch = _logaddexp_arguments(a, b)
+    y = np.logaddexp(a, b)
+    excess_a = _excess(a, b)
+    a_bar = _sum_to(_sigmoid(excess_a), a, 0, batch)
+    b_bar = _sum_to(_sigmoid(-excess_a), b, 0, batch)
+    return y, (a_bar, b_bar)
+
+
+def logaddexp_jvp(args, tangents):
+    """The value of logaddexp at the tuple `args`, and its derivative along the tuple of `tangents` of (a, b).
+
+    α = _excess(a, b)
+    d(out) = sigmoid(α) da + sigmoid(−α) db
+
+    About 8 flops.
+    """
+    a, b, _ = _logaddexp_arguments(*_sequence(args, ("a", "b"), "args"))
+    da, db = _sequence(tangents, ("da", "db"), "tangents")
+    da = _tangent(da, a, 0, "da")
+    db = _tangent(db, b, 0, "db")
+    y = np.logaddexp(a, b)
+    excess_a = _excess(a, b)
+    dy = da * _sigmoid(excess_a) + db * _sigmoid(-excess_a)
+    return y, dy
+
+
+def logaddexp_vjp(a, b):
+    """The value of logaddexp, and a pullback from its cotangent to the gradient with respect to (a, b).
+
+    α = _excess(a, b)
+    ā = ȳ sigmoid(α)
+    b̄ = ȳ sigmoid(−α)
+
+    About 7 flops.
+    """
+    a, b, batch = _logaddexp_arguments(a, b)
+    y = np.logaddexp(a, b)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 0, "y_bar")
+        excess_a = _excess(a, b)
+        a_bar = _sum_to(y_bar * _sigmoid(excess_a), a, 0, batch)
+        b_bar = _sum_to(y_bar * _sigmoid(-excess_a), b, 0, batch)
+        return a_bar, b_bar
+
+    return y, pullback
+
+
+def _logaddexp_arguments(a, b):
+    a, b = _arrays(("a", "b"), a, b)
+    batch = _check_shapes(("a", a, ()), ("b", b, ()))
+    return a, b, batch
+
+
+def log1mexp(x):
+    """log(1 - exp(x)).
+
+    Domain: x < 0.
+    Singular points: outside the domain the value is NaN, or -inf at 0.
+    Stability: accurate near 0 and far below it. The logarithm of a difference of two exponentials is computed
+    with
+    it.
+
+    log1mexp(x: scalar)
+
+    About 1 flops.
+    """
+    x, _ = _log1mexp_arguments(x)
+    y = _log1mexp(x)
+    return y
+
+
+def log1mexp_grad(x):
+    """The gradient of log1mexp with respect to (x,)."""
+    return log1mexp_value_and_grad(x)[1]
+
+
+def log1mexp_value_and_grad(x):
+    """The value of log1mexp, and its gradient with respect to (x,).
+
+    x̄ = exp(x) / expm1(x)
+
+    About 4 flops.
+    """
+    x, _ = _log1mexp_arguments(x)
+    y = _log1mexp(x)
+    x_bar = np.exp(x) / np.expm1(x)
+    return y, (x_bar,)
+
+
+def log1mexp_jvp(args, tangents):
+    """The value of log1mexp at the tuple `args`, and its derivative along the tuple of `tangents` of (x,).
+
+    d(out) = exp(x) dx / expm1(x)
+
+    About 5 flops.
+    """
+    x, _ = _log1mexp_arguments(*_sequence(args, ("x",), "args"))
+    (dx,) = _sequence(tangents, ("dx",), "tangents")
+    dx = _tangent(dx, x, 0, "dx")
+    y = _log1mexp(x)
+    dy = dx * np.exp(x) / np.expm1(x)
+    return y, dy
+
+
+def log1mexp_vjp(x):
+    """The value of log1mexp, and a pullback from its cotangent to the gradient with respect to (x,).
+
+    x̄ = ȳ exp(x) / expm1(x)
+
+    About 5 flops.
+    """
+    x, _ = _log1mexp_arguments(x)
+    y = _log1mexp(x)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 0, "y_bar")
+        x_bar = y_bar * np.exp(x) / np.expm1(x)
+        return (x_bar,)
+
+    return y, pullback
+
+
+def _log1mexp_arguments(x):
+    (x,) = _arrays(("x",), x)
+    batch = _check_shapes(("x", x, ()))
+    return x, batch
+
+
 def sin(x):
     """The sine.
 
@@ -476,6 +944,613 @@ def _cos_arguments(x):
     return x, batch
 
 
+def tan(x):
+    """The tangent.
+
+    Domain: any number.
+    Singular points: the poles, none of which is a float.
+    Stability: that of the array library.
+
+    tan(x: scalar)
+
+    About 1 flops.
+    """
+    x, _ = _tan_arguments(x)
+    y = np.tan(x)
+    return y
+
+
+def tan_grad(x):
+    """The gradient of tan with respect to (x,)."""
+    return tan_value_and_grad(x)[1]
+
+
+def tan_value_and_grad(x):
+    """The value of tan, and its gradient with respect to (x,).
+
+    y = tan(x)
+    x̄ = y² + 1
+
+    About 3 flops.
+    """
+    x, _ = _tan_arguments(x)
+    y = np.tan(x)
+    x_bar = 1 + y**2
+    return y, (x_bar,)
+
+
+def tan_jvp(args, tangents):
+    """The value of tan at the tuple `args`, and its derivative along the tuple of `tangents` of (x,).
+
+    y = tan(x)
+    d(out) = (y² + 1) dx
+
+    About 4 flops.
+    """
+    x, _ = _tan_arguments(*_sequence(args, ("x",), "args"))
+    (dx,) = _sequence(tangents, ("dx",), "tangents")
+    dx = _tangent(dx, x, 0, "dx")
+    y = np.tan(x)
+    dy = dx * (1 + y**2)
+    return y, dy
+
+
+def tan_vjp(x):
+    """The value of tan, and a pullback from its cotangent to the gradient with respect to (x,).
+
+    x̄ = ȳ (tan(x)² + 1)
+
+    About 4 flops.
+    """
+    x, _ = _tan_arguments(x)
+    y = np.tan(x)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 0, "y_bar")
+        x_bar = y_bar * (1 + y**2)
+        return (x_bar,)
+
+    return _copy(y), pullback
+
+
+def _tan_arguments(x):
+    (x,) = _arrays(("x",), x)
+    batch = _check_shapes(("x", x, ()))
+    return x, batch
+
+
+def arcsin(x):
+    """The angle in [-π/2, π/2] whose sine is x.
+
+    Domain: -1 <= x <= 1.
+    Singular points: the slope is infinite at -1 and 1, and beyond them the value is NaN.
+    Stability: the derivatives keep their digits near -1 and 1.
+
+    arcsin(x: scalar)
+
+    About 1 flops.
+    """
+    x, _ = _arcsin_arguments(x)
+    y = np.arcsin(x)
+    return y
+
+
+def arcsin_grad(x):
+    """The gradient of arcsin with respect to (x,)."""
+    return arcsin_value_and_grad(x)[1]
+
+
+def arcsin_value_and_grad(x):
+    """The value of arcsin, and its gradient with respect to (x,).
+
+    x̄ = 1 / √(_slack(x))
+
+    About 4 flops.
+    """
+    x, _ = _arcsin_arguments(x)
+    y = np.arcsin(x)
+    x_bar = 1 / np.sqrt(_slack(x))
+    return y, (x_bar,)
+
+
+def arcsin_jvp(args, tangents):
+    """The value of arcsin at the tuple `args`, and its derivative along the tuple of `tangents` of (x,).
+
+    d(out) = dx / √(_slack(x))
+
+    About 4 flops.
+    """
+    x, _ = _arcsin_arguments(*_sequence(args, ("x",), "args"))
+    (dx,) = _sequence(tangents, ("dx",), "tangents")
+    dx = _tangent(dx, x, 0, "dx")
+    y = np.arcsin(x)
+    dy = dx / np.sqrt(_slack(x))
+    return y, dy
+
+
+def arcsin_vjp(x):
+    """The value of arcsin, and a pullback from its cotangent to the gradient with respect to (x,).
+
+    x̄ = ȳ / √(_slack(x))
+
+    About 4 flops.
+    """
+    x, _ = _arcsin_arguments(x)
+    y = np.arcsin(x)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 0, "y_bar")
+        x_bar = y_bar / np.sqrt(_slack(x))
+        return (x_bar,)
+
+    return y, pullback
+
+
+def _arcsin_arguments(x):
+    (x,) = _arrays(("x",), x)
+    batch = _check_shapes(("x", x, ()))
+    return x, batch
+
+
+def arccos(x):
+    """The angle in [0, π] whose cosine is x.
+
+    Domain: -1 <= x <= 1.
+    Singular points: the slope is infinite at -1 and 1, and beyond them the value is NaN.
+    Stability: the derivatives keep their digits near -1 and 1.
+
+    arccos(x: scalar)
+
+    About 1 flops.
+    """
+    x, _ = _arccos_arguments(x)
+    y = np.arccos(x)
+    return y
+
+
+def arccos_grad(x):
+    """The gradient of arccos with respect to (x,)."""
+    return arccos_value_and_grad(x)[1]
+
+
+def arccos_value_and_grad(x):
+    """The value of arccos, and its gradient with respect to (x,).
+
+    x̄ = −1 / √(_slack(x))
+
+    About 4 flops.
+    """
+    x, _ = _arccos_arguments(x)
+    y = np.arccos(x)
+    x_bar = -1 / np.sqrt(_slack(x))
+    return y, (x_bar,)
+
+
+def arccos_jvp(args, tangents):
+    """The value of arccos at the tuple `args`, and its derivative along the tuple of `tangents` of (x,).
+
+    d(out) = −dx / √(_slack(x))
+
+    About 5 flops.
+    """
+    x, _ = _arccos_arguments(*_sequence(args, ("x",), "args"))
+    (dx,) = _sequence(tangents, ("dx",), "tangents")
+    dx = _tangent(dx, x, 0, "dx")
+    y = np.arccos(x)
+    dy = -(dx / np.sqrt(_slack(x)))
+    return y, dy
+
+
+def arccos_vjp(x):
+    """The value of arccos, and a pullback from its cotangent to the gradient with respect to (x,).
+
+    x̄ = −ȳ / √(_slack(x))
+
+    About 5 flops.
+    """
+    x, _ = _arccos_arguments(x)
+    y = np.arccos(x)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 0, "y_bar")
+        x_bar = -(y_bar / np.sqrt(_slack(x)))
+        return (x_bar,)
+
+    return y, pullback
+
+
+def _arccos_arguments(x):
+    (x,) = _arrays(("x",), x)
+    batch = _check_shapes(("x", x, ()))
+    return x, batch
+
+
+def arctan(x):
+    """The angle in (-π/2, π/2) whose tangent is x.
+
+    Domain: any number.
+    Singular points: none.
+    Stability: the derivatives are computed from x, so they keep their digits where y rounds to π/2.
+
+    arctan(x: scalar)
+
+    About 1 flops.
+    """
+    x, _ = _arctan_arguments(x)
+    y = np.arctan(x)
+    return y
+
+
+def arctan_grad(x):
+    """The gradient of arctan with respect to (x,)."""
+    return arctan_value_and_grad(x)[1]
+
+
+def arctan_value_and_grad(x):
+    """The value of arctan, and its gradient with respect to (x,).
+
+    x̄ = 1 / hypot(x, 1)²
+
+    About 4 flops.
+    """
+    x, _ = _arctan_arguments(x)
+    y = np.arctan(x)
+    x_bar = 1 / np.hypot(x, 1) ** 2
+    return y, (x_bar,)
+
+
+def arctan_jvp(args, tangents):
+    """The value of arctan at the tuple `args`, and its derivative along the tuple of `tangents` of (x,).
+
+    d(out) = dx / hypot(x, 1)²
+
+    About 4 flops.
+    """
+    x, _ = _arctan_arguments(*_sequence(args, ("x",), "args"))
+    (dx,) = _sequence(tangents, ("dx",), "tangents")
+    dx = _tangent(dx, x, 0, "dx")
+    y = np.arctan(x)
+    dy = dx / np.hypot(x, 1) ** 2
+    return y, dy
+
+
+def arctan_vjp(x):
+    """The value of arctan, and a pullback from its cotangent to the gradient with respect to (x,).
+
+    x̄ = ȳ / hypot(x, 1)²
+
+    About 4 flops.
+    """
+    x, _ = _arctan_arguments(x)
+    y = np.arctan(x)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 0, "y_bar")
+        x_bar = y_bar / np.hypot(x, 1) ** 2
+        return (x_bar,)
+
+    return y, pullback
+
+
+def _arctan_arguments(x):
+    (x,) = _arrays(("x",), x)
+    batch = _check_shapes(("x", x, ()))
+    return x, batch
+
+
+def arctan2(a, b):
+    """The angle in [-π, π] of the point with the height a and the abscissa b.
+
+    Domain: any numbers.
+    Singular points: the derivatives are NaN at the origin. They ignore the jump by 2π where a = 0 and b < 0.
+    Stability: nothing is squared, so large and small points keep their digits.
+
+    arctan2(a: scalar, b: scalar)
+
+    About 1 flops.
+    """
+    a, b, _ = _arctan2_arguments(a, b)
+    y = np.arctan2(a, b)
+    return y
+
+
+def arctan2_grad(a, b):
+    """The gradient of arctan2 with respect to (a, b)."""
+    return arctan2_value_and_grad(a, b)[1]
+
+
+def arctan2_value_and_grad(a, b):
+    """The value of arctan2, and its gradient with respect to (a, b).
+
+    α = hypot(a, b)
+    ā = ratio(b, α) / α
+    b̄ = −ratio(a, α) / α
+
+    About 7 flops.
+    """
+    a, b, batch = _arctan2_arguments(a, b)
+    y = np.arctan2(a, b)
+    hypot_a = np.hypot(a, b)
+    a_bar = _sum_to(_ratio(b, hypot_a) / hypot_a, a, 0, batch)
+    b_bar = _sum_to(-(_ratio(a, hypot_a) / hypot_a), b, 0, batch)
+    return y, (a_bar, b_bar)
+
+
+def arctan2_jvp(args, tangents):
+    """The value of arctan2 at the tuple `args`, and its derivative along the tuple of `tangents` of (a, b).
+
+    α = hypot(a, b)
+    d(out) = (ratio(b, α) da − ratio(a, α) db) / α
+
+    About 8 flops.
+    """
+    a, b, _ = _arctan2_arguments(*_sequence(args, ("a", "b"), "args"))
+    da, db = _sequence(tangents, ("da", "db"), "tangents")
+    da = _tangent(da, a, 0, "da")
+    db = _tangent(db, b, 0, "db")
+    y = np.arctan2(a, b)
+    hypot_a = np.hypot(a, b)
+    dy = (da * _ratio(b, hypot_a) - db * _ratio(a, hypot_a)) / hypot_a
+    return y, dy
+
+
+def arctan2_vjp(a, b):
+    """The value of arctan2, and a pullback from its cotangent to the gradient with respect to (a, b).
+
+    α = hypot(a, b)
+    ā = ȳ ratio(b, α) / α
+    b̄ = −ȳ ratio(a, α) / α
+
+    About 9 flops.
+    """
+    a, b, batch = _arctan2_arguments(a, b)
+    y = np.arctan2(a, b)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 0, "y_bar")
+        hypot_a = np.hypot(a, b)
+        a_bar = _sum_to(y_bar * _ratio(b, hypot_a) / hypot_a, a, 0, batch)
+        b_bar = _sum_to(-(y_bar * _ratio(a, hypot_a) / hypot_a), b, 0, batch)
+        return a_bar, b_bar
+
+    return y, pullback
+
+
+def _arctan2_arguments(a, b):
+    a, b = _arrays(("a", "b"), a, b)
+    batch = _check_shapes(("a", a, ()), ("b", b, ()))
+    return a, b, batch
+
+
+def hypot(a, b):
+    """sqrt(a**2 + b**2).
+
+    Domain: any numbers.
+    Singular points: as for a norm: the slopes at the origin are 0, and a function that is smooth there has its
+    true
+    second derivative.
+    Stability: nothing is squared, so large and small points keep their digits.
+
+    hypot(a: scalar, b: scalar)
+
+    About 1 flops.
+    """
+    a, b, _ = _hypot_arguments(a, b)
+    y = np.hypot(a, b)
+    return y
+
+
+def hypot_grad(a, b):
+    """The gradient of hypot with respect to (a, b)."""
+    return hypot_value_and_grad(a, b)[1]
+
+
+def hypot_value_and_grad(a, b):
+    """The value of hypot, and its gradient with respect to (a, b).
+
+    y = hypot(a, b)
+    ā = ratio(a, y)
+    b̄ = ratio(b, y)
+
+    About 3 flops.
+    """
+    a, b, batch = _hypot_arguments(a, b)
+    y = np.hypot(a, b)
+    a_bar = _sum_to(_ratio(a, y), a, 0, batch)
+    b_bar = _sum_to(_ratio(b, y), b, 0, batch)
+    return y, (a_bar, b_bar)
+
+
+def hypot_jvp(args, tangents):
+    """The value of hypot at the tuple `args`, and its derivative along the tuple of `tangents` of (a, b).
+
+    y = hypot(a, b)
+    d(out) = ratio(a, y) da + ratio(b, y) db
+
+    About 6 flops.
+    """
+    a, b, _ = _hypot_arguments(*_sequence(args, ("a", "b"), "args"))
+    da, db = _sequence(tangents, ("da", "db"), "tangents")
+    da = _tangent(da, a, 0, "da")
+    db = _tangent(db, b, 0, "db")
+    y = np.hypot(a, b)
+    dy = da * _ratio(a, y) + db * _ratio(b, y)
+    return y, dy
+
+
+def hypot_vjp(a, b):
+    """The value of hypot, and a pullback from its cotangent to the gradient with respect to (a, b).
+
+    α = hypot(a, b)
+    ā = ȳ ratio(a, α)
+    b̄ = ȳ ratio(b, α)
+
+    About 5 flops.
+    """
+    a, b, batch = _hypot_arguments(a, b)
+    y = np.hypot(a, b)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 0, "y_bar")
+        a_bar = _sum_to(y_bar * _ratio(a, y), a, 0, batch)
+        b_bar = _sum_to(y_bar * _ratio(b, y), b, 0, batch)
+        return a_bar, b_bar
+
+    return _copy(y), pullback
+
+
+def _hypot_arguments(a, b):
+    a, b = _arrays(("a", "b"), a, b)
+    batch = _check_shapes(("a", a, ()), ("b", b, ()))
+    return a, b, batch
+
+
+def sinh(x):
+    """The hyperbolic sine.
+
+    Domain: any number.
+    Singular points: none.
+    Stability: overflows beyond about 710, or 89 in float32.
+
+    sinh(x: scalar)
+
+    About 1 flops.
+    """
+    x, _ = _sinh_arguments(x)
+    y = np.sinh(x)
+    return y
+
+
+def sinh_grad(x):
+    """The gradient of sinh with respect to (x,)."""
+    return sinh_value_and_grad(x)[1]
+
+
+def sinh_value_and_grad(x):
+    """The value of sinh, and its gradient with respect to (x,).
+
+    x̄ = cosh(x)
+
+    About 2 flops.
+    """
+    x, _ = _sinh_arguments(x)
+    y = np.sinh(x)
+    x_bar = np.cosh(x)
+    return y, (x_bar,)
+
+
+def sinh_jvp(args, tangents):
+    """The value of sinh at the tuple `args`, and its derivative along the tuple of `tangents` of (x,).
+
+    d(out) = cosh(x) dx
+
+    About 3 flops.
+    """
+    x, _ = _sinh_arguments(*_sequence(args, ("x",), "args"))
+    (dx,) = _sequence(tangents, ("dx",), "tangents")
+    dx = _tangent(dx, x, 0, "dx")
+    y = np.sinh(x)
+    dy = dx * np.cosh(x)
+    return y, dy
+
+
+def sinh_vjp(x):
+    """The value of sinh, and a pullback from its cotangent to the gradient with respect to (x,).
+
+    x̄ = ȳ cosh(x)
+
+    About 3 flops.
+    """
+    x, _ = _sinh_arguments(x)
+    y = np.sinh(x)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 0, "y_bar")
+        x_bar = y_bar * np.cosh(x)
+        return (x_bar,)
+
+    return y, pullback
+
+
+def _sinh_arguments(x):
+    (x,) = _arrays(("x",), x)
+    batch = _check_shapes(("x", x, ()))
+    return x, batch
+
+
+def cosh(x):
+    """The hyperbolic cosine.
+
+    Domain: any number.
+    Singular points: none.
+    Stability: overflows beyond about 710, or 89 in float32.
+
+    cosh(x: scalar)
+
+    About 1 flops.
+    """
+    x, _ = _cosh_arguments(x)
+    y = np.cosh(x)
+    return y
+
+
+def cosh_grad(x):
+    """The gradient of cosh with respect to (x,)."""
+    return cosh_value_and_grad(x)[1]
+
+
+def cosh_value_and_grad(x):
+    """The value of cosh, and its gradient with respect to (x,).
+
+    x̄ = sinh(x)
+
+    About 2 flops.
+    """
+    x, _ = _cosh_arguments(x)
+    y = np.cosh(x)
+    x_bar = np.sinh(x)
+    return y, (x_bar,)
+
+
+def cosh_jvp(args, tangents):
+    """The value of cosh at the tuple `args`, and its derivative along the tuple of `tangents` of (x,).
+
+    d(out) = sinh(x) dx
+
+    About 3 flops.
+    """
+    x, _ = _cosh_arguments(*_sequence(args, ("x",), "args"))
+    (dx,) = _sequence(tangents, ("dx",), "tangents")
+    dx = _tangent(dx, x, 0, "dx")
+    y = np.cosh(x)
+    dy = dx * np.sinh(x)
+    return y, dy
+
+
+def cosh_vjp(x):
+    """The value of cosh, and a pullback from its cotangent to the gradient with respect to (x,).
+
+    x̄ = ȳ sinh(x)
+
+    About 3 flops.
+    """
+    x, _ = _cosh_arguments(x)
+    y = np.cosh(x)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 0, "y_bar")
+        x_bar = y_bar * np.sinh(x)
+        return (x_bar,)
+
+    return y, pullback
+
+
+def _cosh_arguments(x):
+    (x,) = _arrays(("x",), x)
+    batch = _check_shapes(("x", x, ()))
+    return x, batch
+
+
 def tanh(x):
     """The hyperbolic tangent.
 
@@ -546,6 +1621,152 @@ def tanh_vjp(x):
 
 
 def _tanh_arguments(x):
+    (x,) = _arrays(("x",), x)
+    batch = _check_shapes(("x", x, ()))
+    return x, batch
+
+
+def arcsinh(x):
+    """The inverse of sinh.
+
+    Domain: any number.
+    Singular points: none.
+    Stability: nothing is squared, so a large x keeps its digits.
+
+    arcsinh(x: scalar)
+
+    About 1 flops.
+    """
+    x, _ = _arcsinh_arguments(x)
+    y = np.arcsinh(x)
+    return y
+
+
+def arcsinh_grad(x):
+    """The gradient of arcsinh with respect to (x,)."""
+    return arcsinh_value_and_grad(x)[1]
+
+
+def arcsinh_value_and_grad(x):
+    """The value of arcsinh, and its gradient with respect to (x,).
+
+    x̄ = 1 / hypot(x, 1)
+
+    About 3 flops.
+    """
+    x, _ = _arcsinh_arguments(x)
+    y = np.arcsinh(x)
+    x_bar = 1 / np.hypot(x, 1)
+    return y, (x_bar,)
+
+
+def arcsinh_jvp(args, tangents):
+    """The value of arcsinh at the tuple `args`, and its derivative along the tuple of `tangents` of (x,).
+
+    d(out) = dx / hypot(x, 1)
+
+    About 3 flops.
+    """
+    x, _ = _arcsinh_arguments(*_sequence(args, ("x",), "args"))
+    (dx,) = _sequence(tangents, ("dx",), "tangents")
+    dx = _tangent(dx, x, 0, "dx")
+    y = np.arcsinh(x)
+    dy = dx / np.hypot(x, 1)
+    return y, dy
+
+
+def arcsinh_vjp(x):
+    """The value of arcsinh, and a pullback from its cotangent to the gradient with respect to (x,).
+
+    x̄ = ȳ / hypot(x, 1)
+
+    About 3 flops.
+    """
+    x, _ = _arcsinh_arguments(x)
+    y = np.arcsinh(x)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 0, "y_bar")
+        x_bar = y_bar / np.hypot(x, 1)
+        return (x_bar,)
+
+    return y, pullback
+
+
+def _arcsinh_arguments(x):
+    (x,) = _arrays(("x",), x)
+    batch = _check_shapes(("x", x, ()))
+    return x, batch
+
+
+def arctanh(x):
+    """The inverse of tanh.
+
+    Domain: -1 < x < 1.
+    Singular points: infinite at -1 and 1, and NaN beyond them.
+    Stability: the derivatives keep their digits near -1 and 1.
+
+    arctanh(x: scalar)
+
+    About 1 flops.
+    """
+    x, _ = _arctanh_arguments(x)
+    y = np.arctanh(x)
+    return y
+
+
+def arctanh_grad(x):
+    """The gradient of arctanh with respect to (x,)."""
+    return arctanh_value_and_grad(x)[1]
+
+
+def arctanh_value_and_grad(x):
+    """The value of arctanh, and its gradient with respect to (x,).
+
+    x̄ = 1 / _slack(x)
+
+    About 3 flops.
+    """
+    x, _ = _arctanh_arguments(x)
+    y = np.arctanh(x)
+    x_bar = 1 / _slack(x)
+    return y, (x_bar,)
+
+
+def arctanh_jvp(args, tangents):
+    """The value of arctanh at the tuple `args`, and its derivative along the tuple of `tangents` of (x,).
+
+    d(out) = dx / _slack(x)
+
+    About 3 flops.
+    """
+    x, _ = _arctanh_arguments(*_sequence(args, ("x",), "args"))
+    (dx,) = _sequence(tangents, ("dx",), "tangents")
+    dx = _tangent(dx, x, 0, "dx")
+    y = np.arctanh(x)
+    dy = dx / _slack(x)
+    return y, dy
+
+
+def arctanh_vjp(x):
+    """The value of arctanh, and a pullback from its cotangent to the gradient with respect to (x,).
+
+    x̄ = ȳ / _slack(x)
+
+    About 3 flops.
+    """
+    x, _ = _arctanh_arguments(x)
+    y = np.arctanh(x)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 0, "y_bar")
+        x_bar = y_bar / _slack(x)
+        return (x_bar,)
+
+    return y, pullback
+
+
+def _arctanh_arguments(x):
     (x,) = _arrays(("x",), x)
     batch = _check_shapes(("x", x, ()))
     return x, batch
@@ -1141,6 +2362,225 @@ def _erf_arguments(x):
     return x, batch
 
 
+def erfc(x):
+    """1 - erf(x).
+
+    Domain: any number.
+    Singular points: none.
+    Stability: accurate for large x, until it underflows near 27. Its logarithm is computed with log_ndtr.
+
+    erfc(x: scalar)
+
+    About 1 flops.
+    """
+    x, _ = _erfc_arguments(x)
+    y = _erfc(x)
+    return y
+
+
+def erfc_grad(x):
+    """The gradient of erfc with respect to (x,)."""
+    return erfc_value_and_grad(x)[1]
+
+
+def erfc_value_and_grad(x):
+    """The value of erfc, and its gradient with respect to (x,).
+
+    x̄ = −2 exp(−x²) / √π
+
+    About 7 flops.
+    """
+    x, _ = _erfc_arguments(x)
+    y = _erfc(x)
+    x_bar = -2 * (np.exp(-x**2) / math.sqrt(math.pi))
+    return y, (x_bar,)
+
+
+def erfc_jvp(args, tangents):
+    """The value of erfc at the tuple `args`, and its derivative along the tuple of `tangents` of (x,).
+
+    d(out) = −2 exp(−x²) dx / √π
+
+    About 8 flops.
+    """
+    x, _ = _erfc_arguments(*_sequence(args, ("x",), "args"))
+    (dx,) = _sequence(tangents, ("dx",), "tangents")
+    dx = _tangent(dx, x, 0, "dx")
+    y = _erfc(x)
+    dy = -2 * (dx * np.exp(-x**2) / math.sqrt(math.pi))
+    return y, dy
+
+
+def erfc_vjp(x):
+    """The value of erfc, and a pullback from its cotangent to the gradient with respect to (x,).
+
+    x̄ = −2 ȳ exp(−x²) / √π
+
+    About 8 flops.
+    """
+    x, _ = _erfc_arguments(x)
+    y = _erfc(x)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 0, "y_bar")
+        x_bar = -2 * (y_bar * np.exp(-x**2) / math.sqrt(math.pi))
+        return (x_bar,)
+
+    return y, pullback
+
+
+def _erfc_arguments(x):
+    (x,) = _arrays(("x",), x)
+    batch = _check_shapes(("x", x, ()))
+    return x, batch
+
+
+def ndtr(x):
+    """The standard normal distribution function.
+
+    Domain: any number.
+    Singular points: none.
+    Stability: accurate in the lower tail, until it underflows near -38. Its logarithm is computed with log_ndtr.
+
+    ndtr(x: scalar)
+
+    About 1 flops.
+    """
+    x, _ = _ndtr_arguments(x)
+    y = _ndtr(x)
+    return y
+
+
+def ndtr_grad(x):
+    """The gradient of ndtr with respect to (x,)."""
+    return ndtr_value_and_grad(x)[1]
+
+
+def ndtr_value_and_grad(x):
+    """The value of ndtr, and its gradient with respect to (x,).
+
+    x̄ = exp(−½ x²) / √(2 π)
+
+    About 7 flops.
+    """
+    x, _ = _ndtr_arguments(x)
+    y = _ndtr(x)
+    x_bar = np.exp(-0.5 * x**2) / math.sqrt(2 * math.pi)
+    return y, (x_bar,)
+
+
+def ndtr_jvp(args, tangents):
+    """The value of ndtr at the tuple `args`, and its derivative along the tuple of `tangents` of (x,).
+
+    d(out) = exp(−½ x²) dx / √(2 π)
+
+    About 8 flops.
+    """
+    x, _ = _ndtr_arguments(*_sequence(args, ("x",), "args"))
+    (dx,) = _sequence(tangents, ("dx",), "tangents")
+    dx = _tangent(dx, x, 0, "dx")
+    y = _ndtr(x)
+    dy = dx * np.exp(-0.5 * x**2) / math.sqrt(2 * math.pi)
+    return y, dy
+
+
+def ndtr_vjp(x):
+    """The value of ndtr, and a pullback from its cotangent to the gradient with respect to (x,).
+
+    x̄ = ȳ exp(−½ x²) / √(2 π)
+
+    About 8 flops.
+    """
+    x, _ = _ndtr_arguments(x)
+    y = _ndtr(x)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 0, "y_bar")
+        x_bar = y_bar * np.exp(-0.5 * x**2) / math.sqrt(2 * math.pi)
+        return (x_bar,)
+
+    return y, pullback
+
+
+def _ndtr_arguments(x):
+    (x,) = _arrays(("x",), x)
+    batch = _check_shapes(("x", x, ()))
+    return x, batch
+
+
+def log_ndtr(x):
+    """log(ndtr(x)).
+
+    Domain: any number.
+    Singular points: none.
+    Stability: the value and both derivatives keep their digits in both tails.
+
+    log_ndtr(x: scalar)
+
+    About 1 flops.
+    """
+    x, _ = _log_ndtr_arguments(x)
+    y = _log_ndtr(x)
+    return y
+
+
+def log_ndtr_grad(x):
+    """The gradient of log_ndtr with respect to (x,)."""
+    return log_ndtr_value_and_grad(x)[1]
+
+
+def log_ndtr_value_and_grad(x):
+    """The value of log_ndtr, and its gradient with respect to (x,).
+
+    x̄ = _mills(x)
+
+    About 2 flops.
+    """
+    x, _ = _log_ndtr_arguments(x)
+    y = _log_ndtr(x)
+    x_bar = _mills(x)
+    return y, (x_bar,)
+
+
+def log_ndtr_jvp(args, tangents):
+    """The value of log_ndtr at the tuple `args`, and its derivative along the tuple of `tangents` of (x,).
+
+    d(out) = _mills(x) dx
+
+    About 3 flops.
+    """
+    x, _ = _log_ndtr_arguments(*_sequence(args, ("x",), "args"))
+    (dx,) = _sequence(tangents, ("dx",), "tangents")
+    dx = _tangent(dx, x, 0, "dx")
+    y = _log_ndtr(x)
+    dy = dx * _mills(x)
+    return y, dy
+
+
+def log_ndtr_vjp(x):
+    """The value of log_ndtr, and a pullback from its cotangent to the gradient with respect to (x,).
+
+    x̄ = ȳ _mills(x)
+
+    About 3 flops.
+    """
+    x, _ = _log_ndtr_arguments(x)
+    y = _log_ndtr(x)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 0, "y_bar")
+        x_bar = y_bar * _mills(x)
+        return (x_bar,)
+
+    return y, pullback
+
+
+def _log_ndtr_arguments(x):
+    (x,) = _arrays(("x",), x)
+    batch = _check_shapes(("x", x, ()))
+    return x, batch
+
+
 def gammaln(x):
     """The logarithm of the gamma function's absolute value.
 
@@ -1551,6 +2991,25 @@ def _reciprocal(x):
     return 1 / np.where(x == 0, np.inf, x)
 
 
+def _excess(x, y):
+    """x - y, and zero where they are the same infinity."""
+    with np.errstate(invalid="ignore"):
+        return np.where(x == y, 0, x - y)[()]
+
+
+def _ndtr(x):
+    return special.ndtr(x)
+
+
+def _log_ndtr(x):
+    return special.log_ndtr(x)
+
+
+def _mills(x):
+    """The normal density over its distribution function."""
+    return (2 / np.pi) ** 0.5 / special.erfcx(x * -(0.5**0.5))
+
+
 def _polygamma(k, x):
     return np.asarray(special.polygamma(k, x), np.result_type(x, 1.0))[()]
 
@@ -1669,9 +3128,29 @@ def _expand(x, rank, batch):
     return x if not batch or x.shape[: x.ndim - rank] == batch else _copy(_broadcast(x, rank, batch))
 
 
+def _nonzero(x):
+    """x, with ones for its zeros."""
+    return np.where(x == 0, 1, x)
+
+
 def _with_axes(x, ndim):
     """A view with axes of length one in front, up to `ndim` in all."""
     return x[(None,) * (ndim - x.ndim) + (...,)]
+
+
+def _ratio(x, y):
+    """x / y, for an x that is zero where y is. There it is zero."""
+    return x / _nonzero(y)
+
+
+def _slack(x):
+    return (1 - x) * (1 + x)
+
+
+def _log1mexp(x):
+    """log(1 - exp(x)). Each of the two forms cancels where the other does not."""
+    is_near = x > -1
+    return np.where(is_near, np.log(-np.expm1(x)), np.log1p(-np.exp(np.where(is_near, -1, x))))[()]
 
 
 def _erf(x):
@@ -1706,3 +3185,7 @@ def _shared_axes(like, rank, batch):
     """The axes of the batch along which an argument was broadcast."""
     own = _with_axes(like, len(batch) + rank).shape
     return [axis for axis, size in enumerate(batch) if own[axis] != size]
+
+
+def _erfc(x):
+    return special.erfc(x)

@@ -128,7 +128,11 @@ class Builder:
             declared(action.kernel).cost(*args)  # refuses an undeclared kernel, and the wrong number of operands
         in_math = isinstance(action, Elementary) and (name == "abs" or hasattr(math, al.FACTS[name].short or name))
         # PyTorch's functions of two arrays take no Python number.
-        takes_arrays = self.style.differentiated and len(args) > 1 and (isinstance(action, Elementary) or name in ("_excess", "differentiated_as"))
+        takes_arrays = (
+            self.style.differentiated
+            and len(args) > 1
+            and (isinstance(action, Elementary) or name in ("_excess", "differentiated_as"))
+        )
         if takes_arrays or (is_static and not in_math):
             args = tuple(self.filled(arg, ()) for arg in args)
         return g.entrywise(action, *args)

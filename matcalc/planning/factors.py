@@ -150,7 +150,9 @@ def _keeps_zeros(node: Node) -> bool:
     if isinstance(node, al.Add | al.Matmul):
         return any(held) and all(is_held or is_diagonal(arg) for is_held, arg in zip(held, node.args))
     return any(held) and (
-        node.facts.keeps_zero if isinstance(node, al.Apply) else isinstance(node, al.Concat | al.Direction | al.Transpose)
+        node.facts.keeps_zero
+        if isinstance(node, al.Apply)
+        else isinstance(node, al.Concat | al.Direction | al.Transpose)
     )
 
 

@@ -31,9 +31,15 @@ class Arithmetic(Enum):
     POWER = auto()
 
 
-# The entry-wise functions that every array library has. `pow` is for static numbers, and is never complex.
 _IN_NUMPY = [name for name, facts in FACTS.items() if facts.provider is Provider.NUMPY]
-Elementary = Enum("Elementary", [*_IN_NUMPY, "sqrt", "pow"])  # type: ignore[misc]
+
+
+class Elementary(Enum):
+    """The entry-wise functions that every array library has. `pow` is for static numbers, and is never complex."""
+
+    exp, tanh, abs, sign, sqrt, pow = "exp", "tanh", "abs", "sign", "sqrt", "pow"
+    # No pass refers to the others by name.
+    vars().update({name: name for name in _IN_NUMPY if name not in ("exp", "tanh", "abs", "sign")})
 
 
 @dataclass(frozen=True)

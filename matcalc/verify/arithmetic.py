@@ -110,7 +110,9 @@ class Precise(Real):
         if name == "gammaln":
             return _each(lambda g: context.log(g * context.sign(g.real)), _each(context.gamma, x))
         if name == "log_ndtr":
-            return _each(lambda z: context.log1p(-self._ndtr(-z)) if z.real > 0 else context.log(self._ndtr(z)), self.cast(x))
+            return _each(
+                lambda z: context.log1p(-self._ndtr(-z)) if z.real > 0 else context.log(self._ndtr(z)), self.cast(x)
+            )
         return _each(self._ndtr if name == "ndtr" else getattr(context, name.replace("arc", "a")), x)
 
     def _ndtr(self, z: Any) -> Any:

@@ -110,7 +110,9 @@ def assert_keeps_digits(case, module, dtype, array=np.asarray, run=lambda f: f):
         found = np.array([np.asarray(x) for x in run(everything)(*args)])
     assert found.dtype == dtype
     limits = np.finfo(dtype)
-    np.testing.assert_allclose(found, wanted, rtol=(2000 if dtype == np.float64 else 500) * limits.eps, atol=limits.tiny)
+    np.testing.assert_allclose(
+        found, wanted, rtol=(2000 if dtype == np.float64 else 500) * limits.eps, atol=limits.tiny
+    )
 
 
 def each(cases):

@@ -112,7 +112,9 @@ class Masks:
         seen, pending = {node}, [node]
         while pending:
             for reader, _ in self._readers.get(pending.pop(), ()):
-                if isinstance(reader, al.LogSumExp | al.Softmax) or (isinstance(reader, al.Apply) and reader.facts.is_flat_below):
+                if isinstance(reader, al.LogSumExp | al.Softmax) or (
+                    isinstance(reader, al.Apply) and reader.facts.is_flat_below
+                ):
                     return True
                 if reader not in seen and isinstance(reader, al.Add | al.Matmul | al.Einsum | al.Sliced | al.Summing):
                     seen.add(reader)

@@ -114,6 +114,11 @@ def _sigmoid(x):
     return special.expit(x)
 
 
+def _ratio(x, y):
+    """XLA would make x / (y z) of a quotient that is divided again, and that product can overflow."""
+    return lax.optimization_barrier(x / xp.where(y == 0, 1, y))
+
+
 def _softmax(x, axes):
     return jax.nn.softmax(x, axes)
 
