@@ -215,6 +215,14 @@ def unstable_spelling(e):
 
 
 @operation()
+def function_of_an_inverse(e):
+    outer, inverse = e.choice([("cos", "arcsin"), ("sin", "arccos"), ("cosh", "arcsinh")])
+    x = applied("tanh", e.pick())
+    need(abs(x.value).max() < 0.99)
+    return al.apply(outer, al.apply(inverse, x.node)), getattr(np, outer)(getattr(np, inverse)(x.value))
+
+
+@operation()
 def near_cancellation(e):
     """Pairs of factors that are too rare by chance, with something between or around them."""
     a = e.pick(well_conditioned)

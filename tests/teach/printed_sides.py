@@ -52,6 +52,9 @@ class Trial(Point):
         for symbol in self.args if not _is_inside_domain(function, self.args, sizes) else ():
             narrower = al.symbol("", symbol.shape, ["spd" if symbol.rank == 2 else "positive"])
             self.args[symbol] = verify.sample(narrower, sizes, rng) if symbol.rank else np.array(2.0)
+        for number in (0.5, -0.5) if not any(symbol.rank for symbol in self.args) else ():
+            if not _is_inside_domain(function, self.args, sizes):
+                self.args = dict.fromkeys(self.args, np.array(number))
         definitions = dict(lesson.board.values)
         if function.rule:
             definitions.update(zip(formulas.outputs, function.results))
