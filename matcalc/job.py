@@ -75,6 +75,7 @@ class Job:
         arguments = list(dict.fromkeys(param.name for function in self.functions for param in function.params))
         for name in self.wrt or ():
             require_among(name, arguments, "argument")
+        calculus.require_derivatives(self.functions, self.wrt or ())
 
     def generate(
         self, target: str = "numpy", modes: str | Iterable[str] | None = None, checks: bool = True, plain: bool = False

@@ -1,7 +1,7 @@
 """Expression nodes, their shapes and structure, and the named rewrites that keep them in normal form."""
 
 from . import rewrites
-from .definitions import KINDS, Assignment, Bound, Check, Function, Param, Program, Rule
+from .definitions import DISCRETE, KINDS, Assignment, Bound, Check, Function, Param, Program, Rule
 from .entrywise import ENTRYWISE, FACTS, Provider, kernel_of
 from .grouping import ungrouped, unguarded, with_plain_sums, written_sum
 from .node import *

@@ -4,14 +4,18 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import Place
-from .node import Node
+from .node import Element, Node
 from .sizes import Size
 
 # The structure that each of the language's types gives to a symbol.
 KINDS: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("scalar", "vector", "matrix", "tensor"), ()),
     **{k: (k,) for k in ("positive", "symmetric", "spd", "lower", "upper", "diagonal", "orthonormal", "sparse")},
+    **dict.fromkeys(("size", "index", "mask"), ()),
 }
+
+# What the entries of each type are, if they are not real numbers. Such an argument is always `const`.
+DISCRETE = {"size": Element.INDEX, "index": Element.INDEX, "mask": Element.MASK}
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,15 @@ class Param:
     @property
     def name(self) -> str:
         return self.symbol.name
+
+    @property
+    def is_real(self) -> bool:
+        return self.kind not in DISCRETE
+
+    @property
+    def sizes(self) -> tuple[Size, ...]:
+        """Those that its value tells. A `size` argument is the size of its own name."""
+        return (Size.of(self.name),) if self.kind == "size" else self.symbol.axes
 
 
 @dataclass(frozen=True)

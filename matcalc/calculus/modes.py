@@ -40,7 +40,17 @@ class Formulas:
 
 
 def active_params(function: Function, wrt: Collection[str] | None = None) -> tuple[Param, ...]:
-    return tuple(param for param in function.params if (not param.const if wrt is None else param.name in wrt))
+    real = (param for param in function.params if param.is_real)
+    return tuple(param for param in real if (not param.const if wrt is None else param.name in wrt))
+
+
+def require_derivatives(functions: Sequence[Function], wrt: Iterable[str]) -> None:
+    """Refuses a name that only sizes, indices or masks have."""
+    for name in wrt:
+        params = [param for function in functions for param in function.params if param.name == name]
+        if params and not any(param.is_real for param in params):
+            message = f"`{name}` is declared `{params[0].kind}`, and so has no derivative"
+            raise MatcalcError(message, hint="name only arguments that hold real numbers")
 
 
 def program(
@@ -195,7 +205,7 @@ class _Calculus:
 
     def _blocks(self, nodes: Sequence[Node], guards: Sequence[Check] = (), order: int = 1) -> Derivatives:
         """The Jacobian of each node with respect to each argument, if they all have closed forms."""
-        sparse = any(param.kind == "sparse" for param in self.function.params)
+        sparse = any(x.has("sparse") for x in al.postorder([*nodes, *(param.symbol for param in self.function.params)]))
         spectral = any(isinstance(node, al.Divided) for node in al.postorder(nodes))
         if sparse or spectral or any(x.rank > 1 for x in (*nodes, *self.moving)):
             return (), None, ()

@@ -1,6 +1,7 @@
 """The helper that converts, checks and masks a function's arguments."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from ..algebra import Function, Matmul, Param, Size, postorder
 from ..planning import MASKS, PROMISES
@@ -19,13 +20,19 @@ class Signature:
             for axis, size in enumerate(param.symbol.axes, -param.symbol.rank):
                 if isinstance(size.atom, str):
                     self.axes.setdefault(size.atom, f"{name}.shape[{axis}]")
-        self.sizes = {size: self.names.exact(size) for size in self.axes}
+        counts = {param.name: name for param, name in zip(function.params, self.params) if param.kind == "size"}
+        self.axes = {size: text for size, text in self.axes.items() if size not in counts}
+        self.sizes = counts | {size: self.names.exact(size) for size in self.axes}
         self.batch = self.names.exact("batch")
 
     def read_sizes(self, wanted: set[str]) -> list[Statement]:
         found = [size for size in self.axes if size in wanted]
         groups = [found[start : start + 4] for start in range(0, len(found), 4)]
         return [assignment(joined(self.sizes[s] for s in x), joined(self.axes[s] for s in x)) for x in groups]
+
+    def is_formula(self, size: Size) -> bool:
+        """Whether a size is computed from those that the arrays tell."""
+        return not isinstance(size.atom, str) and not size.names.isdisjoint(self.axes)
 
     def size_text(self, size: Size) -> str:
         renamed: Mapping[str, Size] = {name: Size.of(self.sizes[name]) for name in size.names}
@@ -35,20 +42,27 @@ class Signature:
 def helper(signature: Signature, name: str, checks: bool, symmetric: str, tuned: bool) -> Statement:
     pairs = list(zip(signature.function.params, signature.params))
     body = _conversions(pairs, Names(signature.names.taken).exact("dtype"))
+    arrays = [(param, x) for param, x in pairs if param.kind != "size"]
     if checks:
-        shapes = (tupled([quoted(param.name), x, tupled(map(_dimension, param.symbol.axes))]) for param, x in pairs)
+        dimension = partial(_dimension, signature)
+        shapes = (tupled([quoted(param.name), x, tupled(map(dimension, param.symbol.axes))]) for param, x in arrays)
         body.append(assignment(signature.batch, call("_check_shapes", *shapes)))
     else:
-        ranks = (f"({x}, {param.symbol.rank})" for param, x in pairs if param.kind != "sparse")
+        ranks = (f"({x}, {param.symbol.rank})" for param, x in arrays if param.kind != "sparse")
         body.append(assignment(signature.batch, call("_batch_shape", *ranks)))
     bounds = list(dict.fromkeys(signature.function.bounds))
-    body += signature.read_sizes({size for bound in bounds for size in bound.size.names})
+    formulas = [(param, x) for param, x in arrays if checks and any(map(signature.is_formula, param.symbol.axes))]
+    needed = [*(bound.size for bound in bounds), *(size for param, _ in formulas for size in param.symbol.axes)]
+    body += signature.read_sizes({name for size in needed for name in size.names})
+    for param, x in formulas:
+        lengths = tupled(map(signature.size_text, param.symbol.axes))
+        body.append(Statement("", call("_check_shapes", tupled([quoted(param.name), x, lengths]))))
     for bound in bounds:
         above = Size.sum_of(term for term in bound.size.terms if term[1] > 0)
         condition = joined(map(signature.size_text, [above, above - bound.size]), " < ")
         body.append(Statement("if ", condition, (Statement("raise ", call("ValueError", quoted(bound.message))),)))
     if tuned and _gains_from_layout(signature.function):
-        arrays = [(param, x) for param, x in pairs if param.symbol.rank]
+        arrays = [(param, x) for param, x in pairs if param.symbol.rank and param.is_real]
         moved = call("_batches_last", *(f"({x}, {param.symbol.rank})" for param, x in arrays))
         body.append(Statement("if ", signature.batch, (assignment(tupled((x for _, x in arrays), bare=True), moved),)))
     results = [_structured(param, x, checks, symmetric) for param, x in pairs]
@@ -58,15 +72,28 @@ def helper(signature: Signature, name: str, checks: bool, symmetric: str, tuned:
 def _gains_from_layout(function: Function) -> bool:
     """Whether there are products, whose loops over a batch of tiny arrays are much faster with the batch innermost."""
     is_dense = all(param.kind != "sparse" for param in function.params)
-    has_arrays = any(param.symbol.rank for param in function.params)
+    has_arrays = any(param.symbol.rank and param.is_real for param in function.params)
     return is_dense and has_arrays and any(isinstance(node, Matmul) for node in postorder(function.results))
 
 
-def _dimension(size: Size) -> str:
-    return str(size) if size.constant is not None else quoted(str(size))
+def _dimension(signature: Signature, size: Size) -> str:
+    """A length if the `size` arguments tell it, and else its name."""
+    return signature.size_text(size) if size.names.isdisjoint(signature.axes) else quoted(str(size))
 
 
 def _conversions(pairs: Sequence[tuple[Param, str]], dtype: str) -> list[Statement]:
+    real = [(param, x) for param, x in pairs if param.is_real]
+    body, like = _to_one_dtype(real, dtype) if real else [], real[0][1] if real else "None"
+    for param, x in pairs:
+        if param.kind == "size":
+            body.append(assignment(x, call("_as_size", x, quoted(param.name))))
+        elif not param.is_real:
+            kernel = "_as_mask" if param.kind == "mask" else "_as_indices"
+            body.append(assignment(x, call(kernel, x, like, quoted(param.name))))
+    return body
+
+
+def _to_one_dtype(pairs: Sequence[tuple[Param, str]], dtype: str) -> list[Statement]:
     variables = [x for _, x in pairs]
     if all(param.kind != "sparse" for param, _ in pairs):
         labels = tupled(quoted(param.name) for param, _ in pairs)

@@ -99,6 +99,8 @@ class Printer:
         match action:
             case steps.Call():
                 return self._call(value, block)
+            case steps.IndexOperation(operator):
+                return self.text(args[0], block).binary(operator, self.text(args[1], block))
             case steps.Literal(x):
                 return literal(x)
             case Length(name):

@@ -33,6 +33,8 @@ def spelling(step: Value) -> str:
             return name
         case steps.Elementary() as function:
             return function.name
+        case steps.IndexOperation(operator):
+            return operator
         case steps.Item(index):
             return str(index)
         case steps.Literal(x):

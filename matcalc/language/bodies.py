@@ -6,9 +6,10 @@ from itertools import count
 
 from .. import algebra
 from ..algebra import Assignment, Function, Node, Size
+from .entries import assigned_entries
 from .functions import indexing
 from .scope import Scope
-from .signatures import Signature, conform, plain_sizes, read_type
+from .signatures import Signature, conform, named_values, plain_sizes, read_type
 from .syntax.tree import Block, Expr
 from .values import Operand, Run, Unsized, Value, like
 
@@ -28,7 +29,7 @@ def define(scope: Scope, block: Block, signature: Signature) -> Function:
     """
     sizing = scope.run.sizing
     params = tuple(declared.param(name, sizing) for name, declared in signature.params.items())
-    scope.values.update((param.name, param.symbol) for param in params)
+    scope.values.update(named_values(signature.params, (param.symbol for param in params)))
     written = replace(scope, run=Run(sizing), sizes=dict(scope.sizes), values=dict(scope.values))
     taken = {*scope.values, *scope.sizes}
     reserved = {part.value for part in block.walk() if part.kind == "name"}
@@ -43,7 +44,7 @@ def define(scope: Scope, block: Block, signature: Signature) -> Function:
             unique = next(n for n in numbered if n not in taken and n not in reserved) if name in taken else name
             taken.add(unique)
             column = algebra.column(value)
-            symbol = algebra.symbol(unique, column.shape, column.props)
+            symbol = algebra.symbol(unique, column.shape, column.props, element=column.element)
             assignments.append(Assignment(symbol, algebra.column(expression), column))
             written.values[name] = like(value, symbol)
     span = block.body[-1].args[0].span
@@ -106,7 +107,7 @@ def assign(scope: Scope, statement: Expr) -> list[tuple[str, Value]]:
         operand = scope.operand(expr)
         if annotation:
             operand = _annotated(scope, operand, annotation[0], target.value)
-        pairs = list(_unpacked(scope, target, operand))
+        pairs = list(_unpacked(scope, target, operand, statement.value))
     for name, value in pairs:
         scope.values[name] = value
         scope.origins.pop(name, None)
@@ -126,12 +127,17 @@ def _annotated(scope: Scope, operand: Operand, annotation: Expr, name: str) -> O
     return Operand(like(operand.value, node) if isinstance(operand.value, Node) else node, operand.span)
 
 
-def _unpacked(scope: Scope, target: Expr, operand: Operand) -> Iterator[tuple[str, Value]]:
+def _unpacked(scope: Scope, target: Expr, operand: Operand, update: str | None = None) -> Iterator[tuple[str, Value]]:
     if target.kind == "name":
         yield target.value, operand.value
         return
+    if target.kind == "index":
+        name, value = assigned_entries(scope, target, operand, update)
+        scope.values[name] = value  # at once, since the next target may be in the same array
+        yield name, value
+        return
     if target.kind not in ("tuple", "list"):
-        raise target.span.error("only a name can be assigned", "values cannot be changed; `block` builds a matrix")
+        raise target.span.error("only a name or its entries can be assigned", "write `A = ...` or `A[i] = ...`")
     parts = operand.parts if isinstance(operand.value, tuple | list) else ()
     if isinstance(operand.value, Node) and operand.node.axes[:1] == (Size.of(len(target.args)),):
         positions = [Operand(algebra.number(i), target.span) for i in range(len(target.args))]

@@ -8,7 +8,7 @@ from .. import algebra
 from ..algebra import Node, Size
 from ..errors import MatcalcError
 from .context import Frame, Home
-from .functions import intrinsics, joining, operators
+from .functions import intrinsics, joining, operators, whole_numbers
 from .signatures import Signature, Type, bind, conform
 from .sizing import minima
 from .syntax.tree import Block, Expr, nearest
@@ -55,7 +55,7 @@ def call(scope: Frame, expr: Expr) -> Value:
 
     if not own and (function := _intrinsic(scope, expr)):
         _require_arguments(name, inspect.signature(function), positional, keywords)
-        return function(*positional, **keywords)
+        return whole_numbers.kept(function(*positional, **keywords))
     library = namespace.library
     if not (own or (name in library.blocks if namespace.builtin else library.is_public(name))):
         hint = _ELSEWHERE.get(name) or nearest(name, names(namespace), "`matcalc rules` lists the built-in functions")
@@ -168,7 +168,7 @@ def call_block(scope: Frame, home: Home, name: str, operands: Sequence[Operand],
     rule = home.declare(name, tuple(assumed))
     for bound in home.bounds.get(rule, ()):
         sizing.demand(sizing.resolve(bound.size.substitute(sizes)), f"in `{name}`, {bound.message}")
-    outputs = algebra.call(rule, [arg.node for arg in args])
+    outputs = algebra.call(rule, [arg.raw for arg in args])
     return outputs[0] if len(outputs) == 1 else tuple(Operand(output, expr.span) for output in outputs)
 
 
@@ -183,7 +183,7 @@ def _arguments(
         if rank != len(expected.axes) and not (rank == 1 and i == last and family in _TAKE_VECTOR_LAST):
             raise operand.mismatch(f"argument `{name}` of `{called}` must be a {expected}")
         is_dense_only = block.kind == "rule" and expected.kind != "sparse" and family not in _TAKE_SPARSE
-        if is_dense_only and isinstance(operand.value, Node) and operand.node.has("sparse"):
+        if is_dense_only and isinstance(operand.value, Node) and _is_given_sparse(operand.node):
             hint = f"{operand}; {', '.join(_TAKE_SPARSE)}, and rules with a `sparse` argument take one"
             raise operand.span.error(f"`{called}` would need this as a dense matrix", hint)
     sizes = bind(signature.params, operands)
@@ -199,7 +199,12 @@ def _arguments(
     return args, sizes
 
 
+def _is_given_sparse(node: Node) -> bool:
+    """A matrix that `coo` made has no argument that could be declared dense instead."""
+    return node.has("sparse") and any(symbol.has("sparse") for symbol in node.symbols)
+
+
 def _sized(operand: Operand, expected: Type, sizes: dict[str, Size]) -> Operand:
     told = [size.substitute(sizes) for size in expected.axes if size.names <= sizes.keys()]
     sized = operand.sized(told[0]) if told else operand
-    return Operand(sized.node, operand.span)
+    return Operand(sized.raw, operand.span)

@@ -6,7 +6,7 @@ from .. import algebra
 from ..algebra import Node, Rule
 from .functions.operators import is_scalar
 from .scope import Scope
-from .signatures import Signature, fitted
+from .signatures import Signature, fitted, named_values
 from .syntax.tree import Block, Expr, nearest
 from .values import Operand, Unsized
 
@@ -20,9 +20,9 @@ def fill(scope: Scope, rule: Rule, block: Block, signature: Signature) -> None:
         if output.kind == "orthonormal":
             m, n = output.symbol.shape
             sizing.demand(m - n, f"`{output.name}` has orthonormal columns only if {m} >= {n}")
-    scope.values.update((param.name, param.symbol) for param in rule.params)
-    symbols = {param.name: param.symbol for param in (*rule.params, *rule.outputs)}
-    inside = replace(scope, values=dict(symbols), differentials=symbols)
+    scope.values.update(named_values(signature.params, (param.symbol for param in rule.params)))
+    symbols = {param.name: param.symbol for param in (*rule.params, *rule.outputs) if param.is_real}
+    inside = replace(scope, values={**scope.values, **symbols}, differentials=symbols)
     identities, rule.start, rule.via = [], {}, None
     for line in block.body:
         with line.span.blamed():

@@ -65,11 +65,11 @@ def formula(source: str, function: Function, syntax: str = "python", shape: Shap
     expr, *more = parser.statements(_lines(text.read(source, "<formula>")))
     if more or expr.kind in ("def", "rule", "assign", "annotate", "return", "via", "start", "for", "append"):
         raise (more or [expr])[0].span.error("one expression is needed here", "write it like `inv(A).T @ x`")
-    values = {param.name: param.symbol for param in function.params}
+    values = {param.name: param.symbol for param in function.params if param.kind != "size"}
     values |= {assignment.symbol.name: assignment.value for assignment in function.assignments}
     if function.rule:
         values = {output.name: result for output, result in zip(function.rule.outputs, function.results)} | values
-    sizes = {name for param in function.params for size in param.symbol.shape for name in size.names}
+    sizes = {name for param in function.params for size in param.sizes for name in size.names}
 
     def build() -> Node:
         scope = namespace.scope(sorted(sizes), sizing)

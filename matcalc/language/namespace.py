@@ -8,7 +8,7 @@ from ..algebra.rewriting import VERBATIM
 from . import bodies, calls, identities
 from .context import Home
 from .scope import Scope
-from .signatures import Signature, SizeReader, read_signature
+from .signatures import Signature, SizeReader, named_values, read_signature
 from .sizing import Sizing
 from .syntax.tree import Block, Expr
 from .values import Operand, Run, Value
@@ -75,13 +75,14 @@ class Namespace:
         self, block: Block, run: Run, args: Sequence[Operand], sizes: dict[str, Size], path: tuple[Expr, ...]
     ) -> Value:
         named = dict(zip(self.signature(block.name).params, args))
-        values, origins = {name: arg.value for name, arg in named.items()}, {n: arg.span for n, arg in named.items()}
+        values = named_values(self.signature(block.name).params, (arg.value for arg in args))
+        origins = {name: arg.span for name, arg in named.items()}
         return bodies.run_body(Scope(self, run, sizes, values, origins, path), block)
 
     def _call_of(self, block: Block) -> Function:
         """A rule as a function: its call on its own arguments."""
         rule = self.declare(block.name)
-        args = [param.symbol for param in rule.params]
+        args = [algebra.position(*p.sizes) if p.kind == "size" else p.symbol for p in rule.params]
         inverts = block.builtin and block.name in calls.INVERT_FIRST
         results = algebra.call(rule, args)
         checks = algebra.invertibility_checks(args[0], rule.params[0].name) if inverts else []

@@ -7,7 +7,7 @@ from ..algebra import Node, Size
 from ..errors import MatcalcError
 from . import calls
 from .context import Frame
-from .functions import indexing, operators
+from .functions import indexing, operators, whole_numbers
 from .functions.operators import is_scalar
 from .syntax.text import Span
 from .syntax.tree import Expr, nearest
@@ -85,8 +85,10 @@ class Scope(Frame):
     def _unary(self, expr: Expr) -> Value:
         if expr.value == "~":
             return self._misplaced(expr)
-        sign = algebra.neg if expr.value == "-" else algebra.add
-        return operators.entrywise(self.run, sign, self.operand(expr.args[0]))
+        sign, operand = algebra.neg if expr.value == "-" else algebra.add, self.operand(expr.args[0])
+        if whole_numbers.is_index(operand):
+            return algebra.index_arithmetic(algebra.position(0), operand.raw, expr.value)
+        return operators.entrywise(self.run, sign, operand)
 
     def _transpose(self, expr: Expr) -> Value:
         if expr.value == ".mT":
@@ -117,10 +119,7 @@ class Scope(Frame):
         if operator == "⊗":
             return operators.kron(self.run, left, right)
         if operator in ("//", "%"):
-            if right.integer < 1:
-                raise right.refuse("a whole number above zero")
-            quotient = self.run.sizing.resolve(left.size // right.integer)
-            return algebra.size(quotient if operator == "//" else left.size - quotient * right.integer)
+            return whole_numbers.divided(self.run, operator, left, right)
         if operator == "\\":
             if not self.namespace.matlab:
                 raise MatcalcError("`\\` is MATLAB's", hint="write `solve(A, b)`, or pass `--syntax matlab`")
@@ -151,7 +150,10 @@ class Scope(Frame):
         fault = f"`{expr.span.text}` is out of range"
         if self.namespace.builtin and self.path:
             fault = f"`{self.path[-1].span.text}` has no value"
-        return indexing.index(self.run, operand, [self._subscript(part) for part in expr.args[1:]], fault)
+        return indexing.index(self.run, operand, self.subscripts(expr), fault)
+
+    def subscripts(self, expr: Expr) -> list[indexing.Subscript]:
+        return [self._subscript(part) for part in expr.args[1:]]
 
     def _subscript(self, expr: Expr) -> indexing.Subscript:
         if expr.kind == "slice":

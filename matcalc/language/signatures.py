@@ -4,16 +4,18 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from .. import algebra
-from ..algebra import KINDS, Node, Param, Size
+from ..algebra import DISCRETE, KINDS, Element, Node, Param, Size
+from .functions import whole_numbers
 from .functions.operators import is_scalar
 from .sizing import Sizing, is_negative
 from .syntax.text import Span
 from .syntax.tree import Block, Expr, nearest
-from .values import Operand, Run, Unsized, type_name
+from .values import Operand, Run, Unsized, Value, type_name
 
-_RANKS = {"scalar": (0,), "vector": (1,), "positive": (0, 1)}
+_RANKS = {"scalar": (0,), "vector": (1,), "positive": (0, 1), "size": (0,)}
 _SQUARE = ("symmetric", "spd", "diagonal")
 _EXAMPLES = {"scalar": "scalar", "vector": "vector[n]", "positive": "positive[n]", "tensor": "tensor[a, b, c]"}
+_EXAMPLES |= {"size": "size"}
 _MASKS: dict[str, Callable[[Node], Node]] = {
     "lower": lambda x: algebra.tri(x, 1, 1, 0),
     "upper": lambda x: algebra.tri(x, 0, 1, 1),
@@ -40,7 +42,8 @@ class Type:
 
     def param(self, name: str, sizing: Sizing) -> Param:
         shape = algebra.shape_of(*map(sizing.resolve, self.axes))
-        return Param(algebra.symbol(name, shape, KINDS[self.kind]), self.kind, self.const)
+        symbol = algebra.symbol(name, shape, KINDS[self.kind], element=DISCRETE.get(self.kind, Element.REAL))
+        return Param(symbol, self.kind, self.const or self.kind in DISCRETE)
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,7 @@ def read_type(annotation: Expr, read_size: SizeReader) -> Type:
             f"`{kind}` is not a type", nearest(kind, list(KINDS), known) if head.kind == "name" else known
         )
     example = f"write `{_EXAMPLES.get(kind) or kind + ('[n, n]' if kind in _SQUARE else '[m, n]')}`"
-    if not (sizes if kind == "tensor" else len(sizes) in _RANKS.get(kind, (2,))):
+    if kind not in ("index", "mask") and not (sizes if kind == "tensor" else len(sizes) in _RANKS.get(kind, (2,))):
         raise annotation.span.error(f"`{kind}` does not take {len(sizes)} size{'s' * (len(sizes) != 1)}", example)
     found = Type(kind, tuple(map(read_size, sizes)), const)
     if kind in _SQUARE and found.axes[0] != found.axes[1]:
@@ -103,24 +106,32 @@ def read_signature(block: Block, reader: Callable[[Iterable[str]], SizeReader]) 
             raise item.span.error(f"`{item.value}` is declared twice", "give each argument and output its own name")
         seen.add(item.value)
     sizes = plain_sizes(item.args[0] for item in block.params)
+    counts = {item.value: item.span for item in block.params if _unwrapped(item.args[0])[0].is_name("size")}
     for name in sizes:
-        if name in seen:
+        if name in seen and name not in counts:
             raise sizes[name].error(f"`{name}` names both a size and a value", "rename one of them")
+    sizes |= counts
     for item in (*block.params, *outputs):
         for part in (part for size in _unwrapped(item.args[0])[1] for part in size.walk()):
             if part.kind == "name" and part.value not in sizes:
                 hint = f"some argument's type must have `{part.value}` alone as a size, as in `vector[{part.value}]`"
+                hint += f", or `{part.value}: size` must be an argument"
                 raise part.span.error(f"the arguments do not tell the size `{part.value}`", hint)
     read_size = reader(sizes)
     types = [{item.value: read_type(item.args[0], read_size) for item in items} for items in (block.params, outputs)]
+    for item in outputs:
+        if types[1][item.value].kind in DISCRETE:
+            raise item.span.error("a rule's outputs are real numbers", "compute indices and masks from them in a def")
     return Signature(types[0], tuple(sizes), types[1])
 
 
 def bind(types: Mapping[str, Type], operands: Iterable[Operand]) -> dict[str, Size]:
     """The size that each name stands for, from the first argument that tells it."""
     sizes: dict[str, Size] = {}
-    for expected, operand in zip(types.values(), operands):
-        if not isinstance(operand.value, Unsized):
+    for (name, expected), operand in zip(types.items(), operands):
+        if expected.kind == "size":
+            sizes[name] = operand.size
+        elif not isinstance(operand.value, Unsized):
             node = operand.array
             for declared, given in zip(expected.axes, node.shape):
                 if isinstance(declared.atom, str) and not node.is_scalar:
@@ -145,6 +156,8 @@ def conform(run: Run, operand: Operand, expected: Type, role: str, name: str) ->
     if node is None:
         raise operand.mismatch(f"{role} must be a {expected}")
     kind = expected.kind
+    if kind in DISCRETE:
+        return _discrete(run, operand, kind, role)
     if kind == "sparse" and not node.has("sparse"):
         raise operand.span.error(f"{role} must be sparse", f"{operand}, which is dense; declare its parts `sparse`")
     if kind == "positive" and node.number is not None and node.number <= 0:
@@ -152,3 +165,17 @@ def conform(run: Run, operand: Operand, expected: Type, role: str, name: str) ->
     if node.has(*KINDS[kind]):
         return node
     return _MASKS[kind](node) if kind in _MASKS else algebra.promise(node, kind, name)
+
+
+def _discrete(run: Run, operand: Operand, kind: str, role: str) -> Node:
+    if kind == "size":
+        run.sizing.demand(operand.size, f"{role} must not be negative, but is {operand.size}")
+        return algebra.position(operand.size)
+    if kind == "mask" and operand.raw.element is not Element.MASK:
+        raise operand.span.error(f"{role} must be a mask", f"{operand}; a comparison such as `x > 0` gives one")
+    return algebra.column(operand.raw) if kind == "mask" else whole_numbers.required(operand)
+
+
+def named_values(types: Mapping[str, Type], values: Iterable[Value]) -> dict[str, Value]:
+    """The arguments that a body knows as values. It knows a `size` among its sizes."""
+    return {name: value for (name, declared), value in zip(types.items(), values) if declared.kind != "size"}

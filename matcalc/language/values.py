@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
 from .. import algebra
-from ..algebra import Check, Node, Size
+from ..algebra import Check, Element, Node, Size
 from ..errors import MatcalcError
 from . import limits
 from .sizing import Sizing, modest, size_of
@@ -49,6 +49,12 @@ class Operand(NamedTuple):
 
     @property
     def node(self) -> Node:
+        """The value as real numbers."""
+        return algebra.real(self.raw)
+
+    @property
+    def raw(self) -> Node:
+        """The value as it is, which may be indices or a mask."""
         if isinstance(self.value, Node):
             return self.value
         if isinstance(self.value, Unsized):
@@ -63,14 +69,14 @@ class Operand(NamedTuple):
 
     @property
     def size(self) -> Size:
-        size = size_of(self.value) if isinstance(self.value, Node) else None
+        size = size_of(self.node) if isinstance(self.value, Node) else None
         if size is None:
             raise self.refuse("a whole number or a size", "write something like `3`, `n` or `n // 2`")
         return modest(size)
 
     @property
     def integer(self) -> int:
-        number = self.value.number if isinstance(self.value, Node) else None
+        number = self.node.number if isinstance(self.value, Node) else None
         if number is None or number.denominator != 1:
             raise self.refuse("a whole number, written out,")
         return modest(Size.of(number)).constant or 0
@@ -155,6 +161,8 @@ def type_name(axes: tuple[Size, ...], kind: str | None = None) -> str:
 
 def describe(value: Value) -> str:
     if isinstance(value, Node):
+        if value.element is not Element.REAL:
+            return f"{'an' if value.element is Element.INDEX else 'a'} {type_name(value.axes, value.element.value)}"
         if value.is_row:
             return f"a row of length {value.shape[1]}"
         return f"a {type_name(value.axes, 'sparse' if value.rank == 2 and value.has('sparse') else None)}"

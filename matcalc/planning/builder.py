@@ -81,7 +81,10 @@ class Builder:
 
     def array(self, node: Node) -> Value:
         """The node's value as an array of its full shape."""
-        return self.filled(self.broadcastable(node), node.axes)
+        value = self.broadcastable(node)
+        if value.static and node.element is al.Element.INDEX:
+            value = self.graph.kernel("_positions", value, self.like)
+        return self.filled(value, node.axes)
 
     def filled(self, value: Value, shape: Shape) -> Value:
         if value.static:

@@ -49,6 +49,13 @@ class Special:
     kernel: str
 
 
+@dataclass(frozen=True)
+class IndexOperation:
+    """`+ - * // %` of integers, as Python has them. It is not `Entrywise`, which is work on floats."""
+
+    operator: str
+
+
 @dataclass(frozen=True, eq=False)
 class Literal:
     """A number of the formula, which is a Fraction, or a kernel's setting."""
@@ -65,7 +72,7 @@ class Imported:
 
 @dataclass(frozen=True)
 class Length:
-    """A named size. The operands are an argument that has it, and the axis."""
+    """A named size. The operands are an argument that has it and the axis, or a `size` argument."""
 
     name: str
 
@@ -149,7 +156,7 @@ class Item:
 
 Entrywise = Arithmetic | Elementary | Special
 View = WholeView | NewAxes | SwapAxes | Flip | Index | Slice
-Action = Basic | Literal | Imported | Length | SizeFormula | Entrywise | View | Sum | Call | Item
+Action = Basic | Literal | Imported | Length | SizeFormula | Entrywise | IndexOperation | View | Sum | Call | Item
 
 INPUT, PI, PROTOTYPE, DTYPE, SPAN, TUPLE, CLOSURE = Basic
 ADD, SUBTRACT, MULTIPLY, DIVIDE, NEGATE, POWER = Arithmetic

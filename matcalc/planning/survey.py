@@ -76,8 +76,12 @@ class Survey:
     def _formed_operands(self, node: Node) -> Iterable[Node]:
         if isinstance(node, (al.Inv, *al.DETERMINANTS)):
             return [arg for arg in node.args if _is_factored_whole(arg)]
+        if isinstance(node, al.Scatter):
+            return node.args
         if isinstance(node, al.Trace | al.DiagPart | al.Sample) or is_diagonal(node) or is_sparse(node):
             return [arg for arg in node.args if not is_matrix(arg)]
+        if isinstance(node, al.Gather) and node.sparse:
+            return ()
         if isinstance(node, al.Norm) and factors.is_gram(node.args[0]):
             return ()
         if isinstance(node, al.Frechet):

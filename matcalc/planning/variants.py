@@ -5,7 +5,8 @@ from dataclasses import replace
 from itertools import product
 from math import prod
 
-from ..algebra import Program, Size, substitute, symbol
+from ..algebra import Gather, Node, Program, Scatter, Size, Symbol, postorder, substitute, symbol, transform
+from ..errors import MatcalcError
 from .costs import TYPICAL, Trial
 from .graph import Draft
 from .lowering import draft
@@ -23,6 +24,16 @@ _EFFORT = 2500
 
 def drafts(program: Program, products: Sequence[Program], style: Style) -> list[tuple[Draft, Size | None]]:
     """Each with what it is chosen by at run time, unless that is its flop count."""
+    if not style.differentiated:
+        try:
+            return _drafts(program, products, style)
+        except MatcalcError:
+            if all(_with_dense_assembly(x) is x for x in (program, *products)):
+                raise
+    return _drafts(_with_dense_assembly(program), list(map(_with_dense_assembly, products)), style)
+
+
+def _drafts(program: Program, products: Sequence[Program], style: Style) -> list[tuple[Draft, Size | None]]:
     program = _with_sparse_cotangents(program)
     if not products:
         return [(found, None) for found in _orders(program, style)]
@@ -34,6 +45,37 @@ def drafts(program: Program, products: Sequence[Program], style: Style) -> list[
         counts = [min(counts, key=lambda count: count.constant or 0)]
     trial = Trial()
     return [(draft(program, style, trial, products=by_count[count]), count) for count in counts]
+
+
+def _with_dense_assembly(program: Program) -> Program:
+    """With `coo` dense: for a framework, which has no sparse matrices, and for work that needs every entry."""
+    has_sparse = any(param.kind == "sparse" for param in program.function.params)
+
+    def change(_: Node, node: Node) -> Node:
+        if isinstance(node, Gather | Scatter) and node.sparse:
+            return type(node)(node.args, node.shape, node.axis, False)
+        is_seed = isinstance(node, Symbol) and node.role == "cotangent"
+        return symbol(node.name, node.shape, role="cotangent") if is_seed and not has_sparse else node
+
+    checks = (*program.checks, *program.guards)
+    roots = [*program.values, *program.seeds, *(program.derivatives or ()), *program.names]
+    roots += [arg for check in checks for arg in check.args]
+    if not any(isinstance(node, Scatter) and node.sparse for node in postorder(roots)):
+        return program
+    dense = dict(zip(roots, transform(roots, change)))
+
+    def mapped(nodes: Sequence[Node]) -> tuple[Node, ...]:
+        return tuple(dense[node] for node in nodes)
+
+    return replace(
+        program,
+        values=mapped(program.values),
+        seeds=mapped(program.seeds),
+        derivatives=program.derivatives and mapped(program.derivatives),
+        checks=tuple(replace(check, args=mapped(check.args)) for check in program.checks),
+        guards=tuple(replace(check, args=mapped(check.args)) for check in program.guards),
+        names={dense[node]: name for node, name in program.names.items()},
+    )
 
 
 def _with_sparse_cotangents(program: Program) -> Program:

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from .. import algebra as al
 from ..algebra import Node, Size
+from . import subscripts
 from .nodes import Named, Skew, Slice, Sum
 from .terms import common_factor, cut_bounds, decimal, ordered_terms, rule_name
 from .tidy import transposed
@@ -73,10 +74,26 @@ def _piece(node: Node) -> Piece:
             return _call("einsum", f'"{node.subscripts}"', *args)
         case al.Reshape():
             return _call("reshape", args[0], f"({', '.join(map(str, node.axes))}{',' * (node.rank == 1)})")
-        case al.Concat():
+        case al.Concat() if not subscripts.phrase(node):
             return _concat(node)
+        case al.IndexArithmetic():
+            level = SUM if node.operator in "+-" else PRODUCT
+            return f"{expression(args[0], level)} {node.operator} {expression(args[1], level + 1)}", level
+    if (phrase := subscripts.phrase(node)) is not None:
+        is_plain = not isinstance(phrase, Size) or phrase.atom or (phrase.constant or 0) > 0 or not phrase.terms
+        return _spelled(phrase), ATOM if is_plain else SUM
     name = node.notation.source or node.notation.name or node.label
     return _call(name, *args, *(f"{key}={value}" for key, value in node.keywords.items()))
+
+
+def _spelled(phrase: subscripts.Phrase) -> str:
+    match phrase:
+        case subscripts.Listed(head, brackets, items):
+            lead = expression(head, ATOM) if isinstance(head, Node) else head
+            return f"{lead}{brackets[0]}{', '.join(map(_spelled, items))}{brackets[1]}"
+        case subscripts.Keyword(name, value):
+            return f"{name}={value}"
+    return expression(phrase) if isinstance(phrase, Node) else str(phrase)
 
 
 def _number(value: Fraction) -> Piece:

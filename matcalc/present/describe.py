@@ -21,6 +21,7 @@ STRUCTURES = {
     "orthonormal": "with orthonormal columns",
     "sparse": "sparse",
 }
+_DISCRETE = {"size": ("a size", ""), "index": ("an index", ", of indices"), "mask": ("true or false", ", a mask")}
 
 
 def listed(parts: Iterable[Sentence], separator: str = "; ", end: str = ".") -> Sentence:
@@ -39,6 +40,13 @@ def declared(params: Sequence[Param]) -> Sentence:
     """`K is n × n, symmetric positive definite; y is a vector of length n.`"""
 
     def words(param: Param) -> Sentence:
+        if not param.is_real:
+            alone, entries = _DISCRETE[param.kind]
+            return (
+                Name(param.name),
+                " is ",
+                *((*shape_words(param.symbol), entries) if param.symbol.rank else [alone]),
+            )
         traits = [STRUCTURES[param.kind]] if param.kind in STRUCTURES else []
         traits += ["constant"] * param.const
         return (Name(param.name), " is ", *shape_words(param.symbol), "".join(f", {trait}" for trait in traits))

@@ -35,9 +35,11 @@ def expand(
 
 
 def _as_call(node: Node, args: list[Node]) -> Node | None:
-    """The call of a built-in rule that gives the operation, where it has no name of its own."""
+    """The call of a built-in rule, or the subscript, that gives the operation, where it has no name of its own."""
     if isinstance(node, al.DetSign | al.LogAbsDet) and (rule := library().rule(node.rule_name)):
         return al.Call(tuple(args), node.shape, rule, node.output)
+    if isinstance(node, al.Broadcast) and node.element is not al.Element.REAL:
+        return al.repeated_by_indices(args[0], node.axes, node.kept)
     if isinstance(node, al.Sylvester) and sorted(term[1:] for term in node.terms) == [(0, 1), (1, 0)]:
         sides = {a: al.scale(c, args[1 - a]) for c, a, _ in node.terms}
         return Named((sides[1], sides[0], args[2]), node.shape, "sylvester")

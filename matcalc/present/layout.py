@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from .. import algebra as al
 from ..algebra import Node, Size
+from . import subscripts
 from .nodes import DerivativeOf, EntryOf, InnerProduct, Pending, Slice, Sum
 from .terms import common_factor, cut_bounds, decimal, entry_of, ordered_terms, rule_name
 from .tidy import moves, transposed
@@ -55,6 +56,10 @@ _GLOSSARY: dict[str, Sentence] = {
     "∘": (Script(_X, row(Sign("∘"), Number("2"))), " squares each entry, and likewise for other powers"),
     "unit": (subscripted(Name("e"), "i"), " is column ", Name("i"), " of ", Name("I"), ", counted from 0"),
     "slice": ("square brackets index as in Python",),
+    "scatter": ("scatter(v, i, n) adds each v[k] to entry i[k] of n zeros",),
+    "coo": ("coo(v, i, j, m, n) is the sparse matrix in which each v[k] is added at row i[k] and column j[k]",),
+    "put": (row(_X, Fence(row(Name("i"), Sign("←"), Name("v")), "[")), " is ", _X, " with ", Name("v"),
+            " in place of its entries at ", Name("i")),
     "einsum": (subscripted(Fence(Name("x"), "["), "i", "j"), " is the array that has ", Name("x"), " at those indices"),
     "delta": (subscripted(Name("δ"), "i", "j"), " is 1 if ", row(Name("i"), Sign("="), Name("j")), ", and 0 otherwise"),
     "step": ("step is 1 above zero, and 0 elsewhere",),
@@ -94,7 +99,7 @@ class Layout:
         args = node.args
         if isinstance(node, al.Ones) and node.is_scalar:
             return Number("1"), ATOM
-        self.note(node.label)
+        self.note(node.label if not isinstance(node, al.Scatter) else "")
         match node:
             case al.Symbol():
                 return self.bound.get(node) or Name(node.name, node.role), ATOM
@@ -158,7 +163,30 @@ class Layout:
                 self.note("frechet")
                 at = applied(node.function if isinstance(node, DerivativeOf) else "adj", self.tree(args[0]))
                 return row(Word("D"), at, Fence(self.tree(args[1]), "[")), ATOM
+            case al.IndexArithmetic():
+                level = SUM if node.operator in "+-" else PRODUCT
+                sign = {"*": "·", "%": "mod"}.get(node.operator, node.operator)
+                return row(self.tree(args[0], level), Sign(sign), self.tree(args[1], level + 1)), level
+            case al.Put():
+                cut = al.selection_of(node.indices, node.axes[node.axis])
+                indices = [self._cut(cut)] if isinstance(cut, al.Select) else map(self.tree, node.indices)
+                place = joined(",", [*[Sign(":")] * node.axis, *indices])
+                return row(self.tree(args[0], ATOM), Fence(row(place, Sign("←"), self.tree(args[1])), "[")), ATOM
+        if (phrase := subscripts.phrase(node)) is not None:
+            return self._phrase(phrase), SUM if isinstance(phrase, Size) and len(phrase.terms) > 1 else ATOM
         return self._function(node), ATOM
+
+    def _phrase(self, phrase: subscripts.Phrase) -> Tree:
+        match phrase:
+            case subscripts.Listed(head, brackets, items):
+                self.note("slice" if isinstance(head, Node) else head)
+                lead = [self.tree(head, ATOM)] if isinstance(head, Node) else [Word(head)] * bool(head)
+                return row(*lead, Fence(joined(",", [self._phrase(item) for item in items]), brackets[0]))
+            case subscripts.Keyword(name, value):
+                return row(Word(name), Sign("="), Number(str(value)))
+            case str():
+                return Sign(":") if phrase == ":" else Word(phrase)
+        return self.tree(phrase) if isinstance(phrase, Node) else size_tree(phrase)
 
     def _entry(self, node: EntryOf) -> Tree:
         tree = self.tree(node.args[0])

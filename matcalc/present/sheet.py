@@ -216,7 +216,7 @@ class Sheet:
             name = self.fresh([name] if name else letters)
         self._taken.add(name)
         props = ("symmetric",) if node.rank == 2 and self._tidier.flip(node) is node else ()
-        symbol = self._symbols[node] = al.symbol(name, node.shape, props)
+        symbol = self._symbols[node] = al.symbol(name, node.shape, props, element=node.element)
         self._grouper.know(node)
         return symbol
 

@@ -15,6 +15,7 @@ from .terms import rule_name
 
 # What printed code calls, whatever its operations.
 _CALLED = "sum tr outer kron einsum diag tril triu sym eye ones zeros concat block reshape sqrt min pi solve sylvester"
+_CALLED += " arange scatter coo"
 
 
 def module(formulas: Sequence[Formulas], sources: Mapping[str, str]) -> str:
@@ -69,10 +70,10 @@ def _function(formulas: Formulas, reserved: set[str], own: set[str], called: set
     taken, spelled = reserved | own, {}
     for param in params:
         name = name_of(param.symbol)
-        while name in taken:
+        while name in taken and param.kind != "size":
             name += "_"
         taken.add(name)
-        spelled[param.symbol] = al.symbol(name, param.symbol.shape, param.symbol.declared)
+        spelled[param.symbol] = al.symbol(name, param.symbol.shape, param.symbol.declared, element=param.symbol.element)
 
     with al.verbatim():
         adjoints = al.substitute(formulas.adjoint, known)
@@ -99,4 +100,4 @@ def _function(formulas: Formulas, reserved: set[str], own: set[str], called: set
 def declared_type(param: Param) -> str:
     symbol: Node = param.symbol
     written = f"{param.kind}[{', '.join(map(str, symbol.axes))}]" if symbol.axes else param.kind
-    return f"const[{written}]" if param.const else written
+    return f"const[{written}]" if param.const and param.is_real else written

@@ -9,6 +9,7 @@ from fractions import Fraction
 
 from .. import algebra as al
 from ..algebra import Node
+from . import subscripts
 from .nodes import DerivativeOf, Gaps, Pending, Skew, Sym
 from .terms import common_factor, rule_name
 
@@ -83,6 +84,8 @@ class Tidier:
         return tuple(found)
 
     def _rebuilt(self, node: Node, args: list[Node], fold: Fold) -> Node:
+        if (plainer := subscripts.tidied(node, args)) is not None:
+            return plainer
         match node:
             case al.Promise() | al.Kink() | al.LogWeights():
                 return args[0]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from .. import emit, language
+from .. import calculus, emit, language
 from ..algebra import Function, Param, Rule
 from ..errors import MatcalcError
 from ..recursion import deep_recursion
@@ -47,6 +47,7 @@ def check(
     known = {param.name for function in module.functions.values() for param in function.params}
     if unknown := [name for name in wrt or () if name not in known]:
         raise MatcalcError(f"{unknown[0]} is not an argument", hint=f"the arguments are {', '.join(sorted(known))}")
+    calculus.require_derivatives(list(module.functions.values()), wrt or ())
     written = list(load_verbatim(source, file=file, variables=variables, syntax=syntax).functions.values())
     rules = rules_of([result for function in written for result in function.results])
     with via_modules(rules, source if isinstance(source, Path) else file):
@@ -96,8 +97,7 @@ class _Checker:
     rng: np.random.Generator
 
     def __post_init__(self) -> None:
-        params = self.function.params
-        self.active = [p for p in params if (p.name in self.wrt if self.wrt is not None else not p.const)]
+        self.active = calculus.active_params(self.function, self.wrt)
         own = [rule for rule in rules_of(self.function.results) if not rule.builtin]
         self.tolerance = _SOLVER_TOLERANCE if own else _TOLERANCE
         # An equation may have many roots. The generated solver picks one, and the identities then correct it.

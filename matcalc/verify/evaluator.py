@@ -12,7 +12,7 @@ from numpy.linalg import LinAlgError
 
 from .. import algebra as al
 from ..algebra import Node, Rule, postorder
-from . import linear
+from . import indexed, linear
 from .arithmetic import REAL, Array, Real, Unavailable, entrywise, floats, largest
 from .roots import find_root, refine
 from .sampling import Sizes, extents, lengths, restrict, violation
@@ -144,6 +144,11 @@ class Evaluator:
                 return np.cumsum(x[0], node.axis)
             case al.Concat():
                 return np.concatenate(x, axis=node.axis)
+            case al.Cast():
+                return x[0]
+            case al.Indexing() | al.Indexed():
+                arrays = [v.reshape(extents(arg, self.sizes)) for arg, v in zip(node.args, x)]
+                return indexed.value(ar, node, arrays, self.sizes)
             case al.Promise():
                 return self._promise(x[0], node.kind, node.subject)
             case al.Recurrence():
@@ -227,6 +232,7 @@ class Evaluator:
         sizes: dict[str, int] = {}
         for param, x in zip(rule.params, args):
             sizes |= {s.atom: n for s, n in zip(param.symbol.shape, x.shape) if isinstance(s.atom, str)}
+            sizes |= {param.name: int(floats(x).item())} if param.kind == "size" else {}
         given = {param.symbol: self.ar.cast(restrict(param, x)) for param, x in zip(rule.params, args)}
         return replace(self, sizes=sizes, watch=None), given
 
@@ -273,4 +279,6 @@ class Evaluator:
 
 def as_argument(symbol: Node, value: Array) -> Any:
     """A dense value as a caller passes it."""
+    if symbol.element is not al.Element.REAL:
+        return floats(value).astype(bool if symbol.element is al.Element.MASK else int)
     return scipy.sparse.csr_array(value) if symbol.has("sparse") else value

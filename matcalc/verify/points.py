@@ -8,10 +8,10 @@ from itertools import combinations
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from ..algebra import Function, Node, Param
+from ..algebra import Element, Function, Node, Param
 from .arithmetic import Array, largest
 from .evaluator import Evaluator
-from .sampling import Sizes, restrict, sample, sample_sizes
+from .sampling import Sizes, restrict, sample, sample_indices, sample_sizes
 
 # A style bends a sampled value toward some domain: that of a logarithm, a Cholesky factor, a kernel matrix.
 Style = Callable[[Param, Array, np.random.Generator], Array]
@@ -44,7 +44,9 @@ class Point:
         rng = np.random.default_rng(0)
 
         def shake(node: Node, x: Array) -> Array:
-            return x * (1 + _NOISE * rng.standard_normal(x.shape)) if node.symbols else x
+            return (
+                x * (1 + _NOISE * rng.standard_normal(x.shape)) if node.symbols and node.element is Element.REAL else x
+            )
 
         shaken = replace(self, evaluator=replace(self.evaluator, watch=shake))
         runs = zip(self.evaluate(nodes), shaken.evaluate(nodes), shaken.evaluate(nodes))
@@ -153,8 +155,10 @@ def candidates(
         values = {}
         for param in function.params:
             X = sample(param, chosen, rng)
+            if param.kind == "index":  # Arithmetic may take an index further than it is itself.
+                X = sample_indices(function, param, chosen, rng, 1 if attempt % 3 < 2 else rng.random())
             mixture = [_STYLES[rng.integers(len(_STYLES))], rescaled if rng.random() < 0.5 else plain]
             for style in [schedule[attempt]] if attempt < len(schedule) else mixture:
-                X = np.asarray(style(param, X, rng))
+                X = np.asarray(style(param, X, rng)) if param.is_real else X
             values[param.symbol] = X
         yield Point(Evaluator(chosen, solvers=solvers or {}), values)

@@ -17,9 +17,9 @@ from matcalc.teach import indices
 M, N = Size.of("m"), Size.of("n")
 SIZES = {"m": 4, "n": 3}
 TYPES = "A: matrix[n, n], B: matrix[n, n], X: matrix[m, n], T: tensor[m, n, n], x: vector[n], y: vector[n]"
-TYPES += ", Q: orthonormal[m, n], S: sparse[n, n]"
+TYPES += ", Q: orthonormal[m, n], S: sparse[n, n], i: index[n], j: index[m, n], keep: mask[m, n]"
 PARAMS = language.load(f"def f({TYPES}):\n    return x").functions["f"].params
-A, B, X, T, x, y, Q, S = (param.symbol for param in PARAMS)
+A, B, X, T, x, y, Q, S, i, j, keep = (param.symbol for param in PARAMS)
 t, r = (al.symbol(name, (N, UNIT), role="bound") for name in "tr")
 (EXPONENTIAL,) = al.call(language.library().rule("expm"), [A])
 ONE = Fraction(1)
@@ -51,6 +51,16 @@ SAMPLES = [
     al.linear_solve(y, al.matmul(A, t), al.matmul(al.transpose(A), r), t, r, "f"),
     al.newton(
         y, al.sub(al.add(t, al.power(t, 3)), x), al.divide(r, al.add(al.ONE, al.scale(3, al.power(t, 2)))), t, r, "f"
+    ),
+    *(al.real(keep), al.arange(N, M, -2), al.position(N - 1)),
+    al.index_arithmetic(j, i, "-"),
+    al.within(i, M),
+    al.distinct(i, al.index_arithmetic(al.arange(N), al.position(1), "+")),
+    al.broadcast(i, X.shape),
+    *(
+        al.gather(T, [j, i], 1),
+        al.scatter(T, [j], [M]),
+        al.put(X, x, [al.index_arithmetic(i, al.position(2), "%"), al.arange(N)]),
     ),
     EXPONENTIAL,
     al.frechet(EXPONENTIAL, B, True),
@@ -90,18 +100,23 @@ def test_it_is_rebuilt_from_its_operands_and_with_other_sizes(node):
 
 @each(SAMPLES)
 def test_its_lowering_gives_the_reference(node):
-    f = run(emit.module([al.Function("f", PARAMS, (al.column(node),))], modes=["value"])).f
+    f = run(emit.module([al.Function("f", PARAMS, (al.real(al.column(node)),))], modes=["value"])).f
     found = f(*(verify.evaluator.as_argument(*pair) for pair in VALUES.items()))
     agree(verify.evaluator.dense(found), value(node))
 
 
-@each(node for node in SAMPLES if any(map(node.is_linear_in, range(len(node.args)))))
+@each(
+    node for node in SAMPLES if node.element is al.Element.REAL and any(map(node.is_linear_in, range(len(node.args))))
+)
 def test_its_adjoint_moves_it_across_the_inner_product(node):
     g = al.symbol("g", node.shape)
     assert node.reason
     for at in filter(node.is_linear_in, range(len(node.args))):
         step = al.symbol("step", node.args[at].shape, role="tangent")
-        others = [al.zeros(arg.shape) if isinstance(node, al.Linear) else arg for arg in node.args]
+        others = [
+            al.zeros(arg.shape) if isinstance(node, al.Linear) and node.is_linear_in(k) else arg
+            for k, arg in enumerate(node.args)
+        ]
         moved = node.with_args([*others[:at], step, *others[at + 1 :]])
         values = VALUES | {symbol: verify.sample(symbol, SIZES, RNG) for symbol in (g, step)}
         (adjoint,) = calculus.pull_back([(g, moved)], [step])
@@ -110,9 +125,11 @@ def test_its_adjoint_moves_it_across_the_inner_product(node):
 
 @each(node for node in SAMPLES if node.args and not isinstance(node, NEVER_DIFFERENTIATED))
 def test_its_differential_is_the_reference_s_slope(node):
-    steps = {symbol: verify.direction(symbol, at, RNG) for symbol, at in VALUES.items()}
-    (found,) = calculus.differential([node], {symbol: al.tangent_of(symbol) for symbol in VALUES})
-    ahead, behind = (value(node, {s: at + h * steps[s] for s, at in VALUES.items()}) for h in (1e-6, -1e-6))
+    steps = {
+        symbol: verify.direction(symbol, at, RNG) for symbol, at in VALUES.items() if symbol.element is al.Element.REAL
+    }
+    (found,) = calculus.differential([node], {symbol: al.tangent_of(symbol) for symbol in steps})
+    ahead, behind = (value(node, {s: at + h * steps.get(s, 0) for s, at in VALUES.items()}) for h in (1e-6, -1e-6))
     agree(value(found, VALUES | {al.tangent_of(s): step for s, step in steps.items()}), (ahead - behind) / 2e-6, 1e-6)
 
 

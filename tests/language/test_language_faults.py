@@ -43,7 +43,7 @@ def underlined(error):
         (program("x[n]"), "x[n]", "out of range"),
         (program("x[t]"), "t", "whole number"),
         (program("x[0, 0]"), "x[0, 0]", "too many"),
-        (program("x[0] = 1; x"), "x[0]", "only a name"),
+        (program("-x = 1; x"), "-x", "only a name"),
         (program("norm(A, 1)"), "norm(A, 1)", "sum(abs(A))"),
         (program("sum(A, axis=2)"), "2", "0 to 1"),
         (program("sum(A, dim=0)"), "sum(A, dim=0)", "sum(x, axis="),

@@ -5,9 +5,11 @@ from .arithmetic import *
 from .calls import *
 from .constants import *
 from .determinants import *
+from .discrete import *
 from .equations import *
 from .families import *
 from .functions import *
+from .gathering import *
 from .markers import *
 from .matrices import *
 from .spectral import *

@@ -12,6 +12,7 @@ from ..substitute import substitute
 from .arithmetic import Matmul, column, matmul, product, split, transpose, untransposed
 from .constants import select, zeros
 from .determinants import Det, DetSign, Inv, LogAbsDet, LogDet, inv, splits_into_squares
+from .discrete import known_position
 from .functions import LogSumExp, Norm, Softmax, apply
 from .tensors import concat
 
@@ -81,7 +82,9 @@ frechet = Frechet.of
 
 def bind_sizes(rule: Rule, args: Sequence[Node]) -> dict[str, Size]:
     pairs = (pair for param, arg in zip(rule.params, args) for pair in zip(param.symbol.shape, arg.shape))
-    return {declared.atom: given for declared, given in pairs if isinstance(declared.atom, str)}
+    told = {declared.atom: given for declared, given in pairs if isinstance(declared.atom, str)}
+    counts = {param.name: known_position(arg) for param, arg in zip(rule.params, args) if param.kind == "size"}
+    return told | {name: count for name, count in counts.items() if count is not None}
 
 
 def call(rule: Rule, args: Sequence[Node]) -> tuple[Node, ...]:

@@ -9,7 +9,7 @@ from ..structure import shared
 
 
 class Linear(Node):
-    """Linear in all its operands together, so its differential is the same operation on theirs."""
+    """Linear in all its operands together, apart from indices, so its differential is the same operation on theirs."""
 
     linear_operand: ClassVar[int | None] = 0
 
@@ -17,7 +17,7 @@ class Linear(Node):
         return True
 
     def differential(self, d: Differentiator) -> Node:
-        return self.rebuilt([d(arg) for arg in self.args])
+        return self.rebuilt([d(arg) if self.is_linear_in(at) else arg for at, arg in enumerate(self.args)])
 
 
 class Summing(Linear):

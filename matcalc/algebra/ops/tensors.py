@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from string import ascii_letters
 
-from ..node import Fresh, Indices, Node, Notation, Sizes, Summand
+from ..node import Element, Fresh, Indices, Node, Notation, Sizes, Summand
 from ..properties import SIGNS
 from ..rewriting import normalized
 from ..sizes import UNIT, Shape, Size, shape_of
@@ -12,7 +12,7 @@ from .arithmetic import column, is_ones, matmul, mul, ones, transpose
 from .constants import ONE, eye, select, zeros
 from .families import Picking, Product
 
-_INDICES = ascii_letters[8:] + ascii_letters[:8]  # from i
+LETTERS = ascii_letters[8:] + ascii_letters[:8]  # from i
 
 
 class Reshape(Picking):
@@ -74,7 +74,7 @@ class Concat(Picking):
 
 
 class Broadcast(Picking):
-    """A tensor that repeats its operand along its other axes. A matrix that repeats a vector is the product x 1ᵀ."""
+    """A tensor that repeats its operand along its other axes. A real matrix that repeats a vector is x 1ᵀ."""
 
     kept: tuple[int, ...]  # the operand's axes, in ascending order
 
@@ -85,9 +85,10 @@ class Broadcast(Picking):
         shape = shape_of(*axes)
         if len(kept) == len(axes):
             return x
-        if x.is_scalar or is_ones(x):
+        is_real = x.element is Element.REAL
+        if is_real and (x.is_scalar or is_ones(x)):
             return mul(x if x.is_scalar else ONE, ones(shape))
-        if len(axes) == 2:
+        if is_real and len(axes) == 2:
             return matmul(ones((axes[0], UNIT)), transpose(x)) if kept[0] else matmul(x, ones((UNIT, axes[1])))
         if isinstance(x, Broadcast):
             kept, x = [kept[axis] for axis in x.kept], x.args[0]
@@ -104,14 +105,14 @@ class Broadcast(Picking):
         return [("".join(indices[axis] for axis in self.kept), x), *new]
 
     def adjoint(self, at: int, g: Node) -> Node:
-        return contracted([(_INDICES[: self.rank], g)], "".join(_INDICES[axis] for axis in self.kept))
+        return contracted([(LETTERS[: self.rank], g)], "".join(LETTERS[axis] for axis in self.kept))
 
     def entry(self, at: Indices, fresh: Fresh) -> Sequence[Summand]:
         return [Summand([(self.args[0], tuple(at[axis] for axis in self.kept))])]
 
     def written_out(self, args: Sequence[Node]) -> Node:
-        given, factors = zip(*self.operands(args[0], _INDICES))
-        return Einsum(factors, self.shape, f"{','.join(given)}->{_INDICES[: self.rank]}")
+        given, factors = zip(*self.operands(args[0], LETTERS))
+        return Einsum(factors, self.shape, f"{','.join(given)}->{LETTERS[: self.rank]}")
 
 
 class Einsum(Product):
@@ -142,7 +143,7 @@ class Einsum(Product):
         if not pairs or (len(pairs) == 1 and pairs[0][0] == output):
             return mul(*scalars, *(x for _, x in pairs))
         text = f"{','.join(indices for indices, _ in pairs)}->{output}"
-        renamed = dict(zip(dict.fromkeys(filter(str.isalpha, text)), _INDICES))
+        renamed = dict(zip(dict.fromkeys(filter(str.isalpha, text)), LETTERS))
         text = "".join(renamed.get(character, character) for character in text)
         return mul(*scalars, normalized(Einsum(tuple(x for _, x in pairs), shape, text)))
 
@@ -204,7 +205,8 @@ def broadcast(x: Node, shape: Shape) -> Node:
     """`x` stretched to `shape`, its run-time axes aligned at the end as in NumPy."""
     axes = tuple(n for n in shape if not n.unit)
     kept = [axis for axis, n in enumerate(x.axes, len(axes) - x.rank) if n == axes[axis]]
-    squeezed = reshape(x, shape_of(*(axes[axis] for axis in kept))) if kept or x.is_scalar else total(x)
+    is_summed = not kept and not x.is_scalar and x.element is Element.REAL
+    squeezed = total(x) if is_summed else reshape(x, shape_of(*(axes[axis] for axis in kept)))
     return reshape(Broadcast.of(squeezed, axes, kept), shape)
 
 

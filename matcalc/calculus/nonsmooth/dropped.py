@@ -141,8 +141,11 @@ class Masks:
 
     def _through(self, node: Node, at: int, mask: Node, zeros: Zeros) -> Node:
         """The entries of a node that the masked entries of one operand reach."""
+        if node.args[at].element is not al.Element.REAL or node.element is not al.Element.REAL:
+            return al.zeros(node.shape)
         if isinstance(node, al.Summing):
-            return node.rebuilt([mask if i == at else al.zeros(x.shape) for i, x in enumerate(node.args)])
+            others = [al.zeros(x.shape) if node.is_linear_in(i) else x for i, x in enumerate(node.args)]
+            return node.rebuilt([*others[:at], mask, *others[at + 1 :]])
         if isinstance(node, al.Tri):
             return al.tri(mask, node.below != 0, node.on != 0, node.above != 0, node.k)
         if isinstance(node, Quotient):
@@ -215,7 +218,7 @@ def _needed(coefficient: Node, masks: Iterable[Node] = ()) -> Zeros:
             return _POLES
         if isinstance(node, al.Apply) and node.facts.overflows:
             found |= Zeros.RAMPS  # it may overflow on the flat side
-        if isinstance(node, al.Symbol) and not node.is_scalar and node not in weights:
+        if isinstance(node, al.Symbol) and node.element is al.Element.REAL and node.rank and node not in weights:
             found |= Zeros.WEIGHTS  # data may be missing where its weight is zero
     return found
 
@@ -224,7 +227,7 @@ def _entrywise_parts(root: Node) -> Iterator[Node]:
     seen, pending = {root}, [root]
     while pending and len(seen) < 200:
         yield (node := pending.pop())
-        args = node.args if isinstance(node, _ENTRYWISE | al.Reshape) else ()
+        args = node.args if isinstance(node, _ENTRYWISE | al.Reshape | al.Gather) else ()
         new = [x for x in args if x not in seen and (root.is_scalar or not x.is_scalar)]
         seen.update(new)
         pending += new

@@ -61,7 +61,9 @@ class FrameworkWriter(ModuleWriter):
             value, found = pieces[0], [rule if rule in self.exported else "None" for rule in rules.values()]
             names, args = tupled(quoted(param.name) for param in function.params), tupled(signature.params)
             positions = code("active=", tupled(str(function.params.index(param)) for param in active))
-            operation = Statement("return ", call("_operation", plain, *found, names, args, positions))
+            kinds = tupled(quoted("real" if param.is_real else param.kind) for param in function.params)
+            mixed = [] if all(param.is_real for param in function.params) else [code("kinds=", kinds)]
+            operation = Statement("return ", call("_operation", plain, *found, names, args, positions, *mixed))
             pieces[0] = definition(plain, signature.params, value.body[1:])
             pieces.insert(0, value._replace(body=(value.body[0], operation)))
         for piece in pieces:

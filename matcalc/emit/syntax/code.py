@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 # How tightly an expression binds.
 Binding = IntEnum("Binding", ["CHOICE", "COMPARISON", "OR", "AND", "SUM", "PRODUCT", "SIGN", "POWER", "ATOM"])
-_OPERATORS = {**dict.fromkeys("+-", Binding.SUM), **dict.fromkeys(["*", "/", "//", "@"], Binding.PRODUCT)}
+_OPERATORS = {**dict.fromkeys("+-", Binding.SUM), **dict.fromkeys(["*", "/", "//", "%", "@"], Binding.PRODUCT)}
 _OPERATORS |= {"|": Binding.OR, "&": Binding.AND}
 
 

@@ -1,13 +1,14 @@
-"""Subscripts. Each becomes a product with a selection matrix."""
+"""Subscripts. Numbers and slices become products with selection matrices, and indices become gathers."""
 
 from typing import NamedTuple
 
 from ... import algebra
-from ...algebra import UNIT, Node, Size
+from ...algebra import UNIT, Element, Node, Size
 from ...errors import MatcalcError
 from ..sizing import is_nonnegative
 from ..values import Operand, Run, Value, like
-from .operators import LETTERS, reshaped
+from . import joining, whole_numbers
+from .operators import LETTERS, common_axes, reshaped
 
 
 class Slice(NamedTuple):
@@ -20,30 +21,74 @@ class Slice(NamedTuple):
 Subscript = Operand | Slice | None
 
 
+class Access(NamedTuple):
+    """What some subscripts do to an array, in the order of the fields."""
+
+    cuts: dict[int, Node]  # the number or the range that is taken along each of these axes
+    order: list[int]  # of the axes that are left, so that the indexed ones are neighbours
+    indices: list[Node]
+    axis: int  # the first that they index
+    placement: list[int]  # the order that NumPy gives the axes then
+    axes: list[Size]  # those of the result, with the new ones
+
+
 def index(run: Run, operand: Operand, subscripts: list[Subscript], fault: str) -> Value:
     """`operand[subscripts]`; `fault` starts the message for an axis that is too short."""
+    is_computed = isinstance(subscripts[0], Operand) and whole_numbers.is_index(subscripts[0])
+    if isinstance(operand.value, list) and is_computed:
+        operand = Operand(whole_numbers.whole(operand) or joining.listed(run, operand), operand.span)
     if isinstance(operand.value, tuple | list):
         return _item(operand, subscripts)
-    node = operand.array
+    found = access(run, operand, subscripts, fault)
+    node = algebra.rearranged(_cut(algebra.column(operand.raw), found.cuts), found.order)
+    node = _gathered(node, found.indices, found.axis) if found.indices else node
+    return like(operand.raw, reshaped(algebra.rearranged(node, found.placement), found.axes))
+
+
+def access(run: Run, operand: Operand, subscripts: list[Subscript], fault: str) -> Access:
+    own = operand.raw.axes
     used = sum(s is not None and not _is_new_axis(s) for s in subscripts)
-    if used > node.rank or subscripts.count(None) > 1:
+    if used > len(own) or subscripts.count(None) > 1:
         raise MatcalcError("there are too many subscripts", hint=str(operand))
     at = subscripts.index(None) if None in subscripts else len(subscripts)
-    spelled = [*subscripts[:at], *[Slice()] * (node.rank - used), *subscripts[at + 1 :]]
+    spelled = [*subscripts[:at], *[Slice()] * (len(own) - used), *subscripts[at + 1 :]]
 
-    lengths = iter(node.axes)
-    selections: list[Node | None] = []
+    lengths = enumerate(own)
+    cuts: dict[int, Node] = {}
+    given: dict[int, Operand] = {}  # the indices, by the axis that they have after the cuts
     axes: list[Size] = []
+    sliced, first = 0, None
     for subscript in filter(None, spelled):
         if _is_new_axis(subscript):
             axes.append(Size.of(1))
             continue
-        n = next(lengths)
-        count, start, step = _range(run, subscript, n, f"{fault} for an axis of length {n}")
-        is_whole = count == n and start.constant == 0 and step == 1
-        selections.append(None if is_whole else algebra.select(n, count, start, step))
-        axes += [] if count.unit else [count]
-    return like(operand.node, reshaped(_selected(node, selections), axes))
+        axis, n = next(lengths)
+        taken = _positions(run, subscript, n, f"{fault} for an axis of length {n}")
+        if isinstance(subscript, Operand):
+            first = first or (sliced, len(axes))
+        if isinstance(subscript, Operand) and algebra.known_position(taken) is None:
+            given[sliced + len(given)] = Operand(taken, subscript.span)
+            continue
+        if taken is not algebra.arange(n):
+            cuts[axis] = taken
+        axes += taken.axes
+        sliced += taken.rank
+
+    indexed = common_axes(run, [x.raw.axes for x in given.values()], [*given.values()]) if given else []
+    order, axis = list(range(sliced + len(given))), min(given, default=0)
+    if not _are_neighbours(list(given)):
+        order, axis = [*given, *(i for i in order if i not in given)], 0
+    # The indices' axes take their place if no slice, new axis or ellipsis stands between them, and else come first.
+    places = [i for i, s in enumerate(subscripts) if isinstance(s, Operand) and not _is_new_axis(s)]
+    before, place = first if first and _are_neighbours(places) else (0, 0)
+    new = range(axis, axis + len(indexed))
+    others = [i for i in range(sliced + len(indexed)) if i not in new]
+    placement, axes[place:place] = [*others[:before], *new, *others[before:]], indexed
+    return Access(cuts, order, [x.raw for x in given.values()], axis, placement, axes)
+
+
+def _are_neighbours(places: list[int]) -> bool:
+    return not places or places[-1] - places[0] == len(places) - 1
 
 
 def _is_new_axis(subscript: Subscript) -> bool:
@@ -57,32 +102,64 @@ def _item(operand: Operand, subscripts: list[Subscript]) -> Value:
     return parts[which.integer].value
 
 
-def _range(run: Run, subscript: Operand | Slice, n: Size, message: str) -> tuple[Size, Size, int]:
-    """How many entries a subscript takes, the first of them, and the step."""
+def _from_start(run: Run, size: Size, n: Size, message: str) -> Size:
+    if is_nonnegative(-size) and size.constant != 0:
+        run.sizing.demand(-size - 1, message)  # `x[-k:]` would be all of x at k = 0
+        size = n + size
+    run.sizing.demand(size, message)
+    return size
 
-    def position(operand: Operand | None, default: Size) -> Size:
-        if operand is None or operand.value is None:
-            return default
-        size = operand.size
-        if is_nonnegative(-size) and size.constant != 0:
-            run.sizing.demand(-size - 1, message)  # `x[-k:]` would be all of x at k = 0
-            size = n + size
-        run.sizing.demand(size, message)
-        return size
 
+def in_range(run: Run, operand: Operand, n: Size, message: str) -> Node:
+    """The operand as indices into an axis of length `n`, of which none is negative."""
+    index = whole_numbers.required(operand)
+    if not isinstance(index, algebra.Positions):
+        run.vet(checked := algebra.within(index, n))
+        return checked
+    entries = tuple(_from_start(run, entry, n, message) for entry in index.entries)
+    for entry in entries:
+        run.sizing.demand(n - 1 - entry, message)
+    return algebra.Positions((), index.shape, entries)
+
+
+def _positions(run: Run, subscript: Operand | Slice, n: Size, message: str) -> Node:
+    """The indices that a subscript takes."""
     if isinstance(subscript, Operand):
-        at = position(subscript, n)
-        run.sizing.demand(n - 1 - at, message)
-        return UNIT, at, 1
+        return in_range(run, subscript, n, message)
     step = 1 if subscript.step is None else subscript.step.integer
     if step == 0:
         raise MatcalcError("the step of a slice cannot be zero", hint="leave it out for a step of 1")
-    start = position(subscript.start, Size.of(0) if step > 0 else n - 1)
-    stop = position(subscript.stop, n if step > 0 else Size.of(-1))
+    ends = [None if end is None or end.value is None else end for end in subscript[:2]]
+    if moving := [end for end in ends if end and whole_numbers.is_index(end)]:
+        last = ends[1] or Operand(algebra.size(n), moving[0].span)
+        window = whole_numbers.counted(run, ends[0], last, step, message)
+        if step < 0:  # to Python, a stop of -1 is the last entry
+            run.vet(algebra.within(whole_numbers.required(last), n, wraps=False))
+        run.vet(checked := algebra.within(window, n, wraps=False))
+        return checked
+
+    defaults = (Size.of(0), n) if step > 0 else (n - 1, Size.of(-1))
+    start, stop = (_from_start(run, end.size, n, message) if end else default for end, default in zip(ends, defaults))
     run.sizing.demand(n - stop if step > 0 else n - 1 - start, message)
     extent = stop - start if step > 0 else start - stop
     run.sizing.demand(extent, message)
-    return (extent + abs(step) - 1) // abs(step), start, step
+    return algebra.arange((extent + abs(step) - 1) // abs(step), start, step)
+
+
+def _cut(node: Node, cuts: dict[int, Node]) -> Node:
+    selections = [_selection(cuts[axis], n) if axis in cuts else None for axis, n in enumerate(node.axes)]
+    if node.element is Element.REAL and sum(map(bool, selections)) == len(cuts):
+        return _selected(node, selections)
+    for axis in sorted(cuts, reverse=True):
+        node = _gathered(node, [cuts[axis]], axis)
+    return node
+
+
+def _selection(cut: Node, n: Size) -> Node | None:
+    if isinstance(cut, algebra.Arange):
+        return algebra.select(n, cut.shape[0], cut.start, cut.step)
+    at = algebra.known_position(cut)
+    return None if at is None else algebra.select(n, UNIT, at)
 
 
 def _selected(node: Node, selections: list[Node | None]) -> Node:
@@ -98,3 +175,18 @@ def _selected(node: Node, selections: list[Node | None]) -> Node:
         inputs += [] if selection is None else [letter + kept]
         output += kept
     return algebra.einsum(f"{','.join(inputs)}->{output}", node, *filter(None, selections))
+
+
+def _gathered(node: Node, indices: list[Node], axis: int) -> Node:
+    """Rows or columns of a sparse matrix are its product with a sparse selection, and so stay sparse."""
+    is_sparse = node.rank == 2 and node.has("sparse")
+    if not is_sparse or len(indices) == 2 or indices[0].rank > 1:
+        return algebra.gather(node, indices, axis, sparse=is_sparse and len(indices) == 2)
+    (index,), n = indices, node.axes[axis]
+    if index.is_scalar:
+        selection = algebra.scatter(algebra.ONE, [index], [n])
+    else:
+        places = [index, algebra.arange(index.axes[0])]
+        selection = algebra.scatter(algebra.ones(index.shape), places, [n, *index.axes], sparse=True)
+    factors = (node, selection) if axis else (algebra.transpose(selection), node)
+    return algebra.column(algebra.matmul(*factors))

@@ -6,7 +6,7 @@ from ... import algebra
 from ...algebra import Check, Node, Size
 from ..sizing import count
 from ..values import Operand, Run, ShapeError, Value, like
-from . import joining, operators, reductions
+from . import joining, operators, reductions, scattering, whole_numbers
 from .operators import entrywise, is_scalar, reshaped
 
 Intrinsic = Callable[..., Value]
@@ -166,6 +166,9 @@ PUBLIC: dict[str, Intrinsic] = {
     "eye": _eye,
     "ones": _ones,
     "zeros": _zeros,
+    "arange": whole_numbers.arange,
+    "scatter": scattering.scatter,
+    "coo": scattering.coo,
     "concat": joining.concat,
     "block": joining.block,
     "sqrt": _sqrt,

@@ -10,6 +10,7 @@ from ...algebra import Node, Size
 from ...errors import MatcalcError
 from ..sizing import is_nonnegative
 from ..values import Operand, Run, ShapeError, Unsized, Value, like, out_of_range, vet_exponent
+from .whole_numbers import is_index, whole
 
 LETTERS = ascii_letters
 
@@ -29,6 +30,14 @@ def binary(run: Run, operator: str, left: Operand, right: Operand) -> Value:
         left, right = left.sized(size), right.sized(size)
     if operator == "@":
         return matmul(run, left, right)
+    if (
+        operator in ("+", "-", "*")
+        and (is_index(left) or is_index(right))
+        and (a := whole(left))
+        and (b := whole(right))
+    ):
+        common_axes(run, [a.axes, b.axes], [left, right])
+        return algebra.index_arithmetic(a, b, operator)
     return entrywise(run, _ENTRYWISE[operator], left, right)
 
 
@@ -42,13 +51,13 @@ def entrywise(run: Run, operation: Callable[..., Node], *operands: Operand) -> V
     if len(operands) == 1 and isinstance(operands[0].value, Unsized):
         return Unsized(lambda n: entrywise(run, operation, operands[0].sized(n)))
     nodes = [operand.node for operand in operands]
-    shape = algebra.shape_of(*_common_axes(run, [node.axes for node in nodes], operands))
+    shape = algebra.shape_of(*common_axes(run, [node.axes for node in nodes], operands))
     columns = map(algebra.column, nodes)
     result = operation(*(x if x.is_scalar or x.shape == shape else algebra.broadcast(x, shape) for x in columns))
     return algebra.transpose(result) if result.is_column and not any(node.is_column for node in nodes) else result
 
 
-def _common_axes(run: Run, shapes: Sequence[tuple[Size, ...]], operands: Sequence[Operand]) -> list[Size]:
+def common_axes(run: Run, shapes: Sequence[tuple[Size, ...]], operands: Sequence[Operand]) -> list[Size]:
     common = [*max(shapes, key=len)]
     for axes in shapes:
         for i in range(-len(axes), 0):
@@ -116,7 +125,7 @@ def matmul(run: Run, left: Operand, right: Operand) -> Node:
 def _stacked_product(run: Run, left: Operand, right: Operand) -> Node:
     """NumPy's product of stacks of matrices."""
     a, b = left.array, right.array
-    stack = _common_axes(run, [a.axes[:-2], b.axes[:-2]], [left, right])
+    stack = common_axes(run, [a.axes[:-2], b.axes[:-2]], [left, right])
     operands, subscripts = [], []
     for x, own in ((a, "XY"[-a.rank :]), (b, "YZ"[: b.rank])):
         leading = stack[len(stack) - len(x.axes[:-2]) :]
@@ -130,7 +139,7 @@ def _stacked_product(run: Run, left: Operand, right: Operand) -> Node:
 def transpose(operand: Operand) -> Value:
     if isinstance(operand.value, Unsized):
         return Unsized(lambda n: transpose(operand.sized(n)))
-    node = operand.node
+    node = operand.raw
     return algebra.transpose(node) if node.rank <= 2 else permuted(node, range(node.rank)[::-1])
 
 
@@ -144,9 +153,7 @@ def matrix_transpose(operand: Operand) -> Value:
 
 
 def permuted(node: Node, order: Sequence[int]) -> Node:
-    if list(order) == sorted(order):
-        return node
-    return algebra.einsum(f"{LETTERS[: node.rank]}->{''.join(LETTERS[i] for i in order)}", node)
+    return algebra.rearranged(node, order)
 
 
 def reshaped(node: Node, axes: Sequence[Size]) -> Node:

@@ -17,7 +17,7 @@ from . import reads, sparse, table
 from .chains import Chains
 from .checks import guards_for
 
-_FORMS = Forms(table.dense, sparse.matrix, reads.diagonal, Chains)
+_FORMS = Forms(table.dense, table.held_sparse, reads.diagonal, Chains)
 
 
 def draft(
@@ -47,17 +47,20 @@ class _Drafter:
             if check.kind == "invertible" and not name_of(check.args[0], p.names):
                 p.subjects[check.args[0]] = check.subject
         self.arguments = {param: self._argument(param) for param in self.function.params}
-        self.dense = {value for param, value in self.arguments.items() if param.kind != "sparse"}
+        self.dense = {value for param, value in self.arguments.items() if param.kind not in ("sparse", "size")}
         self.batch_of = {value: {value} for value in self.dense}
         p.batch = g.input("batch", (), HINT)
         p.dense_shapes.update(value.shape for value in self.dense)
         p.dense_shapes.update(x.shape for x in program.values if not x.is_square and not is_sparse(x))
-        if self.arguments:
-            p.like = g.prototype(min(self.arguments.values(), key=lambda value: value not in self.dense))
+        self.real = [value for param, value in self.arguments.items() if param.is_real]
+        if self.real:
+            p.like = g.prototype(min(self.real, key=lambda value: value not in self.dense))
 
     def _argument(self, param: Param) -> Value:
         g, axes = self.g, param.symbol.axes
         value = self.p.bind(param.symbol, g.input(param.name, axes))
+        if param.kind == "size":
+            g.sizes[param.name] = g.make(Length(param.name), [value], static=True, name=param.name)
         for axis, size in enumerate(axes, -len(axes)):
             if isinstance(size.atom, str) and size.atom not in g.sizes:
                 g.sizes[size.atom] = g.make(Length(size.atom), [value, axis], static=True, name=size.atom)
@@ -179,7 +182,7 @@ class _Drafter:
             basis = p.bind(seed, g.input(name_of(seed, {}), seed.axes, CUSTOMARY))
             product = g.closure([basis], tuple(map(p.array, nodes)), self._guards(checks), products.mode)
             shapes = tuple(node.axes for node in nodes)
-            given = tuple(map(g.prototype, self.arguments.values()))
+            given = tuple(map(g.prototype, self.real))
             call = g.kernel("_assemble", product, seed.axes, shapes, given, p.batch, reverse=reverse)
             lines.append(g.items(call, *(seed.axes + shape if reverse else shape + seed.axes for shape in shapes)))
         rows = len(products.derivatives or ())

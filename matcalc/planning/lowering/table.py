@@ -17,7 +17,7 @@ from ..factors import CholeskyFactor, chain_of, is_diagonal, is_gram, is_sparse
 from ..kernels import Cost, declare, declared, flops
 from ..solvers import solver_for
 from ..steps import PI, NewAxes, Value
-from . import binders, checks, entrywise, primitives, reads, slices, sparse, tensors
+from . import binders, checks, entrywise, indexed, primitives, reads, slices, sparse, tensors
 
 
 def dense(p: Builder, node: Node) -> Value:
@@ -30,6 +30,10 @@ def dense(p: Builder, node: Node) -> Value:
     if is_diagonal(node) and isinstance(node, al.Inv | al.Matmul | al.Mul | al.Add):
         return _from_diagonal(p, node)
     return LOWERINGS[type(node)](p, node)
+
+
+def held_sparse(p: Builder, node: Node) -> Value:
+    return indexed.assembled(p, node) if isinstance(node, al.Scatter) else sparse.matrix(p, node)
 
 
 def _densified(p: Builder, node: Node) -> Value:
@@ -141,6 +145,15 @@ LOWERINGS: dict[type[Node], Lowering] = {
     al.Einsum: tensors.einsum,
     al.Reshape: _reshape,
     al.Concat: _concat,
+    al.Cast: indexed.cast,
+    al.Positions: indexed.positions,
+    al.Arange: indexed.arange,
+    al.IndexArithmetic: indexed.arithmetic,
+    al.Within: indexed.within,
+    al.Distinct: indexed.distinct,
+    al.Gather: indexed.gather,
+    al.Scatter: indexed.scatter,
+    al.Put: indexed.put,
     al.Promise: checks.promise,
     al.Recurrence: by_kernel(
         "_recurrence",

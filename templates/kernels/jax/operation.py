@@ -10,20 +10,21 @@ import jax.numpy as xp
 from jax.extend import core
 from jax.interpreters import ad, batching, mlir
 
-from ..traced.arguments import _arrays
+from ..traced.arguments import _operands
 from ..traced.closures import _listed, _separated, _slopes
 from ..traced.faults import _no_derivative, _no_second_derivative
 from .meshes import _on_mesh, _varied, _varying_axes
 from .primitives import _constant
 
 
-def _operation(value, vjp, jvp, names, args, active):
+def _operation(value, vjp, jvp, names, args, active, kinds=()):
     """Apply the function whose modes these are. `active` has the positions of the arguments with derivatives."""
+    value, vjp, jvp, names, arrays, active = _operands((value, vjp, jvp), names, args, active, kinds)
 
     def rule(args, tangents):
         moves = [not isinstance(t, jax.custom_derivatives.SymbolicZero) for t in tangents]
         for index in set(range(len(args))) - set(active):
-            if moves[index]:
+            if moves[index] and xp.issubdtype(args[index].dtype, xp.floating):
                 raise _no_derivative(names[index])
         result, pullback = vjp(*args)
         kept, rebuild = _separated(pullback)
@@ -43,7 +44,7 @@ def _operation(value, vjp, jvp, names, args, active):
     operation.defjvp(rule, symbolic_zeros=True)
     apply, mesh = functools.partial(_on_mesh, operation), jax.sharding.get_abstract_mesh()
     # A shard_map over some of the axes cannot save scalars from where the compiler had the others.
-    return (jax.checkpoint(apply) if mesh.manual_axes and mesh.explicit_axes else apply)(*_arrays(names, *args))
+    return (jax.checkpoint(apply) if mesh.manual_axes and mesh.explicit_axes else apply)(*arrays)
 
 
 def _apply_linear(maps, fixed, operands, shapes):

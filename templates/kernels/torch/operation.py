@@ -2,7 +2,7 @@
 
 import torch
 
-from ..traced.arguments import _arrays
+from ..traced.arguments import _operands
 from ..traced.closures import _listed, _separated, _slopes
 from ..traced.faults import _no_derivative, _no_second_derivative
 from .dynamo import _is_exported
@@ -12,15 +12,17 @@ from .tracing import _anywhere, _is_traced, _layers, _poison, _replayed, _untrac
 _BEFORE_2_7 = torch.__version__ < "2.7"
 
 
-def _operation(value, vjp, jvp, names, args, active):
+def _operation(value, vjp, jvp, names, args, active, kinds=()):
     """Apply the function whose modes these are. `active` has the positions of the arguments with derivatives."""
     if not torch.compiler.is_dynamo_compiling():
-        return _applied(value, vjp, jvp, names, args, active)
-    return value(*args) if _is_exported() else torch.compiler.disable(_applied)(value, vjp, jvp, names, args, active)
+        return _applied(value, vjp, jvp, names, args, active, kinds)
+    if _is_exported():
+        return value(*args)
+    return torch.compiler.disable(_applied)(value, vjp, jvp, names, args, active, kinds)
 
 
-def _applied(value, vjp, jvp, names, args, active):
-    args = _arrays(names, *args)
+def _applied(value, vjp, jvp, names, args, active, kinds):
+    value, vjp, jvp, names, args, active = _operands((value, vjp, jvp), names, args, active, kinds)
     keeps = torch.is_grad_enabled() and any(x.requires_grad for i in active for x in _layers(args[i]))
     call = _Call(vjp if keeps else lambda *args: (value(*args), None), vjp, jvp, names, active)
     # Before PyTorch 2.7, the backward pass of a vmap fails at a cotangent that is None.
@@ -79,7 +81,8 @@ class _Operation(torch.autograd.Function):
         call, saved = ctx.call, ctx.saved_tensors
         call.refuse_constants(ctx.needs_input_grad[1:])
         args, kept = saved[: len(call.names)], list(map(_constant, saved[len(call.names) :]))
-        cotangents = [_full(shape, 0, args[0]) if c is None else c for shape, c in zip(ctx.shapes, cotangents)]
+        like = args[call.active[0]]
+        cotangents = [_full(shape, 0, like) if c is None else c for shape, c in zip(ctx.shapes, cotangents)]
 
         def from_kept(*tensors):
             start = len(args) + call.count
@@ -92,7 +95,7 @@ class _Operation(torch.autograd.Function):
     @staticmethod
     def jvp(ctx, _, *tangents):
         call, saved = ctx.call, ctx.saved_tensors
-        call.refuse_constants([t is not None for t in tangents])
+        call.refuse_constants([t is not None and x.is_floating_point() for t, x in zip(tangents, saved)])
         tensors = [*saved[: len(tangents)], *_filled([(tangents[i], saved[i]) for i in call.active])]
         slopes = _Derivative.apply(call.tangents, call.tangents, len(tensors), *tensors)
         kept = saved[len(tangents) :]
@@ -130,13 +133,14 @@ class _Derivative(torch.autograd.Function):
     @staticmethod
     def jvp(ctx, _fast, _plain, _count, *tangents):
         plain, count = ctx.plain, ctx.count
+        moving = [i for i, x in enumerate(ctx.saved_tensors) if x.is_floating_point()]
 
         def slopes(*tensors):
             # Forward mode cannot be nested here, so the pullback is transposed instead.
-            values, pullback = _linearized(plain, tensors[:count], range(count))
+            values, pullback = _linearized(plain, tensors[:count], moving)
             return torch.func.vjp(pullback, tuple(map(torch.zeros_like, values)))[1](tensors[count:])[0]
 
-        tensors = [*ctx.saved_tensors, *_filled(zip(tangents, ctx.saved_tensors))]
+        tensors = [*ctx.saved_tensors, *_filled((tangents[i], ctx.saved_tensors[i]) for i in moving)]
         return _Derivative.apply(slopes, slopes, len(tensors), *tensors)
 
 

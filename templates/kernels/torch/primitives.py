@@ -50,7 +50,7 @@ def _eye(n, like):
 
 
 def _arange(n, like):
-    return torch.arange(n, device=like.device)
+    return torch.arange(n, device=getattr(like, "device", None))
 
 
 def _copy(x):

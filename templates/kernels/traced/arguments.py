@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..portable.arguments import _plain_array
-from ..portable.primitives import _array, xp
+from ..portable.indices import _as_indices, _as_mask, _as_size
+from ..portable.primitives import _array, _is_array, xp
 from .hooks import _prototype
 
 
@@ -11,6 +12,30 @@ def _arrays(names, *values):
     """The values as arrays of their common dtype."""
     like = _prototype(values)
     return [_array(value, like, name) for name, value in zip(names, values)]
+
+
+def _operands(modes, names, args, active, kinds):
+    """A function's modes, names, arguments and active positions, for a framework that is handed only arrays."""
+    if not kinds:
+        return *modes, names, _arrays(names, *args), active
+    like = _prototype([x for x, kind in zip(args, kinds) if kind == "real"])
+    sizes = {at: _as_size(x, name) for at, (x, name, kind) in enumerate(zip(args, names, kinds)) if kind == "size"}
+    kept = [at for at in range(len(args)) if at not in sizes]
+
+    def converted(x, name, kind):
+        if kind == "real":
+            return _array(x, like, name)
+        # An array is checked inside the call, which can answer a fault with NaN.
+        return x if _is_array(x) else _as_mask(x, like, name) if kind == "mask" else _as_indices(x, like, name)
+
+    def whole(arrays):
+        given = sizes | dict(zip(kept, arrays))
+        return tuple(given[at] for at in range(len(kinds)))
+
+    value, vjp, jvp = modes
+    modes = lambda *x: value(*whole(x)), lambda *x: vjp(*whole(x)), lambda x, tangents: jvp(whole(x), tangents)
+    arrays = [converted(args[at], names[at], kinds[at]) for at in kept]
+    return *modes, [names[at] for at in kept], arrays, tuple(map(kept.index, active))
 
 
 def _real_data(value, name):
