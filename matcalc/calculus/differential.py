@@ -68,6 +68,8 @@ class Differential:
                 return radii.differential_of_quotient(node, self, self._moving)
             case al.Norm() if self._limits:
                 return radii.Radial.of(al.inner(node.args[0], steps[0]), node)
+            case al.DownColumns():
+                return self._down_columns(node, steps)
             case al.Primitive():
                 return self._of_primitive(node, steps)
             case al.Call():
@@ -136,6 +138,14 @@ class Differential:
             if (cleared := self._masks.rows(node, weights)) is not weights:
                 return al.substitute([found], {weights: cleared})[0]
         return found
+
+    def _down_columns(self, node: al.DownColumns, steps: Sequence[Node]) -> Node:
+        rule, template = self._rule_of(node, steps)
+        x: Node = node.args[0]
+        y: Node = node
+        if self._masks:
+            template, (x, y) = slopes.for_code(template), self._masks.running(node)
+        return al.instantiate([template], rule, [x], [y], {al.tangent_of(rule.params[0].symbol): steps[0]})[0]
 
     def _of_pieces(self, node: Node, pieces: Sequence[Piece]) -> Node:
         values = [piece if isinstance(piece, Node) else piece.value for piece in pieces]

@@ -1,5 +1,6 @@
 """How Python writes each kind of step."""
 
+import math
 import re
 from fractions import Fraction
 
@@ -75,7 +76,7 @@ def _size(size: Size) -> str:
 
 def literal(x: object) -> Code:
     if not isinstance(x, Fraction):
-        text = quoted(x) if isinstance(x, str) else repr(x)
+        text = quoted(x) if isinstance(x, str) else "math.inf" if x == math.inf else repr(x)
     elif x.denominator == 1 and abs(x) < 10**15:
         text = str(x.numerator)
     elif len(text := repr(float(x))) >= 12 and x.denominator > 1 and max(abs(x.numerator), x.denominator) <= 10**6:

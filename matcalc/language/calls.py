@@ -8,7 +8,7 @@ from .. import algebra
 from ..algebra import Node, Size
 from ..errors import MatcalcError
 from .context import Frame, Home
-from .functions import intrinsics, joining, operators, whole_numbers
+from .functions import intrinsics, operators, whole_numbers
 from .signatures import Signature, Type, bind, conform
 from .sizing import minima
 from .syntax.tree import Block, Expr, nearest
@@ -17,7 +17,7 @@ from .values import Operand, Unsized, Value
 _TAKE_SPARSE = ("inv", "solve", "logdet", "slogdet")
 INVERT_FIRST = ("inv", "solve", "logdet", "cho_solve", "cho_inv")
 _TAKE_VECTOR_LAST = ("solve", "cho_solve", "lstsq")
-_TAKE_LISTS = ("concat", "block", "permute", "reshape", "ones", "zeros")
+_TAKE_LISTS = ("concat", "stack", "block", "roll", "flip", "permute", "reshape", "ones", "zeros")
 _ELSEWHERE = {
     "transpose": "write `A.T`",
     "ln": "write `log`",
@@ -50,7 +50,7 @@ def call(scope: Frame, expr: Expr) -> Value:
             raise arg.span.error("this argument follows a named one", "put the named arguments last")
         operand = scope.operand(arg)
         if isinstance(operand.value, list) and (own or name not in _TAKE_LISTS):
-            operand = Operand(joining.listed(scope.run, operand), operand.span)
+            operand = Operand(operand.node, operand.span)
         positional.append(operand)
 
     if not own and (function := _intrinsic(scope, expr)):

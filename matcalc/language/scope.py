@@ -14,7 +14,7 @@ from .syntax.tree import Expr, nearest
 from .values import Operand, Unsized, Value
 
 _ENTRYWISE = {".*": "*", "⊙": "*", "./": "/", "⊘": "/", ".^": "**"}
-CONSTANTS = ("I", "pi", "π", "None", "True", "False")
+CONSTANTS = ("I", "pi", "π", "inf", "None", "True", "False")
 _EULER = "`e` is a name like any other; write `exp(x)` for a power of Euler's number"
 
 
@@ -72,7 +72,9 @@ class Scope(Frame):
         if name == "I" or (name == "eye" and self.namespace.matlab):
             return Unsized(algebra.eye)
         if name in CONSTANTS:
-            return {"None": None, "True": algebra.number(1), "False": algebra.number(0)}.get(name, algebra.pi())
+            return {"None": None, "True": algebra.number(1), "False": algebra.number(0), "inf": algebra.INFINITY}.get(
+                name, algebra.pi()
+            )
         if name in calls.names(self.namespace):
             raise MatcalcError(f"`{name}` is a function", hint=f"call it, as in `{name}(x)`")
         hint = nearest(name, [*self.values, *self.sizes], "declare it as an argument, or assign it before this line")

@@ -57,10 +57,23 @@ class Operand(NamedTuple):
         """The value as it is, which may be indices or a mask."""
         if isinstance(self.value, Node):
             return self.value
+        if isinstance(self.value, list):
+            return self._literal(self.value)
         if isinstance(self.value, Unsized):
             raise self.span.error("nothing here gives `I` its size", "write `eye(n)`")
         hint = "unpack it first, as in `Q, R = qr(A)`" if isinstance(self.value, tuple) else "`concat` joins parts"
         raise self.refuse("a number or an array", hint)
+
+    def _literal(self, items: list["Operand"]) -> Node:
+        """A list as the array that has its items along the first axis."""
+        if not items:
+            raise self.refuse("a number or an array", "an array has at least one entry")
+        parts = [item.array for item in items]
+        for item, part in zip(items, parts):
+            if part.shape != parts[0].shape:
+                hint = f"{items[0]} and {item}; `concat` and `block` join parts of different shapes"
+                raise item.mismatch("the items of an array must have one shape", hint)
+        return algebra.stacked(parts)
 
     @property
     def array(self) -> Node:

@@ -42,6 +42,8 @@ def _piece(node: Node) -> Piece:
             return _call("eye", node.shape[0])
         case al.Pi():
             return "pi", ATOM
+        case al.Infinity():
+            return "inf", ATOM
         case al.SizeValue():
             return str(node.size), ATOM if node.size.atom else SUM
         case al.Select():

@@ -69,7 +69,12 @@ _GLOSSARY: dict[str, Sentence] = {
                 " at ", _X, " along ", Name("E")),
     "pair": (Fence(joined(",", [_X, Name("Y")]), "⟨"), " is the sum of the products of matching entries"),
 }  # fmt: skip
-_CONSTANTS: dict[type[Node], Tree] = {al.Zeros: Number("0"), al.Eye: Name("I"), al.Pi: Name("π")}
+_CONSTANTS: dict[type[Node], Tree] = {
+    al.Zeros: Number("0"),
+    al.Eye: Name("I"),
+    al.Pi: Name("π"),
+    al.Infinity: Name("∞"),
+}
 
 
 class Layout:
@@ -103,7 +108,7 @@ class Layout:
         match node:
             case al.Symbol():
                 return self.bound.get(node) or Name(node.name, node.role), ATOM
-            case al.Zeros() | al.Eye() | al.Pi():
+            case al.Zeros() | al.Eye() | al.Pi() | al.Infinity():
                 return _CONSTANTS[type(node)], ATOM
             case al.Ones():
                 return Sign("ones"), ATOM

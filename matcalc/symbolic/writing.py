@@ -189,6 +189,8 @@ class _Writer:
                 return sp.Identity(shape[0])
             case al.Pi():
                 return sp.pi
+            case al.Infinity():
+                return sp.oo
             case al.SizeValue():
                 return self._size(node.size)
             case al.Add():

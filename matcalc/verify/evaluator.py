@@ -3,7 +3,8 @@
 import pkgutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import partial, reduce
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -142,6 +143,18 @@ class Evaluator:
                 )
             case al.Cumsum():
                 return np.cumsum(x[0], node.axis)
+            case al.Infinity():
+                return np.inf
+            case al.Prod():
+                return np.prod(x[0], 0)
+            case al.Cumprod():
+                return np.cumprod(x[0], 0)
+            case al.LogCumsumExp():
+                return list(accumulate(x[0], partial(entrywise, ar, "logaddexp")))
+            case al.LinearScan():
+                a, b = (array[::-1] if node.reverse else array for array in x)
+                ys = list(accumulate(zip(a, b[1:]), lambda y, step: step[0] * y + step[1], initial=b[0]))
+                return ys[::-1] if node.reverse else ys
             case al.Concat():
                 return np.concatenate(x, axis=node.axis)
             case al.Cast():

@@ -12,6 +12,7 @@ from .functions import *
 from .gathering import *
 from .markers import *
 from .matrices import *
+from .scans import *
 from .spectral import *
 from .tensors import *
 

@@ -14,12 +14,14 @@ from .constants import select, zeros
 from .determinants import Det, DetSign, Inv, LogAbsDet, LogDet, inv, splits_into_squares
 from .discrete import known_position
 from .functions import LogSumExp, Norm, Softmax, apply
+from .scans import Cumprod, LogCumsumExp, Prod
 from .tensors import concat
 
 # For each built-in rule whose outputs are operations of their own, their constructors.
 NATIVE: dict[str, tuple[Callable[..., Node], ...]] = {
     **{name: (partial(apply, name),) for name in ENTRYWISE},
     **{operation.label: (operation.of,) for operation in (Inv, Det, LogDet, Norm, Softmax, LogSumExp)},
+    **{operation.label: (operation.of,) for operation in (Prod, Cumprod, LogCumsumExp)},
     "slogdet": (DetSign.of, LogAbsDet.of),
 }
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
-from ..node import Fresh, Indices, Node, Sizes, Summand
+from ..node import Fresh, Indices, Node, Notation, Sizes, Summand
 from ..sizes import SCALAR, Shape, Size
 
 
@@ -50,6 +50,13 @@ class Pi(Node):
         return ("positive",)
 
 
+class Infinity(Node):
+    notation = Notation(source="inf")
+
+    def structure(self) -> Iterable[str]:
+        return ("positive",)
+
+
 class Select(Node):
     """n × k, with unit vector `start + j step` as column j. `A[:, a:b]` is A E, and `x[i]` is Eᵀ x."""
 
@@ -67,6 +74,7 @@ class Select(Node):
 
 
 ONE: Node = Ones((), SCALAR)
+INFINITY: Node = Infinity((), SCALAR)
 
 
 def zeros(shape: Shape) -> Node:

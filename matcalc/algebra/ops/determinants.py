@@ -7,7 +7,7 @@ from ..properties import TRIANGLES
 from ..rewriting import normalized
 from ..sizes import SCALAR
 from ..structure import from_spectrum, operands_mirror, shared
-from .arithmetic import Matmul, matmul, mul, power, sub, transpose
+from .arithmetic import Matmul, add, matmul, mul, power, sub, transpose
 from .families import Primitive
 from .functions import apply
 from .matrices import Kron, trace
@@ -99,6 +99,14 @@ class AdjugateSlope(Node):
 
     def adjoint(self, at: int, g: Node) -> Node:
         return adjugate_slope(transpose(self.args[0]), g)
+
+    def differential(self, d: Differentiator) -> Node:
+        """The part that comes from A needs its inverse."""
+        a, along = self.args
+        M, N = matmul(inv(a), along), matmul(inv(a), d(a))
+        scale = sub(mul(trace(M), trace(N)), trace(matmul(M, N)))
+        turned = sub(add(matmul(M, N), matmul(N, M)), add(mul(trace(M), N), mul(trace(N), M)))
+        return add(adjugate_slope(a, d(along)), mul(det(a), add(mul(scale, inv(a)), matmul(turned, inv(a)))))
 
     def written_out(self, args: Sequence[Node]) -> Node:
         inverse = inv(args[0])

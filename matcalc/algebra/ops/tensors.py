@@ -201,6 +201,13 @@ def flatten(x: Node) -> Node:
     return reshape(x, (entries, UNIT))
 
 
+def stacked(parts: Sequence[Node], axis: int = 0) -> Node:
+    """Arrays of one shape, joined along a new axis."""
+    if parts[0].rank < 2:
+        return concat([transpose(x) for x in parts] if parts[0].rank and not axis else parts, axis)
+    return concat([reshape(x, (*x.axes[:axis], Size.of(1), *x.axes[axis:])) for x in parts], axis)
+
+
 def broadcast(x: Node, shape: Shape) -> Node:
     """`x` stretched to `shape`, its run-time axes aligned at the end as in NumPy."""
     axes = tuple(n for n in shape if not n.unit)

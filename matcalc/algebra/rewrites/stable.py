@@ -39,9 +39,9 @@ def _log_sum(x: Node) -> Node | None:
 
 def _exponent(x: Node) -> Node | None:
     """The logarithm of exponentials with positive weights."""
-    if isinstance(x, ops.Transpose):
-        z = _exponent(x.args[0])
-        return z and ops.transpose(z)
+    if (at := _picked_from(x)) is not None:
+        z = _exponent(x.args[at])
+        return z and x.rebuilt([*x.args[:at], z, *x.args[at + 1 :]])
     pairs = ops.powers_of(x)
     if not any(ops.is_applied(y, "exp") for y, _ in pairs) or not all(y.has("positive") for y, _ in pairs):
         return None
@@ -63,6 +63,8 @@ def _stable_log(x: Node) -> Node | None:
         return ops.reshape(ops.logsumexp(stacked), x.shape)
     if (tail := log_of_tail(x)) is not None:
         return tail
+    if isinstance(x, ops.Cumsum) and (z := _exponent(x.args[0])) is not None:
+        return ops.down_columns(ops.LogCumsumExp.of, z, x.axis)
     if isinstance(x, ops.Softmax):
         return ops.log_weights(ops.centred(x.args[0]))
     if (at := _picked_from(x)) is not None and (inner := _stable_log(x.args[at])) is not None:

@@ -64,6 +64,11 @@ class Masks:
             return al.apply("keep", al.mul(mask, al.matmul(finite, al.ones((al.UNIT, weights.shape[1])))), weights)
         return self._cleared(weights, mask, [])
 
+    def running(self, node: Node) -> tuple[Node, Node]:
+        """The operand and the result of a running total, finite from where nothing more of it is used."""
+        mask = self._back(node, 0, self.reaching(node, Zeros.NONE), Zeros.NONE)
+        return _kept(mask, node.args[0]), node if isinstance(node, al.Prod) else _kept(mask, node)
+
     def factor(self, node: Node, at: int) -> Node:
         """A factor of a product, as the coefficient of the others' differentials."""
         x = node.args[at]
@@ -136,6 +141,8 @@ class Masks:
         return _union((self._through(node, at, self.moving(arg, zeros), zeros) for at, arg in moving), node, zeros)
 
     def _back(self, node: Node, at: int, mask: Node, zeros: Zeros) -> Node:
+        if isinstance(node, al.DownColumns) and _is_whole(mask):
+            return al.ones(node.args[at].shape)
         probe = al.symbol("mask ", node.args[at].shape, role="tangent")
         return pull_back([(mask, self._through(node, at, probe, zeros))], [probe])[0]
 
@@ -146,6 +153,10 @@ class Masks:
         if isinstance(node, al.Summing):
             others = [al.zeros(x.shape) if node.is_linear_in(i) else x for i, x in enumerate(node.args)]
             return node.rebuilt([*others[:at], mask, *others[at + 1 :]])
+        if isinstance(node, al.Prod):
+            return al.column(al.matmul(al.ones((al.UNIT, mask.shape[0])), mask))
+        if isinstance(node, al.DownColumns):
+            return al.Cumsum.of(mask, 0)
         if isinstance(node, al.Tri):
             return al.tri(mask, node.below != 0, node.on != 0, node.above != 0, node.k)
         if isinstance(node, Quotient):

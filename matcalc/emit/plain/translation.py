@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from fractions import Fraction
 from functools import reduce
-from math import lcm
+from math import inf, lcm
 from typing import Any, TypeVar
 
 from ...algebra import Shape, Size
@@ -177,7 +177,7 @@ class Translator:
     def _translated(self, step: Value) -> Any:
         match step.action:
             case steps.Literal(value):
-                return value
+                return np.inf if value == inf else value
             case steps.Length(name):
                 return self.sizes[name]
             case steps.SizeFormula(size):

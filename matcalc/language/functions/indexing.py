@@ -7,7 +7,7 @@ from ...algebra import UNIT, Element, Node, Size
 from ...errors import MatcalcError
 from ..sizing import is_nonnegative
 from ..values import Operand, Run, Value, like
-from . import joining, whole_numbers
+from . import whole_numbers
 from .operators import LETTERS, common_axes, reshaped
 
 
@@ -34,9 +34,9 @@ class Access(NamedTuple):
 
 def index(run: Run, operand: Operand, subscripts: list[Subscript], fault: str) -> Value:
     """`operand[subscripts]`; `fault` starts the message for an axis that is too short."""
-    is_computed = isinstance(subscripts[0], Operand) and whole_numbers.is_index(subscripts[0])
-    if isinstance(operand.value, list) and is_computed:
-        operand = Operand(whole_numbers.whole(operand) or joining.listed(run, operand), operand.span)
+    picks_item = len(subscripts) == 1 and isinstance(subscripts[0], Operand) and _is_number(subscripts[0])
+    if isinstance(operand.value, list) and not picks_item:
+        operand = Operand(whole_numbers.whole(operand) or operand.node, operand.span)
     if isinstance(operand.value, tuple | list):
         return _item(operand, subscripts)
     found = access(run, operand, subscripts, fault)
@@ -89,6 +89,10 @@ def access(run: Run, operand: Operand, subscripts: list[Subscript], fault: str) 
 
 def _are_neighbours(places: list[int]) -> bool:
     return not places or places[-1] - places[0] == len(places) - 1
+
+
+def _is_number(subscript: Operand) -> bool:
+    return isinstance(subscript.value, Node) and subscript.node.number is not None
 
 
 def _is_new_axis(subscript: Subscript) -> bool:

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from ... import algebra
 from ...algebra import Check, Node, Size
 from ..sizing import count
-from ..values import Operand, Run, ShapeError, Value, like
-from . import joining, operators, reductions, scattering, whole_numbers
+from ..values import Operand, Run, ShapeError, Value
+from . import joining, operators, rearranging, reductions, scattering, statistics, whole_numbers
 from .operators import entrywise, is_scalar, reshaped
 
 Intrinsic = Callable[..., Value]
@@ -59,6 +59,11 @@ def _sym(run: Run, A: Operand) -> Node:
     return algebra.sym(run.square(A))
 
 
+def _adj(run: Run, A: Operand) -> Node:
+    """The adjugate, det(A) * inv(A). It exists at a singular matrix, where only its second derivative raises."""
+    return algebra.adjugate(run.square(A))
+
+
 def _lengths(run: Run, sizes: Sequence[Operand]) -> list[Size]:
     parts = sizes[0].parts if len(sizes) == 1 else sizes
     for part in parts:
@@ -109,13 +114,6 @@ def _quotient(entries: Size, divisor: Size) -> Size:
     return quotient
 
 
-def _cumsum(run: Run, x: Operand, axis: Operand | None = None) -> Node:
-    """The running sums along an axis, or of all entries, row by row."""
-    if axis is None or axis.value is None:
-        return algebra.Cumsum.of(reshaped(x.array, [count(x.node.axes)]), 0)
-    return like(x.node, algebra.Cumsum.of(x.array, reductions.axis_of(axis, x.node.rank)))
-
-
 def _min(run: Run, m: Operand, n: Operand) -> Node:
     """The smaller of two sizes."""
     return algebra.size(run.sizing.resolve(m.size.minimum(n.size)))
@@ -150,7 +148,17 @@ def _norm2(run: Run, x: Operand) -> Node:
 PUBLIC: dict[str, Intrinsic] = {
     "sum": reductions.total,
     "mean": reductions.mean,
-    "cumsum": _cumsum,
+    "var": statistics.var,
+    "std": statistics.std,
+    "cumsum": statistics.cumsum,
+    "linear_scan": statistics.linear_scan,
+    "log_softmax": reductions.log_softmax,
+    "diff": rearranging.diff,
+    "roll": rearranging.roll,
+    "flip": rearranging.flip,
+    "cross": rearranging.cross,
+    "vec": rearranging.vec,
+    "adj": _adj,
     "tr": _trace,
     "trace": _trace,
     "dot": _dot,
@@ -170,12 +178,19 @@ PUBLIC: dict[str, Intrinsic] = {
     "scatter": scattering.scatter,
     "coo": scattering.coo,
     "concat": joining.concat,
+    "stack": joining.stack,
     "block": joining.block,
     "sqrt": _sqrt,
     "matrix_power": operators.matrix_power,
     "min": _min,
 }
 # These bring their arguments into the form that the rule of the same name takes.
-ADAPTERS: dict[str, Intrinsic] = {"softmax": reductions.softmax, "logsumexp": reductions.logsumexp}
+ADAPTERS: dict[str, Intrinsic] = {
+    "softmax": reductions.softmax,
+    "logsumexp": reductions.logsumexp,
+    "logcumsumexp": statistics.logcumsumexp,
+    "cumprod": statistics.cumprod,
+    "prod": statistics.prod,
+}
 LIBRARY_ONLY: dict[str, Intrinsic] = {"kink": _kink, "recurrence": _recurrence, "definite": _definite}
 MATLAB_ONLY: dict[str, Intrinsic] = {"norm1": norm1, "norm2": _norm2}

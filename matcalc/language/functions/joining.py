@@ -1,4 +1,4 @@
-"""Arrays made of parts: `concat`, `block` and lists."""
+"""Arrays made of parts: `concat`, `stack` and `block`."""
 
 from collections.abc import Sequence
 
@@ -24,14 +24,15 @@ def concat(run: Run, parts: Operand, axis: Operand | None = None) -> Node:
     return algebra.concat([item.array for item in items], along)
 
 
-def listed(run: Run, operand: Operand) -> Node:
-    """A list of scalars as a vector, or a list of such lists as a matrix."""
-    items = _items(operand, "an array has at least one entry")
-    nested = isinstance(items[0].value, list)
+def stack(run: Run, parts: Operand, axis: Operand | None = None) -> Node:
+    """Values of one shape, joined along a new axis."""
+    items = _items(parts, "write `stack([x, y])`")
     for item in items:
-        for entry in item.parts if nested else [item]:
-            entry.of_rank(0)
-    return block(run, operand) if nested else concat(run, operand)
+        axes, model = item.node.axes, items[0].node.axes
+        if len(axes) != len(model) or not all(map(run.sizing.agree, axes, model)):
+            raise item.mismatch("the parts of a stack must have one shape", f"{items[0]} and {item}")
+    along = 0 if axis is None else axis_of(axis, items[0].node.rank + 1)
+    return algebra.stacked([item.array for item in items], along)
 
 
 def block(run: Run, rows: Operand) -> Node:

@@ -44,9 +44,13 @@ def total(run: Run, x: Operand, axis: Operand | None = None, *, keepdims: Operan
     return _kept(algebra.einsum(subscripts, node) if kept else algebra.total(node), node, kept, keepdims)
 
 
+def entries_along(x: Operand, axis: Operand | None) -> Size:
+    return count(x.node.axes[i] for i in _split(x.array, axis)[1])
+
+
 def mean(run: Run, x: Operand, axis: Operand | None = None, *, keepdims: Operand | None = None) -> Node:
     """The mean of all entries, or along axes."""
-    entries = count(x.node.axes[i] for i in _split(x.array, axis)[1])
+    entries = entries_along(x, axis)
     if entries.constant == 0:
         raise x.refuse("an array with entries")
     return algebra.divide(total(run, x, axis, keepdims=keepdims), algebra.size(entries))
@@ -58,11 +62,21 @@ def _along_last(operation: Callable[[Node], Node], x: Node, kept: list[int], red
     return operation(reshaped(permuted(x, kept + reduced), [count(x.axes[i] for i in group) for group in groups]))
 
 
-def logsumexp(run: Run, x: Operand, axis: Operand | None = None, *, keepdims: Operand | None = None) -> Node:
+def reduced_by(operation: Callable[[Node], Node], x: Operand, axis: Operand | None, keepdims: Operand | None) -> Node:
+    """Along any axes, an operation that reduces a column, or each row of a matrix."""
     node = x.array
     kept, reduced = _split(node, axis)
-    result = reshaped(_along_last(algebra.logsumexp, node, kept, reduced), [node.axes[i] for i in kept])
+    result = reshaped(_along_last(operation, node, kept, reduced), [node.axes[i] for i in kept])
     return _kept(result, node, kept, keepdims)
+
+
+def logsumexp(run: Run, x: Operand, axis: Operand | None = None, *, keepdims: Operand | None = None) -> Node:
+    return reduced_by(algebra.logsumexp, x, axis, keepdims)
+
+
+def log_softmax(run: Run, x: Operand, axis: Operand | None = None) -> Node:
+    """x less its logsumexp, along axes or over all entries."""
+    return algebra.apply("log", softmax(run, x, axis))
 
 
 def softmax(run: Run, x: Operand, axis: Operand | None = None) -> Node:

@@ -6,7 +6,7 @@ A new operation needs its entry here and nothing else in `planning`. Whatever as
 
 from collections.abc import Callable
 from inspect import Parameter
-from math import prod
+from math import inf, prod
 from typing import Any
 
 from ... import algebra as al
@@ -109,12 +109,17 @@ def _reshape(p: Builder, node: Node) -> Value:
     return p.graph.reshaped(X, node.axes)
 
 
+def _first_axis(node: Node) -> int:
+    return -node.args[0].rank
+
+
 LOWERINGS: dict[type[Node], Lowering] = {
     al.Symbol: lambda p, node: p.values[node],
     al.Zeros: lambda p, node: p.graph.lift(0),
     al.Ones: lambda p, node: p.graph.lift(1),
     al.Eye: lambda p, node: p.identity(node.shape[0]),
     al.Pi: lambda p, node: p.graph.make(PI, static=True),
+    al.Infinity: lambda p, node: p.graph.lift(inf),
     al.SizeValue: lambda p, node: p.graph.size(node.size),
     al.Add: entrywise.add,
     al.Mul: entrywise.multiply,
@@ -142,6 +147,15 @@ LOWERINGS: dict[type[Node], Lowering] = {
     al.Kron: _kron,
     al.Broadcast: tensors.broadcast,
     al.Cumsum: by_kernel("cumsum", lambda x, axis: flops(1, x), axis=lambda node: node.axis - node.rank),
+    al.Prod: by_kernel("prod", lambda x, axis: flops(1, x), axis=_first_axis),
+    al.Cumprod: by_kernel("cumprod", lambda x, axis: flops(1, x), axis=_first_axis),
+    al.LogCumsumExp: by_kernel("_logcumsumexp", lambda x, axis: flops(4, x), axis=_first_axis),
+    al.LinearScan: by_kernel(
+        "_linear_scan",
+        lambda a, b, axis, reverse=False: flops(5, b),
+        axis=_first_axis,
+        reverse=lambda node: node.reverse,
+    ),
     al.Einsum: tensors.einsum,
     al.Reshape: _reshape,
     al.Concat: _concat,
