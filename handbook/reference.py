@@ -20,6 +20,8 @@ _OPERATIONS = (
     "mean(A, axis=1)",
     "var(x)",
     "std(x)",
+    "norm(x, 3)",
+    "norm(A, axis=1)",
     "cumsum(x)",
     "diff(x)",
     "flip(x)",

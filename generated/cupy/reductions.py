@@ -13,6 +13,12 @@ import cupy as cp
 import numpy as np
 
 __all__ = [
+    "cumprod",
+    "cumprod_jvp",
+    "cumprod_vjp",
+    "logcumsumexp",
+    "logcumsumexp_jvp",
+    "logcumsumexp_vjp",
     "logsumexp",
     "logsumexp_jvp",
     "logsumexp_vjp",
@@ -21,6 +27,9 @@ __all__ = [
     "norm_jvp",
     "norm_value_and_grad",
     "norm_vjp",
+    "prod",
+    "prod_jvp",
+    "prod_vjp",
     "softmax",
     "softmax_jvp",
     "softmax_vjp",
@@ -215,6 +224,193 @@ def _softmax_arguments(Z):
     return Z, batch
 
 
+def logcumsumexp(X):
+    """log(cumsum(exp(X))), along an axis or over all entries. The identity is for axis 0.
+
+    Domain: any array; entries may be -inf.
+    Singular points: none.
+    Stability: nothing overflows or underflows, and the derivatives run a recurrence with weights of at most 1.
+
+    logcumsumexp(X: matrix[n, m])
+
+    About 4 m n flops.
+    """
+    X, _ = _logcumsumexp_arguments(X)
+    Y = _logcumsumexp(X, -2)
+    return Y
+
+
+def logcumsumexp_jvp(args, tangents):
+    """The value of logcumsumexp at the tuple `args`, and its derivative along the tuple of `tangents` of (X,).
+
+    Y = logcumsumexp(X, axis = 0)
+    d(out) = scan(exp(_excess(Y[:−1, :], Y[1:, :])), exp(_excess(X, Y)) ⊙ dX)
+
+    About 14 m n flops.
+    """
+    X, _ = _logcumsumexp_arguments(*_sequence(args, ("X",), "args"))
+    (dX,) = _sequence(tangents, ("dX",), "tangents")
+    dX = _tangent(dX, X, 2, "dX")
+    Y = _logcumsumexp(X, -2)
+    M = _fused("x0, x1", "r0", "r0 = exp(excess(x0, x1));")(Y[..., :-1, :], Y[..., 1:, :])
+    dY = _linear_scan(M, _fused("x0, x1, x2", "r0", "r0 = x2 * exp(excess(x0, x1));")(X, Y, dX), -2)
+    return Y, dY
+
+
+def logcumsumexp_vjp(X):
+    """The value of logcumsumexp, and a pullback from its cotangent to the gradient with respect to (X,).
+
+    About 14 m n flops.
+    """
+    X, _ = _logcumsumexp_arguments(X)
+    Y = _logcumsumexp(X, -2)
+
+    def pullback(Y_bar):
+        Y_bar = _tangent(Y_bar, Y, 2, "Y_bar")
+        M = _fused("x0, x1", "r0", "r0 = exp(excess(x0, x1));")(Y[..., :-1, :], Y[..., 1:, :])
+        M2 = _linear_scan(M, Y_bar, -2, reverse=True)
+        X_bar = _fused("x0, x1, x2", "r0", "r0 = exp(excess(x0, x1)) * x2;")(X, Y, M2)
+        return (X_bar,)
+
+    return _copy(Y), pullback
+
+
+def _logcumsumexp_arguments(X):
+    (X,) = _arrays(("X",), X)
+    batch = _check_shapes(("X", X, ("n", "m")))
+    n = X.shape[-2]
+    if n < 1:
+        raise ValueError("`Y[:-1]` is out of range for an axis of length n")
+    return X, batch
+
+
+def cumprod(X):
+    """The running products, along an axis or over all entries. The identity is for axis 0.
+
+    Domain: any array.
+    Singular points: none. Nothing is divided, so the derivatives are right at zeros.
+    Stability: a long product can overflow or underflow.
+
+    cumprod(X: matrix[n, m])
+
+    About m n flops.
+    """
+    X, _ = _cumprod_arguments(X)
+    Y = cp.cumprod(X, -2)
+    return Y
+
+
+def cumprod_jvp(args, tangents):
+    """The value of cumprod at the tuple `args`, and its derivative along the tuple of `tangents` of (X,).
+
+    Y = cumprod(X, axis = 0)
+    d(out) = scan(X[1:, :], [𝟏 𝟏ᵀ; Y[:−1, :]] ⊙ dX)
+
+    About 7 m n flops.
+    """
+    X, _ = _cumprod_arguments(*_sequence(args, ("X",), "args"))
+    (dX,) = _sequence(tangents, ("dX",), "tangents")
+    m = X.shape[-1]
+    dX = _tangent(dX, X, 2, "dX")
+    Y = cp.cumprod(X, -2)
+    M = dX * _concat((_full((1, m), 1, X), Y[..., :-1, :]), axis=-2, rank=2)
+    dY = _linear_scan(X[..., 1:, :], M, -2)
+    return Y, dY
+
+
+def cumprod_vjp(X):
+    """The value of cumprod, and a pullback from its cotangent to the gradient with respect to (X,).
+
+    X̄ = scan(X[1:, :], Ȳ, reverse = 1) ⊙ [𝟏 𝟏ᵀ; cumprod(X, axis = 0)[:−1, :]]
+
+    About 7 m n flops.
+    """
+    X, _ = _cumprod_arguments(X)
+    m = X.shape[-1]
+    Y = cp.cumprod(X, -2)
+
+    def pullback(Y_bar):
+        Y_bar = _tangent(Y_bar, Y, 2, "Y_bar")
+        M = _concat((_full((1, m), 1, X), Y[..., :-1, :]), axis=-2, rank=2)
+        X_bar = _linear_scan(X[..., 1:, :], Y_bar, -2, reverse=True) * M
+        return (X_bar,)
+
+    return _copy(Y), pullback
+
+
+def _cumprod_arguments(X):
+    (X,) = _arrays(("X",), X)
+    batch = _check_shapes(("X", X, ("n", "m")))
+    n = X.shape[-2]
+    if n < 1:
+        raise ValueError("`X[1:]` is out of range for an axis of length n")
+    return X, batch
+
+
+def prod(X):
+    """The product, along an axis or of all entries. The identity is for axis 0.
+
+    Domain: any array.
+    Singular points: none. Nothing is divided, so the derivatives are right at zeros.
+    Stability: a long product can overflow or underflow.
+
+    prod(X: matrix[n, m])
+
+    About m n flops.
+    """
+    X, _ = _prod_arguments(X)
+    y = cp.prod(X, -2)
+    return y
+
+
+def prod_jvp(args, tangents):
+    """The value of prod at the tuple `args`, and its derivative along the tuple of `tangents` of (X,).
+
+    About 6 m n flops.
+    """
+    X, _ = _prod_arguments(*_sequence(args, ("X",), "args"))
+    (dX,) = _sequence(tangents, ("dX",), "tangents")
+    m = X.shape[-1]
+    dX = _tangent(dX, X, 2, "dX")
+    y = cp.prod(X, -2)
+    M = _full((1, m), 1, X)
+    M2 = dX * _concat((M, cp.cumprod(X[..., :-1, :], -2)), axis=-2, rank=2)
+    M3 = cp.cumprod(X[..., 1:, :][..., ::-1, :], -2)
+    M4 = _concat((M3[..., :, :][..., ::-1, :], M), axis=-2, rank=2)
+    dy = _dot(M2.mT, M4.mT)
+    return y, dy
+
+
+def prod_vjp(X):
+    """The value of prod, and a pullback from its cotangent to the gradient with respect to (X,).
+
+    About 5 m n flops.
+    """
+    X, _ = _prod_arguments(X)
+    m = X.shape[-1]
+    y = cp.prod(X, -2)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 1, "y_bar")
+        M = _full((1, m), 1, X)
+        M2 = cp.cumprod(X[..., 1:, :][..., ::-1, :], -2)
+        M3 = _concat((M2[..., :, :][..., ::-1, :], M), axis=-2, rank=2)
+        M4 = _concat((M, cp.cumprod(X[..., :-1, :], -2)), axis=-2, rank=2) * M3
+        X_bar = M4 * y_bar[..., None, :]
+        return (X_bar,)
+
+    return y, pullback
+
+
+def _prod_arguments(X):
+    (X,) = _arrays(("X",), X)
+    batch = _check_shapes(("X", X, ("n", "m")))
+    n = X.shape[-2]
+    if n < 1:
+        raise ValueError("`X[:-1]` is out of range for an axis of length n")
+    return X, batch
+
+
 # The formulas end here. Below are the general kernels that they call, which make this module stand alone.
 
 
@@ -393,6 +589,20 @@ def _full(shape, value, like):
     return cp.full(shape, value, getattr(like, "dtype", float))[()]
 
 
+def _batch_shape(*operands):
+    """The broadcast batch shape of (value, rank) pairs."""
+    batch = ()
+    for x, rank in operands:
+        # Only unequal shapes go to NumPy, which would fix a size that a trace leaves open.
+        if x.ndim > rank and (own := tuple(x.shape[: x.ndim - rank])) != batch:
+            batch = np.broadcast_shapes(batch, own) if batch else own
+    return batch
+
+
+def _broadcast(x, rank, batch):
+    return cp.broadcast_to(x, (*batch, *x.shape[x.ndim - rank :]))
+
+
 def _lifted(x, rank):
     """A batch of scalars, with axes to broadcast against a batch of arrays."""
     return x[(...,) + (None,) * rank]
@@ -408,6 +618,11 @@ def _largest(x, rank=1):
 def _nonzero(x):
     """x, with ones for its zeros."""
     return cp.where(x == 0, 1, x)
+
+
+def _keep(mask, x):
+    """x, with zero for what is not finite where the mask is zero: a dropped entry adds nothing to a derivative."""
+    return cp.where(cp.isfinite(x) | (mask != 0), x, 0)[()]
 
 
 def _norm(x, rank):
@@ -438,8 +653,61 @@ def _inner(A, B, rank=2):
     return _sum(A * B, tuple(range(-rank, 0)))
 
 
+def _logcumsumexp(x, axis):
+    return _logcumsumexp_by_pairs(x, axis)
+
+
+def _logcumsumexp_by_pairs(x, axis):
+    if x.shape[axis] < 2:
+        return x + 0
+    first, odd, even, paired = _alternate_entries(x, axis)
+    odd = _logcumsumexp_by_pairs(cp.logaddexp(paired, odd), axis)
+    return _interleaved(first, odd, cp.logaddexp(_along(odd, axis, even.shape[axis]), even), axis)
+
+
+def _linear_scan(a, b, axis, reverse=False):
+    """The y with y[0] = b[0] and y[k + 1] = a[k] y[k] + b[k + 1]. A zero carries nothing, even through a NaN."""
+    if reverse:
+        return _flip(_linear_scan(_flip(a, axis), _flip(b, axis), axis), axis)
+    if b.shape[axis] < 2:
+        return b + 0
+    first, odd, even, paired = _alternate_entries(b, axis)
+    within, between = _along(a, axis, 0, None, 2), _along(a, axis, 1, None, 2)
+    links = _along(within, axis, 1, None) * _along(between, axis, odd.shape[axis] - 1)
+    odd = _linear_scan(links, _keep(paired, within) * paired + odd, axis)
+    before = _along(odd, axis, even.shape[axis])
+    return _interleaved(first, odd, _keep(before, between) * before + even, axis)
+
+
+def _along(x, axis, *bounds):
+    return x[(..., slice(*bounds)) + (slice(None),) * (-1 - axis)]
+
+
+def _alternate_entries(x, axis):
+    """The first entry, the odd ones, the later even ones, and the one before each odd one."""
+    return _along(x, axis, 1), _along(x, axis, 1, None, 2), _along(x, axis, 2, None, 2), _along(x, axis, 0, -1, 2)
+
+
+def _interleaved(first, odd, even, axis):
+    """The reverse of `_alternate_entries`."""
+    count = even.shape[axis]
+    pairs = cp.stack([_along(odd, axis, count), even], axis)
+    middle = pairs.reshape((*even.shape[:axis], 2 * count, *even.shape[even.ndim + axis + 1 :]))
+    return _concat((first, middle, _along(odd, axis, count, None)), axis, -axis)
+
+
 def _sum(x, axes):
     return x if axes == () else cp.sum(x, axes)
+
+
+def _flip(x, axis):
+    return cp.flip(x, (axis,))
+
+
+def _concat(parts, axis, rank):
+    """Join along a negative axis, broadcasting the parts' batch axes."""
+    batch = _batch_shape(*((part, rank) for part in parts))
+    return cp.concatenate([_broadcast(part, rank, batch) for part in parts], axis)
 
 
 def _host_array(value, dtype, name):

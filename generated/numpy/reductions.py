@@ -8,6 +8,7 @@ the domain raises numpy.linalg.LinAlgError.
 import contextlib
 import contextvars
 import functools
+import math
 import os
 from concurrent.futures import ThreadPoolExecutor
 
@@ -15,6 +16,12 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 __all__ = [
+    "cumprod",
+    "cumprod_jvp",
+    "cumprod_vjp",
+    "logcumsumexp",
+    "logcumsumexp_jvp",
+    "logcumsumexp_vjp",
     "logsumexp",
     "logsumexp_jvp",
     "logsumexp_vjp",
@@ -23,6 +30,9 @@ __all__ = [
     "norm_jvp",
     "norm_value_and_grad",
     "norm_vjp",
+    "prod",
+    "prod_jvp",
+    "prod_vjp",
     "softmax",
     "softmax_jvp",
     "softmax_vjp",
@@ -217,6 +227,201 @@ def _softmax_arguments(Z):
     return Z, batch
 
 
+def logcumsumexp(X):
+    """log(cumsum(exp(X))), along an axis or over all entries. The identity is for axis 0.
+
+    Domain: any array; entries may be -inf.
+    Singular points: none.
+    Stability: nothing overflows or underflows, and the derivatives run a recurrence with weights of at most 1.
+
+    logcumsumexp(X: matrix[n, m])
+
+    About 4 m n flops.
+    """
+    X, _ = _logcumsumexp_arguments(X)
+    Y = _logcumsumexp(X, -2)
+    return Y
+
+
+def logcumsumexp_jvp(args, tangents):
+    """The value of logcumsumexp at the tuple `args`, and its derivative along the tuple of `tangents` of (X,).
+
+    Y = logcumsumexp(X, axis = 0)
+    d(out) = scan(exp(_excess(Y[:−1, :], Y[1:, :])), exp(_excess(X, Y)) ⊙ dX)
+
+    About 14 m n flops.
+    """
+    X, _ = _logcumsumexp_arguments(*_sequence(args, ("X",), "args"))
+    (dX,) = _sequence(tangents, ("dX",), "tangents")
+    dX = _tangent(dX, X, 2, "dX")
+    Y = _logcumsumexp(X, -2)
+
+    def entrywise(Y, Y2):
+        return np.exp(_excess(Y, Y2))
+
+    M = _blockwise(entrywise, Y[..., :-1, :], Y[..., 1:, :])
+    dY = _linear_scan(M, _blockwise(lambda X, Y, dX: dX * np.exp(_excess(X, Y)), X, Y, dX), -2)
+    return Y, dY
+
+
+def logcumsumexp_vjp(X):
+    """The value of logcumsumexp, and a pullback from its cotangent to the gradient with respect to (X,).
+
+    About 14 m n flops.
+    """
+    X, _ = _logcumsumexp_arguments(X)
+    Y = _logcumsumexp(X, -2)
+
+    def pullback(Y_bar):
+        Y_bar = _tangent(Y_bar, Y, 2, "Y_bar")
+
+        def entrywise(Y, Y2):
+            return np.exp(_excess(Y, Y2))
+
+        M = _blockwise(entrywise, Y[..., :-1, :], Y[..., 1:, :])
+        M2 = _linear_scan(M, Y_bar, -2, reverse=True)
+        X_bar = _blockwise(lambda X, Y, M2: np.exp(_excess(X, Y)) * M2, X, Y, M2, out=M2)
+        return (X_bar,)
+
+    return _copy(Y), pullback
+
+
+def _logcumsumexp_arguments(X):
+    (X,) = _arrays(("X",), X)
+    batch = _check_shapes(("X", X, ("n", "m")))
+    n = X.shape[-2]
+    if n < 1:
+        raise ValueError("`Y[:-1]` is out of range for an axis of length n")
+    return X, batch
+
+
+def cumprod(X):
+    """The running products, along an axis or over all entries. The identity is for axis 0.
+
+    Domain: any array.
+    Singular points: none. Nothing is divided, so the derivatives are right at zeros.
+    Stability: a long product can overflow or underflow.
+
+    cumprod(X: matrix[n, m])
+
+    About m n flops.
+    """
+    X, _ = _cumprod_arguments(X)
+    Y = np.cumprod(X, -2)
+    return Y
+
+
+def cumprod_jvp(args, tangents):
+    """The value of cumprod at the tuple `args`, and its derivative along the tuple of `tangents` of (X,).
+
+    Y = cumprod(X, axis = 0)
+    d(out) = scan(X[1:, :], [𝟏 𝟏ᵀ; Y[:−1, :]] ⊙ dX)
+
+    About 7 m n flops.
+    """
+    X, _ = _cumprod_arguments(*_sequence(args, ("X",), "args"))
+    (dX,) = _sequence(tangents, ("dX",), "tangents")
+    m = X.shape[-1]
+    dX = _tangent(dX, X, 2, "dX")
+    Y = np.cumprod(X, -2)
+    M = dX * _concat((_full((1, m), 1, X), Y[..., :-1, :]), axis=-2, rank=2)
+    dY = _linear_scan(X[..., 1:, :], M, -2)
+    return Y, dY
+
+
+def cumprod_vjp(X):
+    """The value of cumprod, and a pullback from its cotangent to the gradient with respect to (X,).
+
+    X̄ = scan(X[1:, :], Ȳ, reverse = 1) ⊙ [𝟏 𝟏ᵀ; cumprod(X, axis = 0)[:−1, :]]
+
+    About 7 m n flops.
+    """
+    X, _ = _cumprod_arguments(X)
+    m = X.shape[-1]
+    Y = np.cumprod(X, -2)
+
+    def pullback(Y_bar):
+        Y_bar = _tangent(Y_bar, Y, 2, "Y_bar")
+        M = _concat((_full((1, m), 1, X), Y[..., :-1, :]), axis=-2, rank=2)
+        X_bar = _linear_scan(X[..., 1:, :], Y_bar, -2, reverse=True) * M
+        return (X_bar,)
+
+    return _copy(Y), pullback
+
+
+def _cumprod_arguments(X):
+    (X,) = _arrays(("X",), X)
+    batch = _check_shapes(("X", X, ("n", "m")))
+    n = X.shape[-2]
+    if n < 1:
+        raise ValueError("`X[1:]` is out of range for an axis of length n")
+    return X, batch
+
+
+def prod(X):
+    """The product, along an axis or of all entries. The identity is for axis 0.
+
+    Domain: any array.
+    Singular points: none. Nothing is divided, so the derivatives are right at zeros.
+    Stability: a long product can overflow or underflow.
+
+    prod(X: matrix[n, m])
+
+    About m n flops.
+    """
+    X, _ = _prod_arguments(X)
+    y = np.prod(X, -2)
+    return y
+
+
+def prod_jvp(args, tangents):
+    """The value of prod at the tuple `args`, and its derivative along the tuple of `tangents` of (X,).
+
+    About 6 m n flops.
+    """
+    X, _ = _prod_arguments(*_sequence(args, ("X",), "args"))
+    (dX,) = _sequence(tangents, ("dX",), "tangents")
+    m = X.shape[-1]
+    dX = _tangent(dX, X, 2, "dX")
+    y = np.prod(X, -2)
+    M = _full((1, m), 1, X)
+    M2 = dX * _concat((M, np.cumprod(X[..., :-1, :], -2)), axis=-2, rank=2)
+    M3 = np.cumprod(X[..., 1:, :][..., ::-1, :], -2)
+    M4 = _concat((M3[..., :, :][..., ::-1, :], M), axis=-2, rank=2)
+    dy = _dot(M2.mT, M4.mT)
+    return y, dy
+
+
+def prod_vjp(X):
+    """The value of prod, and a pullback from its cotangent to the gradient with respect to (X,).
+
+    About 5 m n flops.
+    """
+    X, _ = _prod_arguments(X)
+    m = X.shape[-1]
+    y = np.prod(X, -2)
+
+    def pullback(y_bar):
+        y_bar = _tangent(y_bar, y, 1, "y_bar")
+        M = _full((1, m), 1, X)
+        M2 = np.cumprod(X[..., 1:, :][..., ::-1, :], -2)
+        M3 = _concat((M2[..., :, :][..., ::-1, :], M), axis=-2, rank=2)
+        M4 = _concat((M, np.cumprod(X[..., :-1, :], -2)), axis=-2, rank=2) * M3
+        X_bar = M4 * y_bar[..., None, :]
+        return (X_bar,)
+
+    return y, pullback
+
+
+def _prod_arguments(X):
+    (X,) = _arrays(("X",), X)
+    batch = _check_shapes(("X", X, ("n", "m")))
+    n = X.shape[-2]
+    if n < 1:
+        raise ValueError("`X[:-1]` is out of range for an axis of length n")
+    return X, batch
+
+
 # The formulas end here. Below are the general kernels that they call, which make this module stand alone.
 
 
@@ -232,6 +437,79 @@ def _routine(name, dtype):
 
 
 _BLOCK = 49152
+
+
+def _blockwise(f, *operands, symmetric=False, light=False, sums=(), out=None):
+    """f(*operands) for an element-wise f that gives an array or a tuple. The first result may take over `out`.
+
+    Results that are known to be `symmetric` are computed in one triangle. A `light` f, of a few sums and products,
+    gains from blocks only on arrays that outgrow the last cache. If the last results are sums, `sums` has the number
+    of axes that each is over.
+    """
+    arrays = [x for x in operands if getattr(x, "ndim", 0)]
+    whole = (32 if light else 2) * _BLOCK
+    if math.prod([x.size for x in arrays]) <= whole:
+        return f(*operands)
+    shape = np.broadcast_shapes(*{x.shape for x in arrays})
+    if math.prod(shape) <= whole:
+        return f(*operands)
+    model = np.broadcast_to(max(arrays, key=np.size), shape)
+    order = "K" if all(model.strides) else "C"
+    halved = symmetric and len(shape) == 2 and (order == "C" or model.flags.c_contiguous)
+    blocks = _triangle_blocks(shape[0]) if halved else _blocks(model)
+
+    def evaluate(block):
+        value = f(*[_part(x, block) if getattr(x, "ndim", 0) else x for x in operands])
+        return value if isinstance(value, tuple) else (value,)
+
+    def store(index, parts):
+        subtotals[index] = parts[len(results) :]
+        # Last to first: a later result may be a view of the operand that `out` is.
+        for result, part in reversed(list(zip(results, parts))):
+            result[blocks[index]] = part
+
+    parts, subtotals = evaluate(blocks[0]), [()] * len(blocks)
+    results = [out] if out is not None and _can_receive(out, shape, arrays) else []
+    results += [np.empty_like(model, part.dtype, order) for part in parts[len(results) : len(parts) - len(sums)]]
+    store(0, parts)
+    _share_out(lambda index: store(index, evaluate(blocks[index])), range(1, len(blocks)))
+    totals = [_total(pieces, blocks, model, rank) for pieces, rank in zip(zip(*subtotals), sums)]
+    results = (*(map(_mirror, results) if halved else results), *totals)
+    return results if len(results) > 1 else results[0]
+
+
+def _total(pieces, blocks, model, rank):
+    """A sum over the last `rank` axes, from that of each block."""
+    total = np.zeros(model.shape[:-rank], pieces[0].dtype)
+    for piece, block in zip(pieces, blocks):
+        total[block[:-rank]] += piece
+    return total[()]
+
+
+def _blocks(model):
+    """Cut the outermost axis in memory that is long enough, so that each block is nearly contiguous."""
+    shape, pieces = model.shape, model.size // _BLOCK
+    axis = max(range(model.ndim), key=lambda a: (min(shape[a], pieces // 4 + 2), abs(model.strides[a]) or math.inf))
+    step, whole = max(shape[axis] // pieces, 1), (slice(None),) * model.ndim
+    return [(*whole[:axis], slice(i, i + step), *whole[axis + 1 :]) for i in range(0, shape[axis], step)]
+
+
+def _triangle_blocks(n):
+    """Strips of rows that cover the lower triangle, the longest first."""
+    step = max(3 * _BLOCK // (2 * n), 1)
+    return [(slice(i, i + step), slice(i + step)) for i in reversed(range(0, n, step))]
+
+
+def _part(x, block):
+    """The part of an operand that broadcasts to a block."""
+    return x[tuple(cut if size > 1 else slice(None) for cut, size in zip(block[-x.ndim :], x.shape))]
+
+
+def _can_receive(out, shape, operands):
+    """Whether writing a block of `out` leaves the operands' other blocks as they were."""
+    layout = out.__array_interface__
+    apart = all(not np.may_share_memory(out, x) or x.__array_interface__ == layout for x in operands)
+    return apart and out.shape == shape and out.flags.writeable
 
 
 def _softmax_and_log(x, overwrite=False):
@@ -255,6 +533,12 @@ def _softmax_and_log(x, overwrite=False):
     step = max(_BLOCK * len(x) // max(x.size, 1), 1)
     _share_out(work, [slice(i, i + step) for i in range(0, len(x), step)] if x.ndim > 1 else [...])
     return weights, logs[()]
+
+
+def _excess(x, y):
+    """x - y, and zero where they are the same infinity."""
+    with np.errstate(invalid="ignore"):
+        return np.where(x == y, 0, x - y)[()]
 
 
 def _norm(x, rank):
@@ -312,6 +596,37 @@ def _inner(A, B, rank=2):
             return sum(np.einsum("ij,ij", A[:, j : j + 128], B[:, j : j + 128]) for j in range(0, A.shape[1], 128))
     axes = [..., *range(rank)]
     return np.einsum(A, axes, B, axes, [...])
+
+
+def _logcumsumexp(x, axis):
+    """One shift serves all the sums, unless the first would then underflow."""
+    with np.errstate(invalid="ignore"):
+        top = x.max(axis, keepdims=True, initial=-np.inf)
+        shifted = np.subtract(x, top, dtype=float)
+    # Adding the shift back leaves an error of its own size, so it must not be far above the first result.
+    if not (_along(shifted, axis, 1) > -30).all():
+        return _logcumsumexp_by_pairs(x, axis)
+    return (np.log(np.cumsum(np.exp(shifted), axis)) + top).astype(x.dtype, copy=False)
+
+
+@functools.cache
+def _above_diagonal(n):
+    return ~np.tri(n, dtype=bool)
+
+
+def _mirror(A, tile=64):
+    """Copy the lower triangle onto the upper one, in place. Gives A or its transpose, whichever is in C order."""
+    n, by_columns = A.shape[-1], A.strides[-1] > A.strides[-2]
+    for i in range(0, n, tile):
+        end = min(i + tile, n)
+        corner = A[..., i:end, i:end]
+        np.copyto(corner, corner.mT, where=_above_diagonal(end - i))
+        # Writing in long runs matters more than reading in them.
+        if by_columns and i:
+            A[..., :i, i:end] = A[..., i:end, :i].mT
+        elif not by_columns and end < n:
+            A[..., i:end, end:] = A[..., end:, i:end].mT
+    return A.mT if by_columns else A
 
 
 @functools.cache
@@ -430,3 +745,75 @@ def _sequence(values, names, label):
     if not isinstance(values, tuple | list) or len(values) != len(names):
         raise ValueError(f"{label} must be a tuple ({', '.join(names)}{',' * (len(names) == 1)})")
     return values
+
+
+def _full(shape, value, like):
+    return np.full(shape, value, getattr(like, "dtype", float))[()]
+
+
+def _batch_shape(*operands):
+    """The broadcast batch shape of (value, rank) pairs."""
+    batch = ()
+    for x, rank in operands:
+        # Only unequal shapes go to NumPy, which would fix a size that a trace leaves open.
+        if x.ndim > rank and (own := tuple(x.shape[: x.ndim - rank])) != batch:
+            batch = np.broadcast_shapes(batch, own) if batch else own
+    return batch
+
+
+def _broadcast(x, rank, batch):
+    return np.broadcast_to(x, (*batch, *x.shape[x.ndim - rank :]))
+
+
+def _keep(mask, x):
+    """x, with zero for what is not finite where the mask is zero: a dropped entry adds nothing to a derivative."""
+    return np.where(np.isfinite(x) | (mask != 0), x, 0)[()]
+
+
+def _logcumsumexp_by_pairs(x, axis):
+    if x.shape[axis] < 2:
+        return x + 0
+    first, odd, even, paired = _alternate_entries(x, axis)
+    odd = _logcumsumexp_by_pairs(np.logaddexp(paired, odd), axis)
+    return _interleaved(first, odd, np.logaddexp(_along(odd, axis, even.shape[axis]), even), axis)
+
+
+def _linear_scan(a, b, axis, reverse=False):
+    """The y with y[0] = b[0] and y[k + 1] = a[k] y[k] + b[k + 1]. A zero carries nothing, even through a NaN."""
+    if reverse:
+        return _flip(_linear_scan(_flip(a, axis), _flip(b, axis), axis), axis)
+    if b.shape[axis] < 2:
+        return b + 0
+    first, odd, even, paired = _alternate_entries(b, axis)
+    within, between = _along(a, axis, 0, None, 2), _along(a, axis, 1, None, 2)
+    links = _along(within, axis, 1, None) * _along(between, axis, odd.shape[axis] - 1)
+    odd = _linear_scan(links, _keep(paired, within) * paired + odd, axis)
+    before = _along(odd, axis, even.shape[axis])
+    return _interleaved(first, odd, _keep(before, between) * before + even, axis)
+
+
+def _along(x, axis, *bounds):
+    return x[(..., slice(*bounds)) + (slice(None),) * (-1 - axis)]
+
+
+def _alternate_entries(x, axis):
+    """The first entry, the odd ones, the later even ones, and the one before each odd one."""
+    return _along(x, axis, 1), _along(x, axis, 1, None, 2), _along(x, axis, 2, None, 2), _along(x, axis, 0, -1, 2)
+
+
+def _interleaved(first, odd, even, axis):
+    """The reverse of `_alternate_entries`."""
+    count = even.shape[axis]
+    pairs = np.stack([_along(odd, axis, count), even], axis)
+    middle = pairs.reshape((*even.shape[:axis], 2 * count, *even.shape[even.ndim + axis + 1 :]))
+    return _concat((first, middle, _along(odd, axis, count, None)), axis, -axis)
+
+
+def _flip(x, axis):
+    return np.flip(x, (axis,))
+
+
+def _concat(parts, axis, rank):
+    """Join along a negative axis, broadcasting the parts' batch axes."""
+    batch = _batch_shape(*((part, rank) for part in parts))
+    return np.concatenate([_broadcast(part, rank, batch) for part in parts], axis)

@@ -11,7 +11,7 @@ from ..errors import MatcalcError
 from .adjoint import project, pull_back
 from .derivation import SPECTRA, derive, lowered, resolve
 from .differential import Differential
-from .nonsmooth import kinks, radii
+from .nonsmooth import kinks, p_norms, radii
 from .nonsmooth.dropped import Masks
 from .nonsmooth.limits import with_limits
 from .nonsmooth.slicing import taken_first
@@ -140,7 +140,7 @@ class _Calculus:
         groups = [function.results, list(named), *(check.args for check in function.checks)]
         nodes = resolve((node for group in groups for node in group), self.checks)
         nodes = radii.with_plain_radii(nodes, self.moving) if second else nodes
-        flat = iter(taken_first(nodes) if for_code else nodes)
+        flat = iter(taken_first(p_norms.scaled(nodes)) if for_code else nodes)
         self.values, keys, *args = ([next(flat) for _ in group] for group in groups)
         self.checks += [replace(check, args=tuple(own)) for check, own in zip(function.checks, args)]
         self.names = dict(zip(keys, named.values()))

@@ -8,7 +8,7 @@ from .. import algebra
 from ..algebra import Node, Size
 from ..errors import MatcalcError
 from .context import Frame, Home
-from .functions import intrinsics, operators, whole_numbers
+from .functions import intrinsics, norms, operators, whole_numbers
 from .signatures import Signature, Type, bind, conform
 from .sizing import minima
 from .syntax.tree import Block, Expr, nearest
@@ -105,17 +105,13 @@ def _intrinsic(scope: Frame, expr: Expr) -> Callable[..., Value] | None:
     return function and partial(function, scope.run)
 
 
-def _norm(scope: Frame, expr: Expr, x: Operand, ord: Operand | None = None) -> Value:
-    order = None if ord is None else ord.value.number if isinstance(ord.value, Node) else ord.value
-    rank, plain = x.node.rank, ord is None or ord.value is None
-    if plain or (order == "fro" and rank == 2) or (order == 2 and rank < 2):
-        return algebra.norm(x.array)
-    if order == 1 and rank < 2:
-        return intrinsics.norm1(scope.run, x)
-    if order in (2, "nuc") and rank == 2:
-        return call_builtin(scope, "_spectral_norm" if order == 2 else "_nuclear_norm", [x], expr)
-    hint = 'the orders are 1 and 2 for a vector, and 2, "fro" and "nuc" for a matrix; `sum(abs(A))` adds all entries'
-    raise MatcalcError("this norm is not available", hint=f"{x}; {hint}")
+def _norm(
+    scope: Frame, expr: Expr, x: Operand, ord: Operand | None = None, axis: Operand | None = None, *, keepdims: Operand | None = None
+) -> Value:
+    def of_matrix(rule: str) -> Value:
+        return call_builtin(scope, rule, [x], expr)
+
+    return norms.norm(scope.run, x, ord, axis, keepdims, of_matrix)
 
 
 def _filled(scope: Frame, expr: Expr, c: Operand) -> Node:

@@ -145,6 +145,9 @@ class Evaluator:
                 return np.cumsum(x[0], node.axis)
             case al.Infinity():
                 return np.inf
+            case al.Scale():
+                top = np.abs(floats(x[0])).max(node.args[0].rank - 1, initial=0)
+                return np.where(np.isfinite(top) & (top > 0), top, 1)
             case al.Prod():
                 return np.prod(x[0], 0)
             case al.Cumprod():

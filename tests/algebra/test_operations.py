@@ -34,7 +34,7 @@ SAMPLES = [
     al.concat([X, A], 0),
     al.broadcast(al.reshape(X, shape_of(M, 1, N)), T.shape),
     al.Cumsum.of(T, 1),
-    *(al.INFINITY, al.Prod.of(X), al.Cumprod.of(X), al.LogCumsumExp.of(x)),
+    *(al.INFINITY, al.Scale.of(X), al.Prod.of(X), al.Cumprod.of(X), al.LogCumsumExp.of(x)),
     *(al.LinearScan.of(al.taken(A, al.select(N, N - 1, 1), 0), B, reverse) for reverse in (False, True)),
     al.einsum("ijk,j->ki", T, x),
     *(al.trace(A), al.diag(x), al.diagpart(A), al.tri(X, 1, Fraction(1, 2), 0), al.kron(X, A)),
@@ -67,8 +67,8 @@ SAMPLES = [
     EXPONENTIAL,
     al.frechet(EXPONENTIAL, B, True),
 ]
-# No mode differentiates a solver, whose rule gives the derivative.
-NEVER_DIFFERENTIATED = al.Newton
+# No mode differentiates a solver, whose rule gives the derivative. A scale counts as a constant.
+NEVER_DIFFERENTIATED = al.Newton | al.Scale
 
 RNG = np.random.default_rng(0)
 VALUES = {param.symbol: verify.sample(param, SIZES, RNG) for param in PARAMS}

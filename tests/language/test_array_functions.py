@@ -26,9 +26,9 @@ def test_values_and_derivatives_are_numpys(body):
 def test_every_way_to_a_derivative_agrees(body):
     text, args = scalar_source(body), draw(body)
     assert verify.check(text).passed
-    assert "dx" in str(matcalc.explain(text)).replace("dA", "dx") and "bar" in matcalc.derive(text).format("latex")
+    assert "dx" in str(matcalc.explain(text)).replace("dA", "dx") and "bar" in matcalc.derive(text).render("latex")
     wanted = build(text, modes=["grad"]).f_grad(*args)
-    printed = build(matcalc.derive(text).format("source"), modes=["value"]).f_grad(*args)
+    printed = build(matcalc.derive(text).render("source"), modes=["value"]).f_grad(*args)
     plain = matcalc.compile(text, plain=True).f_value_and_grad(*args)[1]
     for found in plain, printed if len(args) > 1 else [printed]:
         assert_allclose(np.concatenate(found, None), np.concatenate(wanted, None), rtol=1e-10)
@@ -88,6 +88,17 @@ def test_spreads_keep_their_digits_and_have_a_subgradient():
     assert_array_equal(module.f_grad(np.ones(4))[0], np.zeros(4))
 
 
+@pytest.mark.parametrize("order", ["1.5", "3", "4", "300", "p"])
+def test_p_norms_stay_in_range_and_are_flat_at_zero(order):
+    text = formula("X: matrix[m, n], p: const[scalar]", f"return sum(norm(X, {order}, axis=1)) + norm(X[0], {order})")
+    module, x, p = build(text, modes=["value", "grad"]), np.array([3.0, 0, -4]), float(order.replace("p", "2.5"))
+    length = np.linalg.norm(x, p)
+    slope = np.sign(x) * (abs(x) / length) ** (p - 1)
+    X = np.outer([1e200, 1e-200, 0], x)
+    assert_allclose(module.f(X, p), 2e200 * length, rtol=1e-13)
+    assert_allclose(module.f_grad(X, p)[0], np.outer([2, 1, 0], slope), rtol=1e-12)
+
+
 def test_the_adjugate_of_a_singular_matrix():
     module = build(formula("A: matrix[n, n]", "return adj(A)[0, 1]"), modes=["value", "grad"])
     assert_allclose(module.f(np.array([[1.0, 2], [2, 4]])), -2)
@@ -118,6 +129,8 @@ def test_infinity():
         ("diff(x, -1)", "an order"),
         ("var(x[:1], ddof=1)", "too few entries"),
         ("roll(A, (1, 2, 3), (0, 1))", "one shift for each axis"),
+        ("norm(x, 0.5)", "not available"),
+        ("norm(A, 3)", "not available"),
         ("adj(A)", "square"),
         ("linear_scan(x, x)", "less one row"),
     ],
@@ -145,6 +158,6 @@ def test_a_file_s_own_names_hide_the_built_in_ones():
     args = np.array([1.0, 2]), 0.5, 2.0
     wanted = [1.5, 6, 9 + np.cosh(0.5), 4.5 / 4]
     assert_allclose(np.hstack(build(OWN_NAMES, modes=["grad"]).f_grad(*args)), wanted)
-    printed = matcalc.derive(OWN_NAMES).format("source")
+    printed = matcalc.derive(OWN_NAMES).render("source")
     assert "def f_grad(tan: vector[n], inf: scalar, prod: scalar)" in printed
     assert_allclose(np.hstack(build(printed, modes=["value"]).f_grad(*args)), wanted)

@@ -18,7 +18,7 @@ NUMPY = {
 
 # Those that every target runs.
 MAIN = [
-    "cumprod(x) * prod(x) + log(cumsum(exp(x)))",
+    "cumprod(x) * prod(x) + log(cumsum(exp(x))) * norm(x, 3)",
     "cumprod(A, axis=1) + logcumsumexp(A, axis=0) + prod(A, axis=0)",
     "stack([std(A, axis=0, ddof=1), roll(x, 2) * flip(x)], axis=1)",
 ]
@@ -26,6 +26,8 @@ OTHERS = [
     *("cumprod(A)", "cumprod(T, 1)", "prod(A)", "prod(A, axis=-1, keepdims=True)", "prod(T, axis=(0, 2))", "prod(t)"),
     *("log(cumsum(exp(T), axis=-1))", "log(cumsum(exp(A)))", "log(flip(cumsum(flip(exp(x)))))"),
     *("var(x)", "var(T, axis=(0, 2), ddof=1, keepdims=True)", "std(A)", "std(A, 1)"),
+    *("norm(x, 2 + t**2)", "norm(2 * x, 4)", "norm(A, axis=0)", "norm(A, 1, 1)", "norm(A, 1.5, axis=0)"),
+    *("norm(T, 3, axis=1, keepdims=True)", "norm(T, axis=(0, 2))", "norm(A, keepdims=True)"),
     *("diff(x, 2)", "diff(A)", "diff(T, n=2, axis=1)", "diff(u, 0)"),
     *("roll(A, -3)", "roll(u, 7)", "roll(T, (1, -2), axis=(1, 2))", "flip(A)", "flip(T, (0, -1))"),
     *("stack((t, t**2))", "stack([x, x**2])", "stack([A, sin(A)], axis=-1)", "stack([T, T**2], 1)", "stack([x])"),

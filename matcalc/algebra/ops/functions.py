@@ -10,7 +10,7 @@ from ..rewriting import normalized
 from ..sizes import SCALAR, UNIT, shape_of
 from ..structure import operands_mirror, shared
 from .arithmetic import column, common_shape, divide, matmul, mul, ones, power, sub, transpose
-from .constants import ONE
+from .constants import ONE, zeros
 from .families import Primitive
 from .tensors import flatten, inner
 
@@ -120,6 +120,25 @@ class Direction(Node):
 
     def written_out(self, args: Sequence[Node]) -> Node:
         return divide(args[0], norm(args[0]))
+
+
+class Scale(Node):
+    """The largest magnitude in a column or in each row, or 1 if that is 0 or not finite.
+
+    It stands only where any other positive number would give the same result, so it counts as a constant.
+    """
+
+    notation = Notation("scale", unwritable="a scale that keeps powers in range")
+
+    @staticmethod
+    def of(x: Node) -> Node:
+        return Scale((x,), shape_of(*x.axes[:-1]))
+
+    def structure(self) -> Iterable[str]:
+        return ("positive",)
+
+    def differential(self, d: Differentiator) -> Node:
+        return zeros(self.shape)
 
 
 apply, softmax, logsumexp, norm, direction = Apply.of, Softmax.of, LogSumExp.of, Norm.of, Direction.of

@@ -153,6 +153,8 @@ class Masks:
         if isinstance(node, al.Summing):
             others = [al.zeros(x.shape) if node.is_linear_in(i) else x for i, x in enumerate(node.args)]
             return node.rebuilt([*others[:at], mask, *others[at + 1 :]])
+        if isinstance(node, al.Scale):
+            return al.zeros(node.shape)
         if isinstance(node, al.Prod):
             return al.column(al.matmul(al.ones((al.UNIT, mask.shape[0])), mask))
         if isinstance(node, al.DownColumns):

@@ -137,7 +137,7 @@ def _definite(run: Run, w: Operand) -> Node:
     return w.array
 
 
-def norm1(run: Run, x: Operand) -> Node:
+def _norm1(run: Run, x: Operand) -> Node:
     return algebra.total(algebra.apply("abs", x.array))
 
 
@@ -193,4 +193,4 @@ ADAPTERS: dict[str, Intrinsic] = {
     "prod": statistics.prod,
 }
 LIBRARY_ONLY: dict[str, Intrinsic] = {"kink": _kink, "recurrence": _recurrence, "definite": _definite}
-MATLAB_ONLY: dict[str, Intrinsic] = {"norm1": norm1, "norm2": _norm2}
+MATLAB_ONLY: dict[str, Intrinsic] = {"norm1": _norm1, "norm2": _norm2}

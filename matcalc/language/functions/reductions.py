@@ -20,7 +20,7 @@ def axis_of(operand: Operand, rank: int) -> int:
     return operand.integer % rank
 
 
-def _split(x: Node, axis: Operand | None) -> tuple[list[int], list[int]]:
+def split_axes(x: Node, axis: Operand | None) -> tuple[list[int], list[int]]:
     """The axes that stay, and those that are reduced."""
     if axis is None or axis.value is None:
         return [], list(range(x.rank))
@@ -30,7 +30,7 @@ def _split(x: Node, axis: Operand | None) -> tuple[list[int], list[int]]:
     return [i for i in range(x.rank) if i not in reduced], reduced
 
 
-def _kept(result: Node, x: Node, kept: list[int], keepdims: Operand | None) -> Node:
+def with_dims(result: Node, x: Node, kept: list[int], keepdims: Operand | None) -> Node:
     if keepdims is None or not keepdims.integer:
         return result
     return reshaped(result, [size if i in kept else Size.of(1) for i, size in enumerate(x.axes)])
@@ -39,13 +39,13 @@ def _kept(result: Node, x: Node, kept: list[int], keepdims: Operand | None) -> N
 def total(run: Run, x: Operand, axis: Operand | None = None, *, keepdims: Operand | None = None) -> Node:
     """The sum of all entries, or along axes."""
     node = x.array
-    kept, _ = _split(node, axis)
+    kept, _ = split_axes(node, axis)
     subscripts = f"{LETTERS[: node.rank]}->{''.join(LETTERS[i] for i in kept)}"
-    return _kept(algebra.einsum(subscripts, node) if kept else algebra.total(node), node, kept, keepdims)
+    return with_dims(algebra.einsum(subscripts, node) if kept else algebra.total(node), node, kept, keepdims)
 
 
 def entries_along(x: Operand, axis: Operand | None) -> Size:
-    return count(x.node.axes[i] for i in _split(x.array, axis)[1])
+    return count(x.node.axes[i] for i in split_axes(x.array, axis)[1])
 
 
 def mean(run: Run, x: Operand, axis: Operand | None = None, *, keepdims: Operand | None = None) -> Node:
@@ -65,9 +65,9 @@ def _along_last(operation: Callable[[Node], Node], x: Node, kept: list[int], red
 def reduced_by(operation: Callable[[Node], Node], x: Operand, axis: Operand | None, keepdims: Operand | None) -> Node:
     """Along any axes, an operation that reduces a column, or each row of a matrix."""
     node = x.array
-    kept, reduced = _split(node, axis)
+    kept, reduced = split_axes(node, axis)
     result = reshaped(_along_last(operation, node, kept, reduced), [node.axes[i] for i in kept])
-    return _kept(result, node, kept, keepdims)
+    return with_dims(result, node, kept, keepdims)
 
 
 def logsumexp(run: Run, x: Operand, axis: Operand | None = None, *, keepdims: Operand | None = None) -> Node:
@@ -81,7 +81,7 @@ def log_softmax(run: Run, x: Operand, axis: Operand | None = None) -> Node:
 
 def softmax(run: Run, x: Operand, axis: Operand | None = None) -> Node:
     node = x.array
-    kept, reduced = _split(node, axis)
+    kept, reduced = split_axes(node, axis)
     order = kept + reduced
     result = reshaped(_along_last(algebra.softmax, node, kept, reduced), [node.axes[i] for i in order])
     return like(x.node, permuted(result, [order.index(i) for i in range(node.rank)]))

@@ -136,6 +136,7 @@ LOWERINGS: dict[type[Node], Lowering] = {
     al.LogSumExp: by_kernel("_logsumexp", lambda x, axes: flops(1, x), axes=lambda node: -1),
     al.Norm: _norm,
     al.Direction: _norm,
+    al.Scale: by_kernel("_scale", lambda x: flops(1, x)),
     al.Inv: lambda p, node: solver_for(p, node.args[0]).inverse(),
     al.Det: lambda p, node: solver_for(p, node.args[0]).det(),
     al.LogDet: lambda p, node: solver_for(p, node.args[0]).logdet(),

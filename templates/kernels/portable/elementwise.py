@@ -107,6 +107,12 @@ def _scaled_squares(x, rank):
     return scale, _inner(x, x, rank)
 
 
+def _scale(x):
+    """The largest magnitude along the last axis, or one if that is zero or not finite."""
+    largest = _largest(x)
+    return xp.where(xp.isfinite(largest), _nonzero(largest), 1)[()]
+
+
 def _divided(x, divisor):
     """The quotient of a temporary, which a target may overwrite."""
     return x / divisor

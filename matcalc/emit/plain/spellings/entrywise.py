@@ -56,3 +56,9 @@ def norm(t: Translator, x: Expr, rank: int) -> Expr:
 def direction(t: Translator, x: Expr, rank: int) -> Expr:
     length = t.hinted(norm(t, x, rank), "length")
     return x / np.where(binary(length, "==", 0), 1, length)
+
+
+@spells("_scale")
+def scale(t: Translator, x: Expr) -> Expr:
+    largest = t.hinted(np.max(np.abs(x), **_along(t, -1)), "largest")
+    return np.where(largest > 0, largest, 1)
