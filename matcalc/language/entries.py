@@ -2,7 +2,7 @@
 
 from .. import algebra
 from ..algebra import Node
-from .functions import indexing, joining, operators, scattering
+from .functions import indexing, operators, scattering
 from .scope import Scope
 from .syntax.tree import Expr
 from .values import Operand
@@ -16,7 +16,7 @@ def assigned_entries(scope: Scope, target: Expr, value: Operand, update: str | N
     array = scope.operand(base)
     if isinstance(array.value, tuple):
         raise array.refuse("an array", "a tuple cannot be changed")
-    array, value = (Operand(joining.listed(run, x), x.span) if isinstance(x.value, list) else x for x in (array, value))
+    array, value = (Operand(x.node, x.span) if isinstance(x.value, list) else x for x in (array, value))
     subscripts = scope.subscripts(target)
     part = Operand(indexing.index(run, array, subscripts, f"`{target.span.text}` is out of range"), target.span)
     if update in ("//", "%", "&", "|"):

@@ -99,6 +99,18 @@ def test_p_norms_stay_in_range_and_are_flat_at_zero(order):
     assert_allclose(module.f_grad(X, p)[0], np.outer([2, 1, 0], slope), rtol=1e-12)
 
 
+@pytest.mark.parametrize("n", [1, 2, 50])
+def test_a_grid_of_any_size_has_exact_ends(n):
+    found = build(formula("x: vector[n]", "return x * linspace(0.1, 0.7, n)"), modes=["value"]).f(np.ones(n))
+    assert_allclose(found, np.linspace(0.1, 0.7, n))
+    assert found[0] == 0.1 and found[-1] == (0.7 if n > 1 else 0.1)
+
+
+def test_a_running_logsumexp_is_found_through_indices():
+    module = build(formula("x: vector[n], i: index[n]", "return log(cumsum(exp(x)[i])[::-1])"), modes=["value"])
+    assert_allclose(module.f(np.array([900.0, -900]), [1, 0]), [900, -900])
+
+
 def test_the_adjugate_of_a_singular_matrix():
     module = build(formula("A: matrix[n, n]", "return adj(A)[0, 1]"), modes=["value", "grad"])
     assert_allclose(module.f(np.array([[1.0, 2], [2, 4]])), -2)

@@ -30,6 +30,7 @@ OTHERS = [
     *("norm(T, 3, axis=1, keepdims=True)", "norm(T, axis=(0, 2))", "norm(A, keepdims=True)"),
     *("diff(x, 2)", "diff(A)", "diff(T, n=2, axis=1)", "diff(u, 0)"),
     *("roll(A, -3)", "roll(u, 7)", "roll(T, (1, -2), axis=(1, 2))", "flip(A)", "flip(T, (0, -1))"),
+    *("roll(x, 12)", "roll(A, -1, 0)", "linspace(t, 2, 7)", "linspace(t, u, 4, endpoint=False)"),
     *("stack((t, t**2))", "stack([x, x**2])", "stack([A, sin(A)], axis=-1)", "stack([T, T**2], 1)", "stack([x])"),
     *("concat([T, T**2], axis=-1)", "concat([A, P], axis=-1)", "concat([u, [t, 1]])"),
     *("log_softmax(A)", "log_softmax(T, axis=1)", "cross(u, B @ u)", "cross(P, u)", "vec(A)", "adj(B)"),

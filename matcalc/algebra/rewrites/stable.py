@@ -74,7 +74,7 @@ def _stable_log(x: Node) -> Node | None:
 
 def _picked_from(x: Node) -> int | None:
     """Which operand `x` takes entries from, if it only picks or rearranges them."""
-    if isinstance(x, ops.Transpose | ops.Reshape | ops.DiagPart):
+    if isinstance(x, ops.Transpose | ops.Reshape | ops.DiagPart | ops.Gather):
         return 0
     if isinstance(x, ops.Einsum) and len(x.args) == 1:
         return 0 if x.rank == x.args[0].rank else None

@@ -88,6 +88,22 @@ def _zeros(run: Run, *sizes: Operand) -> Node:
     return algebra.zeros(algebra.shape_of(*_lengths(run, sizes)))
 
 
+def _linspace(run: Run, start: Operand, stop: Operand, num: Operand | None = None, endpoint: Operand | None = None) -> Value:
+    """num evenly spaced values from start to stop, 50 by default. With `endpoint=False`, stop is left out."""
+    (n,) = [Size.of(50)] if num is None else _lengths(run, [num._replace(value=num.of_rank(0))])
+    # One value has no gap to the next, and is the start.
+    gaps = n + 1 - n.minimum(Size.of(2)) if endpoint is None or endpoint.integer else n
+    shares = algebra.divide(algebra.real(algebra.arange(n)), algebra.size(run.sizing.resolve(gaps)))
+    shares = reshaped(shares, [n, *[Size.of(1)] * max(start.node.rank, stop.node.rank)])
+    return entrywise(run, _between, Operand(shares, start.span), start, stop)
+
+
+def _between(share: Node, start: Node, stop: Node) -> Node:
+    """In this form both ends are exact."""
+    rest = algebra.written_sum(algebra.ONE, share, -1)
+    return algebra.written_sum(algebra.mul(rest, start), algebra.mul(share, stop), 1)
+
+
 def _reshape(run: Run, x: Operand, *sizes: Operand) -> Node:
     """The entries of x, row by row, in a new shape. One size may be -1."""
     parts = sizes[0].parts if len(sizes) == 1 else sizes
@@ -172,6 +188,7 @@ PUBLIC: dict[str, Intrinsic] = {
     "permute": reductions.permute,
     "reshape": _reshape,
     "eye": _eye,
+    "linspace": _linspace,
     "ones": _ones,
     "zeros": _zeros,
     "arange": whole_numbers.arange,

@@ -4,7 +4,7 @@ from ... import algebra
 from ...algebra import Node, Size
 from ..sizing import count
 from ..values import Operand, Run, Value, like
-from . import operators
+from . import operators, whole_numbers
 from .operators import reshaped
 from .reductions import axis_of
 
@@ -44,7 +44,7 @@ def roll(run: Run, x: Operand, shift: Operand, axis: Operand | None = None) -> N
     is_flat = axis is None or axis.value is None
     node = reshaped(x.array, [count(x.node.axes)]) if is_flat else x.array
     axes = [0] if axis is None or is_flat else [axis_of(part, node.rank) for part in axis.parts]
-    shifts = [part.size for part in shift.parts]
+    shifts = shift.parts
     if len(axes) != len(shifts) and 1 not in (len(axes), len(shifts)):
         raise shift.refuse("one shift for each axis")
     for at in range(max(len(axes), len(shifts))):
@@ -52,17 +52,16 @@ def roll(run: Run, x: Operand, shift: Operand, axis: Operand | None = None) -> N
     return like(x.node, reshaped(node, x.node.axes))
 
 
-def _rolled(run: Run, x: Node, shift: Size, axis: int) -> Node:
-    n = x.axes[axis]
-    if n.constant == 0 or shift.constant == 0:
-        return x
-    if shift.constant is not None and n.constant:
-        moved = Size.of(shift.constant % n.constant)
-    else:
-        moved = n + shift if (shift.constant or 0) < 0 else shift
-        for length in moved, n - moved:
-            run.sizing.demand(length, f"an axis of length {n} is too short to be rolled by {shift}")
-    return algebra.concat([_part(x, axis, moved, n - moved), _part(x, axis, n - moved, 0)], axis)
+def _rolled(run: Run, x: Node, shift: Operand, axis: int) -> Node:
+    """By two slices where the sizes tell them, and else by indices."""
+    n, number = x.axes[axis], shift.node.number
+    if number is not None and (n.constant or abs(number) == 1):
+        run.sizing.demand(n - 1, "an empty axis cannot be rolled")
+        moved = Size.of(shift.integer % n.constant) if n.constant else n - 1 if shift.integer < 0 else Size.of(1)
+        return algebra.concat([_part(x, axis, moved, n - moved), _part(x, axis, n - moved, 0)], axis)
+    shift.of_rank(0)
+    places = algebra.index_arithmetic(algebra.arange(n), whole_numbers.required(shift), "-")
+    return algebra.gather(x, [algebra.index_arithmetic(places, algebra.position(n), "%")], axis)
 
 
 def cross(run: Run, a: Operand, b: Operand) -> Value:
@@ -72,7 +71,7 @@ def cross(run: Run, a: Operand, b: Operand) -> Value:
             raise operand.mismatch("a cross product needs a last axis of length 3")
 
     def turned(x: Operand, by: int) -> Operand:
-        return Operand(_rolled(run, x.array, Size.of(-by), x.node.rank - 1), x.span)
+        return Operand(_rolled(run, x.array, Operand(algebra.number(-by), x.span), x.node.rank - 1), x.span)
 
     products = (operators.binary(run, "*", turned(a, by), turned(b, -by)) for by in (1, -1))
     return operators.binary(run, "-", *(Operand(product, a.span) for product in products))
