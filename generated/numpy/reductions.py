@@ -40,7 +40,8 @@ __all__ = [
 
 
 def norm(X):
-    """The 2-norm of a vector, or the Frobenius norm. norm(x, 1), norm(A, 2) and norm(A, "nuc") are the others.
+    """The 2-norm of a vector, or the Frobenius norm. norm(x, p), norm(A, "nuc") and norm(A, axis=1) are as in
+    NumPy.
 
     Domain: any array.
     Singular points: at a kink the result is a subgradient, and zero at zero. A function that is smooth there,

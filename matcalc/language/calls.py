@@ -106,7 +106,13 @@ def _intrinsic(scope: Frame, expr: Expr) -> Callable[..., Value] | None:
 
 
 def _norm(
-    scope: Frame, expr: Expr, x: Operand, ord: Operand | None = None, axis: Operand | None = None, *, keepdims: Operand | None = None
+    scope: Frame,
+    expr: Expr,
+    x: Operand,
+    ord: Operand | None = None,
+    axis: Operand | None = None,
+    *,
+    keepdims: Operand | None = None,
 ) -> Value:
     def of_matrix(rule: str) -> Value:
         return call_builtin(scope, rule, [x], expr)

@@ -88,7 +88,9 @@ def _zeros(run: Run, *sizes: Operand) -> Node:
     return algebra.zeros(algebra.shape_of(*_lengths(run, sizes)))
 
 
-def _linspace(run: Run, start: Operand, stop: Operand, num: Operand | None = None, endpoint: Operand | None = None) -> Value:
+def _linspace(
+    run: Run, start: Operand, stop: Operand, num: Operand | None = None, endpoint: Operand | None = None
+) -> Value:
     """num evenly spaced values from start to stop, 50 by default. With `endpoint=False`, stop is left out."""
     (n,) = [Size.of(50)] if num is None else _lengths(run, [num._replace(value=num.of_rank(0))])
     # One value has no gap to the next, and is the start.

@@ -32,10 +32,13 @@ def norm(
     if order in (2, "nuc") and x.node.rank == len(reduced) == 2:
         found = Operand(of_spectrum("_spectral_norm" if order == 2 else "_nuclear_norm"), x.span)
         return reductions.with_dims(found.node, x.array, kept, keepdims)
-    if len(reduced) < 2 and isinstance(given, Node) and given.is_scalar and given is not algebra.neg(algebra.INFINITY):
-        if given.number is None or given.number >= 1:
-            return reductions.reduced_by(partial(_along_rows, given), x, axis, keepdims)
+    if len(reduced) < 2 and isinstance(given, Node) and _is_order(p := algebra.real(given)):
+        return reductions.reduced_by(partial(_along_rows, p), x, axis, keepdims)
     raise MatcalcError("this norm is not available", hint=f"{x}; {_ORDERS}; `sum(abs(A))` adds all entries")
+
+
+def _is_order(p: Node) -> bool:
+    return p.is_scalar and p is not algebra.neg(algebra.INFINITY) and (p.number is None or p.number >= 1)
 
 
 def _along_rows(p: Node, x: Node) -> Node:
