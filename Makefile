@@ -12,6 +12,7 @@ examples: demo $(VENV)/with-dask
 	$(RUN) examples/topology.py
 	$(RUN) examples/inverse_problem.py
 	$(RUN) examples/logistic_regression.py
+	$(RUN) examples/digits.py
 	$(RUN) examples/dask_likelihood.py
 
 handbook: $(VENV)/with-handbook

@@ -1,8 +1,11 @@
-def mean_temperature(rho: positive[n], W: const[sparse[e, n]], G: const[sparse[e, n]], heat: const[vector[n]]):
-    """The mean steady temperature of a plate whose n cells hold the shares rho of a good conductor.
+def mean_temperature(rho: positive[m], near: index[m, w], weights: const[vector[w]], E: const[symmetric[4, 4]],
+                     corners: index[m, 4], sink: index[s], heat: const[vector[n]]):
+    """The mean steady temperature of a plate whose m square elements hold the shares rho of a good conductor.
 
-    G takes the temperature difference along each of e links, and W averages the cells near each link.
-    The cube makes a mixture a poor bargain, which drives each cell to be full or empty.
+    E is the conductance matrix of one element, and `corners` numbers each element's nodes. Averaging over the elements
+    `near` each one keeps branches wider than that. The cube makes a mixture a poor bargain, which drives each element
+    to be full or empty. The sink holds its nodes near zero through a large conductance.
     """
-    k: positive[e] = 0.001 + (W @ rho)**3
-    return mean(solve(G.T @ diag(k) @ G, heat))
+    k = 0.001 + (rho[near] @ weights)**3
+    K = coo(k[:, None, None] * E, corners[:, :, None], corners[:, None, :], n, n) + coo(1e6, sink, sink, n, n)
+    return mean(solve(K, heat))

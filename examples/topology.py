@@ -1,8 +1,8 @@
 """Lays out a limited amount of metal so as to cool an evenly heated plate through one small sink."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from pictures import HERE, OUTPUT, panels, save, show_field
-from scipy import sparse
 from scipy.optimize import brentq
 
 import matcalc
@@ -11,18 +11,16 @@ BUDGET = 0.3  # the share of the plate that may be metal
 
 
 def plate(side):
-    """The sparse matrices of the source, and the blur that keeps branches wider than one cell."""
-    cells = sparse.eye_array(side * side, format="csr")
-    sink = cells[np.flatnonzero(np.abs(np.arange(side) + 0.5 - side / 2) <= side / 20 + 0.5)]
-    step, same = sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=(side - 1, side)), sparse.eye_array(side)
-    G = sparse.vstack([sparse.kron(same, step, "csr"), sparse.kron(step, same, "csr"), sink], "csr")
-    line = sparse.diags_array([1.0, 2.0, 1.0], offsets=[-1, 0, 1], shape=(side, side))
-    blur = averaging(sparse.kron(line, line, "csr"))
-    return averaging(abs(G)) @ blur, G, blur
-
-
-def averaging(weights):
-    return sparse.diags_array(1 / weights.sum(axis=1)) @ weights
+    """The source's arguments after rho, for a grid of bilinear elements."""
+    nodes = np.arange((side + 1) ** 2).reshape(side + 1, side + 1)
+    corners = sliding_window_view(nodes, (2, 2)).reshape(-1, 4)
+    # The integrals of products of a line element's two shape functions, and of their slopes.
+    mass, stiffness = np.array([[2, 1], [1, 2]]) / 6, np.array([[1, -1], [-1, 1]])
+    E = np.kron(mass, stiffness) + np.kron(stiffness, mass)
+    elements = np.pad(np.arange(side**2).reshape(side, side), 1, "edge")
+    near, weights = sliding_window_view(elements, (3, 3)).reshape(-1, 9), np.kron([1, 2, 1], [1, 2, 1]) / 16
+    sink = np.flatnonzero(np.abs(nodes[0] - side / 2) <= side / 20 + 0.5)
+    return near, weights, E, corners, sink, np.bincount(corners.ravel()) / corners.size
 
 
 def improved(rho, gradient):
@@ -37,20 +35,20 @@ def improved(rho, gradient):
 
 def main(side=160, steps=100, output=OUTPUT):
     model = matcalc.compile(HERE / "topology.mc", modes="grad")
-    W, G, blur = plate(side)
-    rho, heat = np.full(side**2, BUDGET), np.full(side**2, 1 / side**2)
+    near, weights, *mesh = plate(side)
+    rho = np.full(side**2, BUDGET)
 
     print(f"{rho.size:,} design variables. Each step takes one sparse factorization and two solves.")
     history = []
     for step in range(steps):
-        value, (gradient,) = model.mean_temperature_value_and_grad(rho, W, G, heat)
+        value, (gradient,) = model.mean_temperature_value_and_grad(rho, near, weights, *mesh)
         rho = improved(rho, gradient)
         history.append(value)
         if step % 10 == 0 or step == steps - 1:
             print(f"  step {step:3}   mean temperature {value:.4f}", flush=True)
 
     figure, (left, right) = panels(2)
-    show_field(left, blur @ rho, "Metal, with the sink at the bottom", cmap="Greys", vmin=0, vmax=1)
+    show_field(left, rho[near] @ weights, "Metal, with the sink at the bottom", cmap="Greys", vmin=0, vmax=1)
     right.semilogy(history)
     right.set(title="Mean temperature", xlabel="step")
     save(figure, output / "topology.png")

@@ -43,16 +43,25 @@ def _entry_points(functions: list[Function], module: str) -> Iterator[dict[str, 
         yield {mode: found for mode, found in names.items() if found in defined}
 
 
-def _shapes(function: Function) -> list[tuple[tuple[int, ...], ...]]:
-    """Several choices of the arguments' shapes, since a function may need, say, more rows than columns."""
+def _shapes(function: Function) -> list[list[Any]]:
+    """Several choices of the arguments' shapes, since a function may need, say, more rows than columns.
+
+    Sizes, indices and masks get their values in place of shapes.
+    """
     import numpy as np
 
     from ..verify import sample_sizes
+    from ..verify.fitting import discrete_values
 
     # Unlike a Generator's, this stream is the same in every NumPy release, so the file does not go stale.
     stream: Any = np.random.RandomState(0)
     choices = [sample_sizes(function, stream) for _ in range(_SIZE_CHOICES)]
     choices += [dict.fromkeys(choices[0], max(choices[0].values(), default=0))]
-    choices = [sizes for sizes in choices if all(bound.size.evaluate(sizes) >= 0 for bound in function.bounds)]
-    axes = [param.symbol.axes for param in function.params]
-    return list(dict.fromkeys(tuple(tuple(n.evaluate(sizes) for n in own) for own in axes) for sizes in choices))
+    found: list[list[Any]] = []
+    for sizes in choices:
+        fits = all(bound.size.evaluate(sizes) >= 0 for bound in function.bounds)
+        if fits and (values := discrete_values(function, sizes, stream)) is not None:
+            shapes = {param.symbol: tuple(n.evaluate(sizes) for n in param.symbol.axes) for param in function.params}
+            choice = list((shapes | {symbol: x.tolist() for symbol, x in values.items()}).values())
+            found += [choice] * (choice not in found)
+    return found

@@ -134,6 +134,8 @@ class _Checker:
                 break
         if usable:
             return min(usable, key=lambda trial: (trial.is_flat, trial.cancellation))
+        if not reasons:
+            raise LinAlgError("no indices were found that fit what they index")
         reason = next((error for error in reasons if isinstance(error, _Refused)), reasons[0])
         raise LinAlgError(f"none of {len(reasons)} random points could be used: {reason}")
 

@@ -11,7 +11,8 @@ from numpy.linalg import LinAlgError
 from ..algebra import Element, Function, Node, Param
 from .arithmetic import Array, largest
 from .evaluator import Evaluator
-from .sampling import Sizes, restrict, sample, sample_indices, sample_sizes
+from .fitting import discrete_values
+from .sampling import Sizes, restrict, sample, sample_sizes
 
 # A style bends a sampled value toward some domain: that of a logarithm, a Cholesky factor, a kernel matrix.
 Style = Callable[[Param, Array, np.random.Generator], Array]
@@ -152,13 +153,13 @@ def candidates(
             return
         draws = [sizes or sample_sizes(function, rng, 3) for _ in range(8 if unlike and attempt < 3 else 1)]
         chosen = max(draws, key=lambda drawn: _unlike(drawn, unlike or {}))
-        values = {}
-        for param in function.params:
+        values = discrete_values(function, chosen, rng)
+        if values is None:
+            continue
+        for param in (param for param in function.params if param.is_real):
             X = sample(param, chosen, rng)
-            if param.kind == "index":  # Arithmetic may take an index further than it is itself.
-                X = sample_indices(function, param, chosen, rng, 1 if attempt % 3 < 2 else rng.random())
             mixture = [_STYLES[rng.integers(len(_STYLES))], rescaled if rng.random() < 0.5 else plain]
             for style in [schedule[attempt]] if attempt < len(schedule) else mixture:
-                X = np.asarray(style(param, X, rng)) if param.is_real else X
+                X = np.asarray(style(param, X, rng))
             values[param.symbol] = X
         yield Point(Evaluator(chosen, solvers=solvers or {}), values)

@@ -1,6 +1,5 @@
 """Random sizes, well-conditioned values and tangent directions for each structure."""
 
-import math
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
@@ -85,11 +84,10 @@ def sample(subject: Param | Node, sizes: Sizes, rng: np.random.Generator) -> Arr
     shape = extents(symbol, sizes)
     if isinstance(subject, Param) and subject.kind == "size":
         return np.asarray(sizes[subject.name])
-    if symbol.element is not al.Element.REAL:
-        is_mask = symbol.element is al.Element.MASK
-        return np.asarray(
-            rng.random(shape) < 0.6 if is_mask else rng.integers(min(sizes.values(), default=1), size=shape)
-        )
+    if symbol.element is al.Element.MASK:
+        return np.asarray(rng.random(shape) < 0.6)
+    if symbol.element is al.Element.INDEX:
+        return np.asarray(rng.choice(min(sizes.values(), default=1), shape))
     if symbol.has("nonnegative") or (not shape and symbol.has("psd")):
         return restrict(symbol, np.asarray(rng.uniform(0.5, 1.5, shape)))
     if len(shape) != 2:
@@ -108,24 +106,6 @@ def sample(subject: Param | Node, sizes: Sizes, rng: np.random.Generator) -> Arr
     X = 0.6 * U @ V.T * (rng.random(shape) < 0.5 if symbol.has("sparse") else 1)
     X[np.arange(k), np.arange(k)] += spectrum
     return restrict(symbol, X)
-
-
-def sample_indices(function: Function, param: Param, sizes: Sizes, rng: np.random.Generator, spread: float) -> Array:
-    """Indices for the shortest axis that they are seen to index, or for this share of it. Some count from the end."""
-    roots = [*function.results, *(arg for check in function.checks for arg in check.args)]
-    uses = [
-        node for node in postorder(roots) if isinstance(node, al.Within | al.Distinct) and param.symbol in node.symbols
-    ]
-    axes = [node.length for node in uses if isinstance(node, al.Within) and node.length.names <= sizes.keys()]
-    shortest = min((n.evaluate(sizes) for n in axes), default=min(sizes.values(), default=2))
-    shape, count = extents(param.symbol, sizes), max(int(shortest * spread), 1)
-    must_differ = any(isinstance(node, al.Distinct) for node in uses) and math.prod(shape) <= count
-    drawn = np.asarray(rng.choice(count, shape, replace=not must_differ))
-    return (
-        np.asarray(drawn - shortest * (rng.random(shape) < 0.3))
-        if axes and spread == 1 and rng.random() < 0.5
-        else drawn
-    )
 
 
 def violation(kind: str, X: Array) -> float:

@@ -208,6 +208,8 @@ class Namespace:
         real = getattr(self._real, name)
         found = getattr(self._fallback, name)
         setattr(self, name, real if real is found else device_function(real, found))
+        if isinstance(real, cupy.ufunc) and hasattr(real, "at"):
+            getattr(self, name).at = lambda *args: found.at(*on_host(args))
         return getattr(self, name)
 
 

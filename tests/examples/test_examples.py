@@ -8,6 +8,7 @@ import matcalc
 pytest.importorskip("matplotlib")
 pytest.importorskip("sklearn")
 
+import digits
 import gaussian_process
 import inverse_problem
 import logistic_regression
@@ -34,11 +35,18 @@ def test_the_layout_cools_the_plate_within_its_budget(output):
 
 
 def test_the_layouts_gradient_matches_a_dense_complex_step():
-    W, G, _ = topology.plate(5)
-    rho, heat, v = np.random.default_rng(0).uniform(0.2, 1, (3, 25))
-    K = G.T @ np.diag(0.001 + (W @ (rho + 1e-30j * v)) ** 3) @ G.toarray()
-    (gradient,) = matcalc.compile(topology.HERE / "topology.mc", modes="grad").mean_temperature_grad(rho, W, G, heat)
+    near, weights, E, corners, sink, heat = mesh = topology.plate(5)
+    rho, v = np.random.default_rng(0).uniform(0.2, 1, (2, 25))
+    K = np.diag(1e6 * np.isin(np.arange(36), sink) + 0j)
+    for share, nodes in zip((rho + 1e-30j * v)[near] @ weights, corners):
+        K[np.ix_(nodes, nodes)] += (0.001 + share**3) * E
+    (gradient,) = matcalc.compile(topology.HERE / "topology.mc", modes="grad").mean_temperature_grad(rho, *mesh)
     assert gradient @ v == pytest.approx(np.linalg.solve(K, heat).mean().imag / 1e-30, rel=1e-10)
+
+
+def test_the_table_of_votes_is_scikit_learns_logistic_regression(output):
+    history, gap = digits.main(images=300, output=output)
+    assert history[-1] > 0.85 and gap < 1e-4
 
 
 def test_the_coefficient_is_recovered(output):

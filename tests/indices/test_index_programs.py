@@ -4,9 +4,11 @@ import functools
 
 import numpy as np
 import pytest
+from generated_modules import run
 from index_programs import PROGRAMS, Point, listed, reference, sample, source
 
 import matcalc
+import matcalc.verify
 
 each_program = pytest.mark.parametrize("name", PROGRAMS)
 MODES = ["value", "grad", "jvp", "vjp", "hvp", "hessian", "jacobian"]
@@ -85,3 +87,15 @@ def test_printed_source_gives_the_same_adjoint(name):
     expected = compiled(name).f_vjp(*point.args)[1](1.0 if is_scalar else point.cotangent())
     for a, b in zip(listed(found), expected, strict=True):
         np.testing.assert_allclose(a, b, atol=1e-9)
+
+
+@each_program
+def test_plain_code_agrees(name):
+    point, code = Point(name), matcalc.generate(source(name), modes="jvp, vjp", plain=True)
+    check_modes(run(code), point, point.args)
+
+
+@each_program
+def test_check_finds_indices_that_fit(name):
+    report = matcalc.verify.check(source(name))
+    assert report.passed, str(report)

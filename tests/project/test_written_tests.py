@@ -28,6 +28,11 @@ rule root(K: sparse[n, n], b: vector[n]) -> (u: vector[n]):
 def scaled(S: sparse[m, n], d: vector[n]):
     return S @ diag(d)
 """
+INDEXED = """
+def f(x: vector[n], v: vector[k], i: index[k], t: index, on: mask[n], steps: size):
+    x[i] = v * x[2 * t + 1]
+    return sum(on * x**3) * steps
+"""
 # One choice of sizes, since JAX compiles anew for each.
 SMALL = "def f(A: matrix[2, 3], x: vector[3], y: const[vector[2]]):\n    return y @ tanh(A @ x)\n"
 ROOT = Path(__file__).parents[2]
@@ -56,9 +61,10 @@ def outcomes(scope):
     [
         (DENSE, ALL_MODES, 18),
         (SPARSE, "", 6),
+        (INDEXED, ALL_MODES, 7),
         (SCALAR, 'symmetric = "lower"\nwrt = ["K"]\nmodes = ["jvp", "hvp"]', 2),
     ],
-    ids=["dense", "sparse", "lower"],
+    ids=["dense", "sparse", "indexed", "lower"],
 )
 def test_right_code_passes(tmp_path, source, options, count):
     scope = runpy.run_path(str(built(tmp_path, source, options)))

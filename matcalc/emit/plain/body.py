@@ -123,7 +123,12 @@ class Body:
             case Form.FILLED:
                 yield assignment(name, call(*map(self._text, x.args[:2])))
                 for at, (sign, index, part) in enumerate(zip(x.detail, x.args[2::2], x.args[3::2])):
-                    operator = " = " if sign == "+" and not at else f" {sign}= "
+                    if sign == "@":
+                        yield Statement(
+                            "", call(code(self._text(np), ".add.at"), name, *map(self._text, (index, part)))
+                        )
+                        continue
+                    operator = " = " if sign == "=" or (sign == "+" and not at) else f" {sign}= "
                     yield Statement(code(f"{name}[{joined(map(self._text, index.args))}]", operator), self._text(part))
             case Form.RECURRENCE:
                 (A, C, counts), k = map(self._text, x.args), Names(self._names.taken).numbered("k")

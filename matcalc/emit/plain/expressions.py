@@ -33,7 +33,9 @@ class Form(Enum):
     ITEM = auto()  # an unpacked sequence; the position
     FUNCTION = auto()  # its checks and its result; the parameters, and whether it keeps all of its work to itself
     CHECK = auto()  # a condition, and the error to raise if it holds
-    FILLED = auto()  # `np.zeros` and a shape, then pairs of an index and a value; "+" or "-" for each pair
+    # A function and the argument from which it makes an array, then pairs of an index and a value; for each pair,
+    # "+", "-", "=", or "@" to add at indices that may repeat.
+    FILLED = auto()
     RECURRENCE = auto()  # A, C and the steps k of H[k] += A @ H[k ± 1], where H starts as C; "+" or "-"
 
 

@@ -38,7 +38,7 @@ class PlainFunction:
         self.arguments = [variable(param.name) for param in params]
         self.tangents = [variable(tangent.name) for tangent in variant.tangents]
         read = [_as_declared(param, x, symmetric) for param, x in zip(params, self.arguments)]
-        sizes: dict[str, Expr] = {}
+        sizes = {param.name: x for param, x in zip(params, self.arguments) if param.kind == "size"}
         for param, x in zip(params, self.arguments):
             for axis, size in enumerate(param.symbol.axes):
                 if isinstance(size.atom, str):
@@ -51,7 +51,7 @@ class PlainFunction:
         else:
             result = t.returned(variant.block.result)
         used = set(walk([*checks, lift(result)]))
-        self.sizes = [x for x in sizes.values() if x in used]
+        self.sizes = [x for x in sizes.values() if x in used and x.form is Form.SIZE]
         self.roots = [*self.sizes, *(x for x in read if x in used), *checks, lift(result)]
         self.imports = {x for x in used if x.form is Form.IMPORT}
         self.offers = t.names

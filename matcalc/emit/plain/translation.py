@@ -21,7 +21,7 @@ SPELLINGS: dict[str, Callable[..., Any]] = {}
 WAIVED = {
     *("_check_symmetric", "_check_spd", "_check_positive", "_check_orthonormal", "_check_sparse_symmetric"),
     *("_require_regular", "_require_pivots", "_require_diagonal", "_require_qr_rank", "_require_definite"),
-    "_require_computed",
+    *("_require_computed", "_within"),
 }
 Spelling = TypeVar("Spelling", bound=Callable[..., Any])
 
@@ -192,6 +192,9 @@ class Translator:
                 return tuple(map(self.exact, step.args))
             case steps.Basic.SPAN:
                 return slice(*map(self.loose, step.args)) if step.args else ALL
+            case steps.IndexOperation(operator):
+                self._unwritten_axes[step] = step.rank - max(map(self.ndim, step.args))
+                return binary(self.loose(step.args[0]), operator, self.loose(step.args[1]))
             case steps.Item(index):
                 return self.loose(step.args[0])[index]
             case steps.Call(function) as call if call.is_common:
@@ -278,6 +281,6 @@ def _scaled_parts(factor: Any, x: Any) -> Expr | None:
 
 def _added_parts(left: Any, symbol: str, right: Any) -> Expr | None:
     """The adjoints of slices are added into one array."""
-    if not (_is_filled(left) and _is_filled(right) and left.args[1] is right.args[1] and len(right.detail) == 1):
+    if not (_is_filled(left) and _is_filled(right) and left.args[1] is right.args[1] and right.detail in ("+", "-")):
         return None
     return make(Form.FILLED, [*left.args, *right.args[2:]], left.detail + ("+" if symbol == right.detail else "-"))

@@ -109,7 +109,8 @@ def put(p: Builder, node: al.Put) -> Value:
 def _pattern(p: Builder, node: al.Gather | al.Scatter) -> list[Value]:
     """A sparse matrix with an entry at each pair of indices, and which of its stored entries each pair names."""
     g, axes = p.graph, al.broadcast_axes(node.indices)
-    call = g.kernel("_coo_pattern", *(_aligned(p, index, len(axes)) for index in node.indices), node.lengths, p.like)
+    rows, columns = (_aligned(p, index, len(axes)) for index in node.indices)
+    call = g.kernel("_coo_pattern", rows, columns, node.lengths, p.like, shape=axes)
     S, slots = g.items(call, node.lengths, axes)
     return [S.called("pattern"), slots.called("slots")]
 
