@@ -1,6 +1,7 @@
 """Expression nodes, their shapes and structure, and the named rewrites that keep them in normal form."""
 
 from . import rewrites
+from .closing import Body, closed
 from .definitions import DISCRETE, KINDS, Assignment, Bound, Check, Function, Param, Program, Rule
 from .entrywise import ENTRYWISE, FACTS, Provider, kernel_of
 from .grouping import ungrouped, unguarded, with_plain_sums, written_sum
@@ -12,4 +13,4 @@ from .sigmoids import with_complements
 from .simplify import simplify
 from .sizes import SCALAR, UNIT, Atom, Shape, Size, shape_of
 from .structure import mirrors
-from .substitute import substitute, transform
+from .substitute import mapped_groups, sizes_in, substitute, transform

@@ -9,7 +9,7 @@ from .node import Node
 from .ops.arithmetic import MAX_TERMS, all_terms, combine, is_grouped, is_sum, mul, ones, terms_of
 from .ops.functions import is_applied
 from .ops.markers import Sliced
-from .substitute import transform
+from .substitute import mapped_groups, transform
 
 
 def written_sum(a: Node, b: Node, sign: int) -> Node:
@@ -28,7 +28,7 @@ def written_sum(a: Node, b: Node, sign: int) -> Node:
 
 def ungrouped(roots: Iterable[Node]) -> list[Node]:
     """The graph in normal form, where the terms of a sum have no order."""
-    return transform(roots, lambda _, node: combine(terms_of(node)) if is_sum(node) and is_grouped(node) else node)
+    return transform(roots, lambda _, x: combine(terms_of(x)) if is_sum(x) and is_grouped(x) else x, ungrouped)
 
 
 def unguarded(roots: Iterable[Node]) -> list[Node]:
@@ -39,18 +39,17 @@ def unguarded(roots: Iterable[Node]) -> list[Node]:
             return node.args[0]
         return mul(node.args[1], ones(node.shape)) if is_applied(node, "keep") else node
 
-    return ungrouped(transform(roots, change))
+    return ungrouped(transform(roots, change, unguarded))
 
 
 def with_plain_sums(function: Function) -> Function:
     """The function in normal form, for formulas. It keeps the given one, for code."""
     steps = [(step.expression, step.value) for step in function.assignments]
     groups = [function.results, function.returned, *(check.args for check in function.checks), *steps]
-    nodes = [node for group in groups for node in group]
-    if (plain := ungrouped(nodes)) == nodes:
+    plain = mapped_groups(ungrouped, groups)
+    if plain == list(map(tuple, groups)):
         return function
-    flat = iter(plain)
-    results, returned, *rest = (tuple(next(flat) for _ in group) for group in groups)
+    results, returned, *rest = plain
     checks = tuple(replace(check, args=args) for check, args in zip(function.checks, rest))
     named = tuple(Assignment(step.symbol, *own) for step, own in zip(function.assignments, rest[len(checks) :]))
     return replace(function, results=results, returned=returned, checks=checks, assignments=named, grouped=function)

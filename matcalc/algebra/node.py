@@ -192,6 +192,19 @@ class Node(_Derived):
         """The named arguments that are printed after the operands."""
         return {}
 
+    @property
+    def inner(self) -> Sequence["Node"]:
+        """The roots of a graph that it holds apart from its operands, such as a loop's body."""
+        return ()
+
+    def with_inner(self, change: Callable[[list["Node"]], Iterable["Node"]]) -> "Node":
+        return self
+
+    @property
+    def own_sizes(self) -> frozenset[str]:
+        """The names of the sizes that it has, apart from those of its operands."""
+        return frozenset[str]().union(*(x.names for x in (*self.shape, *self.attributes) if isinstance(x, Size)))
+
     # What every node knows of itself.
 
     def shape_with(self, sizes: Sizes | None) -> Shape:
@@ -288,3 +301,10 @@ def postorder(roots: Iterable[Node], skip: Callable[[Node], bool] | None = None)
             seen.add(node)
             stack.append((node, True))
             stack.extend((arg, False) for arg in reversed(node.args))
+
+
+def everywhere(roots: Iterable[Node]) -> Iterator[Node]:
+    """As `postorder`, but also inside loops."""
+    for node in postorder(roots):
+        yield from everywhere(node.inner)
+        yield node

@@ -13,7 +13,7 @@ from .substitute import transform
 
 def with_complements(roots: Iterable[Node]) -> list[Node]:
     """Equal formulas, shorter where a sum has the sigmoid of both signs of something."""
-    return transform(roots, lambda _, node: _shortest(node) if is_sum(node) else node)
+    return transform(roots, lambda _, node: _shortest(node) if is_sum(node) else node, with_complements)
 
 
 def _shortest(node: Node) -> Node:

@@ -23,13 +23,21 @@ def pull_back(pairs: Iterable[Pair], tangents: Sequence[Node], moves: list[Move]
     """For each tangent, what it is multiplied by in the sum of the pairs' inner products."""
     pairs, wanted = list(pairs), frozenset(tangents)
     waiting: dict[Node, list[Node]] = {}
+    outputs: dict[Node, dict[al.Output, Node]] = {}  # a loop is transposed once, for all its outputs
     for cotangent, node in pairs:
         waiting.setdefault(node, []).append(cotangent)
     order = list(al.postorder((node for _, node in pairs), skip=lambda node: not node.symbols & wanted))
     for node in reversed(order):
+        for at, moved in (
+            node.adjoints(outputs.pop(node)).items() if node in outputs and isinstance(node, al.Steps) else ()
+        ):
+            waiting.setdefault(node.args[at], []).append(moved)
         if isinstance(node, al.Symbol) or node not in waiting:
             continue
         cotangent = _gathered(node, al.add(*waiting.pop(node)), moves)
+        if isinstance(node, al.Output) and not isinstance(node.loop, al.Loop):
+            outputs.setdefault(node.loop, {})[node] = cotangent
+            continue
         moving = [at for at, arg in enumerate(node.args) if arg.symbols & wanted]
         if not all(map(node.is_linear_in, moving)) or (len(moving) > 1 and not isinstance(node, al.Linear)):
             raise MatcalcError(

@@ -4,6 +4,7 @@ Identities call other rules, so differentiating and deriving need each other. Th
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 
 from .. import algebra as al
 from ..algebra import Node, Param, Rule
@@ -11,6 +12,7 @@ from ..errors import MatcalcError
 from .adjoint import pull_back
 from .differential import Differential
 from .spectral.ties import Uses
+from .sweeps import Engine
 from .tactics.counting import require_determined
 from .tactics.frames import solve_in_frames
 from .tactics.solving import Equation, Solution, solve_in_turn, solve_together
@@ -36,11 +38,12 @@ def derive(rule: Rule, also: Iterable[Param] = ()) -> Derivation:
 
 def differential(nodes: Iterable[Node], tangents: Mapping[Node, Node]) -> list[Node]:
     """The differentials of `nodes`, given those of some symbols. Other symbols are constant."""
-    return list(map(Differential(derive, tangents), nodes))
+    return list(map(Differential(ENGINE, tangents), nodes))
 
 
-SPECTRA = Differential(derive, {}).spectra
-_VALUES = Values(differential)
+ENGINE = Engine(derive)
+SPECTRA = Differential(ENGINE, {}).spectra
+_VALUES = Values(differential, partial(Engine, derive))
 resolve, lowered = _VALUES.resolve, _VALUES.lowered
 
 
@@ -67,7 +70,7 @@ def _solve(rule: Rule, moving: Sequence[Param], trail: Trail) -> tuple[Node, ...
 
 def _differentiated(rule: Rule, moving: Sequence[Node], trail: Trail) -> list[Node]:
     """Each identity's differential, as something that is zero."""
-    d = Differential(derive, {x: al.tangent_of(x) for x in moving})
+    d = Differential(ENGINE, {x: al.tangent_of(x) for x in moving})
     still = [al.tangent_of(param.symbol) for param in (*rule.params, *rule.outputs) if param.symbol not in moving]
     residuals, algebraic = [], []
     for identity in rule.identities:

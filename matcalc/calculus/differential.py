@@ -1,11 +1,13 @@
 """Differentials. The axioms are linearity and the product rule; every primitive's comes from its rule."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Protocol
 
 from .. import algebra as al
 from ..algebra import Check, Node, Rule
 from ..errors import MatcalcError
 from ..language import library
+from .loops import Bodies, Slope
 from .nonsmooth import kinks, radii, slopes
 from .nonsmooth.dropped import Masks
 from .spectral.search import Piece, regrouped, restated, with_eigenvectors
@@ -14,27 +16,42 @@ from .spectral.spectra import Spectra
 from .trail import Derive
 
 
+class Engine(Bodies, Protocol):
+    @property
+    def derive(self) -> Derive: ...
+
+    @property
+    def again(self) -> bool:
+        """Whether the result will be differentiated too."""
+
+
 class Differential:
     """The map from a node to its differential. It gathers the conditions under which the rules it used hold."""
 
     def __init__(
         self,
-        derive: Derive,
+        engine: Engine,
         tangents: Mapping[Node, Node],
         extra: Mapping[Node, Node] | None = None,
-        again: bool = False,
         *,
         sides: kinks.Sides | None = None,
         masks: Masks | None = None,
         limits: bool = False,
+        linear: bool = False,
     ) -> None:
-        """`extra` holds terms to add to some nodes' differentials. `again`: the result will be differentiated too.
+        """`extra` holds terms to add to some nodes' differentials. `masks` clear the coefficients of dropped entries.
 
-        `masks` clear the coefficients of dropped entries. With `limits`, a distance's slope is left as a quotient.
+        With `limits`, a distance's slope is left as a quotient. A `linear` result can be transposed even at a kink.
         """
-        self.again, self._sides, self._masks, self._limits = again, sides or {}, masks, limits
+        self.again, self._sides, self._masks, self._limits, self._linear = (
+            engine.again,
+            sides or {},
+            masks,
+            limits,
+            linear,
+        )
         self.guards: list[Check] = []
-        self._derive, self.spectra = derive, Spectra(derive, self.slope)
+        self._engine, self.spectra = engine, Spectra(engine.derive, self.slope)
         self._known, self._moving, self._extra = dict(tangents), frozenset(tangents), extra or {}
 
     def __call__(self, root: Node) -> Node:
@@ -44,10 +61,12 @@ class Differential:
         return self._known.get(root) or al.zeros(root.shape)
 
     def slope(self, f: Node, t: Node) -> Node:
-        return Differential(self._derive, {t: al.ones(t.shape)})(f)
+        return Differential(self._engine, {t: al.ones(t.shape)})(f)
 
     def _of(self, node: Node) -> Node:
         steps = [self._known.get(arg) or al.zeros(arg.shape) for arg in node.args]
+        if isinstance(node, al.Steps):
+            return Slope.of_loop(node, steps, self._engine) if isinstance(node, al.Loop) else al.ONE
         if all(step.is_zero for step in steps) or node.element is not al.Element.REAL:
             return al.zeros(node.shape)
         if (other := restated(self.spectra, node)) is not None:
@@ -65,11 +84,13 @@ class Differential:
             case al.Apply():
                 return steps[1] if node.function == "keep" else self._of_entrywise(node, steps)
             case radii.Quotient():
-                return radii.differential_of_quotient(node, self, self._moving)
+                return radii.differential_of_quotient(node, self, self._moving, self._linear)
             case al.Norm() if self._limits:
                 return radii.Radial.of(al.inner(node.args[0], steps[0]), node)
             case al.DownColumns():
                 return self._down_columns(node, steps)
+            case al.Output():
+                return self(node.loop.as_loop(node)) if isinstance(node.loop, Slope) else node.rebuilt(steps)
             case al.Primitive():
                 return self._of_primitive(node, steps)
             case al.Call():
@@ -157,7 +178,7 @@ class Differential:
         rule, index = node.rule, node.output
         if rule.outputs[index].const:
             return al.zeros(node.shape)
-        derivation = self._derive(rule, [param for param, step in zip(rule.params, steps) if not step.is_zero])
+        derivation = self._engine.derive(rule, [param for param, step in zip(rule.params, steps) if not step.is_zero])
         for guard in derivation.guards:
             self.guards.append(Check(guard.kind, tuple(self.at_call(node, guard.args)), guard.subject, guard.margin))
         if rule.builtin:
@@ -180,7 +201,7 @@ class Differential:
             if "native" not in rule.memo:
                 symbols = [output.symbol for output in rule.outputs]
                 own = al.call(rule, [param.symbol for param in rule.params])
-                templates = al.substitute(self._derive(rule, ()).tangents, dict(zip(symbols, own)))
+                templates = al.substitute(self._engine.derive(rule, ()).tangents, dict(zip(symbols, own)))
                 rule.memo["native"] = al.substitute(map(_absorbed, templates), dict(zip(own, symbols)))
         for param, step in zip(rule.params, steps):
             if param.const and not step.is_zero:

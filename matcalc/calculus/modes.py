@@ -9,15 +9,12 @@ from .. import algebra as al
 from ..algebra import Check, Function, Node, Param, Program
 from ..errors import MatcalcError
 from .adjoint import project, pull_back
-from .derivation import SPECTRA, derive, lowered, resolve
+from .derivation import ENGINE, derive, lowered, resolve
 from .differential import Differential
 from .nonsmooth import kinks, p_norms, radii
-from .nonsmooth.dropped import Masks
-from .nonsmooth.limits import with_limits
 from .nonsmooth.slicing import taken_first
-from .spectral.ties import Uses
+from .sweeps import Sweeps
 from .tactics.linear_forms import matrix_of
-from .values import without_kinks
 
 MODES = ("value", "grad", "jvp", "vjp", "hvp", "hessian", "jacobian")
 _WITH_VALUE = MODES[:4]
@@ -70,16 +67,12 @@ def program(
         branches: kinks.Sides = {}
         if differentiated and mode in _WITH_VALUE:
             derivatives, branches = calculus.twice_differentiable(mode)
-        groups = [
-            calculus.values,
-            derivatives or (),
-            list(calculus.names),
-            *(c.args for c in (*calculus.checks, *guards)),
-        ]
-        flat = iter(lowered(kinks.as_branches((node for group in groups for node in group), branches), for_code=True))
+        groups = [calculus.values, derivatives or (), calculus.names, *(c.args for c in (*calculus.checks, *guards))]
+        values, results, named, *args = al.mapped_groups(
+            lambda nodes: lowered(kinks.as_branches(nodes, branches), for_code=True), groups
+        )
     except MatcalcError as error:
         raise error.at(function.place) from None
-    values, results, named, *args = (tuple(next(flat) for _ in group) for group in groups)
     checks = [replace(check, args=own) for check, own in zip((*calculus.checks, *guards), args)]
     computed = set(al.postorder([*results, *(values if mode in _WITH_VALUE else ())]))
     before, after = (
@@ -117,7 +110,7 @@ def formulas(function: Function, wrt: Collection[str] | None = None, symmetric: 
     return Formulas(function, active, outputs, *shown, rule is None and function.is_scalar, names)  # type: ignore[call-arg,arg-type]
 
 
-class _Calculus:
+class _Calculus(Sweeps):
     """The derivatives of one function, each found once. There is a property for each mode."""
 
     def __init__(
@@ -128,26 +121,23 @@ class _Calculus:
         for_code: bool = False,
         second: bool = False,
     ) -> None:
-        """Formulas `for_code` guard against dropped entries. Those for `second` derivatives take limits at kinks."""
         self.function, self.active, self.symmetric = function, active, symmetric
-        self.for_code, self.second = for_code, second
-        self.moving = [param.symbol for param in active]
-        self.tangents = [al.tangent_of(x) for x in self.moving]
+        moving = [param.symbol for param in active]
+        self.tangents = [al.tangent_of(x) for x in moving]
         self.checks: list[Check] = []
         named = {step.value: step.symbol.name for step in function.assignments if not isinstance(step.value, al.Symbol)}
         if function.rule is not None:
             named = {value: output.name for value, output in zip(function.results, function.rule.outputs)}
-        groups = [function.results, list(named), *(check.args for check in function.checks)]
-        nodes = resolve((node for group in groups for node in group), self.checks)
-        nodes = radii.with_plain_radii(nodes, self.moving) if second else nodes
-        flat = iter(taken_first(p_norms.scaled(nodes)) if for_code else nodes)
-        self.values, keys, *args = ([next(flat) for _ in group] for group in groups)
-        self.checks += [replace(check, args=tuple(own)) for check, own in zip(function.checks, args)]
-        self.names = dict(zip(keys, named.values()))
-        self.sides = kinks.sides_of(self.values, self.moving, every=second)
 
-    def _masks(self, roots: Sequence[Node]) -> Masks | None:
-        return Masks(roots, self.moving, self.sides) if self.for_code else None
+        def prepared(nodes: list[Node]) -> list[Node]:
+            nodes = resolve(nodes, self.checks, for_code)
+            nodes = radii.with_plain_radii(nodes, moving) if second else nodes
+            return taken_first(p_norms.scaled(nodes)) if for_code else nodes
+
+        values, keys, *args = al.mapped_groups(prepared, [function.results, named, *(x.args for x in function.checks)])
+        self.checks += [replace(check, args=own) for check, own in zip(function.checks, args)]
+        self.names = dict(zip(keys, named.values()))
+        super().__init__(replace(ENGINE, for_code=for_code, second=second), values, moving)
 
     @cached_property
     def outputs(self) -> tuple[Node, ...]:
@@ -172,31 +162,20 @@ class _Calculus:
 
     @cached_property
     def forward(self) -> list[Node]:
-        return list(map(Differential(derive, dict(zip(self.moving, self.tangents)), sides=self.sides), self.values))
+        return list(map(Differential(ENGINE, dict(zip(self.moving, self.tangents)), sides=self.sides), self.values))
 
     def projected(self, gradients: Iterable[Node]) -> list[Node]:
         short = al.simplify(gradients, self.values)
         return al.simplify([project(*pair, self.symmetric) for pair in zip(self.active, short)], self.values)
 
     def _reverse(self, cotangents: Sequence[Node], again: bool = False) -> Derivatives:
-        uses = Uses(SPECTRA, self.values, self.moving, cotangents)
-        # A probe is a differential that is zero; what multiplies it is the cotangent of the node that carries it.
-        probes = {w: al.symbol(f"probe {i}", w.shape, role="tangent") for i, w in enumerate(uses.told_apart)}
-        masks, tangents = self._masks(self.values), dict(zip(self.moving, self.tangents))
-        d = Differential(derive, tangents, probes, again, sides=self.sides, masks=masks, limits=self.second)
-        found = pull_back(zip(cotangents, list(map(d, self.values))), [*self.tangents, *probes.values()])
-        guards = [*d.guards, *uses.reverse_guards(found[len(self.tangents) :])]
-        gradients = self.projected(found[: len(self.tangents)])
-        if masks and self.second:
-            gradients = without_kinks(with_limits(gradients, self.moving, masks, d))
+        gradients, guards = self.back(cotangents, self.projected, again)
         return [x for x in cotangents if isinstance(x, al.Symbol)], gradients, guards
 
     def _along_seeds(self, nodes: Sequence[Node], order: int = 1) -> Derivatives:
         seeds = [al.symbol(x.name, x.shape, x.props & {"sparse"}, "tangent") for x in self.moving]
         tangents = {param.symbol: self._direction(param, seed) for param, seed in zip(self.active, seeds)}
-        d = Differential(derive, tangents, sides=self.sides, masks=self._masks(nodes))
-        found = list(map(d, nodes))
-        return seeds, found, [*d.guards, *Uses(SPECTRA, nodes, self.moving, order=order).forward_guards()]
+        return seeds, *self.along(nodes, tangents, order)
 
     def _direction(self, param: Param, seed: Node) -> Node:
         if self.symmetric == "lower" and param.kind in ("symmetric", "spd"):
@@ -206,8 +185,8 @@ class _Calculus:
     def _blocks(self, nodes: Sequence[Node], guards: Sequence[Check] = (), order: int = 1) -> Derivatives:
         """The Jacobian of each node with respect to each argument, if they all have closed forms."""
         sparse = any(x.has("sparse") for x in al.postorder([*nodes, *(param.symbol for param in self.function.params)]))
-        spectral = any(isinstance(node, al.Divided) for node in al.postorder(nodes))
-        if sparse or spectral or any(x.rank > 1 for x in (*nodes, *self.moving)):
+        is_opaque = any(isinstance(node, al.Divided | al.Loop) for node in al.postorder(nodes))
+        if sparse or is_opaque or any(x.rank > 1 for x in (*nodes, *self.moving)):
             return (), None, ()
         seeds, steps, more = self._along_seeds(nodes, order)
         blocks = []

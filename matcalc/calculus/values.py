@@ -1,12 +1,14 @@
 """The outputs of rules that name no callable: in closed form where the identities are linear, else by Newton."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .. import algebra as al
 from ..algebra import Check, Node, Param, Rule
 from ..errors import MatcalcError
+from .loops import Bodies, Slope
 from .nonsmooth.radii import Quotient, Share
+from .nonsmooth.slicing import taken_first
 from .spectral.curvature import SpectralSlope
 from .tactics.counting import require_determined
 from .tactics.solving import Equation, solve_in_turn, solve_together, stacked, unstacked, with_structure_of
@@ -21,14 +23,37 @@ class _Solved:
     checks: list[Check]
 
 
-class Values:
-    def __init__(self, differential: Callable[[Iterable[Node], Mapping[Node, Node]], list[Node]]) -> None:
-        self._differential = differential
+class Modelled(Node):
+    """The first operand's value with the second's derivatives. The two differ only on a kink."""
 
-    def resolve(self, nodes: Iterable[Node], checks: list[Check] | None = None) -> list[Node]:
-        """The graph with each call that has a closed form written out. Its conditions are added to `checks`."""
+    def structure(self) -> Iterable[str]:
+        return self.args[0].props
+
+    def differential(self, d: al.Differentiator) -> Node:
+        return d(self.args[1])
+
+
+class Values:
+    def __init__(
+        self,
+        differential: Callable[[Iterable[Node], Mapping[Node, Node]], list[Node]],
+        bodies: Callable[..., Bodies],
+    ) -> None:
+        """`bodies(for_code=, second=, again=)` differentiates the body of a `Gradient`."""
+        self._differential, self._bodies = differential, bodies
+
+    def resolve(self, nodes: Iterable[Node], checks: list[Check] | None = None, for_code: bool = False) -> list[Node]:
+        """The graph with gradients, and calls that have a closed form, written out. `checks` gains their conditions."""
 
         def change(_: Node, node: Node) -> Node:
+            if isinstance(node, al.Loop):
+                inner: list[Check] = []
+                region = node.region.mapped(lambda roots: self.resolve(roots, inner, for_code))
+                return al.Loop(
+                    node.args, node.shape, replace(region, checks=(*dict.fromkeys([*region.checks, *inner]),))
+                )
+            if isinstance(node, al.Gradient):
+                return self._gradient(node, [] if checks is None else checks, for_code)
             if not isinstance(node, al.Call) or not self._is_linear(node.rule):
                 return node
             rule, index = node.rule, node.output
@@ -40,10 +65,23 @@ class Values:
 
         return al.transform(nodes, change)
 
+    def _gradient(self, node: al.Gradient, checks: list[Check], for_code: bool) -> Node:
+        """Code has it twice where a kink or a zero distance makes its own derivative need another formula."""
+        x, values = node.params[0], self.resolve([node.body], None, for_code)
+        values, given, found = taken_first(values) if for_code else values, dict(zip(node.params, node.args)), []
+        for second in range(1 + for_code):
+            bodies = self._bodies(for_code=for_code, second=bool(second), again=bool(second))
+            (gradient,), guards = bodies.reverse(values, [al.ONE], [x])
+            found += al.substitute([al.onto_tangents(node.kind, x, gradient)], given)
+            checks += [replace(guard, args=tuple(al.substitute(guard.args, given))) for guard in guards if not second]
+        return found[0] if found[0] is found[-1] else Modelled(tuple(found), node.shape)
+
     def lowered(self, nodes: Iterable[Node], for_code: bool) -> list[Node]:
         """The graph without markers that only differentiation needs, and if `for_code`, with a method for each call."""
 
         def change(_: Node, node: Node) -> Node:
+            if isinstance(node, Modelled):
+                return node.args[0]
             if isinstance(node, al.LogWeights):
                 # The first logsumexp was rounded at the size of the logits. A second one takes that error out.
                 return al.centred(node.args[0]) if for_code else node.args[0]
@@ -72,7 +110,11 @@ class Values:
                 ]
             return node
 
-        return al.transform(without_kinks(nodes), change)
+        def with_loops(_: Node, node: Node) -> Node:
+            return node.loop.as_loop(node) if isinstance(node, al.Output) and isinstance(node.loop, Slope) else node
+
+        plain = without_kinks(al.transform(nodes, with_loops))
+        return al.transform(plain, change, lambda roots: self.lowered(roots, for_code))
 
     def _is_linear(self, rule: Rule) -> bool:
         if "linear" not in rule.memo:

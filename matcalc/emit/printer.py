@@ -45,7 +45,7 @@ class Printer:
     def _inside(self, closure: Value) -> Iterator[list[str]]:
         """Enter a nested function, and give its parameters. Siblings may share steps, but not variables."""
         outer, names = self.variables, []
-        self.variables = {x: name for x, name in outer.items() if x.static or x.sources.isdisjoint(closure.params)}
+        self.variables = {x: name for x, name in outer.items() if x.varies_with.isdisjoint(closure.params)}
         for param in closure.params:
             # A fused group's parameters take the names of its operands.
             operand = param.named_after

@@ -5,7 +5,9 @@ from dataclasses import replace
 from itertools import count
 
 from .. import algebra
-from ..algebra import Assignment, Function, Node, Size
+from ..algebra import Assignment, Function, Node
+from . import loops
+from .context import Frame
 from .entries import assigned_entries
 from .functions import indexing
 from .scope import Scope
@@ -17,7 +19,7 @@ from .values import Operand, Run, Unsized, Value, like
 def run_body(scope: Scope, block: Block) -> Value:
     """What a def returns."""
     for statement in _assignments(block):
-        assign(scope, statement)
+        execute(scope, statement)
     return _returned(scope, block)
 
 
@@ -30,12 +32,12 @@ def define(scope: Scope, block: Block, signature: Signature) -> Function:
     sizing = scope.run.sizing
     params = tuple(declared.param(name, sizing) for name, declared in signature.params.items())
     scope.values.update(named_values(signature.params, (param.symbol for param in params)))
-    written = replace(scope, run=Run(sizing), sizes=dict(scope.sizes), values=dict(scope.values))
+    written = replace(scope, run=Run(sizing), sizes=dict(scope.sizes), values=dict(scope.values), lists=set(), ended={})
     taken = {*scope.values, *scope.sizes}
     reserved = {part.value for part in block.walk() if part.kind == "name"}
     assignments: list[Assignment] = []
     for statement in _assignments(block):
-        for (name, value), (_, expression) in zip(assign(scope, statement), assign(written, statement)):
+        for (name, value), (_, expression) in zip(execute(scope, statement), execute(written, statement)):
             if not isinstance(value, Node) or (value.is_scalar and not value.symbols):
                 written.values[name] = expression if isinstance(value, Unsized | tuple | list) else value
                 continue
@@ -76,12 +78,7 @@ def _assignments(block: Block) -> Iterator[Expr]:
             raise following.span.error("this line comes after the `return`", "a def ends with its `return`")
         if statement.kind in ("via", "start"):
             raise statement.span.error(f"`{statement.kind}` belongs in a rule", "a def is computed from its formula")
-        if statement.kind in ("assign", "annotate"):
-            yield statement
-        elif statement.kind != "string":
-            raise statement.span.error(
-                "this value is not used", "assign it; to go on from the line above, use brackets"
-            )
+        yield statement
     if block.body[-1].kind != "return":
         raise block.body[-1].span.error(f"`{block.name}` does not end with `return`", "add `return` and its value")
 
@@ -100,17 +97,40 @@ def _returned(scope: Scope, block: Block) -> Value:
         return tuple(checked) if isinstance(result.value, tuple) else checked[0].value
 
 
-def assign(scope: Scope, statement: Expr) -> list[tuple[str, Value]]:
-    """Runs an assignment, and gives the names that it set with their values."""
-    target, expr, *annotation = statement.args
+def execute(scope: Frame, statement: Expr) -> list[tuple[str, Value]]:
+    """Runs a statement, and gives the names that it set with their values."""
+    assert isinstance(scope, Scope)
     with statement.span.blamed():
-        operand = scope.operand(expr)
-        if annotation:
-            operand = _annotated(scope, operand, annotation[0], target.value)
-        pairs = list(_unpacked(scope, target, operand, statement.value))
+        match statement.kind:
+            case "assign" | "annotate":
+                pairs = _assign(scope, statement)
+            case "for":
+                pairs = loops.run_loop(scope, statement, execute)
+            case "append":
+                pairs = loops.append(scope, statement)
+            case "string":
+                pairs = []
+            case "return" | "via" | "start":
+                raise statement.span.error(f"`{statement.kind}` cannot be inside a loop", "a loop takes all its steps")
+            case _:
+                hint = "assign it; to go on from the line above, use brackets"
+                raise statement.span.error("this value is not used", hint)
+    for name, value in pairs if not scope.namespace.builtin else ():
+        if isinstance(value, Node):
+            scope.run.names.setdefault(algebra.column(value), name)
+    return pairs
+
+
+def _assign(scope: Scope, statement: Expr) -> list[tuple[str, Value]]:
+    target, expr, *annotation = statement.args
+    operand = scope.operand(expr)
+    if annotation:
+        operand = _annotated(scope, operand, annotation[0], target.value)
+    pairs = list(_unpacked(scope, target, operand, statement.value))
     for name, value in pairs:
         scope.values[name] = value
         scope.origins.pop(name, None)
+        scope.lists.add(name) if expr.kind == "comprehension" else scope.lists.discard(name)
     return pairs
 
 
@@ -138,11 +158,5 @@ def _unpacked(scope: Scope, target: Expr, operand: Operand, update: str | None =
         return
     if target.kind not in ("tuple", "list"):
         raise target.span.error("only a name or its entries can be assigned", "write `A = ...` or `A[i] = ...`")
-    parts = operand.parts if isinstance(operand.value, tuple | list) else ()
-    if isinstance(operand.value, Node) and operand.node.axes[:1] == (Size.of(len(target.args)),):
-        positions = [Operand(algebra.number(i), target.span) for i in range(len(target.args))]
-        parts = tuple(Operand(indexing.index(scope.run, operand, [i], ""), operand.span) for i in positions)
-    if len(parts) != len(target.args):
-        raise target.span.error(f"there are {len(target.args)} names for what is assigned", str(operand))
-    for inner, part in zip(target.args, parts):
+    for inner, part in zip(target.args, indexing.unpacked(scope.run, operand, target)):
         yield from _unpacked(scope, inner, part)

@@ -7,8 +7,10 @@ from functools import partial
 from .. import algebra
 from ..algebra import Node, Size
 from ..errors import MatcalcError
+from . import loops, powers
 from .context import Frame, Home
 from .functions import intrinsics, norms, operators, whole_numbers
+from .regions import on_stacks
 from .signatures import Signature, Type, bind, conform
 from .sizing import minima
 from .syntax.tree import Block, Expr, nearest
@@ -18,6 +20,7 @@ _TAKE_SPARSE = ("inv", "solve", "logdet", "slogdet")
 INVERT_FIRST = ("inv", "solve", "logdet", "cho_solve", "cho_inv")
 _TAKE_VECTOR_LAST = ("solve", "cho_solve", "lstsq")
 _TAKE_LISTS = ("concat", "stack", "block", "roll", "flip", "permute", "reshape", "ones", "zeros")
+_ON_STACKS = ("tr", "trace", "sym", "diag", "tril", "triu", "matrix_power", "adj")
 _ELSEWHERE = {
     "transpose": "write `A.T`",
     "ln": "write `log`",
@@ -39,6 +42,8 @@ def call(scope: Frame, expr: Expr) -> Value:
     if name == "d" and scope.differentials is not None:
         return _differential(scope.differentials, expr)
     own = name in namespace.blocks and not namespace.builtin
+    if name == "sum" and not own and [(arg.kind, arg.value) for arg in expr.args] == [("comprehension", "generator")]:
+        return loops.comprehension(scope, expr.args[0], is_summed=True)
     positional, keywords = [], {}
     for arg in expr.args:
         if arg.kind == "keyword" and arg.value in keywords:
@@ -55,6 +60,8 @@ def call(scope: Frame, expr: Expr) -> Value:
 
     if not own and (function := _intrinsic(scope, expr)):
         _require_arguments(name, inspect.signature(function), positional, keywords)
+        if name in _ON_STACKS:
+            return on_stacks(scope, positional, [2], lambda inner, items: _intrinsic(inner, expr)(*items, **keywords))  # type: ignore[misc]
         return whole_numbers.kept(function(*positional, **keywords))
     library = namespace.library
     if not (own or (name in library.blocks if namespace.builtin else library.is_public(name))):
@@ -67,7 +74,19 @@ def call(scope: Frame, expr: Expr) -> Value:
     if len(positional) + len(keywords) != len(params) or keywords.keys() != set(params[len(positional) :]):
         raise MatcalcError(f"wrong arguments for `{name}`", hint=f"write `{name}({', '.join(params)})`")
     operands = [*positional, *(keywords[param] for param in params[len(positional) :])]
-    return call_block(scope, home, name, operands, expr) if own else call_builtin(scope, name, operands, expr)
+    if own:
+        return call_on_stacks(
+            scope, home, name, operands, lambda inner, items: call_block(inner, home, name, items, expr)
+        )
+    if name in algebra.ENTRYWISE:
+        return call_builtin(scope, name, operands, expr)
+    return call_on_stacks(scope, home, name, operands, lambda inner, items: call_builtin(inner, name, items, expr))
+
+
+def call_on_stacks(
+    scope: Frame, home: Home, name: str, operands: Sequence[Operand], apply: Callable[[Frame, Sequence[Operand]], Value]
+) -> Value:
+    return on_stacks(scope, operands, [len(param.axes) for param in home.signature(name).params.values()], apply)
 
 
 def usage(name: str, signature: inspect.Signature) -> str:
@@ -98,6 +117,8 @@ def _intrinsic(scope: Frame, expr: Expr) -> Callable[..., Value] | None:
     name, namespace = expr.value, scope.namespace
     if name == "norm":
         return partial(_norm, scope, expr)
+    if name == "matrix_power":
+        return partial(powers.matrix_power, scope)
     if name in ("vector", "matrix") and namespace.matlab:
         return partial(_filled, scope, expr)
     only = intrinsics.LIBRARY_ONLY if namespace.builtin else intrinsics.MATLAB_ONLY if namespace.matlab else {}
@@ -150,7 +171,7 @@ def call_builtin(scope: Frame, name: str, operands: Sequence[Operand], expr: Exp
 def call_block(scope: Frame, home: Home, name: str, operands: Sequence[Operand], expr: Expr) -> Value:
     """The value of the def or rule `name` of `home`."""
     block, signature = home.blocks[name], home.signature(name)
-    args, sizes = _arguments(scope, block, signature, operands, expr.value if expr.kind == "call" else name)
+    args, sizes = arguments(scope, block, signature, operands, expr.value if expr.kind == "call" else name)
     if block.builtin and name.partition("__")[0] in INVERT_FIRST:
         scope.run.require_invertible(args[0])
     if block.kind == "def":
@@ -174,7 +195,7 @@ def call_block(scope: Frame, home: Home, name: str, operands: Sequence[Operand],
     return outputs[0] if len(outputs) == 1 else tuple(Operand(output, expr.span) for output in outputs)
 
 
-def _arguments(
+def arguments(
     scope: Frame, block: Block, signature: Signature, operands: Sequence[Operand], called: str
 ) -> tuple[list[Operand], dict[str, Size]]:
     """The arguments with their promises, and the sizes that they give the callee."""

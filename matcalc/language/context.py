@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 from ..algebra import Atom, Bound, Node, Rule, Size
 from .signatures import Signature
@@ -44,6 +44,9 @@ class Frame(ABC):
     origins: dict[str, Span] = field(default_factory=dict)  # the caller's text for each argument
     path: tuple[Expr, ...] = ()  # the calls that led here
     differentials: dict[str, Node] | None = None  # in a rule's identity, what `d` takes
+    lists: set[str] = field(default_factory=set)  # the names of lists that a loop has filled, held as stacks
+    filling: dict[str, list[Any]] = field(default_factory=dict)  # in a loop's body, what this step has appended
+    ended: dict[str, Span] = field(default_factory=dict)  # names that only a finished loop had
 
     @abstractmethod
     def operand(self, expr: Expr) -> Operand:

@@ -1,6 +1,7 @@
 """Refuses recursion, and programs that grow past the limits when their calls are written out, before any work."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 from . import limits
 from .identities import is_differential
@@ -27,6 +28,8 @@ def callees_first(blocks: Mapping[str, Block]) -> list[str]:
             expr, depth = stack.pop()
             stack.extend((arg, depth + 1) for arg in expr.args)
             operations += 1
+            if expr.kind == "apply" and expr.args[0].args:
+                expr = replace(expr.args[0].args[0], kind="call")
             if expr.kind == "call" and expr.value in blocks and above + depth <= limits.DEPTH:
                 if expr.value in callers:
                     cycle = " calls ".join([*callers[callers.index(expr.value) :], expr.value])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from .. import algebra
 from ..algebra import Node, Size
 from ..errors import MatcalcError
-from . import calls
+from . import calls, gradients, loops, powers
 from .context import Frame
 from .functions import indexing, operators, whole_numbers
 from .functions.operators import is_scalar
@@ -63,12 +63,26 @@ class Scope(Frame):
     def _call(self, expr: Expr) -> Value:
         return calls.call(self, expr)
 
+    def _comprehension(self, expr: Expr) -> Value:
+        return loops.comprehension(self, expr)
+
+    def _apply(self, expr: Expr) -> Value:
+        return gradients.gradient(self, expr)
+
     def _name(self, expr: Expr) -> Value:
         name = expr.value
+        if name in self.filling:
+            hint = "carry what a later step needs in a name of its own, and read the list after the loop"
+            raise MatcalcError(f"`{name}` is still being filled", hint=hint)
         if name in self.values:
             return self.values[name]
         if name in self.sizes:
             return algebra.size(self.sizes[name])
+        if name in self.ended:
+            message = f"`{name}` exists only inside the loop on line {self.ended[name].place.line}"
+            raise MatcalcError(
+                message, hint="give it a value before the loop, and assign to it inside, to carry it out"
+            )
         if name == "I" or (name == "eye" and self.namespace.matlab):
             return Unsized(algebra.eye)
         if name in CONSTANTS:
@@ -105,7 +119,7 @@ class Scope(Frame):
         if t_is_exponent or not (exponent.args[0] if inverted else exponent).is_name("T"):
             if expr.args[0].is_name("e") and isinstance(base.value, Node) and base.node.rank == 1:
                 raise MatcalcError("`^` does not raise a vector", hint=f"{_EULER}, or `**` for the power of each entry")
-            return operators.caret(self.run, base, self.operand(exponent))
+            return powers.caret(self, base, self.operand(exponent))
         self._note(paper_transpose=True)
         if inverted:
             base = Operand(operators.caret(self.run, base, Operand(algebra.number(-1), exponent.span)), expr.span)

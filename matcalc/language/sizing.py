@@ -6,7 +6,22 @@ from itertools import islice
 from math import lcm, prod
 from typing import TypeVar
 
-from ..algebra import Add, Apply, Atom, Bound, Mul, Node, Size, SizeValue, is_applied, postorder
+from ..algebra import (
+    INDEX_OPERATORS,
+    Add,
+    Apply,
+    Atom,
+    Bound,
+    IndexArithmetic,
+    Mul,
+    Node,
+    Size,
+    SizeValue,
+    Symbol,
+    is_applied,
+    known_position,
+    postorder,
+)
 from ..errors import MatcalcError
 from . import limits
 
@@ -89,6 +104,18 @@ class Sizing:
         if not is_nonnegative(size):
             self._bounds.setdefault(size, message)
 
+    def close(self, counter: str, first: Size, last: Size, count: Size) -> None:
+        """What was required of a loop's counter is required of its first and last values, if the loop runs."""
+        for size in [size for size in self._bounds if counter in size.names]:
+            message = self._bounds.pop(size)
+            if any(sum(counter in Size.of(x).names for x in monomial) > 1 for monomial, _ in size.terms):
+                raise MatcalcError(
+                    f"this cannot be checked for all steps: {message}", hint="keep sizes linear in the counter"
+                )
+            for end in (size.substitute({counter: value}) for value in (first, last)):
+                if not is_nonnegative(end):
+                    self.demand(end * (count - count.minimum(Size.of(0))), message.replace("′", ""))
+
     def demand_domain(self, node: Node) -> None:
         """Require sizes for which a quotient, root or logarithm of sizes has a value."""
         offset = {"log": 0, "log1p": 1}.get(node.function) if isinstance(node, Apply) else None
@@ -143,6 +170,18 @@ def size_of(node: Node) -> Size | None:
     """The size that a scalar stands for, if it is a whole polynomial in sizes."""
     size = _polynomial(node) if node.is_scalar and not node.symbols else None
     return size if size is not None and all(c.denominator == 1 for _, c in size.terms) else None
+
+
+def counted_size(node: Node) -> Size | None:
+    """The size that an index stands for, if it is made of sizes and of loops' counters that are never negative."""
+    if isinstance(node, Symbol):
+        return Size.of(node.name) if "counter" in node.declared else None
+    if not isinstance(node, IndexArithmetic) or node.operator == "%" or node.key[0] > 30:
+        return known_position(node)
+    left, right = map(counted_size, node.args)
+    if left is None or right is None or (node.operator == "//" and right.constant is None):
+        return None
+    return INDEX_OPERATORS[node.operator](left, right.constant if node.operator == "//" else right)
 
 
 def _whole_multiple(node: Node, offset: int = 0) -> Size | None:

@@ -11,7 +11,7 @@ from .. import algebra
 from ..algebra import Check, Element, Node, Size
 from ..errors import MatcalcError
 from . import limits
-from .sizing import Sizing, modest, size_of
+from .sizing import Sizing, counted_size, modest, size_of
 from .syntax.text import Span
 
 _LARGEST, _SMALLEST = Fraction(sys.float_info.max), Fraction(sys.float_info.min)
@@ -82,7 +82,7 @@ class Operand(NamedTuple):
 
     @property
     def size(self) -> Size:
-        size = size_of(self.node) if isinstance(self.value, Node) else None
+        size = size_of(self.node) or counted_size(self.value) if isinstance(self.value, Node) else None
         if size is None:
             raise self.refuse("a whole number or a size", "write something like `3`, `n` or `n // 2`")
         return modest(size)
@@ -116,7 +116,13 @@ class Run:
     sizing: Sizing
     checks: dict[Check, None] = field(default_factory=dict)
     calls: dict[Any, Value] = field(default_factory=dict)
+    depth: int = 0  # how many loops this is inside
+    names: dict[Node, str] = field(default_factory=dict)  # those that the author gave
     _vetted: set[Node] = field(default_factory=set)
+
+    def bound(self, name: str) -> str:
+        """A name for a symbol or a size of this loop, which nothing outside it has."""
+        return name + "′" * self.depth
 
     def square(self, operand: Operand) -> Node:
         node = operand.node

@@ -12,7 +12,7 @@ from .factors import Chain, Computed, Factor, Scalars, Summand, is_sparse
 from .graph import Graph, Term
 from .kernels import declared
 from .naming import describe, suggest
-from .steps import AUTHORS, CUSTOMARY, HINT, POWER, Elementary, Special, Value
+from .steps import AUTHORS, CUSTOMARY, HINT, POWER, Elementary, Repetition, Special, Value
 from .style import Style
 from .survey import Survey
 
@@ -53,7 +53,14 @@ class Builder:
         self.subjects: dict[Node, str] = {}
         self.values: dict[Node, Value] = {}
         self.origins: dict[Node, Chain] = {}  # the products that given factors stand for
+        self.repetitions: tuple[Repetition, ...] = ()  # of the loops whose body this is
         self._memo: dict[tuple, Any] = {}
+
+    def inside(self, survey: Survey, names: Mapping[Node, str], repetitions: tuple[Repetition, ...]) -> "Builder":
+        """The builder for a part of a loop's body, which has symbols of its own."""
+        p = Builder(self.graph, survey, self.style, self.trial, names, self._forms)
+        p.like, p.dense_shapes, p.repetitions = self.like, self.dense_shapes, repetitions
+        return p
 
     def once(self, key: tuple, make: Callable[[], Any]) -> Any:
         if key not in self._memo:

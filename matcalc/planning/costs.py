@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..algebra import UNIT, Atom, Size
 from .kernels import declared
-from .steps import Value
+from .steps import Flops, Repetition, Value
 
 TYPICAL = 1000
 ENTRIES_PER_ROW = 10  # of a sparse matrix
@@ -53,15 +53,29 @@ class Trial:
         return TRAFFIC * prod(map(self, sizes))
 
     def total(self, steps: Iterable[Value]) -> float:
-        flops = [(step, flops) for step in steps for flops in step.flops]
+        flops = [(step, flops) for step in steps for flops in repeated(step)]
         return sum(float(f.factor) * prod(map(self, f.sizes)) + self.sweep(*step.shape) for step, f in flops)
+
+
+def repetitions_of(step: Value) -> tuple[Repetition, ...]:
+    """The loops that repeat a step, from the outermost."""
+    return max((source.repetitions for source in step.sources), key=len, default=())
+
+
+def repeated(step: Value) -> Iterable[Flops]:
+    """A step's flops over all the loops around it. A counter is taken to be half of its loop's count."""
+    found = step.flops
+    for loop in reversed(repetitions_of(step) if found else ()):
+        typical = dict.fromkeys(loop.counters, loop.count * Fraction(1, 2))
+        found = tuple(Flops(factor, (loop.count, *(n.substitute(typical) for n in sizes))) for factor, sizes in found)
+    return found
 
 
 def leading(steps: Iterable[Value]) -> Size:
     """The flop count, without the terms that another term outgrows."""
     counts: dict[tuple[Size, ...], Fraction] = {}
     for step in steps:
-        for factor, sizes in step.flops:
+        for factor, sizes in repeated(step):
             counts[sizes] = counts.get(sizes, Fraction(0)) + factor
     total = sum((prod(sizes, start=Size.of(c)) for sizes, c in counts.items()), Size.of(0))
     powers = [Counter(monomial) for monomial, _ in total.terms]

@@ -36,7 +36,7 @@ class Graph:
         operands = tuple(map(self.lift, args))
         key = (action, operands, shape, fields.get("params"))
         if key not in self._made or not (self.sharing or (isinstance(action, steps.View) and action is not TRANSPOSE)):
-            sources = frozenset().union(*(arg.sources for arg in operands if not arg.static))
+            sources = frozenset().union(*(arg.varies_with for arg in operands))
             sources = sources.difference(fields.get("params", ()))
             self._made[key] = Value(action, operands, shape, sources=sources, **fields)
         return self._made[key]

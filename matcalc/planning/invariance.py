@@ -30,8 +30,7 @@ def _without(function: Function, is_costly: Callable[[Node], bool], avoid: Calla
     if not any(map(is_costly, before)):
         return function
     groups = [function.results, *(check.args for check in function.checks)]
-    flat = iter(al.transform((node for group in groups for node in group), lambda _, node: avoid(node)))
-    results, *args = (tuple(next(flat) for _ in group) for group in groups)
+    results, *args = al.mapped_groups(lambda nodes: al.transform(nodes, lambda _, node: avoid(node)), groups)
     after = list(al.postorder(results))
     if any(map(is_costly, after)) or len(_spectra(after)) > len(_spectra(before)):
         return function

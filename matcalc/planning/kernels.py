@@ -109,6 +109,15 @@ def _contraction(subscripts: Value, *operands: Value) -> Cost:
     return flops(2, *(sizes.values() if len(operands) == 2 else max((X.shape for X in operands), key=len)))
 
 
+def _loop(
+    count: Value, starts: Value, stacks: Value, shared: Value, shapes: Value, width: Value, like: Value, name: Value,
+    before: object = None, step: object = None, after: object = None, unread: object = 0, sums: object = 0,
+    saved: object = 0, whole: object = (), counter: object = None, reverse: object = False, ragged: object = False,
+) -> Cost:  # fmt: skip
+    """The steps in its functions count their own repetitions."""
+    return LIGHT
+
+
 # Copies, checks and other passes over memory, which flop counts leave out.
 LIGHT: Cost = ()
 
@@ -224,6 +233,8 @@ declare("_expm_action", lambda A, x: flops(60, A), _EXPM, shares=ANY, results=2)
 declare("_expm_action_adjoint", lambda state, u: flops(120, u, u), _FRECHET, results=2)
 
 # Kernels that take functions.
+declare("_loop", _loop, shares=ANY, results=None)
+declare("_one_step", lambda batch, rank: LIGHT)
 _iterates = partial(declare, uncounted="iterations")
 declare("_divided_differences", lambda w, f, slope, magnitude=None: LIGHT)
 declare("_secant", lambda s, f, slope, name: LIGHT)

@@ -17,7 +17,7 @@ def name_of(node: Node, names: Mapping[Node, str]) -> str:
     """The author's name for a node, if there is one."""
     if isinstance(node, al.Promise):
         return names.get(node) or node.subject or name_of(node.args[0], names)
-    if isinstance(node, al.Symbol):
+    if isinstance(node, al.Symbol) and node not in names:
         return {"tangent": "d{}", "cotangent": "{}_bar"}.get(node.role, "{}").format(node.name)
     return names.get(node, "")
 

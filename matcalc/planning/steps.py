@@ -177,6 +177,14 @@ class Flops(NamedTuple):
     sizes: tuple[Size, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class Repetition:
+    """A loop, as far as the cost of its steps goes."""
+
+    count: Size
+    counters: tuple[str, ...]
+
+
 @dataclass(eq=False, repr=False)
 class Value:
     """One step, and its result.
@@ -194,6 +202,7 @@ class Value:
     grouped: bool = False  # a sum that its author wrote, which no outer sum takes apart
     flops: tuple[Flops, ...] = ()
     sources: frozenset["Value"] = field(default_factory=frozenset)  # the inputs that it depends on
+    repetitions: tuple[Repetition, ...] = ()  # of an input: the loops that give it a new value in each step
     arity: int = 0  # how many results a kernel gives, if that is a tuple
     name: str = ""
     name_priority: int = 0
@@ -236,6 +245,11 @@ class Value:
     @property
     def options(self) -> dict[str, "Value"]:
         return dict(zip(self.keywords, self.args[len(self.args) - len(self.keywords) :]))
+
+    @property
+    def varies_with(self) -> frozenset["Value"]:
+        """Its sources. A size or a prototype is the same whatever its array holds, but a loop's counter is not."""
+        return frozenset(x for x in self.sources if x.static) if self.static else self.sources
 
     def calls(self, *kernels: str) -> bool:
         return self.kernel in kernels

@@ -19,7 +19,8 @@ class Survey:
     def __init__(self, results: Iterable[Node], checked: Iterable[Node], eager: bool = False) -> None:
         """If `eager`, a sum that several products read is formed, and not distributed in each."""
         results = list(results)
-        self.nodes = list(postorder([*results, *checked]))
+        self.roots = [*results, *checked]
+        self.nodes = list(postorder(self.roots))
         self.present = set(self.nodes)
         self.formed: set[Node] = set(results)
         self.factored: set[Node] = set()

@@ -13,7 +13,7 @@ from numpy.linalg import LinAlgError
 
 from .. import algebra as al
 from ..algebra import Node, Rule, postorder
-from . import indexed, linear
+from . import indexed, linear, looped
 from .arithmetic import REAL, Array, Real, Unavailable, entrywise, floats, largest
 from .roots import find_root, refine
 from .sampling import Sizes, extents, lengths, restrict, violation
@@ -61,6 +61,9 @@ class Evaluator:
             self._compute(node, known)
         return self._operands(nodes, known)
 
+    def _inside(self, nodes: Sequence[Node], given: Values, sizes: Sizes, ar: Real) -> list[Array]:
+        return replace(self, sizes=sizes, ar=ar, watch=self.watch if ar is self.ar else None)._values(nodes, given)
+
     def _operands(self, nodes: Sequence[Node], known: dict[Any, Any]) -> list[Array]:
         values = [self._compute(node, known) for node in nodes]
         return list(map(self.watch, nodes, values)) if self.watch else values
@@ -74,6 +77,13 @@ class Evaluator:
                 if (rule, node.args) not in known:
                     known[rule, node.args] = self.call(rule, self._operands(node.args, known))
                 value = known[rule, node.args][index]
+            elif isinstance(node, al.Loop):
+                known[node] = looped.steps(node, self._operands(node.args, known), self.sizes, self.ar, self._inside)
+                return known[node]
+            elif isinstance(node, al.Output):
+                value = looped.output(node, self._compute(node.loop, known), self.sizes)
+            elif isinstance(node, al.Gradient):
+                value = looped.gradient(node, self._operands(node.args, known), self.sizes, self.ar, self._inside)
             elif isinstance(node, al.Frechet):
                 A, E = self._operands([node.args[0].args[0], node.args[1]], known)
                 A = A.T if node.transposed else A

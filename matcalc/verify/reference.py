@@ -13,7 +13,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from .. import algebra, language
-from ..algebra import Node, Rule, postorder
+from ..algebra import Node, Rule, everywhere
 from ..errors import MatcalcError
 from .arithmetic import COMPLEX, Array, Precise, Real, Unavailable, floats, largest
 from .points import Point
@@ -42,9 +42,9 @@ def load_verbatim(source: Any, **options: Any) -> "language.Module":
 
 def rules_of(nodes: Sequence[Node]) -> list[Rule]:
     """The rules that the nodes call, and those that the identities of users' rules call."""
-    found = list(dict.fromkeys(node.rule for node in postorder(nodes) if isinstance(node, algebra.Call)))
+    found = list(dict.fromkeys(node.rule for node in everywhere(nodes) if isinstance(node, algebra.Call)))
     for rule in found:
-        inner = postorder([] if rule.builtin else [side for identity in rule.identities for side in identity])
+        inner = everywhere([] if rule.builtin else [side for identity in rule.identities for side in identity])
         found += dict.fromkeys(node.rule for node in inner if isinstance(node, algebra.Call) and node.rule not in found)
     return found
 
@@ -77,7 +77,7 @@ def _import_via(rule: Rule, name: str) -> None:
 
 def _is_analytic(nodes: Sequence[Node]) -> bool:
     sides = [side for rule in rules_of(nodes) if not rule.builtin for pair in rule.identities for side in pair]
-    found = list(postorder([*nodes, *sides]))
+    found = list(everywhere([*nodes, *sides]))
     names = [n.function if isinstance(n, algebra.Apply) else n.label for n in found]
     names += [n.rule.name for n in found if isinstance(n, algebra.Call)]
     return _NOT_ANALYTIC.isdisjoint(names)
@@ -94,7 +94,7 @@ def slopes(nodes: Sequence[Node], point: Point, tangents: Mapping[Node, Array]) 
         return [floats((a - b) / (2 * h)) for a, b in zip(moved(ar, h), moved(ar, -h))]
 
     try:
-        entries = sum(prod(extents(node, point.sizes)) for node in postorder(nodes))
+        entries = sum(prod(extents(node, point.sizes)) for node in everywhere(nodes))
         if not _is_analytic(nodes) and entries <= _MOST_PRECISE_ENTRIES:
             with suppress(ZeroDivisionError, TypeError):  # mpmath's ways of saying that a step left the domain
                 return Slopes(central(Precise(_DIGITS), _STEP), f"central differences in {_DIGITS} digits")

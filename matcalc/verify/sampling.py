@@ -38,6 +38,7 @@ def sample_sizes(subject: Function | Iterable[Node], rng: np.random.Generator, s
     nodes = list(postorder(roots))
     axes = {size for node in nodes for size in node.axes}
     counts = [node.size for node in nodes if isinstance(node, al.SizeValue)]
+    counts += [node.region.count for node in nodes if isinstance(node, al.Loop)]
     counts += [size for param in subject.params for size in param.sizes] if isinstance(subject, Function) else []
     names = sorted({name for size in [*axes, *bounds, *counts] for name in size.names})
     bounds += [

@@ -9,6 +9,7 @@ from generated_modules import run
 from matcalc import algebra as al
 from matcalc import calculus, emit, language, present, verify
 from matcalc.algebra import UNIT, Size, shape_of
+from matcalc.calculus.derivation import lowered
 from matcalc.present.code import expression, name_of
 from matcalc.present.expand import expand
 from matcalc.present.sheet import Sheet
@@ -23,6 +24,11 @@ A, B, X, T, x, y, Q, S, i, j, keep = (param.symbol for param in PARAMS)
 t, r = (al.symbol(name, (N, UNIT), role="bound") for name in "tr")
 (EXPONENTIAL,) = al.call(language.library().rule("expm"), [A])
 ONE = Fraction(1)
+
+
+def result_of(body, others=""):
+    return language.load(f"{others}def f({TYPES}):\n    {body}").functions["f"].results[0]
+
 
 SAMPLES = [
     *(A, al.zeros(X.shape), al.ones(x.shape), al.eye(N), al.pi(), al.size(M), al.select(N, N - 1, 1)),
@@ -65,6 +71,8 @@ SAMPLES = [
         al.put(X, x, [al.index_arithmetic(i, al.position(2), "%"), al.arange(N)]),
     ),
     EXPONENTIAL,
+    result_of("for row in X:\n        x = tanh(A @ x) * row\n    return x"),
+    result_of("return grad(g)(x, A)", "def g(v: vector[k], W: matrix[k, k]):\n    return sum(sin(W @ v))\n"),
     al.frechet(EXPONENTIAL, B, True),
 ]
 # No mode differentiates a solver, whose rule gives the derivative. A scale counts as a constant.
@@ -87,7 +95,7 @@ def agree(found, expected, tolerance=1e-9):
 
 
 def test_every_operation_has_a_sample():
-    assert set(al.OPERATIONS) == set(map(type, SAMPLES))
+    assert set(al.OPERATIONS) - {al.Loop} == set(map(type, SAMPLES))
 
 
 @each(SAMPLES)
@@ -130,7 +138,8 @@ def test_its_differential_is_the_reference_s_slope(node):
     steps = {
         symbol: verify.direction(symbol, at, RNG) for symbol, at in VALUES.items() if symbol.element is al.Element.REAL
     }
-    (found,) = calculus.differential([node], {symbol: al.tangent_of(symbol) for symbol in steps})
+    tangents = {symbol: al.tangent_of(symbol) for symbol in steps}
+    (found,) = lowered(calculus.differential(calculus.resolve([node]), tangents), for_code=False)
     ahead, behind = (value(node, {s: at + h * steps.get(s, 0) for s, at in VALUES.items()}) for h in (1e-6, -1e-6))
     agree(value(found, VALUES | {al.tangent_of(s): step for s, step in steps.items()}), (ahead - behind) / 2e-6, 1e-6)
 

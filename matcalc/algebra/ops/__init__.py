@@ -10,6 +10,8 @@ from .equations import *
 from .families import *
 from .functions import *
 from .gathering import *
+from .gradients import *
+from .loops import *
 from .markers import *
 from .matrices import *
 from .scans import *

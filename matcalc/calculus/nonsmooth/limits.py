@@ -15,7 +15,7 @@ def with_limits(gradients: Iterable[Node], moving: Collection[Node], masks: Mask
     """Each quotient with more operands: one over the distance, where the quotient is a limit, and its value."""
 
     def change(_: Node, node: Node) -> Node:
-        if not isinstance(node, radii.Quotient):
+        if not isinstance(node, radii.Quotient) or len(node.args) > 2:
             return node
         cotangent, r = node.args
         is_limit, limit = _Local(r, moving).limit(cotangent, d)

@@ -14,7 +14,7 @@ def scaled(roots: Iterable[Node]) -> list[Node]:
         found = [_root(x, al.number(q)) if 0 < q < 1 else None for x, q in pairs]
         return al.product((own, 1) if own else pair for own, pair in zip(found, pairs)) if any(found) else node
 
-    return al.transform(roots, change)
+    return al.transform(roots, change, scaled)
 
 
 def _root(total: Node, q: Node) -> Node | None:

@@ -167,12 +167,14 @@ def with_plain_radii(roots: Iterable[Node], moving: Collection[Node]) -> list[No
     return al.transform(roots, change)
 
 
-def differential_of_quotient(node: Node, d: Change, moving: Collection[Node]) -> Node:
+def differential_of_quotient(node: Node, d: Change, moving: Collection[Node], linear: bool) -> Node:
     """That of r̄ / r, which is infinite where a distance with a kink leaves zero."""
     cotangent, r, inverse, is_limit, _ = node.args
     step = al.mul(al.sub(d(cotangent), al.mul(node, d(r))), inverse)
     if not isinstance(r, al.Mul):
         return step
+    if linear:
+        return al.mul(step, al.add(al.ONE, infinite_at_kinks(r, is_limit, al.ONE)))
     speed = squares(r.args[0], moving, d)
     return al.add(step, infinite_at_kinks(r, is_limit, al.ONE if speed is None else speed))
 

@@ -58,7 +58,7 @@ def cover(given: Iterable[Node]) -> bool:
 
 def taken_first(roots: Iterable[Node]) -> list[Node]:
     """The graph with each slice of an array marked as one factor, unless other slices read the rest of it."""
-    roots = al.transform(roots, lambda _, node: _past_diagonals(node))
+    roots = al.transform(roots, lambda _, node: _past_diagonals(node), taken_first)
     readers: dict[tuple[Node, bool], list[Node]] = {}
     for node in al.postorder(roots):
         for i in range(len(node.args)) if isinstance(node, al.Matmul) else ():

@@ -1,11 +1,13 @@
 """Subscripts. Numbers and slices become products with selection matrices, and indices become gathers."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ... import algebra
 from ...algebra import UNIT, Element, Node, Size
 from ...errors import MatcalcError
 from ..sizing import is_nonnegative
+from ..syntax.tree import Expr
 from ..values import Operand, Run, Value, like
 from . import whole_numbers
 from .operators import LETTERS, common_axes, reshaped
@@ -85,6 +87,17 @@ def access(run: Run, operand: Operand, subscripts: list[Subscript], fault: str) 
     others = [i for i in range(sliced + len(indexed)) if i not in new]
     placement, axes[place:place] = [*others[:before], *new, *others[before:]], indexed
     return Access(cuts, order, [x.raw for x in given.values()], axis, placement, axes)
+
+
+def unpacked(run: Run, operand: Operand, target: Expr) -> Sequence[Operand]:
+    """One part for each item of the target."""
+    parts = operand.parts if isinstance(operand.value, tuple | list) else ()
+    if isinstance(operand.value, Node) and operand.raw.axes[:1] == (Size.of(len(target.args)),):
+        positions = [Operand(algebra.number(i), target.span) for i in range(len(target.args))]
+        parts = tuple(Operand(index(run, operand, [i], ""), operand.span) for i in positions)
+    if len(parts) != len(target.args):
+        raise target.span.error(f"there are {len(target.args)} names for what is assigned", str(operand))
+    return parts
 
 
 def _are_neighbours(places: list[int]) -> bool:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from ... import algebra
 from ...algebra import Element, Node, Size
 from ...errors import MatcalcError
-from ..sizing import count, size_of
+from ..sizing import count, counted_size, size_of
 from ..values import Operand, Run, Value
 
 _LARGEST = 2**31 - 1  # of a number that every target's integers hold
@@ -137,6 +137,8 @@ def distance(start: Node, stop: Node) -> Size | None:
     for node in algebra.postorder([start, stop]):
         if (known := algebra.known_position(node)) is not None:
             forms[node] = known
+        elif isinstance(node, algebra.Symbol) and (counter := counted_size(node)):
+            forms[node] = counter
         elif isinstance(node, algebra.IndexArithmetic) and node.operator in "+-*" and node.key[0] < 30:
             forms[node] = algebra.INDEX_OPERATORS[node.operator](*(forms[arg] for arg in node.args))
         else:

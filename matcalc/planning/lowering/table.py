@@ -17,7 +17,7 @@ from ..factors import CholeskyFactor, chain_of, is_diagonal, is_gram, is_sparse
 from ..kernels import Cost, declare, declared, flops
 from ..solvers import solver_for
 from ..steps import PI, NewAxes, Value
-from . import binders, checks, entrywise, indexed, primitives, reads, slices, sparse, tensors
+from . import binders, checks, entrywise, indexed, loops, primitives, reads, slices, sparse, tensors
 
 
 def dense(p: Builder, node: Node) -> Value:
@@ -157,6 +157,8 @@ LOWERINGS: dict[type[Node], Lowering] = {
         axis=_first_axis,
         reverse=lambda node: node.reverse,
     ),
+    al.Loop: loops.whole,
+    al.Output: loops.output,
     al.Einsum: tensors.einsum,
     al.Reshape: _reshape,
     al.Concat: _concat,

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ..costs import repetitions_of
 from ..graph import Draft, Graph
 from ..kernels import declared
 from ..steps import ADD, DIVIDE, HINT, MULTIPLY, NEGATE, POWER, SUBTRACT, Action, Elementary, Special, Value
@@ -104,10 +105,10 @@ def _merge(
         for arg in value.args:
             if arg not in inside and not arg.static:
                 inside[arg] = g.input(arg.name, arg.shape, HINT)
-                inside[arg].named_after = arg
+                inside[arg].named_after, inside[arg].repetitions = arg, repetitions_of(arg)
                 operands.append(arg)
         args = tuple(inside.get(arg, arg) for arg in value.args)
-        sources = frozenset().union(*(arg.sources for arg in args if not arg.static))
+        sources = frozenset().union(*(arg.varies_with for arg in args))
         inside[value] = replace(
             value, args=args, sources=sources, named_after=value, name_priority=min(value.name_priority, HINT)
         )

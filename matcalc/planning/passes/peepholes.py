@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ..graph import Draft
 from ..kernels import declared
-from ..steps import MULTIPLY, POWER, TRANSPOSE, Sum, Value, walk
+from ..steps import CLOSURE, MULTIPLY, POWER, TRANSPOSE, Sum, Value, walk
 from .folding import symmetrized
 from .usage import Usage
 
@@ -13,9 +13,9 @@ def drop_idle_guards(draft: Draft) -> None:
     """A guard is idle where a step that refuses the same matrices is taken anyway."""
     forward = draft.forward()
     draft.guards = _needed(draft.guards, forward)
-    if draft.pullback:
-        result, *guards = draft.pullback.args
-        draft.pullback.args = (result, *_needed(guards, [*forward, *walk([result])]))
+    for function in [value for value in walk(draft.roots) if value.action is CLOSURE]:
+        result, *guards = function.args
+        function.args = (result, *_needed(guards, [*forward, *walk([result])]))
 
 
 def _needed(guards: list[Value], steps: Iterable[Value]) -> list[Value]:

@@ -65,7 +65,7 @@ class Scheduler:
 
     def block(self, params: Iterable[Value], guards: Iterable[Value], result: Value, outer: set[Value]) -> Block:
         block = Block(tuple(params), result)
-        given = {value for value in outer if value.sources.isdisjoint(block.params) or value.static}
+        given = {value for value in outer if value.varies_with.isdisjoint(block.params)}
         steps = list(self._order([*guards, result], given))
         steps.sort(key=lambda value: (not isinstance(value.action, Length)) + (value is self.pullback))
         visible = given | {*block.params} | {step for step in steps if step.action is not CLOSURE}
@@ -110,9 +110,7 @@ class Scheduler:
         if value is self.pullback:
             return [step for step in walk([value]) if isinstance(step.action, Length)]
         bound = {param for step in walk([value], skip=lambda x: x.static) for param in step.params}
-        inside = list(
-            walk([value], skip=lambda x: x.action is not CLOSURE and (x.static or x.sources.isdisjoint(bound)))
-        )
+        inside = list(walk([value], skip=lambda x: x.action is not CLOSURE and x.varies_with.isdisjoint(bound)))
         members = set(inside)
         return [arg for step in inside for arg in step.args if arg not in members]
 

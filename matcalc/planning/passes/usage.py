@@ -18,11 +18,16 @@ class Usage:
                 self.readers[arg].append(value)
         self.counts = Counter({value: len(readers) for value, readers in self.readers.items()}) + Counter(draft.roots)
         self.forward = draft.forward()
-        self._bound = {param for value in self.values if value is not draft.pullback for param in value.params}
+        self._functions: dict[Value, tuple[Value, ...]] = {}  # those that each parameter belongs to
+        for value in self.values:
+            for param in value.params if value is not draft.pullback else ():
+                self._functions[param] = (*self._functions.get(param, ()), value)
 
     def region(self, value: Value) -> Hashable:
         """Values of one region are computed in the same function's body."""
-        return value in self.forward, value.sources & self._bound if self._bound else None
+        return value in self.forward, frozenset(map(self._functions.get, value.sources if self._functions else ())) - {
+            None
+        }
 
     def only_for(self, value: Value, reader: Value) -> bool:
         return self.counts[value] == 1 and self.region(value) == self.region(reader)

@@ -76,3 +76,11 @@ def _upload(value):
     if type(value) is tuple:
         return tuple(map(_upload, value))
     return cp.asarray(value) if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _settled(function, *args):
+    return _checked(function)(*args)
+
+
+# A device wants long chunks of a loop's steps.
+_CHUNK_ENTRIES = 2**23

@@ -68,7 +68,7 @@ def _positions(entries, like):
 
 
 def _range(count, like, start=0, step=1):
-    return _arange(count, like) * step + start
+    return _arange(max(count, 0), like) * step + start
 
 
 def _within(i, n, name, wraps=True):
