@@ -74,6 +74,8 @@ def _piece(node: Node) -> Piece:
             return _call(rule_name(node.rule), *args)
         case al.Einsum():
             return _call("einsum", f'"{node.subscripts}"', *args)
+        case al.Reshape() if node.is_scalar:
+            return _call("sum", args[0])
         case al.Reshape():
             return _call("reshape", args[0], f"({', '.join(map(str, node.axes))}{',' * (node.rank == 1)})")
         case al.Concat() if not subscripts.phrase(node):

@@ -55,6 +55,12 @@ def test_a_dropped_entry_may_be_outside_the_domain(name):
         assert list(module.f_grad(np.array([0.5, 0, 1, -1, 2, -2]))[0][1:]) == [0] * 5
 
 
+def test_a_tail_is_found_through_a_subscript():
+    body = "p = 0.5 * (1 + erf(x / sqrt(2))); return log(1 - p[i]), log(1 - exp(-x)[0]), log(1 - ndtr(x)[1:])"
+    found = build(formula("x: vector[n], i: index[m]", body), modes=["value"]).f(np.array([1e-20, 40]), [1])
+    np.testing.assert_allclose(np.hstack(found), [-804.6084420137538, np.log(1e-20), -804.6084420137538], rtol=1e-13)
+
+
 def test_numbers_and_sizes_are_operands_too():
     body = "return x * (arcsin(1 / n) + hypot(n, 4) + logaddexp(n, 0) + ndtr(n) + arctan2(1, n) + log2(n))"
     wanted = np.arcsin(1 / 3) + 5 + np.logaddexp(3, 0) + 0.9986501019683699 + np.arctan2(1, 3) + np.log2(3)

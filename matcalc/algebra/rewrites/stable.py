@@ -4,7 +4,7 @@ from .. import ops
 from ..node import Node
 from ..rewriting import rewrite
 from .entrywise import replaced
-from .tails import is_tail, log_of_tail
+from .tails import is_tail, log_of_tail, picked_from
 
 _BASES = {"log2": 2, "log10": 10}
 
@@ -39,7 +39,7 @@ def _log_sum(x: Node) -> Node | None:
 
 def _exponent(x: Node) -> Node | None:
     """The logarithm of exponentials with positive weights."""
-    if (at := _picked_from(x)) is not None:
+    if (at := picked_from(x)) is not None:
         z = _exponent(x.args[at])
         return z and x.rebuilt([*x.args[:at], z, *x.args[at + 1 :]])
     pairs = ops.powers_of(x)
@@ -67,22 +67,9 @@ def _stable_log(x: Node) -> Node | None:
         return ops.down_columns(ops.LogCumsumExp.of, z, x.axis)
     if isinstance(x, ops.Softmax):
         return ops.log_weights(ops.centred(x.args[0]))
-    if (at := _picked_from(x)) is not None and (inner := _stable_log(x.args[at])) is not None:
+    if (at := picked_from(x)) is not None and (inner := _stable_log(x.args[at])) is not None:
         return x.rebuilt([*x.args[:at], inner, *x.args[at + 1 :]])
     return _log_sum(x)
-
-
-def _picked_from(x: Node) -> int | None:
-    """Which operand `x` takes entries from, if it only picks or rearranges them."""
-    if isinstance(x, ops.Transpose | ops.Reshape | ops.DiagPart | ops.Gather):
-        return 0
-    if isinstance(x, ops.Einsum) and len(x.args) == 1:
-        return 0 if x.rank == x.args[0].rank else None
-    if not isinstance(x, ops.Matmul):
-        return None
-    start = int(isinstance(x.args[0], ops.Transpose) and isinstance(x.args[0].args[0], ops.Select))
-    stop = len(x.args) - (isinstance(x.args[-1], ops.Select))
-    return start if stop - start == 1 else None
 
 
 @rewrite(ops.Apply, "the logarithm is taken before anything can overflow")

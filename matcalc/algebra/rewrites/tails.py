@@ -6,6 +6,7 @@ from .. import ops
 from ..node import Node
 
 _HALF = Fraction(1, 2)
+_FUNCTIONS = "erf", "erfc", "ndtr", "exp", "expm1"
 
 
 def log_of_tail(x: Node) -> Node | None:
@@ -36,10 +37,38 @@ def without_cancellation(x: Node) -> Node:
     return x
 
 
+def picked_from(x: Node) -> int | None:
+    """Which operand `x` takes entries from, if it only picks or rearranges them."""
+    if isinstance(x, ops.Transpose | ops.Reshape | ops.DiagPart | ops.Gather):
+        return 0
+    if isinstance(x, ops.Einsum) and len(x.args) == 1:
+        return 0 if x.rank == x.args[0].rank else None
+    if not isinstance(x, ops.Matmul):
+        return None
+    start = int(isinstance(x.args[0], ops.Transpose) and isinstance(x.args[0].args[0], ops.Select))
+    stop = len(x.args) - (isinstance(x.args[-1], ops.Select))
+    return start if stop - start == 1 else None
+
+
+def _terms(x: Node) -> list[tuple[Fraction, Node]]:
+    """A short sum's terms, with slices moved inside the functions that they are taken of."""
+    found = []
+    for c, term in ops.all_terms(x, 4):
+        at = picked_from(term)
+        inner = [] if at is None else ops.all_terms(term.args[at], 4)
+        if at is None or not inner or not all(ops.is_ones(f) or ops.is_applied(f, *_FUNCTIONS) for _, f in inner):
+            found.append((c, term))
+            continue
+        for k, f in inner:
+            args = [*term.args[:at], *f.args[:1], *term.args[at + 1 :]]
+            found.append((c * k, ops.ONE if ops.is_ones(f) else f.rebuilt([term.rebuilt(args)])))
+    return found
+
+
 def _parts(x: Node) -> tuple[Fraction, list[tuple[Fraction, Node]]]:
     """A sum's constant, and its other terms."""
     totals: dict[Node, Fraction] = {}
-    for c, term in ops.all_terms(x, 4):
+    for c, term in _terms(x):
         key = ops.ONE if ops.is_ones(term) else term
         totals[key] = totals.get(key, 0) + c
     return totals.pop(ops.ONE, Fraction(0)), [(c, term) for term, c in totals.items() if c]
