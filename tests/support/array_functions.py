@@ -20,7 +20,7 @@ NUMPY = {
 MAIN = [
     "cumprod(x) * prod(x) + log(cumsum(exp(x))) * norm(x, 3)",
     "cumprod(A, axis=1) + logcumsumexp(A, axis=0) + prod(A, axis=0)",
-    "stack([std(A, axis=0, ddof=1), roll(x, 1) * flip(x)], axis=1)",
+    "stack([std(A, axis=0, ddof=1), roll(x, 2) * flip(x)], axis=1)",
 ]
 OTHERS = [
     *("cumprod(A)", "cumprod(T, 1)", "prod(A)", "prod(A, axis=-1, keepdims=True)", "prod(T, axis=(0, 2))", "prod(t)"),

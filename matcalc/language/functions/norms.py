@@ -38,7 +38,7 @@ def norm(
 
 
 def _is_order(p: Node) -> bool:
-    return p.is_scalar and p is not algebra.neg(algebra.INFINITY) and (p.number is None or p.number >= 1)
+    return p.is_scalar and algebra.INFINITY not in (p, algebra.neg(p)) and (p.number is None or p.number >= 1)
 
 
 def _along_rows(p: Node, x: Node) -> Node:
