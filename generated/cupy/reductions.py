@@ -668,14 +668,18 @@ def _logcumsumexp_by_pairs(x, axis):
 
 def _linear_scan(a, b, axis, reverse=False):
     """The y with y[0] = b[0] and y[k + 1] = a[k] y[k] + b[k + 1]. A zero carries nothing, even through a NaN."""
+    return _scan_by_pairs(a, b, axis, reverse)
+
+
+def _scan_by_pairs(a, b, axis, reverse=False):
     if reverse:
-        return _flip(_linear_scan(_flip(a, axis), _flip(b, axis), axis), axis)
+        return _flip(_scan_by_pairs(_flip(a, axis), _flip(b, axis), axis), axis)
     if b.shape[axis] < 2:
         return b + 0
     first, odd, even, paired = _alternate_entries(b, axis)
     within, between = _along(a, axis, 0, None, 2), _along(a, axis, 1, None, 2)
     links = _along(within, axis, 1, None) * _along(between, axis, odd.shape[axis] - 1)
-    odd = _linear_scan(links, _keep(paired, within) * paired + odd, axis)
+    odd = _scan_by_pairs(links, _keep(paired, within) * paired + odd, axis)
     before = _along(odd, axis, even.shape[axis])
     return _interleaved(first, odd, _keep(before, between) * before + even, axis)
 

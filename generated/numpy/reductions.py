@@ -610,6 +610,21 @@ def _logcumsumexp(x, axis):
     return (np.log(np.cumsum(np.exp(shifted), axis)) + top).astype(x.dtype, copy=False)
 
 
+def _linear_scan(a, b, axis, reverse=False):
+    """The y with y[0] = b[0] and y[k + 1] = a[k] y[k] + b[k + 1], by one bidiagonal solve for all the lines."""
+    links, terms = a.swapaxes(axis, -1), b.swapaxes(axis, -1)
+    y = np.empty((*np.broadcast_shapes(links.shape[:-1], terms.shape[:-1]), terms.shape[-1]), b.dtype)
+    if 0 < 2 * y.size < _BLAS_LIMIT:
+        bands = np.zeros((*y.shape, 2), b.dtype)
+        bands[..., :-1, 1], y[...] = -links, terms
+        solve = _routine("tbtrs", b.dtype)
+        y = solve(bands.reshape(-1, 2).T, y.ravel(), "L", "NT"[reverse], "U", overwrite_b=True)[0].reshape(y.shape)
+        # What is not finite would spread through the zeros that part the lines.
+        if np.isfinite(y).all():
+            return y.swapaxes(axis, -1)
+    return _scan_by_pairs(a, b, axis, reverse)
+
+
 @functools.cache
 def _above_diagonal(n):
     return ~np.tri(n, dtype=bool)
@@ -779,16 +794,15 @@ def _logcumsumexp_by_pairs(x, axis):
     return _interleaved(first, odd, np.logaddexp(_along(odd, axis, even.shape[axis]), even), axis)
 
 
-def _linear_scan(a, b, axis, reverse=False):
-    """The y with y[0] = b[0] and y[k + 1] = a[k] y[k] + b[k + 1]. A zero carries nothing, even through a NaN."""
+def _scan_by_pairs(a, b, axis, reverse=False):
     if reverse:
-        return _flip(_linear_scan(_flip(a, axis), _flip(b, axis), axis), axis)
+        return _flip(_scan_by_pairs(_flip(a, axis), _flip(b, axis), axis), axis)
     if b.shape[axis] < 2:
         return b + 0
     first, odd, even, paired = _alternate_entries(b, axis)
     within, between = _along(a, axis, 0, None, 2), _along(a, axis, 1, None, 2)
     links = _along(within, axis, 1, None) * _along(between, axis, odd.shape[axis] - 1)
-    odd = _linear_scan(links, _keep(paired, within) * paired + odd, axis)
+    odd = _scan_by_pairs(links, _keep(paired, within) * paired + odd, axis)
     before = _along(odd, axis, even.shape[axis])
     return _interleaved(first, odd, _keep(before, between) * before + even, axis)
 

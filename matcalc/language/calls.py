@@ -135,8 +135,8 @@ def _norm(
     *,
     keepdims: Operand | None = None,
 ) -> Value:
-    def of_matrix(rule: str) -> Value:
-        return call_builtin(scope, rule, [x], expr)
+    def of_matrix(rule: str, matrices: Operand) -> Value:
+        return on_stacks(scope, [matrices], [2], lambda inner, items: call_builtin(inner, rule, items, expr))
 
     return norms.norm(scope.run, x, ord, axis, keepdims, of_matrix)
 

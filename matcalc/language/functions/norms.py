@@ -18,9 +18,9 @@ def norm(
     ord: Operand | None,
     axis: Operand | None,
     keepdims: Operand | None,
-    of_spectrum: Callable[[str], Value],
+    of_spectrum: Callable[[str, Operand], Value],
 ) -> Node:
-    """`of_spectrum` applies the library's def of that name to x."""
+    """`of_spectrum` applies the library's def of that name to a matrix or a stack."""
     kept, reduced = reductions.split_axes(x.array, axis)
     given = None if ord is None else ord.value
     order = given.number if isinstance(given, Node) else given
@@ -29,8 +29,9 @@ def norm(
             squares = Operand(algebra.power(x.array, 2), x.span)
             return operators.root(reductions.total(run, squares, axis, keepdims=keepdims))
         return reductions.with_dims(algebra.norm(x.array), x.array, kept, keepdims)
-    if order in (2, "nuc") and x.node.rank == len(reduced) == 2:
-        found = Operand(of_spectrum("_spectral_norm" if order == 2 else "_nuclear_norm"), x.span)
+    if order in (2, "nuc") and len(reduced) == 2:
+        matrices = Operand(operators.permuted(x.array, kept + reduced), x.span)
+        found = Operand(of_spectrum("_spectral_norm" if order == 2 else "_nuclear_norm", matrices), x.span)
         return reductions.with_dims(found.node, x.array, kept, keepdims)
     if len(reduced) < 2 and isinstance(given, Node) and _is_order(p := algebra.real(given)):
         return reductions.reduced_by(partial(_along_rows, p), x, axis, keepdims)

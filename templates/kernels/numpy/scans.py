@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..portable.scans import _along, _logcumsumexp_by_pairs
+from ..portable.scans import _along, _logcumsumexp_by_pairs, _scan_by_pairs
+from .blas import _BLAS_LIMIT, _routine
 
 
 def _logcumsumexp(x, axis):
@@ -14,3 +15,18 @@ def _logcumsumexp(x, axis):
     if not (_along(shifted, axis, 1) > -30).all():
         return _logcumsumexp_by_pairs(x, axis)
     return (np.log(np.cumsum(np.exp(shifted), axis)) + top).astype(x.dtype, copy=False)
+
+
+def _linear_scan(a, b, axis, reverse=False):
+    """The y with y[0] = b[0] and y[k + 1] = a[k] y[k] + b[k + 1], by one bidiagonal solve for all the lines."""
+    links, terms = a.swapaxes(axis, -1), b.swapaxes(axis, -1)
+    y = np.empty((*np.broadcast_shapes(links.shape[:-1], terms.shape[:-1]), terms.shape[-1]), b.dtype)
+    if 0 < 2 * y.size < _BLAS_LIMIT:
+        bands = np.zeros((*y.shape, 2), b.dtype)
+        bands[..., :-1, 1], y[...] = -links, terms
+        solve = _routine("tbtrs", b.dtype)
+        y = solve(bands.reshape(-1, 2).T, y.ravel(), "L", "NT"[reverse], "U", overwrite_b=True)[0].reshape(y.shape)
+        # What is not finite would spread through the zeros that part the lines.
+        if np.isfinite(y).all():
+            return y.swapaxes(axis, -1)
+    return _scan_by_pairs(a, b, axis, reverse)
