@@ -387,6 +387,15 @@ template <typename T> __device__ T signum(T x) { return x > 0 ? T(1) : x < 0 ? T
 template <typename T> __device__ T squared(T x) { return x * x; }
 template <typename T> __device__ T reciprocal(T x) { return x == 0 ? T(0) : 1 / x; }
 template <typename T> __device__ T keep(T mask, T x) { return mask == 0 && !(x - x == 0) ? T(0) : x; }
+template <typename T> __device__ T maximum(T a, T b) { return a > b || a != a ? a : b; }
+template <typename T> __device__ T minimum(T a, T b) { return a < b || a != a ? a : b; }
+template <typename T> __device__ T less(T a, T b) { return T(a < b); }
+template <typename T> __device__ T less_equal(T a, T b) { return T(a <= b); }
+template <typename T> __device__ T equal(T a, T b) { return T(a == b); }
+template <typename T> __device__ T not_equal(T a, T b) { return T(a != b); }
+template <typename T> __device__ T logical_and(T a, T b) { return T(a != 0 && b != 0); }
+template <typename T> __device__ T logical_or(T a, T b) { return T(a != 0 || b != 0); }
+template <typename T> __device__ T where(T condition, T a, T b) { return condition != 0 ? a : b; }
 template <typename T> __device__ T negligible(T x, T scale) {
     return T(fabs(x) <= T(sizeof(T) == 4 ? 3.45e-4 : 1.49e-8) * scale);
 }

@@ -3,8 +3,8 @@
 from . import rewrites
 from .closing import Body, closed
 from .definitions import DISCRETE, KINDS, Assignment, Bound, Check, Function, Param, Program, Rule
-from .entrywise import ENTRYWISE, FACTS, Provider, kernel_of
-from .grouping import ungrouped, unguarded, with_plain_sums, written_sum
+from .entrywise import CONDITIONS, ENTRYWISE, FACTS, SELECTIONS, Provider, kernel_of
+from .grouping import ungated, ungrouped, unguarded, with_plain_sums, written_sum
 from .node import *
 from .ops import *
 from .rewrites.tails import without_cancellation

@@ -59,6 +59,8 @@ ENTRYWISE = {
     "abs": Facts(_NUMPY, sign="nonnegative", keeps_zero=True),
     "sign": Facts(_NUMPY, keeps_zero=True),
     "step": Facts(_KERNEL, sign="nonnegative", keeps_zero=True, is_cheap=True),
+    "maximum": Facts(_NUMPY, 2, commutes=True, is_flat_below=True, is_cheap=True),
+    "minimum": Facts(_NUMPY, 2, commutes=True, is_cheap=True),
     "reciprocal": Facts(_KERNEL, keeps_sign=True, keeps_zero=True, is_cheap=True),
     "erf": Facts(_SCIPY, keeps_zero=True),
     "erfc": Facts(_SCIPY, sign="positive"),
@@ -82,7 +84,18 @@ GUARDS = {
     "ratio": Facts(_KERNEL, 2),
     "differentiated_as": Facts(_OTHER, 2),
 }
-FACTS = ENTRYWISE | GUARDS
+# These are 1 where they hold and else 0, and have no derivative.
+CONDITIONS = dict.fromkeys(
+    ("less", "less_equal", "equal", "not_equal", "logical_and", "logical_or"),
+    Facts(_KERNEL, 2, sign="nonnegative", is_cheap=True),
+)
+# A condition comes first, and each is linear in what it selects.
+SELECTIONS = {
+    "where": Facts(_KERNEL, 3, is_cheap=True),
+    "gate": Facts(_OTHER, 3),
+    "held": Facts(_OTHER, 2),
+}
+FACTS = ENTRYWISE | GUARDS | CONDITIONS | SELECTIONS
 
 
 def kernel_of(function: str) -> str:

@@ -9,6 +9,7 @@ from .node import Node
 from .ops.arithmetic import MAX_TERMS, all_terms, combine, is_grouped, is_sum, mul, ones, terms_of
 from .ops.functions import is_applied
 from .ops.markers import Sliced
+from .ops.selections import Cleared
 from .substitute import mapped_groups, transform
 
 
@@ -39,7 +40,18 @@ def unguarded(roots: Iterable[Node]) -> list[Node]:
             return node.args[0]
         return mul(node.args[1], ones(node.shape)) if is_applied(node, "keep") else node
 
-    return ungrouped(transform(roots, change, unguarded))
+    return ungrouped(transform(ungated(roots), change, unguarded))
+
+
+def ungated(roots: Iterable[Node]) -> list[Node]:
+    """The graph without what shields the branches that are not taken."""
+
+    def change(_: Node, node: Node) -> Node:
+        if isinstance(node, Cleared):
+            return node.args[0]
+        return mul(node.args[1], ones(node.shape)) if is_applied(node, "gate", "held") else node
+
+    return transform(roots, change, ungated)
 
 
 def with_plain_sums(function: Function) -> Function:

@@ -147,6 +147,11 @@ class Node(_Derived):
     def element(self) -> Element:
         return Element.REAL
 
+    @property
+    def as_real(self) -> "Node | None":
+        """The real array that a mask was made from."""
+        return None
+
     def structure(self) -> Iterable[str]:
         """The properties that follow from those of the operands."""
         return ()

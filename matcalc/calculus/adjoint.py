@@ -39,7 +39,8 @@ def pull_back(pairs: Iterable[Pair], tangents: Sequence[Node], moves: list[Move]
             outputs.setdefault(node.loop, {})[node] = cotangent
             continue
         moving = [at for at, arg in enumerate(node.args) if arg.symbols & wanted]
-        if not all(map(node.is_linear_in, moving)) or (len(moving) > 1 and not isinstance(node, al.Linear)):
+        is_additive = isinstance(node, al.Linear) or al.is_applied(node, "where")
+        if not all(map(node.is_linear_in, moving)) or (len(moving) > 1 and not is_additive):
             raise MatcalcError(
                 "a differential identity must be linear in the differentials",
                 hint="each term needs exactly one d(...), outside of any power or function",

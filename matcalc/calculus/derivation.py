@@ -11,6 +11,7 @@ from ..algebra import Node, Param, Rule
 from ..errors import MatcalcError
 from .adjoint import pull_back
 from .differential import Differential
+from .nonsmooth.branches import Branches
 from .spectral.ties import Uses
 from .sweeps import Engine
 from .tactics.counting import require_determined
@@ -82,7 +83,7 @@ def _differentiated(rule: Rule, moving: Sequence[Node], trail: Trail) -> list[No
             left, right = al.substitute(sides, {x: al.zeros(x.shape) for x in still})
             trail.note("the rule gives its differential", left, right, "differential")
         else:
-            algebraic += sides
+            algebraic += (sides := list(map(Branches(sides), sides)))
             left, right = map(d, sides)
             trail.note("differentiate both sides", left, right, "differential")
         residuals.append(al.sub(left, right))

@@ -55,7 +55,7 @@ class Differential:
         self._known, self._moving, self._extra = dict(tangents), frozenset(tangents), extra or {}
 
     def __call__(self, root: Node) -> Node:
-        for node in al.postorder([root], skip=lambda node: node in self._known or not node.symbols & self._moving):
+        for node in al.postorder([root], skip=lambda x: x in self._known or al.is_constant(x, self._moving)):
             found = self._of(node)
             self._known[node] = al.add(found, self._extra[node]) if node in self._extra else found
         return self._known.get(root) or al.zeros(root.shape)
@@ -81,6 +81,8 @@ class Differential:
                 return _product_rule(node, self._factors(node, steps), steps, node.rebuilt)
             case al.Mul():
                 return self._power_rule(node, steps)
+            case al.Apply() if node.function in al.SELECTIONS:
+                return self._of_selection(node, steps)
             case al.Apply():
                 return steps[1] if node.function == "keep" else self._of_entrywise(node, steps)
             case radii.Quotient():
@@ -122,10 +124,20 @@ class Differential:
             terms.append((p, self._scaled(node, i, al.product([*others, (lowered, 1)]), step)))
         return al.combine(terms, node.shape)
 
+    def _of_selection(self, node: al.Apply, steps: Sequence[Node]) -> Node:
+        """A selection is linear in its branches. Code must select again, since zero times NaN is not zero."""
+        condition, taken = node.args[0], steps[1]
+        other = steps[2] if node.function == "where" else al.zeros(al.SCALAR)
+        if not self._masks:
+            return al.combine([(1, al.mul(condition, taken)), (1, al.mul(al.negated(condition), other))], node.shape)
+        selected = al.apply("where" if node.function == "where" else "gate", condition, taken, other)
+        return al.mul(selected, al.ones(node.shape))
+
     def _of_entrywise(self, node: al.Apply, steps: Sequence[Node]) -> Node:
         """The rule is about numbers, so its slopes apply to an array entry by entry."""
         if node in self._sides:
-            return al.mul(kinks.slope(node, self._sides[node]), steps[0])
+            pairs = zip(kinks.slopes(node, self._sides[node]), steps)
+            return al.combine(((1, al.mul(slope, step)) for slope, step in pairs), node.shape)
         if node.function == "negligible":
             return al.zeros(node.shape)
         rule, template = self._rule_of(node, steps)
@@ -148,13 +160,13 @@ class Differential:
     def _of_primitive(self, node: al.Primitive, steps: Sequence[Node]) -> Node:
         rule, template = self._rule_of(node, steps)
         tangents = [al.tangent_of(param.symbol) for param in rule.params]
-        # The rules of these two act along rows.
-        along_rows = isinstance(node, al.Softmax | al.LogSumExp)
+        # The rules of these act along rows.
+        along_rows = isinstance(node, al.Softmax | al.LogSumExp | al.Extreme)
         turn = al.transpose if along_rows and node.args[0].is_column else lambda x: x
         args = [turn(arg) for arg in node.args]
         outputs = al.call(rule, args) if len(rule.outputs) > 1 else [turn(node)]
         found = turn(al.instantiate([template], rule, args, outputs, dict(zip(tangents, map(turn, steps))))[0])
-        if self._masks and along_rows and node.args[0].rank == 2:
+        if self._masks and isinstance(node, al.Softmax | al.LogSumExp) and node.args[0].rank == 2:
             weights = al.softmax(node.args[0])
             if (cleared := self._masks.rows(node, weights)) is not weights:
                 return al.substitute([found], {weights: cleared})[0]

@@ -12,6 +12,7 @@ from .adjoint import project, pull_back
 from .derivation import ENGINE, derive, lowered, resolve
 from .differential import Differential
 from .nonsmooth import kinks, p_norms, radii
+from .nonsmooth.branches import Branches
 from .nonsmooth.slicing import taken_first
 from .sweeps import Sweeps
 from .tactics.linear_forms import matrix_of
@@ -136,6 +137,10 @@ class _Calculus(Sweeps):
 
         values, keys, *args = al.mapped_groups(prepared, [function.results, named, *(x.args for x in function.checks)])
         self.checks += [replace(check, args=own) for check, own in zip(function.checks, args)]
+        if for_code:
+            gated = Branches(values)
+            values, keys = tuple(map(gated, values)), tuple(map(gated, keys))
+            self.checks = list(map(gated.check, self.checks))
         self.names = dict(zip(keys, named.values()))
         super().__init__(replace(ENGINE, for_code=for_code, second=second), values, moving)
 

@@ -7,6 +7,7 @@ from .. import algebra as al
 from ..algebra import Check, Node, Param, Rule
 from ..errors import MatcalcError
 from .loops import Bodies, Slope
+from .nonsmooth.branches import Branches
 from .nonsmooth.radii import Quotient, Share
 from .nonsmooth.slicing import taken_first
 from .spectral.curvature import SpectralSlope
@@ -68,7 +69,9 @@ class Values:
     def _gradient(self, node: al.Gradient, checks: list[Check], for_code: bool) -> Node:
         """Code has it twice where a kink or a zero distance makes its own derivative need another formula."""
         x, values = node.params[0], self.resolve([node.body], None, for_code)
-        values, given, found = taken_first(values) if for_code else values, dict(zip(node.params, node.args)), []
+        if for_code:
+            values = list(map(Branches(values := taken_first(values)), values))
+        given, found = dict(zip(node.params, node.args)), []
         for second in range(1 + for_code):
             bodies = self._bodies(for_code=for_code, second=bool(second), again=bool(second))
             (gradient,), guards = bodies.reverse(values, [al.ONE], [x])
@@ -114,6 +117,7 @@ class Values:
             return node.loop.as_loop(node) if isinstance(node, al.Output) and isinstance(node.loop, Slope) else node
 
         plain = without_kinks(al.transform(nodes, with_loops))
+        plain = plain if for_code else al.ungated(plain)
         return al.transform(plain, change, lambda roots: self.lowered(roots, for_code))
 
     def _is_linear(self, rule: Rule) -> bool:
@@ -152,6 +156,7 @@ class Values:
         residuals = [al.column(x) for x in al.substitute([al.sub(*sides) for sides in algebraic], plain)]
         for q in map(plain.__getitem__, orthonormal_outputs(rule)):
             residuals.append(al.sub(al.matmul(al.transpose(q), q), al.eye(q.shape[1])))
+        residuals = list(map(Branches(residuals), residuals))
         slopes = self._differential(residuals, dict(zip(iterates, unknowns)))
         require_determined(rule, slopes, unknowns)
         # The step solves J dx = r for any right side r.

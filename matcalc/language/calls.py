@@ -10,10 +10,11 @@ from ..errors import MatcalcError
 from . import loops, powers
 from .context import Frame, Home
 from .functions import intrinsics, norms, operators, whole_numbers
+from .pointers import instead_of
 from .regions import on_stacks
 from .signatures import Signature, Type, bind, conform
 from .sizing import minima
-from .syntax.tree import Block, Expr, nearest
+from .syntax.tree import Block, Expr
 from .values import Operand, Unsized, Value
 
 _TAKE_SPARSE = ("inv", "solve", "logdet", "slogdet")
@@ -21,15 +22,6 @@ INVERT_FIRST = ("inv", "solve", "logdet", "cho_solve", "cho_inv")
 _TAKE_VECTOR_LAST = ("solve", "cho_solve", "lstsq")
 _TAKE_LISTS = ("concat", "stack", "block", "roll", "flip", "permute", "reshape", "ones", "zeros")
 _ON_STACKS = ("tr", "trace", "sym", "diag", "tril", "triu", "matrix_power", "adj")
-_ELSEWHERE = {
-    "transpose": "write `A.T`",
-    "ln": "write `log`",
-    "chol": "write `cholesky`",
-    "eig": "`eigh` takes a symmetric matrix",
-    "max": "`relu(x)` is the larger of x and 0, and `logsumexp` is a smooth maximum",
-    "d": "a differential belongs in the identities of a rule",
-    **dict.fromkeys(("norm1", "norm2", "vector", "matrix"), "it comes with `--syntax matlab`"),
-}
 
 
 def names(namespace: Home) -> list[str]:
@@ -65,10 +57,9 @@ def call(scope: Frame, expr: Expr) -> Value:
         return whole_numbers.kept(function(*positional, **keywords))
     library = namespace.library
     if not (own or (name in library.blocks if namespace.builtin else library.is_public(name))):
-        hint = _ELSEWHERE.get(name) or nearest(name, names(namespace), "`matcalc rules` lists the built-in functions")
         if name in scope.values:
             raise MatcalcError(f"`{name}` is a value, not a function", hint="an operator is missing: `@` or `*`")
-        raise MatcalcError(f"there is no function `{name}`", hint=hint)
+        raise MatcalcError(f"there is no function `{name}`", hint=instead_of(name, names(namespace)))
     home = namespace if own else library
     params = list(home.signature(name).params)
     if len(positional) + len(keywords) != len(params) or keywords.keys() != set(params[len(positional) :]):

@@ -7,7 +7,7 @@ from ..algebra import Node, Size
 from ..errors import MatcalcError
 from . import calls, gradients, loops, powers
 from .context import Frame
-from .functions import indexing, operators, whole_numbers
+from .functions import indexing, operators, selecting, whole_numbers
 from .functions.operators import is_scalar
 from .syntax.text import Span
 from .syntax.tree import Expr, nearest
@@ -100,11 +100,18 @@ class Scope(Frame):
 
     def _unary(self, expr: Expr) -> Value:
         if expr.value == "~":
-            return self._misplaced(expr)
+            return selecting.negate(self.operand(expr.args[0]))
         sign, operand = algebra.neg if expr.value == "-" else algebra.add, self.operand(expr.args[0])
         if whole_numbers.is_index(operand):
             return algebra.index_arithmetic(algebra.position(0), operand.raw, expr.value)
         return operators.entrywise(self.run, sign, operand)
+
+    def _compare(self, expr: Expr) -> Value:
+        return selecting.compare(self.run, expr.value, *map(self.operand, expr.args))
+
+    def _conditional(self, expr: Expr) -> Value:
+        chosen, condition, otherwise = map(self.operand, expr.args)
+        return selecting.where(self.run, condition, chosen, otherwise)
 
     def _transpose(self, expr: Expr) -> Value:
         if expr.value == ".mT":
@@ -129,7 +136,7 @@ class Scope(Frame):
         operator, left, right = expr.value, self.operand(expr.args[0]), self.operand(expr.args[1])
         arrays = not is_scalar(left) and not is_scalar(right)
         if operator in ("&", "|"):
-            return self._misplaced(expr)
+            return selecting.connect(self.run, operator, left, right)
         if operator == "%" and self.namespace.matlab:
             raise MatcalcError("`%` does not start a comment", hint="comments start with `#`")
         if operator == "⊗":

@@ -133,6 +133,11 @@ class Builder:
         g, is_static = self.graph, all(arg.static for arg in args)
         if name == "power":
             return g.entrywise(Elementary.pow if is_static else POWER, *args)
+        if name == "held" and (args[1].static or not self.style.differentiated):
+            return args[1]
+        name = "where" if name == "gate" else name
+        if name == "where":
+            args, is_static = (self.filled(args[0], ()) if args[0].static else args[0], *args[1:]), False
         action = Elementary.__members__.get(name) or Special(al.kernel_of(name))
         if isinstance(action, Special):
             declared(action.kernel).cost(*args)  # refuses an undeclared kernel, and the wrong number of operands

@@ -153,11 +153,14 @@ _check("_require_nonzero _require_equal_at_ties", lambda x, y, name: LIGHT)
 _check("_require_simple", lambda w, used, name, margin=0.0: LIGHT)
 
 # Entry-wise functions, and sums.
+_BY_ARITY: list[Callable[..., Cost]] = [lambda x: flops(1, x), lambda x, y: flops(1, y), lambda c, x, y: flops(1, c)]
 for _function, _facts in FACTS.items():
     if _facts.provider in (Provider.SCIPY, Provider.KERNEL):
-        _cost = (lambda x: flops(1, x)) if _facts.arity == 1 else (lambda x, y: flops(1, y))
-        declare(kernel_of(_function), _cost, is_cheap=_facts.is_cheap)
+        declare(kernel_of(_function), _BY_ARITY[_facts.arity - 1], is_cheap=_facts.is_cheap)
 declare("_differentiated_as", lambda x, model: flops(1, x), needs="differentiated")
+declare("_held", lambda condition, x: flops(1, x), needs="differentiated")
+declare("_cleared", lambda x, condition: LIGHT, shares=PART)
+declare("_max _min", lambda x: flops(1, x))
 declare("_blockwise", lambda f, *operands, symmetric=False, light=False, sums=(): LIGHT, results=None, needs="fused")
 declare("_sum", lambda x, axes: flops(1, x))
 declare("_row_sums _column_sums", lambda A: flops(1, A))

@@ -5,17 +5,17 @@ from fractions import Fraction
 
 from .. import algebra as al
 from ..algebra import Node, Size
-from . import subscripts
+from . import conditions, subscripts
 from .nodes import Named, Skew, Slice, Sum
 from .terms import common_factor, cut_bounds, decimal, ordered_terms, rule_name
 from .tidy import transposed
 
 # Python's precedence.
-SUM, PRODUCT, POWER, ATOM = range(4)
+CONDITION, SUM, PRODUCT, POWER, ATOM = range(5)
 Piece = tuple[str, int]
 
 
-def expression(node: Node, least: int = SUM) -> str:
+def expression(node: Node, least: int = CONDITION) -> str:
     return _within(_piece(node), least)
 
 
@@ -64,6 +64,14 @@ def _piece(node: Node) -> Piece:
             return _term(Fraction(1), node)
         case al.Tri():
             return _triangle(node)
+        case al.Apply() if node.function in al.CONDITIONS:
+            left, operator, right = conditions.infix(node)
+            sides = [_mask(x) if operator in "&|" else expression(x, SUM) for x in (left, right)]
+            return f" {operator} ".join(sides), CONDITION
+        case conditions.Not():
+            return f"~{_mask(args[0])}" if _is_mask(args[0]) else f"{expression(args[0], SUM)} == 0", CONDITION
+        case al.Extreme():
+            return _call(node.kind, args[0], *["axis=1"] * (args[0].rank == 2))
         case al.Apply() if node.function == "power":
             return f"{expression(args[0], ATOM)}**{expression(args[1], ATOM)}", POWER
         case al.Apply() | Named():
@@ -98,6 +106,15 @@ def _spelled(phrase: subscripts.Phrase) -> str:
         case subscripts.Keyword(name, value):
             return f"{name}={value}"
     return expression(phrase) if isinstance(phrase, Node) else str(phrase)
+
+
+def _is_mask(node: Node) -> bool:
+    return node.element is al.Element.MASK or isinstance(node, conditions.Not) or al.is_applied(node, *al.CONDITIONS)
+
+
+def _mask(node: Node) -> str:
+    """A condition as an operand of `&`, `|` or `~`, which take no numbers."""
+    return expression(node, ATOM) if _is_mask(node) else f"({expression(node, SUM)} != 0)"
 
 
 def _number(value: Fraction) -> Piece:

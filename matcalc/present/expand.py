@@ -30,8 +30,23 @@ def expand(
                 rule = renamed.setdefault(node.rule, replace(node.rule, name=f"{node.rule.name}_"))
                 done[node] = al.Call(tuple(args), node.shape, rule, node.output)
             else:
-                done[node] = _as_call(node, args) or node.written_out(args) or node.with_args(args)
+                done[node] = (
+                    _as_call(node, args) or _selected(node, args) or node.written_out(args) or node.with_args(args)
+                )
     return done, list(dict.fromkeys(node.caveat for node in done if node.caveat))
+
+
+def _selected(node: Node, args: list[Node]) -> Node | None:
+    """A product with a condition as a `where`, which also drops what is NaN."""
+    pairs = list(zip(args, node.exponents)) if isinstance(node, al.Mul) else []
+    at = next((i for i, (x, p) in enumerate(al.powers_of(node)) if p == 1 and al.is_condition(x)), None)
+    if at is None or len(pairs) < 2:
+        return None
+    condition, _ = pairs.pop(at)
+    factors, exponents = zip(*pairs)
+    rest: Node = al.Mul(factors, al.common_shape(factors), exponents)
+    rest = factors[0] if exponents == (1,) else _selected(rest, list(factors)) or rest
+    return al.Apply((condition, rest, al.zeros(al.SCALAR)), node.shape, "where")
 
 
 def _as_call(node: Node, args: list[Node]) -> Node | None:

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from .. import algebra as al
 from ..algebra import Node, Size
-from . import subscripts
+from . import conditions, subscripts
 from .nodes import DerivativeOf, EntryOf, InnerProduct, Pending, Slice, Sum
 from .terms import common_factor, cut_bounds, decimal, entry_of, ordered_terms, rule_name
 from .tidy import moves, transposed
@@ -62,6 +62,10 @@ _GLOSSARY: dict[str, Sentence] = {
             " in place of its entries at ", Name("i")),
     "einsum": (subscripted(Fence(Name("x"), "["), "i", "j"), " is the array that has ", Name("x"), " at those indices"),
     "delta": (subscripted(Name("δ"), "i", "j"), " is 1 if ", row(Name("i"), Sign("="), Name("j")), ", and 0 otherwise"),
+    "condition": ("a condition in square brackets is 1 where it holds; elsewhere it is 0, and so is its product with "
+                  "anything",),
+    "where": (applied("where", Name("c"), Name("a"), Name("b")), " is ", Name("a"), " where ", Name("c"),
+              " holds, and ", Name("b"), " elsewhere"),
     "step": ("step is 1 above zero, and 0 elsewhere",),
     "reciprocal": ("reciprocal is one over each entry, and 0 at 0",),
     "sample": (applied("pattern", _X, Name("S")), " keeps the entries of ", _X, " that ", Name("S"), " stores"),
@@ -137,6 +141,12 @@ class Layout:
                 return self._piece(args[0] if node.shape[0] == args[0].shape[0] else transposed(args[0]))
             case al.Tri():
                 return self._triangle(node)
+            case al.Apply() if node.function in al.CONDITIONS:
+                self.note("condition")
+                return Fence(self._statement(node), "["), ATOM
+            case conditions.Not():
+                self.note("condition")
+                return Fence(self._statement(node), "["), ATOM
             case al.Apply():
                 return self._entrywise(node)
             case al.Norm():
@@ -193,6 +203,17 @@ class Layout:
                 return Sign(":") if phrase == ":" else Word(phrase)
         return self.tree(phrase) if isinstance(phrase, Node) else size_tree(phrase)
 
+    def _statement(self, node: Node, is_inner: bool = False) -> Tree:
+        """What a condition says, without the brackets that make it a number."""
+        if isinstance(node, conditions.Not):
+            return row(Sign("~"), self._statement(node.args[0], is_inner=True))
+        if not al.is_applied(node, *al.CONDITIONS):
+            return self.tree(node, ATOM if is_inner else SUM)
+        left, operator, right = conditions.infix(node)
+        sides = [self._statement(x, is_inner=True) if operator in "&|" else self.tree(x) for x in (left, right)]
+        tree = joined({"==": "=", "!=": "≠"}.get(operator, operator), sides)
+        return Fence(tree) if is_inner else tree
+
     def _entry(self, node: EntryOf) -> Tree:
         tree = self.tree(node.args[0])
         return subscripted(tree if isinstance(tree, Name | Fence | Grid) else Fence(tree), *node.at)
@@ -229,9 +250,10 @@ class Layout:
                 return applied("sign", applied("det", *args))
             case al.Reshape():
                 return applied("vec", *args) if node.rank == 1 else applied("reshape", *args, shape_tree(node.axes))
-            case al.Softmax() | al.LogSumExp() if node.args[0].rank == 2:
-                name = node.label
-                self._notes[name] = (f"{name} acts on each row",)
+            case al.Softmax() | al.LogSumExp() | al.Extreme():
+                name = node.rule_name
+                if node.args[0].rank == 2:
+                    self._notes[name] = (f"{name} acts on each row",)
             case _:
                 name = node.notation.name or node.label
         self.note(name)
@@ -343,6 +365,8 @@ class Layout:
         if node.function == "abs":
             return Fence(self.tree(node.args[0]), "|"), ATOM
         self.note(node.function)
+        if node.function == "where":
+            return applied("where", self._statement(node.args[0]), *map(self.tree, node.args[1:])), ATOM
         return applied(node.function, *[self.tree(arg) for arg in node.args]), ATOM
 
     def _cut(self, select: al.Select | None) -> Tree:

@@ -9,7 +9,7 @@ from fractions import Fraction
 
 from .. import algebra as al
 from ..algebra import Node
-from . import subscripts
+from . import conditions, subscripts
 from .nodes import DerivativeOf, Gaps, Pending, Skew, Sym
 from .terms import common_factor, rule_name
 
@@ -86,6 +86,8 @@ class Tidier:
     def _rebuilt(self, node: Node, args: list[Node], fold: Fold) -> Node:
         if (plainer := subscripts.tidied(node, args)) is not None:
             return plainer
+        if (condition := conditions.tidied(node, args)) is not None:
+            return condition
         match node:
             case al.Promise() | al.Kink() | al.LogWeights():
                 return args[0]

@@ -27,6 +27,15 @@ _ENTRYWISE: dict[str, Callable[..., Any]] = {
     "ndtr": lambda x: sp.erfc(-x / sp.sqrt(2)) / 2,
     "log_ndtr": lambda x: sp.log(sp.erfc(-x / sp.sqrt(2)) / 2),
     "abs": sp.Abs,
+    "maximum": sp.Max,
+    "minimum": sp.Min,
+    "less": lambda a, b: _indicator(a < b),
+    "less_equal": lambda a, b: _indicator(a <= b),
+    "equal": lambda a, b: _indicator(sp.Eq(a, b)),
+    "not_equal": lambda a, b: _indicator(sp.Ne(a, b)),
+    "logical_and": mul,
+    "logical_or": sp.Max,
+    "where": lambda condition, a, b: sp.Piecewise((a, sp.Ne(condition, 0)), (b, True)),
     "gammaln": sp.loggamma,
     "log1p": lambda x: sp.log(1 + x),
     "sigmoid": lambda x: 1 / (1 + sp.exp(-x)),
@@ -98,6 +107,10 @@ def _rational(number: Fraction | int) -> Any:
 
 def _as_matrix(x: Any) -> Any:
     return x if x.is_Matrix else x * sp.Identity(1)
+
+
+def _indicator(holds: Any) -> Any:
+    return sp.Piecewise((1, holds), (0, True))
 
 
 def _entrywise(function: Callable[..., Any], args: Sequence[Any]) -> Any:

@@ -102,6 +102,10 @@ def _like(node: Node, column: Node) -> Node:
 def _rule_for(node: Node, moving: int) -> str:
     if isinstance(node, _PRODUCTS):
         return "the product rule" if moving > 1 else "the power rule"
+    if al.is_applied(node, "where"):
+        return "each branch moves where it is taken"
+    if al.is_applied(node, *al.CONDITIONS):
+        return "a condition does not change nearby"
     if isinstance(node, al.Call):
         return f"the rule for {rule_name(node.rule)}"
     return f"the rule for {node.rule_name if isinstance(node, al.Primitive) else node.label}"

@@ -13,7 +13,7 @@ from numpy.linalg import LinAlgError
 
 from .. import algebra as al
 from ..algebra import Node, Rule, postorder
-from . import indexed, linear, looped
+from . import indexed, linear, looped, selections
 from .arithmetic import REAL, Array, Real, Unavailable, entrywise, floats, largest
 from .roots import find_root, refine
 from .sampling import Sizes, extents, lengths, restrict, violation
@@ -123,6 +123,15 @@ class Evaluator:
             case al.Tri():
                 side = np.sign(np.arange(shape[1]) - np.arange(shape[0])[:, None] - node.k)
                 return sum(np.where(side == s, x[0], 0) * ar.number(c) for s, c in zip((-1, 0, 1), node.weights))
+            case al.Apply() if node.function in selections.FUNCTIONS:
+                return selections.FUNCTIONS[node.function](*x)
+            case al.Extreme():
+                return selections.extreme(node.kind, x[0] if node.args[0].rank == 2 else x[0].T)
+            case al.Choice() | al.Ranking():
+                arrays = [np.real(v).reshape(extents(arg, self.sizes)) for arg, v in zip(node.args, x)]
+                return floats(selections.indices(node, *arrays))
+            case al.Truth() | al.Cleared():
+                return x[0]
             case al.Apply():
                 return entrywise(ar, node.function, *x)
             case al.Softmax() | al.LogSumExp():

@@ -23,6 +23,7 @@ _STEP = 1e-20
 _DIGITS = 60
 _MOST_PRECISE_ENTRIES = 50_000  # above this mpmath is too slow, and the complex step follows each kink's branch
 _NOT_ANALYTIC = {"abs", "relu", "sign", "step", "norm", "direction", "logabsdet", "detsign", "eigh", "svd"}
+_NOT_ANALYTIC |= {"maximum", "minimum", "extreme", "ranking", *algebra.CONDITIONS}
 
 
 @dataclass(frozen=True)

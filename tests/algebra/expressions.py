@@ -200,6 +200,18 @@ def function(e):
 
 
 @operation()
+def selection(e):
+    a = e.pick() if e.rng.random() < 0.9 else e.constant(al.number(2))
+    b, level = e.like(a), Fraction(37, 100)
+    if e.rng.random() < 0.3:
+        name = e.choice(["maximum", "minimum"])
+        return al.apply(name, a.node, b.node), getattr(np, name)(a.value, b.value)
+    condition, holds = al.apply("less", a.node, al.number(level)), a.value < float(level)
+    taken = e.choice([b.node, al.mul(condition, b.node), al.apply("where", condition, b.node, a.node)])
+    return al.apply("where", condition, taken, a.node), np.where(holds, b.value, a.value)
+
+
+@operation()
 def unstable_spelling(e):
     x = e.flat()
     exp = applied("exp", x)

@@ -24,6 +24,7 @@ A, B, X, T, x, y, Q, S, i, j, keep = (param.symbol for param in PARAMS)
 t, r = (al.symbol(name, (N, UNIT), role="bound") for name in "tr")
 (EXPONENTIAL,) = al.call(language.library().rule("expm"), [A])
 ONE = Fraction(1)
+BELOW = al.apply("less", x, y)
 
 
 def result_of(body, others=""):
@@ -48,6 +49,8 @@ SAMPLES = [
     *(al.inv(A), al.det(A), al.logdet(A), al.detsign(A), al.logabsdet(A), al.adjugate(A), al.adjugate_slope(A, B)),
     al.promise(al.add(al.power(x, 2), al.apply("sin", y), al.number(2)), "positive", "p"),
     al.kink(x),
+    *(al.Extreme.of(X, "max"), al.Ranking.of(X, "argsort"), al.Truth.of(BELOW), al.Cleared.of(x, BELOW)),
+    *(al.apply("where", BELOW, x, y), al.Choice.of(BELOW, al.arange(N), al.position(1))),
     al.log_weights(al.centred(x)),
     al.sliced(al.matmul(X, al.select(N, N - 1, 1))),
     al.sample(A, S),
@@ -124,7 +127,7 @@ def test_its_adjoint_moves_it_across_the_inner_product(node):
     for at in filter(node.is_linear_in, range(len(node.args))):
         step = al.symbol("step", node.args[at].shape, role="tangent")
         others = [
-            al.zeros(arg.shape) if isinstance(node, al.Linear) and node.is_linear_in(k) else arg
+            al.zeros(arg.shape) if isinstance(node, al.Linear | al.Apply) and node.is_linear_in(k) else arg
             for k, arg in enumerate(node.args)
         ]
         moved = node.with_args([*others[:at], step, *others[at + 1 :]])

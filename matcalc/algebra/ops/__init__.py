@@ -15,6 +15,7 @@ from .loops import *
 from .markers import *
 from .matrices import *
 from .scans import *
+from .selections import *
 from .spectral import *
 from .tensors import *
 

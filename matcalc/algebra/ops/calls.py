@@ -15,6 +15,7 @@ from .determinants import Det, DetSign, Inv, LogAbsDet, LogDet, inv, splits_into
 from .discrete import known_position
 from .functions import LogSumExp, Norm, Softmax, apply
 from .scans import Cumprod, LogCumsumExp, Prod
+from .selections import Extreme
 from .tensors import concat
 
 # For each built-in rule whose outputs are operations of their own, their constructors.
@@ -22,6 +23,7 @@ NATIVE: dict[str, tuple[Callable[..., Node], ...]] = {
     **{name: (partial(apply, name),) for name in ENTRYWISE},
     **{operation.label: (operation.of,) for operation in (Inv, Det, LogDet, Norm, Softmax, LogSumExp)},
     **{operation.label: (operation.of,) for operation in (Prod, Cumprod, LogCumsumExp)},
+    **{kind: (partial(Extreme.of, kind=kind),) for kind in ("max", "min")},
     "slogdet": (DetSign.of, LogAbsDet.of),
 }
 

@@ -116,6 +116,8 @@ class Cast(Node):
     def of(x: Node) -> Node:
         if x.element is Element.REAL:
             return x
+        if x.as_real is not None:
+            return x.as_real
         if (known := known_position(x)) is not None:
             return size(known)
         if isinstance(x, Transpose):

@@ -5,7 +5,7 @@ from typing import TypeGuard
 
 from ..entrywise import FACTS, Facts
 from ..node import Differentiator, Node, Notation, Sizes
-from ..properties import SIGNS
+from ..properties import ORTHONORMAL, SIGNS, TRIANGLES
 from ..rewriting import normalized
 from ..sizes import SCALAR, UNIT, shape_of
 from ..structure import operands_mirror, shared
@@ -21,6 +21,7 @@ class Apply(Primitive):
     function: str
 
     is_entrywise = True
+    reason = "a selection moves across the inner product"
     is_mirror_of = operands_mirror
 
     @staticmethod
@@ -51,9 +52,22 @@ class Apply(Primitive):
             found |= self.args[0].props & SIGNS
         if self.function == "hypot" and any(x.has("positive") for x in self.args):
             found.add("positive")
+        if self.function in ("maximum", "minimum"):
+            found |= SIGNS & (frozenset.union if self.function == "maximum" else frozenset.intersection)(
+                *(x.props for x in self.args)
+            )
+        if self.function in ("where", "gate", "held"):
+            is_whole = self.args[0].is_scalar and all(x.shape == self.shape for x in self.args[1:])
+            found |= shared(self.args[1:], SIGNS | ({"psd", "spd", *TRIANGLES, *ORTHONORMAL} if is_whole else set()))
         if self.function == "keep":
             found |= self.args[1].props & {"nonnegative"}
         return found
+
+    def is_linear_in(self, at: int) -> bool:
+        return self.function in ("where", "gate") and at > 0
+
+    def adjoint(self, at: int, g: Node) -> Node:
+        return apply(self.function, self.args[0], *(g if i == at else zeros(SCALAR) for i in (1, 2)))
 
     def written_out(self, args: Sequence[Node]) -> Node | None:
         return power(args[0], -1) if self.function == "reciprocal" else None

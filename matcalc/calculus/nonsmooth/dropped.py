@@ -22,14 +22,14 @@ class Zeros(Flag):
 
     NONE = 0
     WEIGHTS = auto()  # constant arrays, entry by entry
-    RAMPS = auto()  # the flat side of relu
+    RAMPS = auto()  # the flat side of relu, and what a selection or a maximum leaves out
     SCALARS = auto()  # constant numbers
     MATRICES = auto()  # constant matrices in products
 
 
 _POLES = Zeros.WEIGHTS | Zeros.RAMPS | Zeros.SCALARS
 _WEIGHTED = (("xlogy", 1), ("power", 0))  # operands whose slope has the other one as a factor
-_ENTRYWISE = al.Add | al.Mul | al.Apply | al.Transpose | al.Kink | al.LogWeights | al.Sliced | Share
+_ENTRYWISE = al.Add | al.Mul | al.Apply | al.Transpose | al.Kink | al.LogWeights | al.Sliced | al.Cleared | Share
 
 
 class Masks:
@@ -106,7 +106,7 @@ class Masks:
         return al.scaled(c, scalars, core)
 
     def _is_constant(self, node: Node) -> bool:
-        return node.symbols.isdisjoint(self._moving)
+        return al.is_constant(node, self._moving)
 
     def _pairs_entries(self, node: Node) -> bool:
         """Whether this product is how the algebra writes a sum of products of entries."""
@@ -137,6 +137,9 @@ class Masks:
             return al.zeros(node.shape) if self._is_constant(node) else al.ones(node.shape)
         if isinstance(node, al.Concat):
             return node.rebuilt([self.moving(part, zeros) for part in node.args])
+        if al.is_applied(node, "where") and Zeros.RAMPS in zeros:
+            sides = zip((node.args[0], al.negated(node.args[0])), node.args[1:])
+            return _union((al.mul(c, self.moving(x, zeros), al.ones(node.shape)) for c, x in sides), node, zeros)
         moving = [(at, arg) for at, arg in enumerate(node.args) if not self._is_constant(arg)]
         return _union((self._through(node, at, self.moving(arg, zeros), zeros) for at, arg in moving), node, zeros)
 
@@ -169,7 +172,11 @@ class Masks:
             by_entries = isinstance(node, al.Einsum) or self._pairs_entries(node)
             patterns = [mask if i == at else self._pattern(x, zeros, by_entries) for i, x in enumerate(node.args)]
             return node.rebuilt(patterns)
-        if isinstance(node, al.Softmax | al.LogSumExp) and mask.rank == 2:
+        if isinstance(node, al.Extreme) and Zeros.RAMPS in zeros:
+            (x,) = node.args
+            best = node if node.is_scalar else al.matmul(node, al.ones((al.UNIT, x.shape[1])))
+            mask = al.mul(mask, _not_beaten(x, best, node.kind))
+        if isinstance(node, al.Softmax | al.LogSumExp | al.Extreme) and mask.rank == 2:
             return al.matmul(mask, al.ones((mask.shape[1], node.shape[1])))
         return al.mul(al.total(mask), al.ones(node.shape))
 
@@ -193,6 +200,8 @@ class Masks:
             return [al.apply("abs", node.args[0])] if zeros or not node.args[0].symbols else []
         if (name, at) == ("power", 1) or ((name, at) in _WEIGHTED and self._is_constant(node.args[1 - at])):
             return [self._support(node.args[1 - at], zeros)]
+        if name in ("maximum", "minimum") and Zeros.RAMPS in zeros:
+            return [_not_beaten(node.args[at], node.args[1 - at], name[:3])]
         return [self._support(node, zeros)] if name == "relu" else []
 
     def _support(self, x: Node, zeros: Zeros) -> Node:
@@ -209,8 +218,18 @@ class Masks:
             is_weight = counts and not x.has("positive") and not has_sparse(x)
             return al.apply("abs", x) if is_weight else al.ones(x.shape)
         if Zeros.RAMPS in zeros and al.is_applied(x, "relu", "step"):
-            return kinks.slope(x, self._sides[x]) if x in self._sides else al.apply("step", x.args[0])
+            return kinks.slopes(x, self._sides[x])[0] if x in self._sides else al.apply("step", x.args[0])
         return al.ones(x.shape)
+
+
+def entries_read(node: Node, at: int, mask: Node) -> Node:
+    """A mask of the entries of one operand that the masked entries of a node are computed from."""
+    return Masks((), (), {})._back(node, at, mask, Zeros.NONE)
+
+
+def _not_beaten(x: Node, rival: Node, kind: str) -> Node:
+    """The entries that a `max` or `min` may choose. NaN is among them."""
+    return al.negated(al.apply("less", *((x, rival) if kind == "max" else (rival, x))))
 
 
 def _kept(mask: Node, x: Node) -> Node:

@@ -72,7 +72,7 @@ def squares(u: Node, moving: Collection[Node], base: Change = lambda z: z) -> No
         return squares(x, moving, base)
 
     def weight(x: Node) -> Node:
-        is_constant = x.symbols.isdisjoint(moving)
+        is_constant = al.is_constant(x, moving)
         if x.has("positive") or is_selection(x) or (is_constant and x.has("nonnegative")):
             return x
         if isinstance(x, al.Diag):
@@ -90,6 +90,13 @@ def squares(u: Node, moving: Collection[Node], base: Change = lambda z: z) -> No
     if isinstance(u, al.Add):
         found = list(map(inner, u.args))
         return u.rebuilt(found) if all(found) and min(u.weights) > 0 else None  # type: ignore[arg-type]
+    if al.is_applied(u, "maximum") and u.args[1].is_zero:
+        clamped = inner(plain := al.apply("relu", u.args[0]))
+        return u if clamped is plain else clamped
+    if al.is_applied(u, "gate"):
+        return (own := inner(u.args[1])) and u.rebuilt([u.args[0], own, u.args[2]])
+    if isinstance(u, al.Cleared):
+        return (own := inner(u.args[0])) and u.rebuilt([own, u.args[1]])
     if isinstance(u, al.Transpose | al.Reshape | al.Broadcast | al.Sliced) or al.is_applied(u, "abs", "relu"):
         own = inner(u.args[0])
         if own is None and al.is_applied(u, "relu"):

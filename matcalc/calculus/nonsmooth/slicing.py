@@ -6,7 +6,7 @@ from ... import algebra as al
 from ...algebra import Node
 
 _AT_HAND = al.Symbol | al.Add | al.Mul | al.Apply | al.Reshape | al.Broadcast | al.Concat | al.Einsum | al.Sliced
-_AT_HAND |= al.Indexed | al.Cast
+_AT_HAND |= al.Indexed | al.Cast | al.Cleared
 
 
 def is_selection(x: Node) -> bool:

@@ -51,8 +51,8 @@ def _mills(node: Node) -> Node | None:
 
 
 def _excess(node: Node) -> Node | None:
-    """A weight that comes from a difference of logarithms, both of which may be -inf."""
-    if not al.is_applied(node, "exp", "sigmoid"):
+    """A weight that comes from a difference of two values, both of which may be -inf."""
+    if not al.is_applied(node, "exp", "sigmoid", "sign"):
         return None
     terms = al.terms_of(node.args[0])
     if sorted(c for c, _ in terms) != [-1, 1]:

@@ -47,7 +47,7 @@ class Uses:
                 self._pending.append(root)
         while self._pending:
             node = self._pending.pop()
-            if node not in seen and node.symbols & self._moving:
+            if node not in seen and not al.is_constant(node, self._moving):
                 seen.add(node)
                 self._visit(node)
 

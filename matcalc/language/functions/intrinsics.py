@@ -6,7 +6,7 @@ from ... import algebra
 from ...algebra import Check, Node, Size
 from ..sizing import count
 from ..values import Operand, Run, ShapeError, Value
-from . import joining, operators, rearranging, reductions, scattering, statistics, whole_numbers
+from . import joining, operators, rearranging, reductions, scattering, selecting, statistics, whole_numbers
 from .operators import entrywise, is_scalar, reshaped
 
 Intrinsic = Callable[..., Value]
@@ -132,11 +132,6 @@ def _quotient(entries: Size, divisor: Size) -> Size:
     return quotient
 
 
-def _min(run: Run, m: Operand, n: Operand) -> Node:
-    """The smaller of two sizes."""
-    return algebra.size(run.sizing.resolve(m.size.minimum(n.size)))
-
-
 def _sqrt(run: Run, x: Operand) -> Value:
     """The square root of each entry."""
     return entrywise(run, operators.root, x)
@@ -201,7 +196,12 @@ PUBLIC: dict[str, Intrinsic] = {
     "block": joining.block,
     "sqrt": _sqrt,
     "matrix_power": operators.matrix_power,
-    "min": _min,
+    "where": selecting.where,
+    "clip": selecting.clip,
+    "argmax": selecting.argmax,
+    "argmin": selecting.argmin,
+    "argsort": selecting.argsort,
+    "sort": selecting.sort,
 }
 # These bring their arguments into the form that the rule of the same name takes.
 ADAPTERS: dict[str, Intrinsic] = {
@@ -210,6 +210,10 @@ ADAPTERS: dict[str, Intrinsic] = {
     "logcumsumexp": statistics.logcumsumexp,
     "cumprod": statistics.cumprod,
     "prod": statistics.prod,
+    "maximum": selecting.maximum,
+    "minimum": selecting.minimum,
+    "max": selecting.largest,
+    "min": selecting.least,
 }
 LIBRARY_ONLY: dict[str, Intrinsic] = {"kink": _kink, "recurrence": _recurrence, "definite": _definite}
 MATLAB_ONLY: dict[str, Intrinsic] = {"norm1": _norm1, "norm2": _norm2}

@@ -2,8 +2,8 @@
 
 from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 from itertools import pairwise
+from os.path import commonprefix
 from typing import Any
 
 from .. import limits
@@ -101,6 +101,19 @@ class Block:
 
 
 def nearest(name: str, known: list[str], otherwise: str) -> str:
-    """A hint with the known name that is most like `name`."""
-    matches = [other for other in known if other.lower() == name.lower()] or get_close_matches(name[:100], known, 1)
-    return f"did you mean `{matches[0]}`?" if matches else otherwise
+    """A hint with a known name of which `name` could be a misspelling."""
+    for slips in range(1 + (len(name) > 2) + (len(name) > 7)):
+        for other in known:
+            if _is_within(name.lower(), other.lower(), slips):
+                return f"did you mean `{other}`?"
+    return otherwise
+
+
+def _is_within(a: str, b: str, slips: int) -> bool:
+    """Whether so many wrong, missing, extra or swapped letters make one word of the other."""
+    if a == b or not slips or abs(len(a) - len(b)) > slips:
+        return a == b
+    same = len(commonprefix([a, b]))
+    a, b = a[same:], b[same:]
+    rests = [(a[1:], b[1:]), (a[1:], b), (a, b[1:]), *[(a[2:], b[2:])] * (a[:2] == b[1::-1])]
+    return any(_is_within(*pair, slips - 1) for pair in rests)

@@ -19,6 +19,8 @@ declare("_at", lambda x, indices, before=0, after=0: LIGHT, shares=PART)
 declare("_gather", lambda x, indices, before=0, after=0, rank=1: LIGHT)
 declare("_scatter", lambda values, indices, lengths, before=0, after=0, rank=1: flops(1, values))
 declare("_put", lambda x, values, indices, before=0, after=0, rank=1: LIGHT, overwrites="x")
+declare("_choice", lambda condition, a, b: LIGHT)
+declare("_argmax _argmin _argsort", lambda x: flops(1, x))
 declare("_coo_pattern", lambda rows, columns, shape, like: LIGHT, results=2, needs="sparse")
 declare("_coo", lambda S, slots, values, rank=1: flops(1, values), needs="sparse")
 declare("_coo_entries", lambda S, slots, entries, rank=1: LIGHT, needs="sparse")
@@ -45,6 +47,14 @@ def arithmetic(p: Builder, node: al.IndexArithmetic) -> Value:
     operands = [p.broadcastable(arg) for arg in node.args]
     operands = [x if x.static else _aligned(p, arg, node.rank) for x, arg in zip(operands, node.args)]
     return p.graph.make(IndexOperation(node.operator), operands, node.axes, static=all(x.static for x in operands))
+
+
+def choice(p: Builder, node: Node) -> Value:
+    return p.graph.kernel("_choice", *(_aligned(p, arg, node.rank) for arg in node.args), shape=node.axes)
+
+
+def ranking(p: Builder, node: al.Ranking) -> Value:
+    return p.graph.kernel(f"_{node.kind}", p.array(node.args[0]), shape=node.axes)
 
 
 def _aligned(p: Builder, node: Node, rank: int) -> Value:

@@ -102,6 +102,12 @@ def _norm(p: Builder, node: Node) -> Value:
     return p.graph.kernel(f"_{node.label}", X, X.rank, shape=node.axes)
 
 
+def _cleared(p: Builder, node: Node) -> Value:
+    g, X, condition = p.graph, p.array(node.args[0]), p.broadcastable(node.args[1])
+    condition = p.filled(condition, ()) if condition.static else condition
+    return g.kernel("_cleared", X, g.spread(condition, X.rank), shape=node.axes)
+
+
 def _reshape(p: Builder, node: Node) -> Value:
     X = p.array(node.args[0])
     if node.rank == 2 and X.rank == 1 and X.shape[0] in node.axes and prod(node.axes) == X.shape[0]:
@@ -134,6 +140,11 @@ LOWERINGS: dict[type[Node], Lowering] = {
     al.Tri: _tri,
     al.Softmax: by_kernel("_softmax", lambda x, axes: flops(1, x), axes=lambda node: -1),
     al.LogSumExp: by_kernel("_logsumexp", lambda x, axes: flops(1, x), axes=lambda node: -1),
+    al.Extreme: lambda p, node: p.graph.kernel(f"_{node.kind}", p.array(node.args[0]), shape=node.axes),
+    al.Truth: by_kernel("_truth", lambda x: flops(1, x)),
+    al.Cleared: _cleared,
+    al.Choice: indexed.choice,
+    al.Ranking: indexed.ranking,
     al.Norm: _norm,
     al.Direction: _norm,
     al.Scale: by_kernel("_scale", lambda x: flops(1, x)),

@@ -1,3 +1,16 @@
 """How public NumPy and SciPy calls do the work of each kernel. A kernel that has no spelling here is refused."""
 
-from . import arrays, entrywise, equations, implicit, indexed, low_rank, products, scans, solves, sparse, spectra
+from . import (
+    arrays,
+    entrywise,
+    equations,
+    implicit,
+    indexed,
+    low_rank,
+    products,
+    scans,
+    selections,
+    solves,
+    sparse,
+    spectra,
+)
