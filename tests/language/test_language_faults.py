@@ -44,7 +44,7 @@ def underlined(error):
         (program("x[t]"), "t", "whole number"),
         (program("x[0, 0]"), "x[0, 0]", "too many"),
         (program("-x = 1; x"), "-x", "only a name"),
-        (program("norm(A, 1)"), "norm(A, 1)", "sum(abs(A))"),
+        (program("norm(A, 3)"), "norm(A, 3)", "sum(abs(A))"),
         (program("sum(A, axis=2)"), "2", "0 to 1"),
         (program("sum(A, dim=0)"), "sum(A, dim=0)", "sum(x, axis="),
         (program("solve(M)"), "solve(M)", "solve(A, B)"),

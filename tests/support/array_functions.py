@@ -29,6 +29,7 @@ OTHERS = [
     *("norm(x, 2 + t**2)", "norm(2 * x, 4)", "norm(A, axis=0)", "norm(A, 1, 1)", "norm(A, 1.5, axis=0)"),
     *("norm(T, 3, axis=1, keepdims=True)", "norm(T, axis=(0, 2))", "norm(A, keepdims=True)"),
     *('norm(T, "nuc", axis=(0, 2))', "norm(T, 2, (1, 2), keepdims=True)"),
+    *("norm(x, inf)", "norm(A, inf, axis=0)", "norm(A, 1)", "norm(A, inf)", "norm(T, 1, axis=(2, 0), keepdims=True)"),
     *("diff(x, 2)", "diff(A)", "diff(T, n=2, axis=1)", "diff(u, 0)"),
     *("roll(A, -3)", "roll(u, 7)", "roll(T, (1, -2), axis=(1, 2))", "flip(A)", "flip(T, (0, -1))"),
     *("roll(x, 12)", "roll(A, -1, 0)", "linspace(t, 2, 7)", "linspace(t, u, 4, endpoint=False)"),
