@@ -23,7 +23,8 @@ _GREEK = (
     "phi chi psi omega"
 )
 _MOST_RETYPED = 6
-_FIRST_SIZE = {"eye": 0, "ones": 0, "zeros": 0, "range": 0, "arange": 0, "reshape": 1}  # among a call's arguments
+# Which of a call's arguments is the first that is a size.
+_FIRST_SIZE = {"eye": 0, "ones": 0, "zeros": 0, "range": 0, "arange": 0, "reshape": 1, "scatter": 2, "coo": 3}
 
 
 def elaborate(namespace: Namespace, lines: list[Expr], variables: Sequence[str]) -> tuple[Function, list[str]]:
@@ -113,6 +114,7 @@ def _sized(
     for name in counts:
         if name not in plain:
             hint = f'declare a name that has this size, as in --var "x: vector[{name}]"'
+            hint += f"; or declare it, as in {_option(name, 'size')} or {_option(name, 'index[k]')}"
             raise free[name][0].span.error(f"nothing tells the size `{name}`", hint)
     unknown = [str(name) for name in plain if name not in declared.sizes and name not in counts]
     taken = known | {part.value for part in block.walk() if part.kind == "name"}

@@ -82,3 +82,13 @@ def test_a_size_is_static_in_a_compiled_call(target):
     assert fw.lib.jit(module.f, static_argnums=3)(*args) == 6
     with pytest.raises(TypeError, match="static argument"):
         fw.lib.jit(module.f)(*args)
+
+
+def test_a_solver_is_handed_indices_and_sizes_as_integers(target):
+    fw, args = driver(target), (np.array([1, 0, 1]), 2, np.float32([4, 0.125, 4]))
+    rule = "rule f(i: index[k], n: size, x: vector[k]) -> (y: vector[n]):\n    y**3 = scatter(x, i, n)\n"
+    rule += "    via sample_solvers.spread_roots\n"
+    module, expected = compiled(rule, target), np.float32([1 / 12, 4 / 3, 1 / 12])
+    gradient = fw.jit(fw.grad(lambda x, i: module.f(i, 2, x).sum()))(fw.array(args[2]), fw.array(args[0]))
+    for found in leaves([gradient, compiled(rule, "numpy").f_vjp(*args)[1]([1, 1])]):
+        np.testing.assert_allclose(found, expected, rtol=1e-6, strict=True)

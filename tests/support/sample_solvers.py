@@ -80,3 +80,8 @@ def discounted(A, Q):
 
 def regulator(A, B, Q):
     return sl.solve_continuous_are(A, B, Q, np.eye(B.shape[1]))
+
+
+def spread_roots(i, n, x):
+    """The cube roots of the sums of x at the indices i."""
+    return np.cbrt(np.bincount(i, x, n))

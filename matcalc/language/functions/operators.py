@@ -51,6 +51,10 @@ def entrywise(run: Run, operation: Callable[..., Node], *operands: Operand) -> V
     if len(operands) == 1 and isinstance(operands[0].value, Unsized):
         return Unsized(lambda n: entrywise(run, operation, operands[0].sized(n)))
     nodes = [operand.node for operand in operands]
+    arrays = [x for x in nodes if not x.is_scalar]
+    if len(arrays) == 1 and isinstance(x := arrays[0], algebra.Reshape) and x.rank > 2 and x.args[0].rank == 1:
+        # The new axes of `x[:, None, None]**3` stay outermost, where a broadcast takes them away.
+        return algebra.reshape(operation(*(x.args[0] if y is x else y for y in nodes)), x.shape)
     shape = algebra.shape_of(*common_axes(run, [node.axes for node in nodes], operands))
     columns = map(algebra.column, nodes)
     result = operation(*(x if x.is_scalar or x.shape == shape else algebra.broadcast(x, shape) for x in columns))

@@ -8,7 +8,7 @@ from jax.scipy import special
 
 from ..portable.arrays import _full
 from ..portable.lu import _swap_sign
-from ..traced.arguments import _real_data, _require_real
+from ..traced.arguments import _float_type, _real_data, _require_real
 from .meshes import _axes_reached, _varied, _varying_axes
 
 # How far from its structure an argument may be: enough for the steps of check_grads.
@@ -101,7 +101,7 @@ def _callback(function, args, batch, shapes):
     """`function(traced, *arrays)` on the host. It gets arrays of one batch shape, to which vmap may add."""
     if not any(isinstance(x, jax.core.Tracer) for x in args):
         return list(map(xp.asarray, function(False, *map(np.asarray, args))))
-    results = [jax.ShapeDtypeStruct((*batch, *shape), args[0].dtype) for shape in shapes]
+    results = [jax.ShapeDtypeStruct((*batch, *shape), xp.result_type(_float_type(args))) for shape in shapes]
 
     def traced(*arrays):
         return function(True, *map(np.asarray, arrays))

@@ -10,7 +10,7 @@ from .primitives import _array, _require_finite
 
 def _via(function, args, ranks, shapes, name):
     """Call a user's solver on copies of each item of the batch, and check what it gives."""
-    dtype = _dtype(*[arg for arg in args if arg.dtype != object])
+    dtype = _dtype(*[arg for arg in args if arg.dtype.kind == "f"])
     dense = [(arg, 0 if arg.dtype == object else rank) for arg, rank in zip(args, ranks) if not hasattr(arg, "indptr")]
     batch, items = _items(*dense)
     results = tuple(np.empty(batch + tuple(shape), dtype) for shape in shapes)

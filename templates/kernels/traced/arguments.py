@@ -38,6 +38,15 @@ def _operands(modes, names, args, active, kinds):
     return *modes, [names[at] for at in kept], arrays, tuple(map(kept.index, active))
 
 
+def _is_real(x):
+    return "float" in str(x.dtype)
+
+
+def _float_type(arrays):
+    """That of the first array which holds neither indices nor a mask."""
+    return next((x.dtype for x in arrays if _is_real(x)), float)
+
+
 def _real_data(value, name):
     """Numbers that are not yet the framework's, as a NumPy array."""
     data = np.array(_plain_array(value, name), order="C")

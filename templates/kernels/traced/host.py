@@ -9,7 +9,7 @@ from ..portable.equations import _complex_schur, _Schur
 from ..portable.orthogonal import _decomposable, _eigh
 from ..portable.primitives import _opaque, xp
 from ..portable.structure import _diagonal
-from .arguments import _real_data
+from .arguments import _float_type, _is_real, _real_data
 from .faults import _require
 from .hooks import _callback
 
@@ -20,7 +20,8 @@ def _via(function, args, ranks, shapes, name):
     def solver(*item):
         return _solver_outputs(function(*item), shapes, name, _real_data)
 
-    outputs = _on_host(solver, [_opaque(arg, f"the solver of {name}") for arg in args], ranks, shapes)
+    args = [_opaque(arg, f"the solver of {name}") if _is_real(arg) else arg for arg in args]
+    outputs = _on_host(solver, args, ranks, shapes)
     return tuple(_require_finite(output, f"the output of {name}") for output in outputs)
 
 
@@ -29,7 +30,7 @@ def _on_host(function, args, ranks, shapes):
     batch = _batch_shape(*zip(args, ranks))
 
     def each_item(traced, *arrays):
-        whole, dtype = _batch_shape(*zip(arrays, ranks)), arrays[0].dtype
+        whole, dtype = _batch_shape(*zip(arrays, ranks)), _float_type(arrays)
         results = [np.full((*whole, *shape), np.nan, dtype) for shape in shapes]
         for index in np.ndindex(whole):
             item = [np.array(array[index])[()] for array in arrays]
