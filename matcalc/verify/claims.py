@@ -43,6 +43,7 @@ def judge(
         raise MatcalcError(f"cannot read the claim {claim!r}", hint='name the argument first, as in "X: inv(X).T"')
     module = language.load(source, file=file, variables=variables, syntax=syntax)
     chosen, param = _choose(module.functions, function, name)
+    calculus.require_derivatives([chosen], [param.name])
     written = load_verbatim(source, file=file, variables=variables, syntax=syntax).functions[chosen.name]
     formulas = calculus.formulas(chosen, wrt=[param.name], symmetric=symmetric)
     right, assumptions = present.text(formulas.adjoint[0]), tuple(module.assumptions)

@@ -26,6 +26,7 @@ IN_CUDA = [
     if facts.provider in (al.Provider.SCIPY, al.Provider.KERNEL) and name not in ("reciprocal", "keep", "negligible")
 ]
 ARGUMENT_KERNELS = "_arrays _dtype _array _csr _check_shapes _batch_shape _from_lower _sequence _imported _checked"
+ARGUMENT_KERNELS += " _as_size _as_indices _as_mask"
 HOST_ONLY = {name for name, found in NUMPY.imports.items() if found.source.startswith("scipy")}
 
 
