@@ -9,7 +9,7 @@ from ..algebra import Node, Size
 from ..errors import MatcalcError
 from . import loops, powers
 from .context import Frame, Home
-from .functions import intrinsics, norms, operators, whole_numbers
+from .functions import intrinsics, norms, operators, selecting, whole_numbers
 from .pointers import instead_of
 from .regions import on_stacks
 from .signatures import Signature, Type, bind, conform
@@ -140,6 +140,9 @@ def _filled(scope: Frame, expr: Expr, c: Operand) -> Node:
 
 def call_builtin(scope: Frame, name: str, operands: Sequence[Operand], expr: Expr) -> Value:
     library, first = scope.namespace.library, operands[0]
+    if name == "abs" and whole_numbers.is_index(first):
+        negated = algebra.index_arithmetic(algebra.position(0), first.raw, "-")
+        return selecting.maximum(scope.run, first, Operand(negated, first.span))
     if name == "power":
         return operators.binary(scope.run, "**", *operands)
     if name in algebra.ENTRYWISE:

@@ -31,6 +31,7 @@ PROGRAMS = {
     "apart": "return T[i, :, j]**2, T[0, :, i], T[None, d, 1:, t], T[..., p, ::-1]",
     "lists": "return x[[0, -1, 2]] * U[[[0], [1]], [t, 0, t - 1]]",
     "arithmetic": "return x[(2 * i + j) % n] * x[-i // 2] * (i * j - t) + v[arange(N - 1, -1, -1)] * i[::-1]",
+    "lags": "return x[abs(p[:, None] - p)] @ x[minimum(p + 1, n - 1)]",
     "indices of indices": "return x[i[d.T[0]]] * x[d[:, -1]] * d[t, 1] * keep[i[1:][t]]",
     "window": "return sum(x[t * t:t * t + steps]**3) / steps + sum(keep * x**2) + sum(x[:steps])",
     "scatters": "return scatter(v**2, i, n) @ scatter(U[d], d, n) + scatter(E * s, (d, t), (n, n))[0, t]",
@@ -81,7 +82,7 @@ def _scatter(values, indices, lengths):
     return _changed(np.zeros((*np.atleast_1d(lengths), *values.shape[rank:])), indices, values, "+")
 
 
-NUMPY = {name: getattr(np, name) for name in ("sum", "sin", "exp", "log", "arange")} | {
+NUMPY = {name: getattr(np, name) for name in ("sum", "sin", "exp", "log", "arange", "abs", "minimum")} | {
     "scatter": _scatter,
     "coo": lambda values, rows, columns, m, n: _changed(np.zeros((m, n)), (rows, columns), values, "+"),
     "solve": np.linalg.solve,
