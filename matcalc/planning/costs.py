@@ -66,7 +66,7 @@ def repeated(step: Value) -> Iterable[Flops]:
     """A step's flops over all the loops around it. A counter is taken to be half of its loop's count."""
     found = step.flops
     for loop in reversed(repetitions_of(step) if found else ()):
-        typical = dict.fromkeys(loop.counters, loop.count * Fraction(1, 2))
+        typical = {counter.name: loop.count * Fraction(1, 2) for counter in loop.counters}
         found = tuple(Flops(factor, (loop.count, *(n.substitute(typical) for n in sizes))) for factor, sizes in found)
     return found
 

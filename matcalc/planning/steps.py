@@ -9,7 +9,7 @@ from enum import Enum, auto
 from fractions import Fraction
 from typing import NamedTuple
 
-from ..algebra import FACTS, Provider, Shape, Size
+from ..algebra import FACTS, Counter, Provider, Shape, Size
 
 
 class Basic(Enum):
@@ -179,10 +179,10 @@ class Flops(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Repetition:
-    """A loop, as far as the cost of its steps goes."""
+    """A loop, as far as the cost and the sizes of its steps go."""
 
     count: Size
-    counters: tuple[str, ...]
+    counters: tuple[Counter, ...]
 
 
 @dataclass(eq=False, repr=False)

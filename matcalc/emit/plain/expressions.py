@@ -1,10 +1,10 @@
 """NumPy expressions as a graph. They are built with Python's own operators, so a spelling reads as what it writes."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 
@@ -30,13 +30,28 @@ class Form(Enum):
     ALIAS = auto()  # a value that gets a second name; that name
     REBOUND = auto()  # a parameter, and its new value
     UNPACKED = auto()  # a sequence; its length
-    ITEM = auto()  # an unpacked sequence; the position
+    ITEM = auto()  # an unpacked sequence or a loop; the position
     FUNCTION = auto()  # its checks and its result; the parameters, and whether it keeps all of its work to itself
     CHECK = auto()  # a condition, and the error to raise if it holds
     # A function and the argument from which it makes an array, then pairs of an index and a value; for each pair,
     # "+", "-", "=", or "@" to add at indices that may repeat.
     FILLED = auto()
     RECURRENCE = auto()  # A, C and the steps k of H[k] += A @ H[k ± 1], where H starts as C; "+" or "-"
+    LOOP = auto()  # a sequence, each output's start, what a step gives to each output, and the checks; a `Loop`
+
+
+class Role(Enum):
+    """What an output of a loop does with a step's value."""
+
+    CARRIED = auto()
+    TOTAL = auto()  # an array's start is `np.zeros` and a shape, so that nothing else can hold it
+    LIST = auto()
+
+
+class Loop(NamedTuple):
+    params: tuple["Expr", ...]  # the loop's variable, and one for each output
+    roles: tuple[Role, ...]
+    reverse: bool  # its lists are in the sequence's order all the same
 
 
 def _operator(symbol: str, reflected: bool = False) -> Callable[["Expr", Any], "Expr"]:
@@ -126,6 +141,27 @@ def copied(x: Expr) -> Expr:
 
 def items(sequence: Expr, count: int) -> tuple[Expr, ...]:
     return tuple(make(Form.ITEM, [make(Form.UNPACKED, [sequence], count)], index) for index in range(count))
+
+
+def loop(
+    target: Expr, sequence: Expr, reverse: bool, outputs: Sequence[tuple[Role, Expr, Any, Expr]], checks: Sequence[Expr]
+) -> list[Expr]:
+    """The outputs after the last step. Each is given as its role, its variable, its start and a step's value."""
+    roles, variables, starts, values = (tuple(output[at] for output in outputs) for at in range(4))
+    sequence = python.reversed(sequence) if reverse else sequence
+    whole = make(Form.LOOP, [sequence, *starts, *values, *checks], Loop((target, *variables), roles, reverse))
+    return [make(Form.ITEM, [whole], index) for index in range(len(outputs))]
+
+
+def role_of(x: Expr) -> Role | None:
+    """None unless x is a loop's output."""
+    return x.args[0].detail.roles[x.detail] if x.form is Form.ITEM and x.args[0].form is Form.LOOP else None
+
+
+def split(x: Expr) -> tuple[tuple[Expr, ...], tuple[Expr, ...]]:
+    """The operands that are evaluated where x stands, and those that make up its body."""
+    count = len(x.detail.params) if x.form is Form.LOOP else 0 if x.form is Form.FUNCTION else len(x.args)
+    return x.args[:count], x.args[count:]
 
 
 def checked(x: Any, fault: Expr, message: str) -> Expr:

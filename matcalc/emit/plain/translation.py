@@ -12,7 +12,7 @@ from ...algebra import Shape, Size
 from ...errors import MatcalcError
 from ...planning import Value, fallback, steps, walk
 from ..spelling import OPERATORS
-from .expressions import ALL, Expr, Form, binary, copied, lift, make, np, python, times, variable
+from .expressions import ALL, Expr, Form, Role, binary, copied, lift, make, np, python, role_of, times, variable
 
 # A spelling takes the translator, and then its kernel's own arguments: numbers and settings as they are, arrays as
 # expressions, and a factorization as whatever that factorization's spelling gave.
@@ -47,6 +47,7 @@ class Translator:
         self.roots, self.sizes = list(roots), sizes
         self.names: dict[Expr, tuple[int, str]] = {}  # each with its priority
         self.notes: list[tuple[Expr, str]] = []
+        self.fresh: set[Expr] = set()  # the arrays that loops made, which share no memory with their operands
         self._given, self._done = dict(given), dict[Value, Any](given)
         # Broadcasting needs no leading axes of length one, so they are written only where something else reads them.
         self._unwritten_axes: dict[Value, int] = {}
@@ -75,6 +76,17 @@ class Translator:
         """The kernel that reads this step, if nothing else does."""
         readers = self._readers.get(self.step, [])
         return readers[0].kernel if len(readers) == 1 else ""
+
+    def is_spare(self, value: Value) -> bool:
+        """Whether this is a fresh array that one step alone reads."""
+        if sum(reader.action is not steps.PROTOTYPE for reader in self._readers.get(value, ())) != 1:
+            return False
+        return self.is_spare(value.args[0]) if value.calls("_sum_to", "_expand") else self.loose(value) in self.fresh
+
+    def with_sizes(self, sizes: Mapping[str, Any]) -> "Translator":
+        inner = copy(self)
+        inner.sizes = {**self.sizes, **sizes}
+        return inner
 
     def size(self, size: Size) -> Any:
         if size.constant is not None:
@@ -110,6 +122,9 @@ class Translator:
         """An expression that broadcasts as this value does."""
         for step in walk([value], skip=lambda x: x in self._done or x.action in (steps.CLOSURE, steps.PROTOTYPE)):
             self._done[step] = self._labelled(step, self._translated(step))
+            if step.calls("_loop"):
+                # A function that reads it must not get a loop of its own, with other variables.
+                self._given[step] = self._done[step]
         return self._done.get(value, value)
 
     def exact(self, value: Value) -> Any:
@@ -132,7 +147,7 @@ class Translator:
 
     def applied(self, closure: Value, *args: Expr) -> Any:
         """A closure's result for these arguments."""
-        return self._entered(closure, args).loose(closure.args[0])
+        return self.entered(closure, args).loose(closure.args[0])
 
     def function(
         self,
@@ -144,7 +159,7 @@ class Translator:
     ) -> Expr:
         """A nested function. `args` are unpacked from its parameter. If `single`, it returns the result's one item."""
         params = tuple(params or (variable(param.name) for param in closure.params))
-        inner, (result, *guards) = self._entered(closure, args or params), closure.args
+        inner, (result, *guards) = self.entered(closure, args or params), closure.args
         unpacking = [x.args[0] for x in args[:1]]
         body = [*unpacking, *inner.checks(guards), inner.returned(result.args[0] if single else result)]
         return self.named(make(Form.FUNCTION, body, (params, lazy)), closure.name)
@@ -154,7 +169,7 @@ class Translator:
         found = [self.loose(guard) for guard in guards if guard.kernel not in WAIVED]
         return [check for x in found if isinstance(x, Expr) and x.form is Form.AFTER for check in x.args[1:]]
 
-    def _entered(self, closure: Value, args: Iterable[Expr]) -> "Translator":
+    def entered(self, closure: Value, args: Iterable[Any]) -> "Translator":
         inner = copy(self)
         inner._given = self._given | dict(zip(closure.params, args))
         inner._done = dict(inner._given)
@@ -167,9 +182,16 @@ class Translator:
         if not isinstance(x, Expr):
             return x
         priority, name = self.names.get(x, (0, ""))
-        if is_result and (step.args and x is self._done.get(step.args[0]) or x.form is Form.LITERAL):
+        is_named_here = x in self.fresh and priority == steps.HINT
+        if (
+            is_result
+            and not is_named_here
+            and (step.args and x is self._done.get(step.args[0]) or x.form is Form.LITERAL)
+        ):
             # A result that is a value from further up leaves that its name.
             x = make(Form.ALIAS, [x], step.name) if name != step.name and priority < steps.RESULT else x
+        if role_of(x) is Role.CARRIED and not is_result:
+            return x  # it keeps the name that it had in the loop
         if x.form not in (Form.VARIABLE, Form.LITERAL, Form.SIZE):
             self.named(x, step.name or fallback(step), step.name_priority)
         return x
@@ -181,7 +203,7 @@ class Translator:
             case steps.Length(name):
                 return self.sizes[name]
             case steps.SizeFormula(size):
-                return self.size(size)
+                return self.with_sizes(dict(zip(sorted(size.names), map(self.loose, step.args)))).size(size)
             case steps.Imported(path):
                 return make(Form.IMPORT, detail=path.rpartition(".")[::2])
             case steps.Basic.PI:

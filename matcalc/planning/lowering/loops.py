@@ -33,8 +33,7 @@ class _Call:
         self.p, self.g, self.stages, self.region = p, p.graph, stages, stages.region
         self.operands = stages.loop.operands
         self.shared = {x: p.stored(self.operands[x]) for x in stages.shared}
-        counters = tuple(counter.name for counter in self.region.counters)
-        self.repetitions = (*p.repetitions, Repetition(self.region.count, counters))
+        self.repetitions = (*p.repetitions, Repetition(self.region.count, self.region.counters))
 
     def values(self) -> dict[object, Value]:
         p, g, stages, region = self.p, self.g, self.stages, self.region

@@ -6,6 +6,7 @@ from . import (
     equations,
     implicit,
     indexed,
+    loops,
     low_rank,
     products,
     scans,

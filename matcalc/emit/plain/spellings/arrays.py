@@ -13,7 +13,7 @@ SPELLINGS.update(
     _expand=lambda t, x, rank, batch: x,
     _sum_to=lambda t, x, like, rank, batch: x,
     _tangent=lambda t, x, like, rank, name: x,
-    _copy=lambda t, x: copied(x) if t.step.rank else x,
+    _copy=lambda t, x: copied(x) if t.step.rank and not t.is_spare(t.step.args[0]) else x,
     _eye=lambda t, n, like: t.identity(t.step.shape[0]),
     _diagonal=lambda t, A: np.diag(A),
     _diagonal_part=lambda t, A: np.triu(np.tril(A)),

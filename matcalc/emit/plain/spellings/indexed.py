@@ -16,8 +16,13 @@ SPELLINGS.update(
 
 @spells("_range")
 def arange(t: Translator, count: Any, like: Any, start: Any = 0, step: Any = 1) -> Expr:
-    counted = times(step, np.arange(count))
-    return counted if start == 0 else counted + start
+    return progression(np.arange(count), start, step)
+
+
+def progression(k: Expr, start: Any = 0, step: Any = 1) -> Expr:
+    if start == 0:
+        return times(step, k)
+    return times(step, k) + start if step > 0 else start - times(-step, k)
 
 
 def _subscripts(t: Translator, indices: Value, before: Any, rank: Any) -> tuple:
