@@ -85,7 +85,8 @@ class Slope(al.Steps):
         gradients, guards = self.bodies.reverse(values, seeds, moving)
         count = len(made.carried)
         gradients = al.simplify([*map(with_structure_of, moving, gradients[:count]), *gradients[count:]], values)
-        pieces = [_pieces(x, g, x in region.shared and self.bodies.for_code) for x, g in zip(moving, gradients)][count:]
+        apart, counters = region.shared * self.bodies.for_code, {counter.name for counter in region.counters}
+        pieces = [_pieces(x, g, x in apart, counters) for x, g in zip(moving, gradients)][count:]
         results = list(dict.fromkeys(node for own in pieces for piece in own for node in piece.parts))
         back = made.loop(gradients[:count], results, guards, not region.reverse)
         found = [back.output(LAST, at) for at in range(count)]
@@ -163,7 +164,7 @@ class _Scattered(_Piece):
         return al.scattered_over(self.scatter, values, positions)
 
 
-def _pieces(x: Node, gradient: Node, apart: bool) -> list[_Piece]:
+def _pieces(x: Node, gradient: Node, apart: bool, counters: set[str]) -> list[_Piece]:
     """The gradient of a symbol. If `apart`, the terms that should not be formed in each step are kept as parts."""
     found: list[_Piece] = []
     rest = []
@@ -179,5 +180,9 @@ def _pieces(x: Node, gradient: Node, apart: bool) -> list[_Piece]:
             found.append(_Scattered(term, al.scaled(c * k, scalars, core.args[0]), core))
         else:
             rest.append((c, term))
+            continue
+        if any(size.names & counters for part in found[-1].parts for size in part.shape):
+            # Parts whose shapes change from step to step make no stack.
+            rest.append((c, found.pop().term))
     left = al.combine(rest, x.shape) if found else gradient
     return found + [_Piece(left)] * (not left.is_zero)
