@@ -35,7 +35,7 @@ def _sample(param, sizes, rng):
     x = verify.sample(param, sizes, rng)
     if param.kind in ("lower", "upper", "diagonal"):
         return np.where(x == 0, 7.0, x)
-    return scipy.sparse.coo_matrix(x) if param.kind == "sparse" else x if x.ndim else float(x)
+    return scipy.sparse.coo_matrix(x) if param.kind == "sparse" else x if x.ndim else x.item()
 
 
 def _like(x, rng):

@@ -147,7 +147,7 @@ def loop(
     target: Expr, sequence: Expr, reverse: bool, outputs: Sequence[tuple[Role, Expr, Any, Expr]], checks: Sequence[Expr]
 ) -> list[Expr]:
     """The outputs after the last step. Each is given as its role, its variable, its start and a step's value."""
-    roles, variables, starts, values = (tuple(output[at] for output in outputs) for at in range(4))
+    roles, variables, starts, values = zip(*outputs) if outputs else [()] * 4
     sequence = python.reversed(sequence) if reverse else sequence
     whole = make(Form.LOOP, [sequence, *starts, *values, *checks], Loop((target, *variables), roles, reverse))
     return [make(Form.ITEM, [whole], index) for index in range(len(outputs))]

@@ -56,7 +56,10 @@ def for_loop(
     for x in made[sums:] if not checks else ():
         known.setdefault(x, _at_once(x, matrices, {target, *carried}))
     collected = [x for x in dict.fromkeys(made[sums:]) if not known.get(x)]
-    outputs = [(Role.CARRIED, x, _unshared(start), new) for x, (start, _), new in zip(carried, starts, following)]
+    outputs = [
+        (Role.CARRIED, x, copied(start) if _is_constant(start) else start, new)
+        for x, (start, _), new in zip(carried, starts, following)
+    ]
     for shape, term in zip(shapes, made[:sums]):
         zero = (np.zeros, shape if shape[1:] else shape[0]) if shape else 0.0
         outputs.append((Role.TOTAL, variable("total"), zero, term))
@@ -70,6 +73,9 @@ def for_loop(
     for at in range(sums, len(made) - saved):
         x = made[at]
         gathered.append(known.get(x) or _as_array(t, lists[x], repetition.count, shapes[at], at in whole))
+    for x, last, (start, _), new in zip(carried, found, starts, following):
+        if _is_constant(start) and new.form is Form.BINARY and x in walk([new]) and [*following, *made].count(new) == 1:
+            t.fresh.add(last)
     t.fresh.update(totals, (x for x, item in zip(gathered, made[sums:]) if item not in arrays))
     return *found[: len(carried)], *totals, *gathered, *(known.get(x) or lists[x] for x in kept[:saved]), count
 
@@ -117,9 +123,9 @@ def _name(t: Translator, x: Expr) -> str:
     return x.detail if x.form is Form.VARIABLE else t.names.get(x, (steps.HINT, "item"))[1]
 
 
-def _unshared(start: Any) -> Any:
-    """Zeros are written out for each value that starts from them."""
-    return copied(start) if isinstance(start, Expr) and start.calls(np.zeros, np.ones) else start
+def _is_constant(start: Any) -> bool:
+    """Such an array is written out for each value that starts from it."""
+    return isinstance(start, Expr) and start.calls(np.zeros, np.ones)
 
 
 def _as_array(t: Translator, items: Expr, count: Size, shape: tuple, is_whole: bool) -> Expr:
