@@ -13,6 +13,7 @@ examples: demo $(VENV)/with-dask
 	$(RUN) examples/inverse_problem.py
 	$(RUN) examples/logistic_regression.py
 	$(RUN) examples/digits.py
+	$(RUN) examples/nile.py
 	$(RUN) examples/dask_likelihood.py
 
 handbook: $(VENV)/with-handbook

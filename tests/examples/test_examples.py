@@ -49,6 +49,16 @@ def test_the_table_of_votes_is_scikit_learns_logistic_regression(output):
     assert history[-1] > 0.85 and gap < 1e-4
 
 
+def test_the_niles_level_is_fitted_as_statsmodels_fits_it(output):
+    tsa = pytest.importorskip("statsmodels.tsa.api")
+    import nile
+
+    variances, gaps = nile.main(output)
+    peer = tsa.UnobservedComponents(nile.nile.load().data["volume"], "local level", use_exact_diffuse=True)
+    assert variances == pytest.approx(peer.fit(method="bfgs", gtol=1e-8, disp=False).params.tolist(), rel=1e-3)
+    assert max(gaps) < 1e-8
+
+
 def test_the_coefficient_is_recovered(output):
     assert inverse_problem.main(side=16, noise=0, output=output)[-1] < 0.15
 
