@@ -10,7 +10,7 @@ import click
 from . import report
 from .measuring import FULL, QUICK
 
-SUITES = ["peers", "exported", "sparse", "hessian", "memory", "scaling", "digits", "compile"]
+SUITES = ["peers", "exported", "sparse", "hessian", "loops", "memory", "scaling", "digits", "compile"]
 
 
 @click.command()

@@ -95,3 +95,16 @@ def small_kl(xp: Any, m0: Array, S0: Array, m1: Array, S1: Array) -> Array:
     L0, L1 = xp.cholesky(S0), xp.cholesky(S1)
     white = xp.solve_lower(L1, xp.concatenate([L0, (m1 - m0)[..., None]], -1))
     return 0.5 * (squares(white) - m0.shape[0] * m0.shape[1]) + half_logdet(xp, L1) - half_logdet(xp, L0)
+
+
+def kalman_nll(xp: Any, A: Array, C: Array, Q: Array, R: Array, Y: Array) -> Array:
+    x, P, total = xp.zeros_like(A[0]), xp.identity_like(A), 0
+    for y in Y:
+        x, P = A @ x, A @ P @ A.T + Q
+        CP = C @ P
+        L = xp.cholesky(CP @ C.T + R)
+        whitened = xp.solve_lower(L, xp.column_stack([CP, y - C @ x]))
+        W, z = whitened[:, :-1], whitened[:, -1]
+        total = total + 0.5 * z @ z + half_logdet(xp, L)
+        x, P = x + z @ W, P - W.T @ W
+    return total
