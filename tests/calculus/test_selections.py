@@ -48,6 +48,15 @@ def test_a_matrix_is_factored_once_for_all_its_branches():
     assert calls["_cholesky"] == 1 and not calls["_lu"]
 
 
+def test_a_matrix_that_all_steps_share_is_not_factored_for_each():
+    body = "s = 0; for y, seen in zip(Y, known):;     s = sin(s) + where(seen, y @ solve(S, y), 0); return s"
+    module, shapes = build(formula("S: spd[n, n], Y: matrix[N, n], known: mask[N]", body)), []
+    factor = module._cholesky
+    module._cholesky = lambda A, *rest, **options: shapes.append(A.shape) or factor(A, *rest, **options)
+    module.f_grad(np.eye(2), np.ones((9, 2)), np.arange(9) > 3)
+    assert set(shapes) == {(2, 2)} and len(shapes) < 9
+
+
 @pytest.mark.filterwarnings("error")
 def test_a_selection_inside_a_rule_and_a_rule_inside_a_selection():
     rule = "rule g(a: vector[n]) -> (r: vector[n]):\n    r**3 + r = where(a > 0, 5 * sqrt(a), 2 * a)\n"

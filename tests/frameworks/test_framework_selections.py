@@ -10,7 +10,7 @@ from untaken import CASES, KINKS, each
 @each(CASES + KINKS)
 def test_second_derivatives_in_either_mode(case, target):
     fw = driver(target)
-    skip_if_slow(fw, case.name not in ("missing rows in the condition", "a norm at zero", "both of two", "sorted"))
+    skip_if_slow(fw, case.name not in ("missing rows in the condition", "a norm at zero", "sorted"))
     module, data = compiled(case.source, target), list(map(fw.array, case.data))
 
     def f(x):

@@ -32,6 +32,7 @@ FORMULAS = [
     "sort(x) * x, sort(A, axis=0), sort(T, 1), sort(A, axis=None), argsort(T, axis=0), x[argsort(i)], sort(i)",
     "x[minimum(i + 1, n - 1)], x[clip(2 * i - 1, 0, 3)], x[where(x > 0, i, 1)], A[:, where(t > 0, i[0], -1)]",
     "(i[:, None] == arange(n)) @ x",
+    "where(x[:, None] > 0, I, outer(x, x)), where(c[:, None, None], I, 0) + A[:, :1, None] * I + outer(x, x)",
 ]
 
 
@@ -43,7 +44,10 @@ def assert_same(found, expected):
 
 @pytest.mark.parametrize("body", FORMULAS)
 def test_numpy_gives_the_same(body):
-    source, expected = formula(TYPES, f"return {body}"), eval(body, vars(np) | VALUES | {"m": 3, "n": 4})
+    source, expected = (
+        formula(TYPES, f"return {body}"),
+        eval(body, vars(np) | VALUES | {"m": 3, "n": 4, "I": np.eye(4)}),
+    )
     assert_same(build(source, modes=["value"]).f(*VALUES.values()), expected)
     assert_same(run(matcalc.generate(source, plain=True, modes=["value"])).f(*VALUES.values()), expected)
 

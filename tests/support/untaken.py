@@ -160,6 +160,23 @@ CASES = [
         (X, Y, KNOWN),
     ),
     Case(
+        "missing steps, prepared before the loop",
+        "R = tanh(X @ x); Z = sin(y * x[0]); s = 0; for t, z in enumerate(Z):"
+        ";     s = s / 2 + where(known[t], R[t] * z, 0); return s",
+        [1, 2],
+        lambda x: (np.tanh(X[ROWS] @ x) * np.sin(Y[ROWS] * x[0])) @ [1 / 8, 1 / 2],
+        DATA,
+        (X, Y, KNOWN),
+    ),
+    Case(
+        "padded indices",
+        "return sum(where(known, x[i]**3 + sort(X * x)[:, 1] + cumsum(X, axis=1) @ x, 0))",
+        [1, 2],
+        lambda x: x[1] ** 3 + x[0] ** 3 + X[0, 0] * x[0] + X[2, 1] * x[1] + np.sum(np.cumsum(X[ROWS], axis=1) @ x),
+        "X: const[matrix[N, k]], i: index[N], known: mask[N]",
+        (X, np.array([1, 99, 0, -99]), KNOWN),
+    ),
+    Case(
         "a loop in the other branch",
         "z = x; for t in range(3):;     z = log(z) + t; return sum(x**3 if x[0] < 0 else z)",
         [-1, 0],

@@ -7,14 +7,14 @@ to any order, and whoever differentiates.
 A condition may need entries that no branch does. It is then computed apart, under its own demand.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from fractions import Fraction
 
 from ... import algebra as al
 from ...algebra import Check, Node
-from .demands import WHOLE, Conditions, Demand, firm, is_uniform, tests_of, union, without
-from .slicing import has_sparse
+from .demands import WHOLE, Conditions, Demand, Demands, firm, is_uniform, selects, union
+from .slicing import has_sparse, is_selection
 
 _HARMLESS = al.number(Fraction(1, 2))  # inside the domain of every entry-wise function, with finite slopes
 _FACTORING = al.Inv | al.Det | al.LogDet | al.LogAbsDet | al.DetSign | al.Adjugate | al.Promise
@@ -25,20 +25,26 @@ _SEEN_INTO = al.Linear | al.Product | al.Marker | al.Cast | al.Steps | al.Output
 class Branches:
     """The graph of some roots, with gates."""
 
-    def __init__(self, roots: Iterable[Node]) -> None:
+    def __init__(self, roots: Iterable[Node], fixed: Collection[Node] = ()) -> None:
+        """In a loop's body, `fixed` has the symbols that all steps share. What they alone give is computed once."""
         order = list(al.postorder(roots := list(roots)))
         self._versions: list[_Version] = []
-        if not any(map(_selects, order)):
+        if not any(map(selects, order)):
             return
         conditions, place = Conditions(), {node: i for i, node in enumerate(order)}
-        self._versions = [
-            _Version(order, roots, conditions, al.smooth_operands, lambda condition, node: True),
-            # No condition may be needed for its own gates.
-            _Version(order, roots, conditions, lambda x: range(len(x.args)), lambda c, x: place[c] < place[x]),
-        ]
-        smooth, exact = self._versions
+
+        def may_read(condition: Node, node: Node) -> bool:
+            return condition.symbols.issubset(fixed) or not node.symbols.issubset(fixed)
+
+        def is_earlier(condition: Node, node: Node) -> bool:
+            """No condition may be needed for its own gates."""
+            return place[condition] < place[node] and may_read(condition, node)
+
+        smooth = _Version(Demands(roots, conditions, al.smooth_operands, may_read))
+        exact = _Version(Demands(roots, conditions, lambda node: range(len(node.args)), is_earlier))
+        self._versions = [smooth, exact]
         asked = [x for node in smooth.demands for at, x in enumerate(node.args) if at not in al.smooth_operands(node)]
-        exact.build(sorted(al.postorder(asked), key=place.__getitem__), exact.built)
+        exact.build(sorted(al.postorder([*asked, *conditions.meanings.values()]), key=place.__getitem__), exact.built)
         smooth.build([node for node in order if node in smooth.demands], exact.built)
 
     def __call__(self, node: Node) -> Node:
@@ -51,12 +57,8 @@ class Branches:
             if x in version.built and len(check.args) == 1:
                 found = version.built[x] if check.kind == "defined" else version.checked(x)
                 return Check(check.kind, (found,), check.subject, check.margin)
-        is_apart = any(map(_selects, al.postorder(check.args)))
+        is_apart = any(map(selects, al.postorder(check.args)))
         return replace(check, args=tuple(map(Branches(check.args), check.args))) if is_apart else check
-
-
-def _selects(node: Node) -> bool:
-    return al.is_applied(node, "where") or any(map(_selects, al.postorder(node.inner)))
 
 
 def _gated_loop(loop: al.Loop, needed: Node | None) -> Node:
@@ -77,51 +79,35 @@ def _gated_loop(loop: al.Loop, needed: Node | None) -> Node:
             following=tuple(map(chosen, region.following, region.carried)),
             results=tuple(chosen(x, al.zeros(x.shape)) for x in region.results),
         )
-    gated = Branches([*region.following, *region.results])
+    gated = Branches([*region.following, *region.results], frozenset(region.shared))
     checks = tuple(map(gated.check, region.checks))
     region = replace(region, checks=()).mapped(lambda nodes: map(gated, nodes))
     return al.Loop.of(replace(region, checks=checks), operands)
 
 
 class _Version:
-    """The nodes, each right on the entries that are demanded through the operands that `follows` gives."""
+    """The nodes, each right on the entries that are demanded of it."""
 
-    def __init__(
-        self,
-        order: Sequence[Node],
-        roots: Iterable[Node],
-        conditions: Conditions,
-        follows: Callable[[Node], Sequence[int]],
-        may_read: Callable[[Node, Node], bool],
-    ) -> None:
-        self._conditions, self._follows = conditions, follows
-        self.demands = dict.fromkeys(roots, WHOLE)
+    def __init__(self, demands: Demands) -> None:
+        self._flow, self.demands = demands, demands.of_node
         self.built: dict[Node, Node] = {}
-        self._edges: dict[tuple[Node, int], Demand] = {}
         self._finite: set[Node] = set()  # the nodes that are finite where they are not demanded
         # All that read a matrix whole get one gate, so that they still share its factorization.
         self._whole: dict[Node, list[tuple[Node, Demand]]] = {}
-        for node in filter(self.demands.__contains__, reversed(order)):
-            tests = tests_of(self.demands[node])
-            unread = [test for test in tests if not all(may_read(x, node) for x in conditions.read_by(test))]
-            self.demands[node] = demand = without(self.demands[node], unread)
-            for at in follows(node):
-                operand = node.args[at]
-                self._edges[node, at] = edge = conditions.of_operand(node, at, demand)
-                self.demands[operand] = union(edge, self.demands.get(operand, edge))
-                if _reads_whole(node):
-                    self._whole.setdefault(operand, []).append((node, edge))
+        for (node, at), edge in demands.of_edge.items():
+            if _reads_whole(node):
+                self._whole.setdefault(node.args[at], []).append((node, edge))
 
     def build(self, order: Iterable[Node], exact: dict[Node, Node]) -> None:
         """`exact` has the conditions, and whatever else passes no derivative on."""
         self._exact = exact
         for node in order:
-            followed = self._follows(node)
+            followed = self._flow.follows(node)
             args = [self._operand(node, at) if at in followed else exact[x] for at, x in enumerate(node.args)]
             self.built[node] = node if tuple(args) == node.args else node.rebuilt(args)
             if isinstance(loop := self.built[node], al.Loop):
                 demand = firm(self.demands[node])
-                if demand != WHOLE or _selects(loop):
+                if demand != WHOLE or selects(loop):
                     self.built[node] = _gated_loop(loop, None if demand == WHOLE else self._mask(demand))
             if _is_gated(node, self.demands[node]) or isinstance(node, _ALONG_AXES):
                 self._finite.add(node)
@@ -133,7 +119,7 @@ class _Version:
         return self._gate(self.built[x], demand, _regular(x)) if is_uniform(demand) else x
 
     def _operand(self, node: Node, at: int) -> Node:
-        x, edge = node.args[at], self._edges[node, at]
+        x, edge = node.args[at], self._flow.of_edge[node, at]
         if edge == WHOLE or not x.symbols or has_sparse(x):
             return self.built[x]
         if x.element is not al.Element.REAL:
@@ -146,10 +132,14 @@ class _Version:
         if _is_gated(node, self.demands[node]):
             is_finite = x in self._finite and self.demands[x] == edge
             return self.built[x] if is_finite else self._gate(self.built[x], firm(edge), _HARMLESS)
-        return self._cleared(x, edge) if isinstance(node, al.Product | al.Mul) and _multiplies(node) else self.built[x]
+        if isinstance(node, al.Product | al.Mul) and _multiplies(node):
+            return self._cleared(x, edge)
+        # A sum of opposite infinities warns.
+        adds = isinstance(node, al.Cumsum) or (isinstance(node, al.Product) and _adds_up(node))
+        return self._cleared(x, firm(edge)) if adds else self.built[x]
 
     def _mask(self, demand: Demand) -> Node:
-        return self._conditions.mask(demand, self._exact)
+        return self._flow.conditions.mask(demand, self._exact)
 
     def _gate(self, x: Node, demand: Demand, harmless: Node) -> Node:
         return x if demand == WHOLE else al.apply("gate", self._mask(demand), x, harmless)
@@ -159,7 +149,7 @@ class _Version:
         if demand == WHOLE or isinstance(x, al.Inv | al.Kron):
             return self.built[x]
         if isinstance(x, al.Transpose | al.Diag):
-            return x.rebuilt([self._cleared(x.args[0], self._conditions.of_operand(x, 0, demand))])
+            return x.rebuilt([self._cleared(x.args[0], self._flow.passed(x, 0, demand))])
         is_finite = x in self._finite or (isinstance(x, al.Product) and _multiplies(x))
         return (
             self.built[x]
@@ -184,6 +174,10 @@ class _Version:
 def _reads_whole(node: Node) -> bool:
     is_seen_into = node.is_entrywise or node.binds or isinstance(node, _SEEN_INTO)
     return isinstance(node, _FACTORING) or (node.element is al.Element.REAL and not is_seen_into)
+
+
+def _adds_up(node: Node) -> bool:
+    return node.rank < max(x.rank for x in node.args) and not any(map(is_selection, node.args))
 
 
 def _multiplies(node: Node) -> bool:

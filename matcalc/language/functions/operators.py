@@ -19,11 +19,17 @@ def is_scalar(operand: Operand) -> bool:
     return isinstance(operand.value, Node) and operand.value.is_scalar
 
 
+def scales_matrices(operand: Operand) -> bool:
+    """Whether this is a number, or like `s[:, None, None]` one for each matrix of a stack. It tells no size of `I`."""
+    axes = operand.raw.axes
+    return not axes or (len(axes) > 2 and all(n.constant == 1 for n in axes[-2:]))
+
+
 def binary(run: Run, operator: str, left: Operand, right: Operand) -> Value:
     """`left operator right`, for `+ - * / ** @`."""
     if isinstance(left.value, Unsized) or isinstance(right.value, Unsized):
         other = right if isinstance(left.value, Unsized) else left
-        if isinstance(other.value, Unsized) or is_scalar(other):
+        if isinstance(other.value, Unsized) or is_scalar(other) or (operator == "*" and scales_matrices(other)):
             return Unsized(lambda n: _vetted(run, binary(run, operator, left.sized(n), right.sized(n))))
         axes = other.node.axes
         size = axes[-2:][0] if operator == "@" and other is right else axes[-1]

@@ -19,8 +19,8 @@ _CONNECTIVES = {"&": "logical_and", "|": "logical_or"}
 
 def _sized(operands: Sequence[Operand]) -> list[Operand]:
     """`I` takes its size from the array beside it."""
-    axes = max((x.raw.axes for x in operands if not isinstance(x.value, Unsized)), key=len, default=())
-    return [x.sized(axes[-1]) if axes else x for x in operands]
+    lengths = [n for x in operands if not isinstance(x.value, Unsized) for n in x.raw.axes[-1:]]
+    return [x.sized(min(lengths, key=lambda n: n.constant == 1)) if lengths else x for x in operands]
 
 
 def _as_indices(operands: Sequence[Operand]) -> list[Node]:
@@ -67,7 +67,7 @@ def where(run: Run, condition: Operand, x: Operand, y: Operand) -> Value:
     if isinstance(x.value, tuple) and isinstance(y.value, tuple) and len(x.value) == len(y.value):
         return tuple(Operand(where(run, condition, a, b), a.span) for a, b in zip(x.value, y.value))
     sized = [z for z in (condition, x, y) if not isinstance(z.value, Unsized)]
-    if len(sized) < 3 and all(map(is_scalar, sized)):
+    if len(sized) < 3 and all(map(operators.scales_matrices, sized)):
         return Unsized(lambda n: where(run, condition.sized(n), x.sized(n), y.sized(n)))
     condition, x, y = _sized([condition, x, y])
     condition = Operand(algebra.nonzero(condition.node), condition.span)
