@@ -6,13 +6,16 @@ import numpy as np
 import sample_programs
 import scipy.sparse
 from disguises import disguised
-from numpy_oracle import WORLDS, Oracle, Unfit, slope
+from numpy_oracle import DISCRETE, WORLDS, Oracle, Unfit, slope
 
 import matcalc
 
 TINY_WORLDS = ({"m": 1, "n": 2, "k": 1}, {"m": 2, "n": 1, "k": 3}, {"m": 1, "n": 1, "k": 1}, {"m": 3, "n": 3, "k": 3})
 LARGE_WORLD = {"m": 75, "n": 36, "k": 67}  # past the sizes at which kernels change their method
-CUBIC = "rule cubic(K: spd[n, n], f: vector[n]) -> (u: vector[n]):\n    K @ u + u**3 = f\n"
+BLOCKS = {
+    "cubic": "rule cubic(K: spd[n, n], f: vector[n]) -> (u: vector[n]):\n    K @ u + u**3 = f\n",
+    "energy": "def energy(x: vector[n], K: matrix[n, n]):\n    return x @ K @ x + sum(cos(x))\n",
+}
 EXTRAS = ("batch", "float32", "second", "jacobian", "large", "options")
 
 
@@ -29,6 +32,7 @@ def expect(what, found, expected, tolerance=2e-6):
     found, expected = arrays(found), arrays(expected)
     if [x.shape for x in found] != [x.shape for x in expected]:
         raise Mismatch(f"{what}: shapes {[x.shape for x in found]}, not {[x.shape for x in expected]}")
+    found, expected = ([1.0 * x for x in side] for side in (found, expected))
     size = 1 + max(np.abs(x).max() for x in expected)
     for i, (a, b) in enumerate(zip(found, expected)):
         if not np.abs(a - b).max() <= tolerance * size:
@@ -41,7 +45,8 @@ def dot(left, right):
 
 def with_rules(text):
     used = [pair for pair in sample_programs.functions("own_rules", "implicit") if re.search(rf"\b{pair[1]}\(", text)]
-    return "\n".join([*(sample_programs.source(*pair) for pair in used), *[CUBIC] * ("cubic(" in text), text])
+    own = [block for name, block in BLOCKS.items() if name in text]
+    return "\n".join([*(sample_programs.source(*pair) for pair in used), *own, text])
 
 
 class Comparison:
@@ -81,8 +86,8 @@ class Comparison:
         found = []
         for i, x in zip(indices or range(len(values)), values):
             argument, x = self.arguments[i], np.asarray(x, dtype=dtype)
-            if argument.kind == "sparse":
-                found.append(scipy.sparse.csr_array(x))
+            if argument.kind in ("sparse", *DISCRETE):
+                found.append(scipy.sparse.csr_array(x) if argument.kind == "sparse" else argument.typed(x))
                 continue
             x = (x + 7 * (1 - argument.pattern(x))).astype(dtype)
             found.append(np.array(x, order="CF"[(self.seed // 6 + i) % 2]))
@@ -159,7 +164,9 @@ class Comparison:
         copies = self.rng.choice([1, 30])
         count = len(self.args)
         stacked = [i for i in range(count) if self.rng.random() < 0.5] or [int(self.rng.integers(count))]
-        moved = [x + 1e-3 * t * (a.kind != "orthonormal") for a, x, t in zip(self.arguments, self.args, self.steps)]
+        stacked = [i for i in stacked if self.arguments[i].kind != "size"] or [0]
+        triples = zip(self.arguments, self.args, self.steps)
+        moved = [a.typed(x + 1e-3 * t * (a.kind != "orthonormal")) for a, x, t in triples]
         items = [self.args, [moved[i] if i in stacked else x for i, x in enumerate(self.args)]]
 
         def stack(pair):

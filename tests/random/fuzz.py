@@ -45,14 +45,21 @@ def smaller(text):
 
 def cut(tree, node, choice):
     definition = tree.body[0]
-    if node in definition.body[:-1] and choice < 2:
+    for loop in ast.walk(definition):
+        if isinstance(loop, ast.For) and node in loop.body and len(loop.body) > 1 and not choice:
+            loop.body.remove(node)
+            return True
+    if node in definition.body[:-1] and choice < 1 + hasattr(node, "value"):
         at = definition.body.index(node)
-        definition.body[at : None if choice else at + 1] = [ast.Return(node.value)] * choice
+        definition.body[at : None if choice else at + 1] = [ast.Return(node.value)] if choice else []
         return True
     if node in definition.args.args[1:] and not choice:
         definition.args.args.remove(node)
         return True
-    body = [inner for statement in definition.body for inner in ast.walk(statement.value)]
+    statements = [
+        x for x in ast.walk(definition) if isinstance(x, ast.Assign | ast.AugAssign | ast.AnnAssign | ast.Return)
+    ]
+    body = [inner for statement in statements for inner in ast.walk(statement.value)]
     if node not in body or not isinstance(
         node, ast.BinOp | ast.Call | ast.UnaryOp | ast.Tuple | ast.Attribute | ast.Subscript
     ):

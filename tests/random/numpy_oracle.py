@@ -7,8 +7,10 @@ an accepted program are accurate.
 import ast
 import zlib
 from functools import reduce
+from types import GeneratorType
 from typing import NamedTuple
 
+import by_value
 import numpy as np
 import sample_solvers
 import scipy.linalg as sl
@@ -20,6 +22,7 @@ WORLDS = ({"m": 5, "n": 3, "k": 2}, {"m": 3, "n": 4, "k": 5}, {"m": 4, "n": 6, "
 MARGIN = 0.03
 # Arguments with these names hold one number, so large that it swallows whatever is added to it first.
 TIMES = ("now", "then")
+DISCRETE = {"size": int, "index": np.int64, "mask": np.bool_}
 
 
 class Unfit(Exception):
@@ -127,7 +130,9 @@ def lu(A):
     return P, L, U
 
 
-def norm(x, order=None):
+def norm(x, order=None, axis=None):
+    if axis is not None or order == 3:
+        return positive(np.linalg.norm(off_kink(x), order, axis))
     if order == 1:
         need(np.ndim(x) == 1)
         return np.abs(off_kink(x)).sum()
@@ -190,9 +195,60 @@ def cubic(K, f):
     return u
 
 
+def total(x, axis=None):
+    return sum(x) if isinstance(x, GeneratorType) else np.sum(x, axis)
+
+
+def untied(function, default=None):
+    def call(x, axis=default):
+        apart(np.sort(x, axis))
+        return function(x, axis)
+
+    return call
+
+
+def scatter(values, indices, length):
+    return by_value.written(np.zeros((length, *values.shape[np.ndim(indices) :])), indices, values, adds=True)
+
+
+def on_stacks(function):
+    def call(A, *rest):
+        if np.ndim(A) < 3:
+            return function(A, *rest)
+        need(all(np.ndim(x) < 3 or len(x) == len(A) for x in rest))
+        return np.stack([function(A[k], *(x[k] if np.ndim(x) == 3 else x for x in rest)) for k in range(len(A))])
+
+    return call
+
+
+def energy(x, K):
+    need(x.shape == square(K).shape[:1])
+    return x @ K @ x + np.sum(np.cos(x))
+
+
+def energy_gradient(x, K):
+    return 0 * energy(x, K) + (K + K.T) @ x - np.sin(x)
+
+
 FUNCTIONS = {
+    **by_value.HELPERS,
+    **{f.__name__: f for f in (np.where, np.arange, np.stack, np.cumsum, np.cumprod, np.prod, np.var, np.diff)},
+    **{f.__name__: f for f in (np.roll, np.flip, np.sinh, np.cosh, np.arctan, np.arcsinh, np.expm1, np.logaddexp)},
+    **{f.__name__: f for f in (ss.erfc, ss.ndtr, ss.log_ndtr, ss.log_softmax)},
+    **{"max": untied(np.max), "min": untied(np.min), "sort": untied(np.sort, -1), "argmax": untied(np.argmax)},
+    "maximum": lambda x, y: (x + y + np.abs(off_kink(x - y))) / 2,
+    "clip": lambda x, low, high: np.clip(x, low, high) + 0 * off_kink(x - low) * off_kink(x - high),
+    "arcsin": lambda x: np.arcsin(x) + 0 * positive(1 - x * x),
+    "hypot": lambda x, y: positive(np.hypot(x, y)),
+    "arctan2": lambda y, x: np.arctan2(y, x) + 0 * positive(np.abs(y)),
+    "std": lambda x, axis=None: positive(np.std(x, axis)),
+    "coo": lambda values, i, j, m, n: by_value.written(np.zeros((m, n)), (i, j), values, adds=True),
+    "scatter": scatter,
+    "sum": total,
+    "energy": energy,
+    "grad": {energy: energy_gradient}.get,
     **{f.__name__: f for f in (eigh, svd, qr, lu, norm, logdet, sqrtm, logm, sylvester, block, steady_state, cubic)},
-    **{f.__name__: f for f in (np.exp, np.sin, np.cos, np.tanh, np.sum, einsum, kron, np.outer)},
+    **{f.__name__: f for f in (np.exp, np.sin, np.cos, np.tanh, einsum, kron, np.outer)},
     **{f.__name__: f for f in (np.dot, np.tril, np.triu, np.eye, ss.erf, ss.softmax, ss.logsumexp)},
     **{name: plain for name, (_, plain) in DISGUISES.items()},
     "I": ScaledIdentity(1),
@@ -233,6 +289,8 @@ FUNCTIONS = {
     "rotation_and_stretch": lambda F: sl.polar(invertible(F)),
     "lambert": lambda a: ss.lambertw(positive(a)).real,
 }
+STACKED = ["inv", "solve", "logdet", "det", "cholesky", "eigvalsh", "expm", "tr", "sqrtm", "gram_factor"]
+FUNCTIONS |= {name: on_stacks(FUNCTIONS[name]) for name in STACKED}
 
 
 class Argument(NamedTuple):
@@ -246,7 +304,10 @@ class Argument(NamedTuple):
         *_, kind, dims = ("", annotation, "") if "[" not in annotation else annotation.rstrip("]").split("[")
         kind, dims = (dims, "") if kind == "const" else (kind, dims)
         dims = tuple(int(d) if d.isdigit() else d for d in dims.split(", ") if d)
-        return Argument(name, kind, dims, annotation.startswith("const"))
+        return Argument(name, kind, dims, annotation.startswith("const") or kind in DISCRETE)
+
+    def typed(self, x):
+        return DISCRETE[self.kind](x) if self.kind in DISCRETE else x
 
     def value(self, sizes, seed):
         """The same numbers for the same name, sizes and seed, so that a program can shrink around them.
@@ -262,6 +323,9 @@ class Argument(NamedTuple):
         rng = np.random.default_rng([seed, zlib.crc32(self.name.encode()), *sizes.values()])
         shape = tuple(sizes.get(d, d) for d in self.dims)
         X = np.asarray(rng.uniform(-1, 1, shape))
+        if self.kind in DISCRETE:
+            drawn = {"size": sizes["n"] - 1, "index": np.floor(X * min(sizes.values())), "mask": X > -0.3}
+            return np.asarray(self.typed(drawn[self.kind]))
         if self.kind == "positive":
             return 1 + X / 2
         if len(shape) != 2:
@@ -308,7 +372,7 @@ class Oracle:
         self.arguments = [Argument.read(a.arg, ast.unparse(a.annotation)) for a in definition.args.args]
         for argument in definition.args.args:
             argument.annotation = None
-        self.code = compile(tree, "<oracle>", "exec")
+        self.code = by_value.compiled(tree)
 
     def at(self, sizes):
         """The function at these sizes. It always gives a list of arrays."""
@@ -318,7 +382,7 @@ class Oracle:
         def function(*args):
             try:
                 with np.errstate(all="raise", under="ignore"):
-                    value = moderate(scope[self.name](*args), 10**6, 1e5)
+                    value = moderate(scope[self.name](*map(Argument.typed, self.arguments, args)), 10**6, 1e5)
             except (ArithmeticError, LookupError, ValueError, TypeError, AttributeError, NameError) as error:
                 raise Unfit from error
             return [np.asarray(x, dtype=float) for x in (value if isinstance(value, tuple) else [value])]
