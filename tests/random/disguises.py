@@ -25,7 +25,7 @@ DISGUISES = {
 class _Expander(ast.NodeTransformer):
     def visit_Call(self, node):
         self.generic_visit(node)
-        if node.func.id not in DISGUISES:
+        if getattr(node.func, "id", "") not in DISGUISES:
             return node
         return ast.parse(DISGUISES[node.func.id][0].replace("_", f"({ast.unparse(node.args[0])})"), mode="eval").body
 

@@ -1,0 +1,20 @@
+"""Programs with loops, in every mode, against the same text run as Python."""
+
+import pytest
+import sample_programs
+from comparison import EXTRAS, Comparison
+
+NAMES = [name for _, name in sample_programs.functions("loops")]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_mode_is_python_s(name):
+    assert Comparison(sample_programs.source("loops", name), 1, set(EXTRAS) - {"large", "options"}).run() >= 2
+
+
+@pytest.mark.parametrize("name", ["filtered", "collected", "swapped", "nested", "substituted", "marched", "stacked"])
+def test_chunks_and_checkpoints_change_nothing(name):
+    comparison = Comparison(sample_programs.source("loops", name), 2, ["batch", "second"])
+    for chunk, saved in (1, 2**25), (2**17, 0), (100, 0):
+        vars(comparison.module).update(_CHUNK_ENTRIES=chunk, _SAVED_ENTRIES=saved)
+        assert comparison.run() >= 2

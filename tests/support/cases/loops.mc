@@ -1,0 +1,85 @@
+# Loops, comprehensions and stacks. Each def is also Python, in the sizes m, n and k.
+
+def filtered(A: matrix[n, n], C: matrix[k, n], Q: spd[n, n], R: spd[k, k], Y: const[matrix[m, k]]):
+    x = zeros(n)
+    P = eye(n)
+    total = 0
+    for y in Y:
+        P = A @ P @ A.T / 4 + Q
+        S = C @ P @ C.T + R
+        r = y - C @ x
+        total += r @ solve(S, r) + logdet(S)
+        x = A @ (x + P @ C.T @ solve(S, r)) / 2
+        P = P - P @ C.T @ inv(S) @ C @ P
+    return total
+
+def polynomial(c: vector[m], A: matrix[n, n]):
+    H = zeros(n, n)
+    for j in reversed(range(m)):
+        H = A @ H / 2 + c[j] * I
+    return H
+
+def path(x: vector[n], W: matrix[n, n], steps: size):
+    total = 0
+    for t in range(steps):
+        x = x + tanh(W @ x + t) / steps
+        total += x @ x / (t + 1)
+    return x, total
+
+def collected(x: vector[n], W: tensor[k, n, n], B: matrix[k, n]):
+    states = [x]
+    for j, (V, b) in enumerate(zip(W, B), 1):
+        x = sin(V @ x + b / j)
+        states.append(x)
+        states.append(x * b)
+    states.append(-x)
+    return stack(states)
+
+def swapped(a: vector[n], b: vector[n], y: vector[m]):
+    for t in range(m - 1, -1, -2):
+        a, b = b, sin(a * y[t]) + b * y[t - 1]
+    return a @ b
+
+def nested(W: tensor[k, n, n], x: vector[n], y: vector[m]):
+    for s in y:
+        for V in W:
+            x = x + s * tanh(V @ x) / 4
+    return sum(x**2)
+
+def substituted(L: lower[n, n], b: vector[n]):
+    x = zeros(n)
+    for i in range(n):
+        x[i] = (b[i] - dot(L[i, :i], x[:i])) / L[i, i]
+    return x
+
+def pairs(X: matrix[m, k]):
+    total = 0
+    for i in range(m):
+        for j in range(i):
+            total += exp(-sum((X[i] - X[j])**2))
+    return total
+
+def looked_up(E: matrix[n, n], seen: index[m], x: vector[n]):
+    for t in range(m):
+        x = tanh(E[seen[t]] + E[:, seen[t - 1]] * x)
+    return sum(x)
+
+def marched(K: sparse[n, n], M: spd[n, n], u: vector[n], F: matrix[m, n]):
+    for f in F:
+        u = solve(M, sin(K @ u) + f) + solve(K, u) / 2
+    return u @ u
+
+def independent(X: matrix[m, n], S: spd[n, n], w: vector[n]):
+    return sum(logdet(S + outer(x, x)) for x in X) + sum(stack([x @ solve(S, w) * x for x in X])**2)
+
+def stacked(F: tensor[m, n, k], B: matrix[n, k]):
+    S = F @ F.mT + eye(n)
+    return sum(solve(S, B)**2) + sum(logdet(S) * tr(inv(S))) + sum(cholesky(S)**3) + sum(sqrtm(S) * expm(-S))
+
+def powered(A: matrix[n, n], x: vector[n], steps: size):
+    return x @ matrix_power(A / 2, steps) @ x
+
+def descended(x: vector[n], K: matrix[n, n], steps: size):
+    for t in range(steps):
+        x = x - grad(energy)(x, K) / 9
+    return energy(x, K)
