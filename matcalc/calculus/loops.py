@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import Protocol
 
 from .. import algebra as al
@@ -85,8 +86,9 @@ class Slope(al.Steps):
         gradients, guards = self.bodies.reverse(values, seeds, moving)
         count = len(made.carried)
         gradients = al.simplify([*map(with_structure_of, moving, gradients[:count]), *gradients[count:]], values)
-        apart, counters = region.shared * self.bodies.for_code, {counter.name for counter in region.counters}
-        pieces = [_pieces(x, g, x in apart, counters) for x, g in zip(moving, gradients)][count:]
+        apart = region.shared if self.bodies.for_code else ()
+        pieces = [_pieces(x, g, region) if x in apart else [_Piece(g)] for x, g in zip(moving, gradients)][count:]
+        pieces = [[piece for piece in own if not piece.parts[0].is_zero] for own in pieces]
         results = list(dict.fromkeys(node for own in pieces for piece in own for node in piece.parts))
         back = made.loop(gradients[:count], results, guards, not region.reverse)
         found = [back.output(LAST, at) for at in range(count)]
@@ -135,7 +137,7 @@ class _Piece:
     """A part of what each step adds to a gradient."""
 
     def __init__(self, term: Node) -> None:
-        self.term, self.parts = term, [term]
+        self.parts = [term]
 
     def joined(self, loop: Loop, indices: Sequence[int], gathering: al.Gathering) -> Node:
         return loop.output(gathering, indices[0])
@@ -144,8 +146,8 @@ class _Piece:
 class _Product(_Piece):
     """U Vᵀ, whose sum over the steps is one product of two stacks. A sparse matrix reads it only on its pattern."""
 
-    def __init__(self, term: Node, left: Node, right: Node) -> None:
-        self.term, self.parts = term, [al.column(al.transpose(x)) for x in (left, right)]
+    def __init__(self, left: Node, right: Node) -> None:
+        self.parts = [al.column(al.transpose(x)) for x in (left, right)]
 
     def joined(self, loop: Loop, indices: Sequence[int], gathering: al.Gathering) -> Node:
         stacks = [loop.output(EACH, index) for index in indices]
@@ -156,33 +158,32 @@ class _Product(_Piece):
 class _Scattered(_Piece):
     """A few entries of a large array. Those of all steps are added in one pass."""
 
-    def __init__(self, term: Node, values: Node, scatter: al.Scatter) -> None:
-        self.term, self.parts, self.scatter = term, [values, *scatter.args[1:]], scatter
+    def __init__(self, values: Node, scatter: al.Scatter) -> None:
+        self.parts, self.scatter = [values, *scatter.args[1:]], scatter
 
     def joined(self, loop: Loop, indices: Sequence[int], gathering: al.Gathering) -> Node:
         values, *positions = (loop.output(EACH, index) for index in indices)
         return al.scattered_over(self.scatter, values, positions)
 
 
-def _pieces(x: Node, gradient: Node, apart: bool, counters: set[str]) -> list[_Piece]:
-    """The gradient of a symbol. If `apart`, the terms that should not be formed in each step are kept as parts."""
-    found: list[_Piece] = []
-    rest = []
-    for c, term in al.all_terms(gradient, 100) if apart else ():
-        k, scalars, core = al.split(term)
-        factors = al.factors_of(core)
-        cuts = [at for at in range(1, len(factors)) if factors[at].shape[0] not in x.shape]
-        if x.has("sparse") and cuts:
-            at = al.junction(core) or cuts[0]
-            left, right = al.matmul(*factors[:at]), al.transpose(al.matmul(*factors[at:]))
-            found.append(_Product(term, al.scaled(c * k, scalars, left), right))
-        elif isinstance(core, al.Scatter):
-            found.append(_Scattered(term, al.scaled(c * k, scalars, core.args[0]), core))
+def _pieces(x: Node, gradient: Node, region: al.Region) -> list[_Piece]:
+    """The gradient of a shared symbol, with the terms that should not be formed in each step kept as parts."""
+    found, rest = [], []
+    for c, term in al.all_terms(gradient, 100):
+        piece = _in_parts(x, c, term)
+        if piece and not any(region.is_ragged_shape(part.shape) for part in piece.parts):
+            found.append(piece)
         else:
             rest.append((c, term))
-            continue
-        if any(size.names & counters for part in found[-1].parts for size in part.shape):
-            # Parts whose shapes change from step to step make no stack.
-            rest.append((c, found.pop().term))
     left = al.combine(rest, x.shape) if found else gradient
-    return found + [_Piece(left)] * (not left.is_zero)
+    return [*found, _Piece(left)]
+
+
+def _in_parts(x: Node, c: Fraction, term: Node) -> _Piece | None:
+    k, scalars, core = al.split(term)
+    factors = al.factors_of(core)
+    cuts = [at for at in range(1, len(factors)) if factors[at].shape[0] not in x.shape]
+    if x.has("sparse") and cuts:
+        at = al.junction(core) or cuts[0]
+        return _Product(al.scaled(c * k, scalars, al.matmul(*factors[:at])), al.transpose(al.matmul(*factors[at:])))
+    return _Scattered(al.scaled(c * k, scalars, core.args[0]), core) if isinstance(core, al.Scatter) else None

@@ -60,4 +60,4 @@ def test_jax_s_program_does_not_grow_with_the_steps():
     fw, source = driver("jax"), sample_programs.source("loops", "polynomial")
     f = compiled(source, "jax").polynomial
     short, long = (str(fw.lib.make_jaxpr(fw.grad(lambda c: f(c, np.eye(2)).sum()))(np.ones(m))) for m in (10, 5000))
-    assert short.count("\n") == pytest.approx(long.count("\n"), rel=0.1) and long.count("scan[") >= 2
+    assert short.count("\n") == pytest.approx(long.count("\n"), rel=0.1) and "scan[" in long

@@ -81,7 +81,9 @@ GROUPS = {
     "sum(outer(row, other) for row, other in zip(M, M1)); stack([a[j] * cos(j * s) for j in range(d)]); "
     "sum(row @ solve(Q, row) for row in M)",
 }
-COUNTED = "a[t]; a[t - 1]; M[:, t]; M[t, t1]; x * t; x / (t + 1); sum(a[:t], axis=0); a[J[t]]; (x if t > 1 else -x)"
+COUNTED = (
+    "a[t]; a[t - 1]; M[:, t]; M[t, t1]; x * t; x / (t + 1); sum(a[:t] * a[t], axis=0); a[J[t]]; (x if t > 1 else -x)"
+)
 DISCRETE_ARGUMENTS = {
     "indices": {"rows": "index[{}]", "columns": "index[{}]"},
     "selections": {"keep": "mask[{}]"},
@@ -93,7 +95,7 @@ LOOP_HEADS = "j in range(d); j in range(steps); j in range(1, d); j in reversed(
 LOOP_HEADS += "j in range(t); j in range(t + 1, d); y in a; y in reversed(a); j, y in enumerate(a); y, z in zip(a, a1)"
 # For the carried value P. The operand X is drawn from the step's own values.
 UPDATES = "P = tanh(P + X); P = P / 2 + sin(X); P = X; P += sin(sum(X)) / d; P = P * cos(X); P = sin(Q @ P) + X; "
-UPDATES += "P = P + 0.1 * X @ P; P[t] = sin(X); P[t] += X; P[J] += tanh(X); P = P + 0.1 * X @ X.T"
+UPDATES += "P = P + 0.1 * X @ P; P[t] = sin(X); P[t] += X; P[J] += tanh(X); P = P + 0.1 * M @ M.T"
 RECOMPOSITIONS = {
     "eigh": ["{1} @ diag({f}) @ {1}.T", "({1} * ({f})) @ {1}.T", "sum({f})", "outer({1}[:, 0], {1}[:, 0])",
              "{1}.T @ {1}"],
