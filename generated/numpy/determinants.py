@@ -638,7 +638,12 @@ def _lu_slogdet(F):
 
 
 def _lu_logdet(F):
-    return _signed_logdet(*_factored_slogdet(_require_regular(F)), F.name)
+    if _require_regular(F).packed.ndim == 2 and len(F.packed) <= 32 and not F.balanced:
+        pivots = F.packed.diagonal().tolist()  # Lists beat arrays on small matrices.
+        flips = sum(pivot < 0 for pivot in pivots) + sum(row != at for at, row in enumerate(F.swaps.tolist()))
+        if flips % 2 == 0 and all(pivots):
+            return F.packed.dtype.type(sum(map(math.log, map(abs, pivots))))
+    return _signed_logdet(*_factored_slogdet(F), F.name)
 
 
 def _diagonal_slogdet(d):
@@ -730,6 +735,8 @@ def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
     if not (A.ndim == 2 == B.ndim and fits and _unbatched(alpha, beta, C, (len(A), B.shape[1]))):
         return _combine(_batch_matmul(A, B), alpha, C, beta, 2)
     gemm = _routine("gemm", A.dtype)
+    if A.size + B.size <= 128 and not overwrite:  # To copy so few entries costs less than to find their memory order.
+        return (gemm(alpha, B.T, A.T) if C is None else gemm(alpha, B.T, A.T, beta, C.T)).T
     m, n = len(A), B.shape[1]
     if n == 1:
         return _matvec(A, B[:, 0], alpha, None if C is None else C[:, 0], beta)[:, None]

@@ -531,6 +531,8 @@ def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
     if not (A.ndim == 2 == B.ndim and fits and _unbatched(alpha, beta, C, (len(A), B.shape[1]))):
         return _combine(_batch_matmul(A, B), alpha, C, beta, 2)
     gemm = _routine("gemm", A.dtype)
+    if A.size + B.size <= 128 and not overwrite:  # To copy so few entries costs less than to find their memory order.
+        return (gemm(alpha, B.T, A.T) if C is None else gemm(alpha, B.T, A.T, beta, C.T)).T
     m, n = len(A), B.shape[1]
     if n == 1:
         return _matvec(A, B[:, 0], alpha, None if C is None else C[:, 0], beta)[:, None]
@@ -904,6 +906,9 @@ def _above_diagonal(n):
 def _mirror(A, tile=64):
     """Copy the lower triangle onto the upper one, in place. Gives A or its transpose, whichever is in C order."""
     n, by_columns = A.shape[-1], A.strides[-1] > A.strides[-2]
+    if n <= tile:
+        np.copyto(A, A.mT, where=_above_diagonal(n))
+        return A.mT if by_columns else A
     for i in range(0, n, tile):
         end = min(i + tile, n)
         corner = A[..., i:end, i:end]

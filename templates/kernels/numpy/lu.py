@@ -192,7 +192,12 @@ def _lu_slogdet(F):
 
 
 def _lu_logdet(F):
-    return _signed_logdet(*_factored_slogdet(_require_regular(F)), F.name)
+    if _require_regular(F).packed.ndim == 2 and len(F.packed) <= 32 and not F.balanced:
+        pivots = F.packed.diagonal().tolist()  # Lists beat arrays on small matrices.
+        flips = sum(pivot < 0 for pivot in pivots) + sum(row != at for at, row in enumerate(F.swaps.tolist()))
+        if flips % 2 == 0 and all(pivots):
+            return F.packed.dtype.type(sum(map(math.log, map(abs, pivots))))
+    return _signed_logdet(*_factored_slogdet(F), F.name)
 
 
 def _plu(A):

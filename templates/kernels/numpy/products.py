@@ -16,6 +16,8 @@ def _matmul(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
     if not (A.ndim == 2 == B.ndim and fits and _unbatched(alpha, beta, C, (len(A), B.shape[1]))):
         return _combine(_batch_matmul(A, B), alpha, C, beta, 2)
     gemm = _routine("gemm", A.dtype)
+    if A.size + B.size <= 128 and not overwrite:  # To copy so few entries costs less than to find their memory order.
+        return (gemm(alpha, B.T, A.T) if C is None else gemm(alpha, B.T, A.T, beta, C.T)).T
     m, n = len(A), B.shape[1]
     if n == 1:
         return _matvec(A, B[:, 0], alpha, None if C is None else C[:, 0], beta)[:, None]
