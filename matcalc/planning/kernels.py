@@ -159,7 +159,7 @@ for _function, _facts in FACTS.items():
         declare(kernel_of(_function), _BY_ARITY[_facts.arity - 1], is_cheap=_facts.is_cheap)
 declare("_differentiated_as", lambda x, model: flops(1, x), needs="differentiated")
 declare("_held", lambda condition, x: flops(1, x), needs="differentiated")
-declare("_cleared", lambda x, condition: LIGHT, shares=PART)
+declare("_cleared", lambda x, condition: LIGHT, shares=READ_ONLY)
 declare("_max _min", lambda x: flops(1, x))
 declare("_blockwise", lambda f, *operands, symmetric=False, light=False, sums=(): LIGHT, results=None, needs="fused")
 declare("_sum", lambda x, axes: flops(1, x))

@@ -48,6 +48,55 @@ def test_a_matrix_is_factored_once_for_all_its_branches():
     assert calls["_cholesky"] == 1 and not calls["_lu"]
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_kalman_filter_skips_what_is_missing():
+    module = build("""
+def f(A: matrix[n, n], C: matrix[k, n], Y: const[matrix[N, k]], known: mask[N]):
+    x, P, total = zeros(n), eye(n), 0
+    for y, seen in zip(Y, known):
+        x, P = A @ x, A @ P @ A.T + I
+        S, r = C @ P @ C.T + I, y - C @ x
+        G = P @ C.T @ inv(S)
+        total += r @ solve(S, r) + logdet(S) if seen else 0
+        x, P = (x + G @ r, P - G @ C @ P) if seen else (x, P)
+    return total
+""", modes=["grad"])  # fmt: skip
+
+    def filtered(A, C):
+        x, P, total = np.zeros(3), np.eye(3), 0
+        for y, seen in zip(Y, known):
+            x, P = A @ x, A @ P @ A.T + np.eye(3)
+            if seen:
+                S, r = C @ P @ C.T + np.eye(2), y - C @ x
+                G = P @ C.T @ np.linalg.inv(S)
+                total += r @ np.linalg.solve(S, r) + np.log(np.linalg.det(S))
+                x, P = x + G @ r, P - G @ C @ P
+        return total
+
+    A, C, Y, dA, dC = map(np.random.default_rng(0).standard_normal, [(3, 3), (2, 3), (8, 2), (3, 3), (2, 3)])
+    known = np.arange(8) % 3 > 0
+    expected = filtered(A + 1e-20j * dA, C + 1e-20j * dC)
+    for data in Y, np.where(known[:, None], Y, np.nan):
+        value, (A_bar, C_bar) = module.f_value_and_grad(A, C, data, known)
+        np.testing.assert_allclose(
+            [value, np.vdot(A_bar, dA) + np.vdot(C_bar, dC)], [expected.real, 1e20 * expected.imag]
+        )
+
+
+def test_a_batch_of_masks_meets_one_finite_matrix():
+    module = build(formula("X: matrix[N, k], w: vector[k], known: mask[N]", "return sum(where(known, (X @ w)**2, 0))"))
+    X, w, known = (
+        np.arange(6.0).reshape(3, 2),
+        np.array([1.0, -2]),
+        np.array([[True, False, True], [False, True, True]]),
+    )
+    value, (X_bar, w_bar) = module.f_value_and_grad(X, w, known)
+    weights = 2 * known.sum(0) * (X @ w)
+    np.testing.assert_allclose(
+        [*value, *w_bar, *X_bar.flat], [*known @ (X @ w) ** 2, *weights @ X, *np.outer(weights, w).flat]
+    )
+
+
 def test_a_matrix_that_all_steps_share_is_not_factored_for_each():
     body = "s = 0; for y, seen in zip(Y, known):;     s = sin(s) + where(seen, y @ solve(S, y), 0); return s"
     module, shapes = build(formula("S: spd[n, n], Y: matrix[N, n], known: mask[N]", body)), []

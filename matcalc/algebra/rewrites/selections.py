@@ -41,6 +41,8 @@ def repeated_condition(node: ops.Apply) -> Node | None:
     if node.function not in ("where", "gate"):
         return None
     condition, *branches = node.args
+    if ops.is_applied(inner := branches[0], "where") and inner.args[::2] == node.args[::2]:
+        return inner
     for at, x in enumerate(branches):
         if ops.is_applied(x, "where", "gate") and x.args[0] is condition and x.function in (node.function, "gate"):
             branches[at] = ops.mul(x.args[1 + at], ops.ones(x.shape))

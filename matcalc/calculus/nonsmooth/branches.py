@@ -7,13 +7,13 @@ to any order, and whoever differentiates.
 A condition may need entries that no branch does. It is then computed apart, under its own demand.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
 
 from ... import algebra as al
 from ...algebra import Check, Node
-from .demands import WHOLE, Conditions, Demand, Demands, firm, is_uniform, selects, union
+from .demands import WHOLE, Conditions, Demand, Demands, firm, is_uniform, selects, union, without
 from .slicing import has_sparse, is_selection
 
 _HARMLESS = al.number(Fraction(1, 2))  # inside the domain of every entry-wise function, with finite slopes
@@ -25,7 +25,7 @@ _SEEN_INTO = al.Linear | al.Product | al.Marker | al.Cast | al.Steps | al.Output
 class Branches:
     """The graph of some roots, with gates."""
 
-    def __init__(self, roots: Iterable[Node], fixed: Collection[Node] = ()) -> None:
+    def __init__(self, roots: Iterable[Node], fixed: frozenset[Node] = frozenset()) -> None:
         """In a loop's body, `fixed` has the symbols that all steps share. What they alone give is computed once."""
         order = list(al.postorder(roots := list(roots)))
         self._versions: list[_Version] = []
@@ -40,8 +40,8 @@ class Branches:
             """No condition may be needed for its own gates."""
             return place[condition] < place[node] and may_read(condition, node)
 
-        smooth = _Version(Demands(roots, conditions, al.smooth_operands, may_read))
-        exact = _Version(Demands(roots, conditions, lambda node: range(len(node.args)), is_earlier))
+        smooth = _Version(Demands(roots, conditions, al.smooth_operands, may_read), fixed)
+        exact = _Version(Demands(roots, conditions, lambda node: range(len(node.args)), is_earlier), fixed)
         self._versions = [smooth, exact]
         asked = [x for node in smooth.demands for at, x in enumerate(node.args) if at not in al.smooth_operands(node)]
         exact.build(sorted(al.postorder([*asked, *conditions.meanings.values()]), key=place.__getitem__), exact.built)
@@ -88,8 +88,8 @@ def _gated_loop(loop: al.Loop, needed: Node | None) -> Node:
 class _Version:
     """The nodes, each right on the entries that are demanded of it."""
 
-    def __init__(self, demands: Demands) -> None:
-        self._flow, self.demands = demands, demands.of_node
+    def __init__(self, demands: Demands, fixed: frozenset[Node]) -> None:
+        self._flow, self._fixed, self.demands = demands, fixed, demands.of_node
         self.built: dict[Node, Node] = {}
         self._finite: set[Node] = set()  # the nodes that are finite where they are not demanded
         # All that read a matrix whole get one gate, so that they still share its factorization.
@@ -146,6 +146,8 @@ class _Version:
 
     def _cleared(self, x: Node, demand: Demand) -> Node:
         """A factor of a product. It is copied only if it has entries that are not finite."""
+        if x.rank > 1 and x.symbols <= self._fixed:
+            demand = without(demand, (test for test in self._flow.unread(demand, x) if test.mask.is_scalar))
         if demand == WHOLE or isinstance(x, al.Inv | al.Kron):
             return self.built[x]
         if isinstance(x, al.Transpose | al.Diag):

@@ -106,17 +106,19 @@ class Demands:
         follows: Callable[[Node], Sequence[int]],
         may_read: Callable[[Node, Node], bool],
     ) -> None:
-        self.conditions, self.follows = conditions, follows
+        self.conditions, self.follows, self._may_read = conditions, follows, may_read
         self.of_node = dict.fromkeys(roots, WHOLE)
         self.of_edge: dict[tuple[Node, int], Demand] = {}
         self._inside: dict[Node, Demands] = {}
         for node in filter(self.of_node.__contains__, reversed(list(al.postorder(roots)))):
-            tests = tests_of(self.of_node[node])
-            unread = [test for test in tests if not all(may_read(x, node) for x in conditions.read_by(test))]
-            self.of_node[node] = demand = without(self.of_node[node], unread)
+            self.of_node[node] = demand = without(self.of_node[node], self.unread(self.of_node[node], node))
             for at in follows(node):
                 self.of_edge[node, at] = edge = self.passed(node, at, demand)
                 self.of_node[node.args[at]] = union(edge, self.of_node.get(node.args[at], edge))
+
+    def unread(self, demand: Demand, node: Node) -> list[Test]:
+        """The tests that may not narrow a node's demand."""
+        return [x for x in tests_of(demand) if not all(self._may_read(c, node) for c in self.conditions.read_by(x))]
 
     def passed(self, node: Node, at: int, demand: Demand) -> Demand:
         """What a demand for a node asks of one of its operands."""
