@@ -38,7 +38,7 @@ def closed(body: Body) -> tuple[ops.Loop, list[Node], list[Node]]:
     following = tuple(body.following[x] for x in carried)
     region = ops.Region(body.count, (), (), (), following, tuple(results), tuple(body.checks))
     present = set(postorder(region.roots))
-    named = [(node, name) for node, name in body.names.items() if node in present and node.args and body.varies(node)]
+    named = [(x, name) for x, name in body.names.items() if _is_among(x, present) and x.args and body.varies(x)]
     taken = {name for root in region.roots for name in sizes_in(root)} | body.count.names
 
     def own(name: str) -> str:
@@ -76,6 +76,12 @@ def closed(body: Body) -> tuple[ops.Loop, list[Node], list[Node]]:
     last = {x: ops.add(body.starts[x], loop.output(ops.TOTAL, next(places))) for x in terms}
     last |= {x: loop.output(ops.LAST, at) for at, x in enumerate(carried)}
     return loop, [last[x] for x in body.starts], gathered
+
+
+def _is_among(node: Node, present: set[Node]) -> bool:
+    """A product may live on only as a stretch of longer ones."""
+    core = node.args[0] if ops.is_multiple(node) else node
+    return node in present or isinstance(core, ops.Matmul) and present.issuperset(core.args)
 
 
 def _accumulated(body: Body) -> dict[Node, Node]:

@@ -111,6 +111,11 @@ def formulas(function: Function, wrt: Collection[str] | None = None, symmetric: 
     return Formulas(function, active, outputs, *shown, rule is None and function.is_scalar, names)  # type: ignore[call-arg,arg-type]
 
 
+def for_reading(nodes: Iterable[Node]) -> list[Node]:
+    """Some values of a function, in the form that they have in its formulas."""
+    return al.ungrouped(lowered(resolve(nodes), for_code=False))
+
+
 class _Calculus(Sweeps):
     """The derivatives of one function, each found once. There is a property for each mode."""
 

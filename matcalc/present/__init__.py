@@ -1,5 +1,5 @@
 """Formulas as a textbook prints them: as text, LaTeX, MathML, or source in the language itself."""
 
-from .equations import summary, text
+from .brief import summary, text
 from .report import Report
 from .source import declared_type

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
-from ..algebra import Assignment, Call, Det, Function, Inv, LogAbsDet, LogDet, Node, Param, postorder
-from ..calculus import Formulas, resolve
+from ..algebra import Assignment, Call, Det, Function, Gradient, Inv, LogAbsDet, LogDet, Node, Param, everywhere
+from ..calculus import Formulas, for_reading, resolve
 from .equations import defined
 from .layout import Layout, shape_tree
 from .sheet import Sheet
@@ -77,6 +77,9 @@ def assigned(symbols: Sequence[Node], nodes: Sequence[Node], sheet: Sheet, layou
         definitions, shown = sheet.add(nodes, share=False)
         pairs = [(layout.tree(symbol), layout.tree(node)) for symbol, node in zip(symbols, shown)]
         lines = [Equation(left, right) for left, right in pairs if left != right]
+        if len(nodes) == 1 and any(isinstance(node, Gradient) for node in everywhere(nodes)):
+            more, (worked,) = sheet.add(for_reading(nodes), share=False)
+            definitions, lines = definitions + more, [*lines, Equation(None, layout.tree(worked))]
     return [defined(definition, layout) for definition in definitions] + lines
 
 
@@ -115,7 +118,7 @@ def assumed(assumptions: Sequence[str]) -> list[Block]:
 
 
 def has_own_rules(function: Function) -> bool:
-    return any(isinstance(node, Call) and not node.rule.builtin for node in postorder(function.results))
+    return any(isinstance(node, Call) and not node.rule.builtin for node in everywhere(function.results))
 
 
 SHORT_CUT = "The code starts from an equal function that has less to factor or to form."
@@ -123,7 +126,7 @@ SHORT_CUT = "The code starts from an equal function that has less to factor or t
 
 def uncounted(function: Function) -> str:
     """The work whose cost depends on more than sizes, as the end of a sentence about flops."""
-    nodes = postorder(resolve(function.results))
+    nodes = everywhere(resolve(function.results))
     factors_sparse = any(
         isinstance(node, Inv | Det | LogDet | LogAbsDet) and node.args[0].has("sparse") for node in nodes
     )

@@ -16,9 +16,6 @@ from .typeset import plain
 from .typeset.document import Equation
 from .typeset.notation import Fence, Name, Number, Ratio, Script, Sentence, Sign, Tree, joined, row, subscripted
 
-_SUMMARY_LINES = 8
-_SUMMARY_WIDTH = 100
-
 
 def defined(definition: Definition, layout: Layout) -> Equation:
     """What a helper is: a formula, a rule for its entries, or the equation that it solves."""
@@ -93,32 +90,3 @@ def _replaced(root: Node, old: Node, new: Node) -> Node:
     for node in al.postorder([root], skip=done.__contains__):
         done[node] = node.with_args([done[arg] for arg in node.args])
     return done[root]
-
-
-def text(node: Node, names: Mapping[Node, str] | None = None) -> str:
-    """One line of Unicode. A node that has one of `names` is written as that name."""
-    sheet, layout = Sheet([node], taken=(names or {}).values()), Layout()
-    for known, name in (names or {}).items():
-        sheet.know(known, al.symbol(name, known.shape))
-    definitions, (shown,) = sheet.add([node], share=False)
-    helpers = ", ".join(defined(definition, layout).text() for definition in definitions)
-    return plain.write(layout.tree(shown)) + (f", where {helpers}" if helpers else "")
-
-
-def summary(program: al.Program) -> list[str]:
-    """A few short lines with the formulas of a program's derivatives; none if they would not be few and short."""
-    if not program.derivatives or program.mode not in ("grad", "vjp", "jvp"):
-        return []
-    if sum(1 for _ in al.postorder(program.derivatives)) > 15 * _SUMMARY_LINES:
-        return []
-    lefts: list[Tree] = [Name(param.name, "cotangent") for param in program.active]
-    if program.mode == "jvp":
-        several = len(program.derivatives) > 1
-        lefts = [Name(f"out{at + 1}" if several else "out", "tangent") for at in range(len(program.derivatives))]
-    nodes, layout = al.unguarded(program.derivatives), Layout()
-    names = dict(zip(al.unguarded(program.names), program.names.values()))
-    definitions, shown = Sheet([*nodes, *(p.symbol for p in program.function.params)], names).add(nodes)
-    equations = [defined(definition, layout) for definition in definitions]
-    equations += [Equation(left, layout.tree(node)) for left, node in zip(lefts, shown)]
-    lines = [e.text() + (f"  ({plain.sentence(e.reason)})" if e.reason else "") for e in equations]
-    return lines if len(lines) <= _SUMMARY_LINES and max(map(len, lines)) <= _SUMMARY_WIDTH else []

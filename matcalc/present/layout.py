@@ -8,6 +8,7 @@ from .. import algebra as al
 from ..algebra import Node, Size
 from . import conditions, subscripts
 from .nodes import DerivativeOf, EntryOf, InnerProduct, Pending, Slice, Sum
+from .statements import Label
 from .terms import common_factor, cut_bounds, decimal, entry_of, ordered_terms, rule_name
 from .tidy import moves, transposed
 from .typeset import plain
@@ -71,6 +72,7 @@ _GLOSSARY: dict[str, Sentence] = {
     "sample": (applied("pattern", _X, Name("S")), " keeps the entries of ", _X, " that ", Name("S"), " stores"),
     "frechet": (row(Word("D"), applied(Name("f"), _X), Fence(Name("E"), "[")), " is the derivative of ", Name("f"),
                 " at ", _X, " along ", Name("E")),
+    "∇": (row(Sign("∇"), Name("f")), " is the gradient of ", Name("f"), " in its first argument"),
     "pair": (Fence(joined(",", [_X, Name("Y")]), "⟨"), " is the sum of the products of matching entries"),
 }  # fmt: skip
 _CONSTANTS: dict[type[Node], Tree] = {
@@ -86,6 +88,7 @@ class Layout:
 
     def __init__(self) -> None:
         self.bound: dict[Node, Tree] = {}
+        self.labels: dict[str, Label] = {}  # of the names that have a step's number
         self._notes: dict[object, Sentence] = {}
         self._told: set[object] = set()
         self._masks: dict[tuple, Tree] = {}
@@ -104,6 +107,14 @@ class Layout:
         if key in _GLOSSARY:
             self._notes[key] = _GLOSSARY[key]
 
+    def remark(self, key: object, note: Sentence) -> None:
+        self._notes.setdefault(key, note)
+
+    def name(self, text: str, role: str = "value") -> Tree:
+        if (label := self.labels.get(text)) is None:
+            return Name(text, role)
+        return Script(Name(label.stem, role), lower=joined("comma", [size_tree(at) for at in label.subscripts]))
+
     def _piece(self, node: Node) -> Piece:
         args = node.args
         if isinstance(node, al.Ones) and node.is_scalar:
@@ -111,7 +122,7 @@ class Layout:
         self.note(node.label if not isinstance(node, al.Scatter) else "")
         match node:
             case al.Symbol():
-                return self.bound.get(node) or Name(node.name, node.role), ATOM
+                return self.bound.get(node) or self.name(node.name, node.role), ATOM
             case al.Zeros() | al.Eye() | al.Pi() | al.Infinity():
                 return _CONSTANTS[type(node)], ATOM
             case al.Ones():
@@ -130,11 +141,11 @@ class Layout:
             case al.Matmul():
                 return self._chain(args)
             case al.Transpose() if isinstance(args[0], al.Inv):
-                return Script(self.tree(args[0].args[0], ATOM), row(Sign("minus"), _T)), POWER
+                return _with_upper(self.tree(args[0].args[0], ATOM), row(Sign("minus"), _T)), POWER
             case al.Transpose():
-                return Script(self.tree(args[0], ATOM), _T), POWER
+                return _with_upper(self.tree(args[0], ATOM), _T), POWER
             case al.Inv():
-                return Script(self.tree(args[0], ATOM), row(Sign("minus"), Number("1"))), POWER
+                return _with_upper(self.tree(args[0], ATOM), row(Sign("minus"), Number("1"))), POWER
             case Slice():
                 return row(self.tree(args[0], ATOM), Fence(joined(",", [self._cut(c) for c in node.cuts]), "[")), ATOM
             case al.Reshape() if args[0].is_column and node.rank == 2 and args[0].shape[0] in node.shape:
@@ -165,9 +176,12 @@ class Layout:
                     return Grid((cells,) if node.axis else tuple(strips if is_regular else zip(cells))), ATOM
                 return applied(Script(Word("concat"), lower=Number(str(node.axis))), *cells), ATOM
             case Pending() if isinstance(args[0], al.Symbol):
-                return Name(args[0].name, "tangent"), ATOM
+                return self.name(args[0].name, "tangent"), ATOM
             case Pending():
                 return row(Sign("d"), Fence(self.tree(args[0]))), ATOM
+            case al.Gradient():
+                self.note("∇")
+                return row(Sign("∇"), applied(node.function, *map(self.tree, args))), ATOM
             case al.Einsum():
                 return self._by_entries(node), POWER
             case EntryOf():
@@ -324,10 +338,7 @@ class Layout:
         if base.rank >= 2:
             self.note("∘")
             exponent = row(Sign("∘"), exponent)
-        tree = self.tree(base, ATOM)
-        if isinstance(tree, Script) and tree.upper is None:
-            return Script(tree.base, exponent, tree.lower), POWER
-        return Script(tree, exponent), POWER
+        return _with_upper(self.tree(base, ATOM), exponent), POWER
 
     def _chain(self, factors: Sequence[Node]) -> Piece:
         runs: list[tuple[Node, int]] = []
@@ -420,6 +431,10 @@ def size_tree(size: Size) -> Tree:
 def shape_tree(sizes: Sequence[Size]) -> Tree:
     """As in `m × n`."""
     return joined("by", [Fence(size_tree(size)) if len(size.terms) > 1 else size_tree(size) for size in sizes])
+
+
+def _with_upper(tree: Tree, upper: Tree) -> Tree:
+    return Script(tree.base, upper, tree.lower) if isinstance(tree, Script) and tree.upper is None else Script(tree, upper)
 
 
 def _within(piece: Piece, least: int) -> Tree:

@@ -10,8 +10,10 @@ from . import describe, source
 from .display import Printable
 from .equations import defined, solved_directly
 from .layout import Layout
+from .recurrences import Recurrences, loops_of
+from .transcript import as_blocks, range_tree, scope_of, transcribed
 from .typeset import plain
-from .typeset.document import Block, Equation, Equations, Heading, Paragraph, as_latex, as_one_formula, equation_as_json
+from .typeset.document import Block, Equation, Heading, Paragraph, as_latex, as_one_formula, equation_as_json
 from .typeset.notation import Sentence
 
 
@@ -63,17 +65,25 @@ class _Entry:
         self.has_short_cut = has_short_cut
         self.formulas, self.function, self.cost = formulas, formulas.function, cost
         function, layout = self.function, Layout()
-        sheet = describe.sheet_for(formulas)
-        self.sections = {"definition": describe.definition(function, formulas.outputs, sheet, layout)}
-        describe.introduce(formulas, sheet)
+        sheet, outputs, loops = describe.sheet_for(formulas), formulas.outputs, loops_of(formulas)
+        if loops:
+            recurrences = Recurrences(sheet, layout, loops)
+            statements, outputs = recurrences.define(formulas, as_written=False)
+            self.sections = {"definition": transcribed(statements, sheet, layout, share=False)}
+        else:
+            self.sections = {"definition": describe.definition(function, outputs, sheet, layout)}
+            describe.introduce(formulas, sheet)
 
         solves = describe.has_own_rules(function)
         todo = {
-            "forward": ([tangent_of(output) for output in formulas.outputs], formulas.forward),
+            "forward": ([tangent_of(output) for output in outputs], formulas.forward),
             "adjoint": ([cotangent_of(param.symbol) for param in formulas.active], formulas.adjoint),
         }
         for key in reversed(todo) if formulas.is_gradient else todo:
             symbols, nodes = todo[key]
+            if loops:
+                self.sections[key] = transcribed(recurrences.equate(symbols, nodes), sheet, layout, solves=solves)
+                continue
             helpers, shown = sheet.add(nodes, solves=solves)
             results = list(zip(symbols, shown))
             if key == "forward" and solved_directly(helpers, *results[0], shown[1:]):
@@ -94,7 +104,7 @@ class _Entry:
         for key, lines in self.sections.items():
             if lines:
                 blocks += [Heading(2, (titles[key],))] if key in titles else []
-                blocks.append(Equations(tuple(lines)))
+                blocks += as_blocks(lines)
         closing: list[Sentence] = [("Here ", *describe.listed(self.notes))] if self.notes else []
         closing += [(f"Cost: about {self.cost} flops{describe.uncounted(self.function)}.",)] if self.cost else []
         closing += [(describe.SHORT_CUT,)] if self.has_short_cut else []
@@ -104,7 +114,12 @@ class _Entry:
         return {
             **describe.function_as_json(self.function, self.formulas.active),
             "is_gradient": self.formulas.is_gradient,
-            **{key: [equation_as_json(line) for line in lines] for key, lines in self.sections.items()},
+            **{key: [_as_json(line) for line in lines] for key, lines in self.sections.items()},
             "notation": [plain.sentence(note) for note in self.notes],
             "cost": self.cost,
         }
+
+
+def _as_json(line: Equation) -> dict[str, object]:
+    ranges = [plain.write(range_tree(sweep)) for sweep in scope_of(line)]
+    return equation_as_json(line) | ({"for": ranges} if ranges else {})

@@ -1,7 +1,7 @@
 """A sheet of formulas, in which each shared part is written once and called by its name afterwards."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
@@ -18,6 +18,7 @@ _LETTERS = {  # by role, then rank
     "tangent": ("τρσ", "uvzw", "ECNT"),
     "cotangent": ("γκη", "ghq", "GHCN"),
 }
+_SPARE = ("δξζωθ", "pbsfmy", "DFJKLUVXYE")  # by rank. Beside a subscript, a numbered name reads badly
 _WORTH_A_NAME = 3  # symbols and functions in a part that is used twice
 _WORTH_A_LINE = 4  # the same, where a name interrupts a calculation
 _TOO_LONG = 16  # the same, in a part that is used once
@@ -42,6 +43,7 @@ class Sheet:
     ) -> None:
         """No helper is called like a symbol or size in `context`. `names` are used for the nodes that turn up."""
         self._for_code = for_code
+        self.subscripted: Callable[[str, Node], str] | None = None  # a helper's name in the steps of a loop
         self._tidier = Tidier()
         self._grouper = Grouper(self._tidier)
         self._symbols: dict[Node, Node] = {}
@@ -63,6 +65,12 @@ class Sheet:
             if _is_compound(shown := self._tidier.tidy(node, fold)):
                 self._symbols.setdefault(shown, symbol)
                 self._grouper.know(shown)
+
+    def reserve(self, names: Iterable[str]) -> None:
+        self._taken.update(names)
+
+    def letters(self, node: Node) -> str:
+        return letters_for(node) + _SPARE[min(node.rank, 2)] * bool(self.subscripted)
 
     def knows(self, node: Node) -> bool:
         return self._tidier.tidy(node) in self._symbols
@@ -109,6 +117,7 @@ class Sheet:
                 continue
             operands = parts.get(node, node.args)
             weight[node] = _own_weight(node) + sum(weight.get(operand, 1) for operand in operands)
+            weight[node] = 1 if _is_item(node) else weight[node]
             shown[node] = self._rebuilt(node, parts, shown)
             is_solve = solves and node in parts and _is_jacobian_solve(operands)
             is_worthy = _is_worth_a_name(node, weight[node], uses[node], share)
@@ -198,8 +207,7 @@ class Sheet:
 
     def _name(self, node: Node, is_solve: bool) -> tuple[Node, ...]:
         if not isinstance(node, al.Call):
-            role = next((r for r in ("cotangent", "tangent") if any(s.role == r for s in node.symbols)), "value")
-            letters = _LETTERS[role][min(node.rank, 2)]
+            role, letters = _role(node), self.letters(node)
             if role != "tangent" and (is_solve or isinstance(node, al.LinearSolve)):
                 letters = "λμν" if node.rank == 1 else "ΛG"
             elif role != "tangent":
@@ -216,9 +224,31 @@ class Sheet:
             name = self.fresh([name] if name else letters)
         self._taken.add(name)
         props = ("symmetric",) if node.rank == 2 and self._tidier.flip(node) is node else ()
+        name = self.subscripted(name, node) if self.subscripted else name
         symbol = self._symbols[node] = al.symbol(name, node.shape, props, element=node.element)
         self._grouper.know(node)
         return symbol
+
+
+def letters_for(node: Node) -> str:
+    return _LETTERS[_role(node)][min(node.rank, 2)]
+
+
+def needed(shown: Node, waiting: dict[Node, Definition]) -> list[Definition]:
+    """Takes the helpers that a printed node needs out of `waiting`, in the order in which they were named."""
+    symbols, found = set(shown.symbols), []
+    for definition in reversed(dict.fromkeys(waiting.values())):
+        if symbols.intersection(definition.symbols):
+            symbols |= definition.body.symbols
+            found.append(definition)
+            for symbol in definition.symbols:
+                del waiting[symbol]
+    return found[::-1]
+
+
+def _role(node: Node) -> str:
+    symbols = [*node.symbols, *(node.loop.region.symbols if isinstance(node, al.Output) else ())]
+    return next((role for role in ("cotangent", "tangent") if any(x.role == role for x in symbols)), "value")
 
 
 def _is_jacobian_solve(factors: Sequence[Node]) -> bool:
@@ -231,6 +261,13 @@ def _is_jacobian_solve(factors: Sequence[Node]) -> bool:
         and isinstance(first.args[0], al.Add)
         and (seeded or factors[1].is_column)
     )
+
+
+def _is_item(node: Node) -> bool:
+    """`X[t]` and `t − 1` are as short as a name."""
+    if isinstance(node, al.Gather):
+        return isinstance(node.args[0], al.Symbol) and all(index.is_scalar for index in node.indices)
+    return isinstance(node, al.IndexArithmetic) and node.is_scalar and node.key[0] < 6
 
 
 def _patience(node: Node) -> int:

@@ -9,13 +9,13 @@ from ..calculus import Formulas, resolve
 from ..errors import MatcalcError
 from ..language import CONSTANTS, FUNCTIONS, library
 from .code import expression, name_of
-from .expand import expand
-from .sheet import Sheet
+from .source_lines import Writer
 from .terms import rule_name
 
 # What printed code calls, whatever its operations.
 _CALLED = "sum tr outer kron einsum diag tril triu sym eye ones zeros concat block reshape sqrt min pi solve sylvester"
 _CALLED += " arange scatter coo"
+_IN_LOOPS = ("range", "zip", "reversed", "stack")
 
 
 def module(formulas: Sequence[Formulas], sources: Mapping[str, str]) -> str:
@@ -39,7 +39,8 @@ def module(formulas: Sequence[Formulas], sources: Mapping[str, str]) -> str:
 def _builtins(formulas: Formulas) -> Iterator[str]:
     """The built-in names that a function's derivative may be printed with."""
     roots = [*formulas.adjoint, *(resolve(formulas.function.results) if formulas.function.rule else ())]
-    for node in al.postorder(roots):
+    for node in al.everywhere(roots):
+        yield from _IN_LOOPS * isinstance(node, al.Loop)
         with al.verbatim():
             written = node.written_out(node.args) or node
         for part in al.postorder([node, written], skip=node.args.__contains__):
@@ -77,21 +78,20 @@ def _function(formulas: Formulas, reserved: set[str], own: set[str], called: set
 
     with al.verbatim():
         adjoints = al.substitute(formulas.adjoint, known)
-    done, caveats = expand(adjoints, spelled, reserved)
-    called.update(node.rule.name for node in done if isinstance(node, al.Call) and not node.rule.builtin)
-    roots = [done[adjoint] for adjoint in adjoints]
-    wanted = {done[node]: name for node, name in names.items() if node in done and name.isidentifier()}
-    sheet = Sheet([*roots, *spelled.values()], wanted, taken, for_code=True)
-    definitions, shown = sheet.add(roots)
+    sizes = {name for param in params for size in param.sizes for name in size.names}
+    writer = Writer(taken | sizes, reserved)
+    names |= {x: f"{param.name}_bar" for x, param in zip(adjoints, formulas.active) if isinstance(x, al.Output)}
+    body, shown = writer.block(adjoints, spelled, names)
+    called.update(writer.called)
 
     arguments = ", ".join(f"{name_of(spelled[param.symbol])}: {declared_type(param)}" for param in params)
-    lines = [f"# {caveat}" for caveat in caveats]
-    lines += [f"{', '.join(map(name_of, each.symbols))} = {expression(each.body)}" for each in definitions]
+    lines = [*(f"# {caveat}" for caveat in writer.caveats), *body]
     results = [expression(node) for node in shown]
     for at, param in enumerate(formulas.active if len(results) > 1 else ()):
-        name = sheet.fresh([f"{param.name}_bar"])
-        lines.append(f"{name} = {results[at]}")
-        results[at] = name
+        if not isinstance(adjoints[at], al.Output):
+            name = writer.fresh(f"{param.name}_bar")
+            lines.append(f"{name} = {results[at]}")
+            results[at] = name
     lines.append(f"return {', '.join(results)}")
     header = f"def {function.name}_{'grad' if function.is_scalar else 'adjoint'}({arguments}):\n"
     return header + "".join(f"    {line}\n" for line in lines)

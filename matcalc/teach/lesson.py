@@ -2,18 +2,21 @@
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 from .. import algebra as al
 from .. import calculus
 from ..algebra import Function, Node
 from ..present import describe
 from ..present.equations import defined
+from ..present.recurrences import loops_of
 from ..present.tidy import Fold
 from ..present.typeset.notation import Name, Sentence
 from . import computing, forward, reverse
 from .board import Board, Equality, Line
 from .entrywise import IndexWriter
 from .indices import NoIndexForm
+from .loops import LoopStages
 from .parts import definitions_of, parts_of, results_of
 
 _SUMMED_UP = 8  # a program of more parts is clearer one name at a time
@@ -25,20 +28,22 @@ class Lesson:
     ) -> None:
         self.function, self.formulas = function, calculus.formulas(function, wrt, symmetric)
         self._wrt, self._symmetric, self._assumptions = wrt, symmetric, assumptions
-        self._parts, self._results = parts_of(self.formulas), results_of(self.formulas)
         self._derivation = calculus.derive(function.rule, self.formulas.active) if function.rule else None
         self.board = Board(describe.sheet_for(self.formulas, self._derivation.auxiliary if self._derivation else ()))
-        self._indices = self._index_writer() if notation == "index" else None
+        loops = [] if function.rule else loops_of(self.formulas)
+        self.steps = steps = LoopStages(self.board, self.formulas, loops, symmetric) if loops else None
+        self._parts, self._results = [] if steps else parts_of(self.formulas), results_of(self.formulas)
+        self._indices = self._index_writer() if notation == "index" and not steps else None
         self._terms: dict[Node, list[Node]] = {}  # of each symbol's adjoint
         self._adjoints: list[Node] = []
-        self._told: set[str] = set()
         first = "The chain rule, entry by entry" if self._indices else "Into the inner product"
+        last = "The gradient" if self.formulas.is_gradient else "The adjoint"
         stages: dict[str, Callable[[], None]] = {
-            "The definition": self._define,
-            "Its differential": self._differentiate,
-            "The forward rule": self._solve,
-            first: self._rearrange,
-            "The gradient" if self.formulas.is_gradient else "The adjoint": self._read_off,
+            "The definition": partial(self._define, notation),
+            "Its differential": steps.differentiate if steps else self._differentiate,
+            "The forward rule": steps.solve if steps else self._solve,
+            first: steps.rearrange if steps else self._rearrange,
+            last: steps.read_off if steps else self._read_off,
             "Shapes and cost": self._compute,
         }
         for title, stage in stages.items():
@@ -53,12 +58,17 @@ class Lesson:
             self.board, taken, max((node.rank for node in nodes if isinstance(node, al.Symbol)), default=0)
         )
 
-    def _define(self) -> None:
+    def _define(self, notation: str) -> None:
         board, function, rule = self.board, self.function, self.function.rule
         if function.doc:
             board.say(function.doc.strip().split("\n\n")[0])
         board.say(*describe.declared([*function.params, *(rule.outputs if rule else ())]))
         board.stages[-1].blocks += describe.assumed(self._assumptions)
+        if self.steps:
+            self.steps.define()
+            if notation == "index":
+                board.say("This definition has no useful index form, because its subscripts number the steps.")
+            return
         for left, right in rule.identities if rule else ():
             board.state(left, right, fold=Fold.NONE)
             with self._in_indices("This identity") as indices:
@@ -191,4 +201,6 @@ class Lesson:
     def _compute(self) -> None:
         for param, adjoint in zip(self.formulas.active, self._adjoints):
             computing.check_shapes(self.board, param.name, adjoint)
+        if self.steps and (words := self.steps.saved()):
+            self.board.say(*words)
         computing.describe_plan(self.board, self.function, self._wrt, self._symmetric)

@@ -88,13 +88,13 @@ def _one_line(pairs: list[Pair], moves: list[Move], reasons: list[str], finish: 
 
 def read_off(board: Board, symbol: Node, terms: Sequence[Node], known: Sequence[Node]) -> Node:
     """The adjoint of a name, before any projection."""
-    return _calculated(board, al.cotangent_of(symbol), _summed(symbol, terms, known))
+    return _calculated(board, al.cotangent_of(symbol), _summed(board, symbol, terms, known))
 
 
 def read_off_argument(board: Board, param: Param, terms: Sequence[Node], known: Sequence[Node], symmetric: str) -> Node:
     """The adjoint of an argument, projected onto its structure."""
     symbol = param.symbol
-    steps = _summed(symbol, terms, known)
+    steps = _summed(board, symbol, terms, known)
     if project(param, al.cotangent_of(symbol), symmetric) is not al.cotangent_of(symbol):
         loose = steps[-1][0]
         projected = project(param, loose, symmetric)
@@ -111,9 +111,9 @@ def read_off_argument(board: Board, param: Param, terms: Sequence[Node], known: 
     return _calculated(board, al.cotangent_of(symbol), steps)
 
 
-def _summed(symbol: Node, terms: Sequence[Node], known: Sequence[Node]) -> list[Step]:
+def _summed(board: Board, symbol: Node, terms: Sequence[Node], known: Sequence[Node]) -> list[Step]:
     total = in_order([pair for term in terms for pair in al.terms_of(term)], symbol.shape)
-    step = Name(symbol.name, "tangent")
+    step = board.layout.name(symbol.name, "tangent")
     found: Sentence = ("what multiplies ", step, ", transposed" * (symbol.rank in (1, 2)))
     steps: list[Step] = [(total, ("nothing multiplies ", step) if total.is_zero else found)]
     short = rewritten(total, lambda node: al.simplify([node], known)[0])

@@ -10,9 +10,8 @@ from matcalc import algebra as al
 from matcalc import calculus, emit, language, present, verify
 from matcalc.algebra import UNIT, Size, shape_of
 from matcalc.calculus.derivation import lowered
-from matcalc.present.code import expression, name_of
-from matcalc.present.expand import expand
-from matcalc.present.sheet import Sheet
+from matcalc.present.code import expression
+from matcalc.present.source_lines import Writer
 from matcalc.teach import indices
 
 M, N = Size.of("m"), Size.of("n")
@@ -159,9 +158,9 @@ def test_it_is_printed_and_what_is_printed_as_source_means_the_same(node):
     assert present.text(shown)
     if node.notation.unwritable:
         return
-    written = expand([shown], {}, ())[0][shown]
-    definitions, (result,) = Sheet([written, *VALUES], for_code=True).add([written])
-    lines = [f"{', '.join(map(name_of, each.symbols))} = {expression(each.body)}" for each in definitions]
+    taken = {name for x in VALUES for name in (x.name, *al.sizes_in(x))}
+    is_gradient = isinstance(shown, al.Gradient)
+    lines, (result,) = Writer(taken, ()).block(calculus.for_reading([shown]) if is_gradient else [shown], {}, {})
     source = "\n    ".join([f"def f({TYPES}):", *lines, f"return {expression(result)}"])
     agree(value(language.load(source).functions["f"].results[0]), value(node))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from ..node import Node, Notation, Sizes
+from ..node import Node, Sizes
 from ..substitute import sizes_in, substitute
 
 
@@ -15,7 +15,6 @@ class Gradient(Node):
     body: Node
 
     reaches_code = False
-    notation = Notation(unwritable="a gradient that is not worked out")
 
     def _fingerprint(self) -> str:
         return f"{self.function} {self.body.key[2]}"

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..definitions import Check
-from ..node import Element, Node, Notation, Sizes
+from ..node import Element, Node, Sizes
 from ..properties import SIGNS, TRIANGLES
 from ..sizes import SCALAR, Size, shape_of
 from ..substitute import Mapper, mapped_groups, sizes_in, substitute
@@ -162,7 +162,6 @@ class Output(Node):
     gathering: Gathering
     index: int
 
-    notation = Notation(unwritable="a loop")
     reason = "the adjoint of a loop runs the other way"
     in_words = "runs a loop"
 

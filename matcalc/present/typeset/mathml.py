@@ -12,6 +12,7 @@ _SPECIAL = {
     "ones": "<mn>𝟏</mn>",
     "d": '<mi mathvariant="normal">d</mi>',
     "∂": "<mi>∂</mi>",
+    "∇": '<mi mathvariant="normal">∇</mi>',
     "∑": "<mo>∑</mo>",
     **{key: f'<mo lspace="0" rspace="0">{SIGNS[key].unicode}</mo>' for key in (":", "comma", "∘", "→")},
     **{key: f'<mo stretchy="false" lspace="0" rspace="0">{key}</mo>' for key in "()"},
@@ -60,6 +61,8 @@ def write(tree: Tree) -> str:
 
 
 def _name(text: str, role: str) -> str:
+    if (bare := text.rstrip("′")) != text and bare:
+        return f"<msup>{_name(bare, role)}<mo>{text[len(bare) :]}</mo></msup>"
     stem, subscript = stem_and_subscript(text)
     written = f"<mi>{escape(stem)}</mi>"
     if role == "cotangent":

@@ -113,6 +113,8 @@ SIGNS = {
     "ones": Spelling("𝟏", "ones", r"\mathbf{1}"),
     "d": Spelling("d", "d", r"\mathrm{d}"),
     "∂": Spelling("∂", "d", r"\partial "),
+    "∇": Spelling("∇", "grad ", r"\nabla "),
+    "…": Spelling("…", "...", r"\ldots "),
     "∑": Spelling("Σ", "sum", r"\sum"),
 }
 

@@ -5,7 +5,7 @@ import re
 from .letters import LOWERED, RAISED, VULGAR, columns, printable, to_ascii
 from .notation import FENCES, SIGNS, Fence, Grid, Name, Number, Ratio, Root, Row, Script, Sentence, Sign, Tree, Word
 
-_SHORT_NAME = re.compile(r"[^\W\d](_?\d+)?")
+_SHORT_NAME = re.compile(r"[^\W\d](_?\d+)?′*")
 
 
 def write(tree: Tree, ascii: bool = False) -> str:
@@ -103,7 +103,8 @@ def _upper(tree: Tree, ascii: bool) -> str:
 
 
 def _lower(tree: Tree, ascii: bool) -> str:
-    text = write(tree, ascii)
-    if not ascii and all(c in LOWERED for c in text):
-        return "".join(LOWERED[c] for c in text)
+    text = re.sub(" ([-+−]) ", r"\1", write(tree, ascii))
+    lowered = [LOWERED.get(c, c if c == "," else "") for c in text.replace("−", "-")]
+    if not ascii and all(lowered):
+        return "".join(lowered)
     return f"_{text}" if text.isalnum() else f"_({text})"
