@@ -1,6 +1,6 @@
 """Formulas and the definitions of their helper names, as lines of mathematics."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -9,10 +9,9 @@ from ..algebra import Node
 from .layout import ATOM, POWER, Layout
 from .nodes import Gaps
 from .polish import polished
-from .sheet import Definition, Sheet
+from .sheet import Definition
 from .terms import entry_of
 from .tidy import chain, sum_of, transposed
-from .typeset import plain
 from .typeset.document import Equation
 from .typeset.notation import Fence, Name, Number, Ratio, Script, Sentence, Sign, Tree, joined, row, subscripted
 

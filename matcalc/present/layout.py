@@ -434,7 +434,9 @@ def shape_tree(sizes: Sequence[Size]) -> Tree:
 
 
 def _with_upper(tree: Tree, upper: Tree) -> Tree:
-    return Script(tree.base, upper, tree.lower) if isinstance(tree, Script) and tree.upper is None else Script(tree, upper)
+    return (
+        Script(tree.base, upper, tree.lower) if isinstance(tree, Script) and tree.upper is None else Script(tree, upper)
+    )
 
 
 def _within(piece: Piece, least: int) -> Tree:

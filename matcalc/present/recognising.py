@@ -41,7 +41,9 @@ def _in_powers(node: Node, value: Node, name: Node) -> Node:
     ratio, *others = {powers.pop(base, 0) / p for base, p in al.powers_of(value)}
     if others or ratio < 1 or ratio % 1:
         return node
-    return al.mul(al.power(name, ratio), *(al.power(base, p) for base, p in powers.items()))
+    c, scalars, core = al.split(name)
+    factors = [(core, ratio), *((x, p * ratio) for x, p in scalars), *powers.items()]
+    return al.scale(c ** int(ratio), al.mul(*(al.power(base, p) for base, p in factors)))
 
 
 def _in_chain(node: Node, value: Node, name: Node) -> Node:

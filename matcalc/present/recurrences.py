@@ -41,10 +41,15 @@ def outputs_in(roots: Iterable[Node]) -> list[Output]:
 @dataclass
 class _Opened:
     sweep: Sweep
-    place: Node  # of a step's item in a stack
+    passed: Size  # the number of steps before this one, in the author's order
     sizes: dict[str, Size]  # of the counters
     values: dict[Node, Node] = field(default_factory=dict)  # of the region's symbols
     states: dict[Node, State] = field(default_factory=dict)
+
+    @property
+    def place(self) -> Node:
+        """Of a step's item in a stack."""
+        return self.sweep.index.as_node(self.passed)
 
     def inside(self, nodes: Iterable[Node]) -> list[Node]:
         return al.substitute(nodes, self.values, self.sizes)
@@ -77,14 +82,15 @@ class Recurrences:
         constants = {x.symbol: x.value for x in function.assignments if not x.value.args}
         lines = [(x.symbol, x.expression, x.value) for x in function.assignments if x.symbol not in constants]
         results: list[Node] = []
-        names = [x.name for x in (*function.params, *(line.symbol for line in function.assignments))]
+        names = [param.name for param in function.params] + [line.symbol.name for line in function.assignments]
         self._stems |= {(param.name, 0, "value") for param in function.params}
         for symbol, _, value in lines:
             if not (isinstance(value, Output) and value.gathering is al.LAST):
                 self._replaced[symbol] = self.symbol(self._free(_stem(symbol.name, names), 0), symbol, ())
         for output, written, value in zip(formulas.outputs, function.returned or function.results, function.results):
             is_own = written in self._replaced and written.name == output.name
-            letters = "fφℓ" if function.is_scalar else "yzu" if output.rank < 2 else "YZW"
+            stems = "fφℓ" if function.is_scalar else "yzu" if output.rank < 2 else "YZW"
+            letters = [f"{letter}{len(results) + 1 if function.is_tuple else ''}" for letter in stems]
             name = self._sheet.fresh(letters) if output.name in names and not is_own else output.name
             results.append(self._replaced[written] if is_own else al.symbol(name, output.shape, output.declared))
             lines += [(results[-1], written, value)] * (not is_own)
@@ -216,7 +222,7 @@ class Recurrences:
             if x in histories and (source := self._opened[histories[x].loop]).sweep.index == index:
                 opened.values[x] = source.states[histories[x].value].before
             elif isinstance(stack, al.Arange):
-                opened.values[x] = _as_index(stack.start + opened.sizes[""] * stack.step, index)
+                opened.values[x] = index.as_node(stack.start + opened.passed * stack.step)
             elif (stack, index) not in self._operands:
                 item = al.gather(self._operand(stack, scope), [opened.place])
                 is_own = item.symbols and len(self.indices_of(stack)) == len(scope)
@@ -226,17 +232,18 @@ class Recurrences:
                     item = name
                 self._operands[stack, index] = item
             opened.values[x] = opened.values.get(x) or self._operands[stack, index]
-        del opened.sizes[""]
         starts = [self._plain(operands[x], scope) for x in region.carried]
         for x, start in zip(region.carried, starts):
-            state = opened.states[x] = self._state(x, opened.sweep, [y.loop for y in histories.values()], region.reverse)
+            state = opened.states[x] = self._state(
+                x, opened.sweep, [y.loop for y in histories.values()], region.reverse
+            )
             opened.values[x] = state.before
             self._statements.append(Statement(scope, state.start, start, Kind.START, over=(opened.sweep,), state=state))
         self._statements += aliases
         return opened
 
     def _numbered(self, region: al.Region, scope: Scope) -> _Opened:
-        """Steps go by the author's counter if it moves by one, else from 0. `sizes[""]` counts the steps before."""
+        """Steps go by the author's counter if it moves by one, else from 0."""
         counter = next((x for x in region.counters if abs(x.step) == 1), al.Counter("", Size.of(0), 1))
         least, most = (counter.start, counter.start + (region.count - 1) * counter.step)[:: counter.step]
         outer = tuple(sweep.index for sweep in scope)
@@ -246,14 +253,16 @@ class Recurrences:
         index = index or StepIndex(self._sheet.fresh(letters), least, most, outer)
         self._indices[index.name] = index
         before = (Size.of(index.name) - counter.start) * counter.step
-        sizes = {"": before} | {x.name: x.start + before * x.step for x in region.counters}
+        sizes = {x.name: x.start + before * x.step for x in region.counters}
         descends = bool(region.carried) and (counter.step < 0) != region.reverse
-        return _Opened(Sweep(index, descends), _as_index(before, index), sizes)
+        return _Opened(Sweep(index, descends), before, sizes)
 
     def _operand(self, operand: Node, scope: Scope, may_be_small: bool = False) -> Node:
         if (operand, None) not in self._operands:
             node = self._plain(operand, scope)
-            is_small = may_be_small and (node.key[0] <= _SMALL and not al.is_sum(node) or node.element is not al.Element.REAL)
+            is_small = may_be_small and (
+                node.key[0] <= _SMALL and not al.is_sum(node) or node.element is not al.Element.REAL
+            )
             if not (is_small or al.is_ones(node)):
                 node = self._by_name(node, scope)
             self._operands[operand, None] = node
@@ -270,10 +279,14 @@ class Recurrences:
     def _state(self, x: Node, sweep: Sweep, read: Sequence[Node], reverse: bool) -> State:
         """A derivative takes the name of its value: that in a loop whose history it reads, or else in the nearest."""
         index, depth = sweep.index, len(sweep.index.outer) + 1
-        stem, role = (repr(x), "value") if self._is_definition else (x.name, x.role)
-        if role != "value":
+        stem, role = x.name, x.role
+        if role != "value" and self._is_definition:
+            stem, role = self._sheet.fresh("λμν" if x.rank < 2 else "ΛΓ"), "value"
+        elif role != "value":
             loops = [self._opened[loop] for loop in (*read, *list(self._opened)[:: -1 if reverse else 1])]
-            states = [s for each in loops if each.sweep.index == index for y, s in each.states.items() if repr(y) == stem]
+            states = [
+                s for each in loops if each.sweep.index == index for y, s in each.states.items() if repr(y) == stem
+            ]
             stems = [self._labels[state.before.name].stem for state in states]
             stem = next((each for each in stems if (each, depth, role) not in self._stems), stem)
         stem, outer, t = self._free(stem, depth, role), [Size.of(y.name) for y in index.outer], Size.of(index.name)
@@ -301,11 +314,12 @@ class Recurrences:
         for node, (_, name) in zip(opened.inside(node for node, _ in region.names), region.names):
             if states := [state for state, step in waiting.items() if step is node]:
                 advance(states[0])
-            elif self._is_definition and present.issuperset(outputs_in([node])):
-                if (right := self._plain(node, scope)).args:
-                    optional.append(self.symbol(self._free(_stem(name, names), len(scope)), right, scope))
-                    self._statements.append(Statement(scope, optional[-1], right))
-                    self._know(right, optional[-1])
+                continue
+            is_new = self._is_definition and present.issuperset(outputs_in([node]))
+            if is_new and (right := self._plain(node, scope)).args:
+                optional.append(self.symbol(self._free(_stem(name, names), len(scope)), right, scope))
+                self._statements.append(Statement(scope, optional[-1], right))
+                self._know(right, optional[-1])
         for state in list(waiting):
             advance(state)
         return optional
@@ -327,8 +341,8 @@ class Recurrences:
             if self._is_definition and not self._as_written:
                 self._know(right, al.gather(left, [place]))
             return Statement(inner, left, right, Kind.ITEM, place)
-        if (item := index.filled_by(right)) is not None:
-            return Statement(inner, left, item, Kind.ITEM, index.symbol)
+        if filled := index.filled_by(right):
+            return Statement(inner, left, filled[1], Kind.ITEM, filled[0])
         return Statement(scope, left, right, Kind.SUM, over=inner[-1:])
 
 
@@ -346,14 +360,3 @@ def _stem(name: str, others: Container[str]) -> str:
     """`x_2` is the second value of `x`. Beside steps, its number would read as a step's."""
     match = re.fullmatch(r"(.+)_\d+", name)
     return match[1] if match and match[1] in others else name
-
-
-def _as_index(size: Size, index: StepIndex) -> Node:
-    """A size that is linear in a step's number."""
-    offset = size.substitute({index.name: Size.of(0)})
-    slope = (size.substitute({index.name: Size.of(1)}) - offset).constant or 0
-    moved = al.index_arithmetic(al.position(abs(slope)), index.symbol, "*")
-    if slope < 0:
-        return al.index_arithmetic(al.position(offset), moved, "-")
-    is_less = (offset.constant or 0) < 0
-    return al.index_arithmetic(moved, al.position(offset * -1 if is_less else offset), "-" if is_less else "+")

@@ -65,7 +65,9 @@ class Writer:
     def _names_for(self, output: Output) -> Sequence[str]:
         return [f"{name_of(output.value)}_steps"] if output.is_history else letters_for(output)
 
-    def _loop(self, loop: Loop, operands: dict[Node, Node], states: list[Node], outputs: dict[Output, Node]) -> list[str]:
+    def _loop(
+        self, loop: Loop, operands: dict[Node, Node], states: list[Node], outputs: dict[Output, Node]
+    ) -> list[str]:
         region, inside = loop.region, dict(zip(loop.region.carried, states))
         lines = [f"{name_of(inside[x])} = {expression(operands[x])}" for x in region.carried]
         for x in region.shared:
@@ -85,7 +87,9 @@ class Writer:
                 inside[x], stack = self._variable(x, name_of(x), f"{name_of(x)}_t"), expression(operands[x])
                 runs[inside[x].name] = f"reversed({stack})" if reverse else stack
         runs = runs or {self.fresh(*"tjk"): f"range({region.count})"}
-        lines.append(f"for {', '.join(runs)} in {('zip({})' if len(runs) > 1 else '{}').format(', '.join(runs.values()))}:")
+        lines.append(
+            f"for {', '.join(runs)} in {('zip({})' if len(runs) > 1 else '{}').format(', '.join(runs.values()))}:"
+        )
         sizes = {old: Size.of(new) for old, new in counters.items()}
         groups = [region.following, [x.value for x in gathered], inside, [node for node, _ in region.names]]
         following, results, keys, named = al.mapped_groups(lambda nodes: al.substitute(nodes, {}, sizes), groups)

@@ -21,19 +21,33 @@ class StepIndex:
     def symbol(self) -> Node:
         return al.symbol(self.name, al.SCALAR, element=al.Element.INDEX)
 
-    def filled_by(self, term: Node) -> Node | None:
-        """Item t of a sum over t, if its term only puts that item in its place."""
-        c, scalars, core = al.split(term)
-        if not isinstance(core, al.Scatter) or core.axis or core.sparse or len(core.indices) > 1:
-            return None
-        (at,), is_whole = core.indices, self.least.constant == 0 and self.most + 1 == core.lengths[0]
-        is_own = (at.args[0] if isinstance(at, al.Within) else at) is self.symbol
-        return al.scaled(c, scalars, core.args[0]) if is_whole and is_own else None
+    def as_node(self, size: Size) -> Node:
+        """A size that is linear in this letter, as an index."""
+        offset = size.substitute({self.name: Size.of(0)})
+        slope = (size.substitute({self.name: Size.of(1)}) - offset).constant or 0
+        moved = al.index_arithmetic(al.position(abs(slope)), self.symbol, "*")
+        if slope < 0:
+            return al.index_arithmetic(al.position(offset), moved, "-")
+        is_less = (offset.constant or 0) < 0
+        return al.index_arithmetic(moved, al.position(offset * -1 if is_less else offset), "-" if is_less else "+")
+
+    def filled_by(self, summand: Node) -> tuple[Node, Node] | None:
+        """A place and an item, if the sum over these steps only puts one item in each place."""
+        t, places, items = Size.of(self.name), set(), []
+        for weight, term in al.terms_of(summand):
+            c, scalars, core = al.split(term)
+            if not isinstance(core, al.Scatter) or core.axis or core.lengths != (self.most - self.least + 1,):
+                return None
+            places.add(core.args[1].args[0] if isinstance(core.args[1], al.Within) else core.args[1])
+            items.append(al.scaled(weight * c, scalars, core.args[0]))
+        fills = places in ({self.as_node(t - self.least)}, {self.as_node(self.most - t)})
+        return (places.pop(), al.add(*items)) if fills else None
 
 
-class Sweep(NamedTuple):
+@dataclass(frozen=True)
+class Sweep:
     index: StepIndex
-    descends: bool
+    descends: bool = False
 
 
 Scope = tuple[Sweep, ...]  # from the outermost loop in
@@ -74,3 +88,8 @@ class Statement:
     at: Node | None = None  # the place of an item
     over: Scope = ()  # what is summed over; for a start, the loop that starts
     state: State | None = None
+
+    @property
+    def home(self) -> Scope:
+        """That of the left side as a whole."""
+        return self.scope[:-1] if self.kind is Kind.ITEM else self.scope

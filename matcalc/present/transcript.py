@@ -58,11 +58,11 @@ def equation(statement: Statement, shown: Node, layout: Layout, reason: Sentence
 def summed(over: Scope, shown: Node, layout: Layout) -> Tree:
     signs = [subscripted(Sign("∑"), sweep.index.name) for sweep in over]
     for sign, sweep in zip(signs, over):
-        layout.remark(sign, (sign, " runs over ", range_tree(sweep._replace(descends=False))))
+        layout.remark(sign, (sign, " runs over ", range_tree(Sweep(sweep.index))))
     if not over:
         return layout.tree(shown)
     if al.is_multiple(shown):
-        ((c, term),) = al.terms_of(shown)
+        c, term = shown.weights[0], shown.args[0]
         factor = [number_tree(abs(c)), Sign("times")] * (abs(c) != 1)
         return row(*[Sign("minus")] * (c < 0), *factor, summed(over, term, layout))
     return joined("times", [*signs, layout.tree(shown, PRODUCT)])

@@ -12,6 +12,7 @@ from ..planning import Value
 from ..planning.steps import INPUT, Item
 from ..present import describe
 from ..present.layout import shape_tree
+from ..present.recurrences import has_loops
 from ..present.typeset.notation import Fence, Name, Sentence, row
 from .board import Board
 
@@ -49,8 +50,11 @@ def describe_plan(board: Board, function: Function, wrt: Collection[str] | None,
     later = list(planning.walk([backward.result], skip=saved.__contains__)) if backward else []
     earlier = list(planning.walk([plan.block.result], skip=set(later).__contains__))
     earlier += planning.walk(saved, skip=set(earlier).__contains__)
-    kept = _kept(saved - {plan.batch, *plan.arguments})
-    board.say(f"The forward pass takes {_work(earlier)}. Beyond the arguments, it saves {kept}.")
+    if has_loops(reverse.values):
+        board.say(f"Counting the work of each loop's step once, the forward pass takes {_work(earlier)}.")
+    else:
+        kept = _kept(saved - {plan.batch, *plan.arguments})
+        board.say(f"The forward pass takes {_work(earlier)}. Beyond the arguments, it saves {kept}.")
     board.say(f"The backward pass takes {_work(later)}.")
     derivative = "the gradient" if function.is_scalar else "one adjoint"
     if besides := describe.uncounted(function):

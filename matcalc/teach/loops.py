@@ -11,7 +11,7 @@ from ..calculus import Formulas, differential, project
 from ..present import transcript
 from ..present.describe import listed
 from ..present.recurrences import Recurrences
-from ..present.statements import Kind, Scope, Statement
+from ..present.statements import Kind, Scope, Statement, Sweep
 from ..present.typeset.notation import Sentence, Tree
 from . import forward, reverse
 from .board import Board
@@ -71,12 +71,14 @@ class LoopStages:
             if statement.kind is Kind.END or not part.inputs:
                 continue
             scope = self._backward(statement.scope)
+            seed = self._cotangent(statement, self._backward(statement.home))
             with self._under(scope):
-                seed = self._cotangent(statement, scope)
                 if statement.kind is Kind.SUM:
                     scope, found = scope + statement.over, [seed]
                 elif statement.at is not None:
                     found = [al.gather(seed, [statement.at])]
+                elif isinstance(statement.right, al.Gather) and _is_short(statement.right):
+                    found = [statement.right.adjoint(0, seed)]
                 else:
                     found = reverse.rearrange(self._board, part, [seed])
             for symbol, term in zip(part.inputs, found):
@@ -87,7 +89,7 @@ class LoopStages:
         if self._states:
             self._board.say("The adjoint starts where the loop ends, and takes the steps in the opposite order.")
         for statement in reversed(self._parts):
-            symbol, scope = statement.left, self._backward(statement.scope)
+            symbol, scope = statement.left, self._backward(statement.home)
             if symbol in self._totals:
                 for each in [x for x in self.adjoint if x.left is self._totals[symbol]]:
                     self._write(each, ("from above",))
@@ -102,16 +104,20 @@ class LoopStages:
 
     def saved(self) -> Sentence:
         """Which carried values the adjoint reads, itself or through other values of a step."""
-        read = set[Node]().union(*(statement.right.symbols for statement in self.adjoint if statement.scope or statement.over))
+        read = set[Node]().union(
+            *(statement.right.symbols for statement in self.adjoint if statement.scope or statement.over)
+        )
         for statement in reversed(self.definition):
             if statement.scope and statement.left in read:
                 read |= statement.right.symbols
-        states = [x.state.before for x in self.definition if x.kind is Kind.START and x.state and x.state.before in read]
+        states = [
+            x.state.before for x in self.definition if x.kind is Kind.START and x.state and x.state.before in read
+        ]
         if not states:
-            return ("The adjoint reads no carried value of a step, so none is saved.",) * bool(self._states)
+            return ("The adjoint reads no carried value of a step, so none need be saved.",) * bool(self._states)
         return (
-            *("The adjoint reads ", *self._names(states), " in the opposite order to that in which they arise."),
-            " So the code saves them for each step or, if that takes too much memory, computes them again from checkpoints.",
+            *("The adjoint reads ", *self._names(states), " from the last step back. So the code saves what the steps"),
+            " carry or, if that takes too much memory, computes it again from checkpoints.",
         )
 
     def _plan(self) -> Sentence:
@@ -120,7 +126,11 @@ class LoopStages:
         if self._formulas.is_gradient:
             words = ("A bar marks the gradient of ", name(self.results[0]), ".")
         for state in self._states[:1]:
-            words += (" Suppose that the later steps have given ", name(al.cotangent_of(state.after)), ", which is what")
+            words += (
+                " Suppose that the later steps have given ",
+                name(al.cotangent_of(state.after)),
+                ", which is what",
+            )
             words += (" multiplies ", name(al.tangent_of(state.after)), " in them. Pair the two, put in the step's")
             words += (" differential, and move factors until each differential stands alone on the right. What then",)
             words += (" multiplies ", name(al.tangent_of(state.before)), " is ", name(al.cotangent_of(state.before)))
@@ -139,17 +149,17 @@ class LoopStages:
             where = " is a result, and is used again" if is_result else " is used in its own step too"
             self._write(self.adjoint[-1], (self._name(symbol), where))
             return total
-        if len(terms) == 1 and len(terms[0][0]) == len(scope) and not terms[0][1].args:
+        if len(terms) == 1 and len(terms[0][0]) == len(scope) and _is_short(terms[0][1]):
             return self._terms.pop(symbol)[0][1]
         return own
 
     def _read(self, symbol: Node, scope: Scope, param: Param | None = None) -> None:
         bar, board = al.cotangent_of(symbol), self._board
-        is_projected = param is not None and project(param, bar, self._symmetric) is not bar
         groups = self._groups(symbol, scope)
-        if len(groups) == 1 and () not in groups and not is_projected:
-            self._sum(symbol, bar, scope, *groups.popitem())
-            return
+        for over, terms in groups.items() if len(groups) == 1 and () not in groups else ():
+            if param is None or project(param, al.add(*terms), self._symmetric) is al.add(*terms):
+                self._sum(symbol, bar, scope, over, terms)
+                return
         terms, known = self._summed(symbol, scope), [statement.right for statement in self._parts]
         with self._under(scope):
             if param:
@@ -162,7 +172,7 @@ class LoopStages:
         """The terms of an adjoint, by the loops that they are summed over."""
         groups: dict[Scope, list[Node]] = {}
         for inner, term in self._terms.get(symbol, ()):
-            groups.setdefault(tuple(x._replace(descends=False) for x in inner[len(scope) :]), []).append(term)
+            groups.setdefault(tuple(Sweep(x.index) for x in inner[len(scope) :]), []).append(term)
         return groups
 
     def _summed(self, symbol: Node, scope: Scope) -> list[Node]:
@@ -180,9 +190,9 @@ class LoopStages:
         found = Statement(scope, left, total, Kind.SUM, over=over)
         reason: Sentence = ("what multiplies ", self._name(al.tangent_of(symbol)), " in each step, added up")
         for sweep in over:
-            if (item := sweep.index.filled_by(total)) is not None:
+            if filled := sweep.index.filled_by(total):
                 others = tuple(x for x in over if x != sweep)
-                found = Statement((*scope, sweep), left, item, Kind.ITEM, sweep.index.symbol, others)
+                found = Statement((*scope, sweep), left, filled[1], Kind.ITEM, filled[0], others)
                 reason = ("only step ", self._name(sweep.index.symbol), " reads this item")
         self.adjoint.append(found)
         self._write(found, reason)
@@ -190,7 +200,7 @@ class LoopStages:
     def _backward(self, scope: Scope) -> Scope:
         """Steps that are independent keep their order."""
         ordered = {statement.over[0] for statement in self._parts if statement.kind is Kind.START}
-        return tuple(sweep._replace(descends=not sweep.descends) if sweep in ordered else sweep for sweep in scope)
+        return tuple(Sweep(sweep.index, not sweep.descends) if sweep in ordered else sweep for sweep in scope)
 
     @contextmanager
     def _under(self, scope: Scope) -> Iterator[None]:
@@ -231,6 +241,11 @@ def _parts(statements: Sequence[Statement], active: Sequence[Node], results: Seq
         steps = differential([statement.right], {x: al.tangent_of(x) for x in inputs})
         parts[statement] = Part([statement.left], [statement.right], inputs * (not steps[0].is_zero), steps)
     return parts
+
+
+def _is_short(node: Node) -> bool:
+    """A name, a constant, or an item of one."""
+    return not (node.args[0] if isinstance(node, al.Gather) else node).args
 
 
 def _reached(starts: Sequence[Node], links: Sequence[tuple[Node, Node]]) -> set[Node]:

@@ -98,7 +98,9 @@ def read_off_argument(board: Board, param: Param, terms: Sequence[Node], known: 
     if project(param, al.cotangent_of(symbol), symmetric) is not al.cotangent_of(symbol):
         loose = steps[-1][0]
         projected = project(param, loose, symmetric)
-        if projected is not loose:
+        if projected is not loose and not loose.args:
+            steps = [(projected, _projection(param, symmetric))]
+        elif projected is not loose:
             name = al.symbol(board.sheet.fresh("GHC"), symbol.shape)
             board.values[name] = loose
             board.calculate(name, steps)

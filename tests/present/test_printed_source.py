@@ -56,6 +56,11 @@ def test_sample_program(topic, name):
         assert_round_trip(sample_programs.source(topic, name), name)
 
 
+@pytest.mark.parametrize(("topic", "name"), sample_programs.functions("loops", "recurrences"))
+def test_loops_are_for_statements(topic, name):
+    assert_round_trip(sample_programs.source(topic, name), name)
+
+
 @pytest.mark.parametrize("name", ["cholesky", "qr", "lu", "eigh", "svd", "solve", "det", "expm", "pinv", "softmax"])
 def test_built_in(name):
     assert_round_trip(name, name)

@@ -22,7 +22,7 @@ def source(topic, name=None):
     blocks = _blocks(topic)
     needed = [name] if name else list(blocks)
     for caller in needed:
-        needed += [other for other in blocks if other not in needed and re.search(rf"\b{other}\(", blocks[caller])]
+        needed += [other for other in blocks if other not in needed and re.search(rf"\b{other}\)?\(", blocks[caller])]
     return "\n".join(text for key, text in blocks.items() if key in needed)
 
 
