@@ -296,8 +296,8 @@ def polyvalm_jvp(args, tangents):
 def polyvalm_vjp(c, A):
     """The value of polyvalm, and a pullback from its cotangent to the gradient with respect to (c, A).
 
-    Sₖ = Aᵀ S_(k − 1) + ([(e₀)ᵢ Ȳⱼₖ]ᵢⱼₖ)ₖ  (a stack of matrices, zero past its ends)
-    Hₖ = A H_(k + 1) + ([cᵢ Iⱼₖ]ᵢⱼₖ)ₖ  (a stack of matrices, zero past its ends)
+    Sₖ = Aᵀ Sₖ₋₁ + ([(e₀)ᵢ Ȳⱼₖ]ᵢⱼₖ)ₖ  (a stack of matrices, zero past its ends)
+    Hₖ = A Hₖ₊₁ + ([cᵢ Iⱼₖ]ᵢⱼₖ)ₖ  (a stack of matrices, zero past its ends)
     c̄ = [Σᵢⱼ Iᵢⱼ Sₖᵢⱼ]ₖ
     Ā = [Σᵢₖ ([Σⱼ (I[:, :−1] I[:, 1:]ᵀ)ᵢⱼ Hⱼₖₗ]ᵢₖₗ)ᵢⱼₖ Sᵢₗₖ]ₗⱼ
 
