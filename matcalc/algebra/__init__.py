@@ -1,7 +1,8 @@
 """Expression nodes, their shapes and structure, and the named rewrites that keep them in normal form."""
 
 from . import rewrites
-from .closing import Body, closed
+from .bodies import Body
+from .closing import closed
 from .definitions import DISCRETE, KINDS, Assignment, Bound, Check, Function, Param, Program, Rule
 from .entrywise import CONDITIONS, ENTRYWISE, FACTS, SELECTIONS, Provider, kernel_of
 from .grouping import ungated, ungrouped, unguarded, with_plain_sums, written_sum

@@ -1,40 +1,39 @@
 """From a loop's body as it was written, which reads values from outside, to a loop with a closed region."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
-from itertools import count
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 from . import ops
-from .definitions import Check
+from .bodies import Body
+from .filling import filled
 from .node import Node, Symbol, postorder, symbol
 from .sizes import Size
 from .substitute import sizes_in, substitute
+from .totals import Piece, parts_of, pieces_of, terms_from
 
 
-@dataclass
-class Body:
-    """The symbols of `starts` and `stacks` are bound ones. Each has its author's name, and then some primes."""
-
-    count: Size
-    subject: str
-    starts: dict[Node, Node] = field(default_factory=dict)
-    following: dict[Node, Node] = field(default_factory=dict)
-    stacks: dict[Node, Node] = field(default_factory=dict)
-    counters: list[ops.Counter] = field(default_factory=list)
-    results: list[tuple[ops.Gathering, Node]] = field(default_factory=list)
-    checks: list[Check] = field(default_factory=list)
-    names: dict[Node, str] = field(default_factory=dict)  # inside the body and outside
-
-    def varies(self, node: Node) -> bool:
-        is_bound = any(x in self.starts or x in self.stacks for x in node.symbols)
-        return is_bound or any(counter.name in sizes_in(node) for counter in self.counters)
-
-
-def closed(body: Body) -> tuple[ops.Loop, list[Node], list[Node]]:
-    """The loop, the last value of each carried symbol, and each result. What does not change is left outside."""
+def closed(body: Body) -> tuple[ops.Loop, dict[Node, Node], list[Node]]:
+    """The loop, the last value of each carried symbol, and each result."""
+    for x in body.starts:
+        if found := filled(body, x):
+            loop, last, (*results, items) = closed(found.body)
+            return loop, last | {x: found.whole(items)}, results
     terms = _accumulated(body)
-    carried = [x for x in body.starts if x not in terms]
-    results = [*(node for _, node in body.results), *terms.values()]
+    carried, wanted = (
+        [x for x in body.starts if x not in terms],
+        [*body.results, *((ops.TOTAL, y) for y in terms.values())],
+    )
+    pieces = [pieces_of(y, body.counters) if how is ops.TOTAL else [Piece(how, [y])] for how, y in wanted]
+    parts = parts_of(pieces)
+    loop = _loop(body, carried, parts)
+    gathered = [_sum(terms_from(loop, parts, own) or [y]) for own, (_, y) in zip(pieces, wanted)]
+    last = {x: ops.add(body.starts[x], total) for x, total in zip(terms, gathered[len(body.results) :])}
+    last |= {x: loop.output(ops.LAST, at) for at, x in enumerate(carried)}
+    return loop, last, gathered[: len(body.results)]
+
+
+def _loop(body: Body, carried: Sequence[Node], results: Sequence[Node]) -> ops.Loop:
+    """What does not change is left outside."""
     following = tuple(body.following[x] for x in carried)
     region = ops.Region(body.count, (), (), (), following, tuple(results), tuple(body.checks))
     present = set(postorder(region.roots))
@@ -71,11 +70,11 @@ def closed(body: Body) -> tuple[ops.Loop, list[Node], list[Node]]:
         names=tuple((node, own(name)) for node, name in named),
         subject=body.subject,
     ).mapped(lambda nodes: substitute(nodes, inside, sizes))
-    loop, places = ops.Loop.of(region, operands), count(len(carried))
-    gathered = [loop.output(gathering, next(places)) for gathering, _ in body.results]
-    last = {x: ops.add(body.starts[x], loop.output(ops.TOTAL, next(places))) for x in terms}
-    last |= {x: loop.output(ops.LAST, at) for at, x in enumerate(carried)}
-    return loop, [last[x] for x in body.starts], gathered
+    return ops.Loop.of(region, operands)
+
+
+def _sum(terms: Sequence[Node]) -> Node:
+    return ops.add(*terms) if terms[1:] else terms[0]
 
 
 def _is_among(node: Node, present: set[Node]) -> bool:
@@ -88,10 +87,8 @@ def _accumulated(body: Body) -> dict[Node, Node]:
     """For each carried value that is only added to, what a step adds."""
     found = {}
     for x, following in body.following.items():
-        others = [*(y for other, y in body.following.items() if other is not x), *(y for _, y in body.results)]
-        others += [arg for check in body.checks for arg in check.args]
         holding = [term for term in ops.all_terms(following, 1000) if x in term[1].symbols]
-        if holding == [(1, x)] and all(x not in other.symbols for other in others):
+        if holding == [(1, x)] and all(x not in other.symbols for other in body.roots_beside(x)):
             found[x] = substitute([following], {x: ops.zeros(x.shape)})[0]
     return found
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from typing import Protocol
 
 from .. import algebra as al
 from ..algebra import EACH, LAST, TOTAL, Check, Loop, Node
+from ..algebra.totals import Piece, parts_of, pieces_of, terms_from
 from .tactics.solving import with_structure_of
 
 _LINEAR = {"symmetric", "lower", "upper", "diagonal"}
@@ -86,17 +86,18 @@ class Slope(al.Steps):
         gradients, guards = self.bodies.reverse(values, seeds, moving)
         count = len(made.carried)
         gradients = al.simplify([*map(with_structure_of, moving, gradients[:count]), *gradients[count:]], values)
-        apart = region.shared if self.bodies.for_code else ()
-        pieces = [_pieces(x, g, region) if x in apart else [_Piece(g)] for x, g in zip(moving, gradients)][count:]
-        pieces = [[piece for piece in own if not piece.parts[0].is_zero] for own in pieces]
-        results = list(dict.fromkeys(node for own in pieces for piece in own for node in piece.parts))
+        pieces = [self._pieces(x, g) for x, g in zip(moving[count:], gradients[count:])]
+        results = parts_of(pieces)
         back = made.loop(gradients[:count], results, guards, not region.reverse)
         found = [back.output(LAST, at) for at in range(count)]
         for x, own in zip(moving[count:], pieces):
-            whole = EACH if x in region.sliced else TOTAL
-            terms = [piece.joined(back, [count + results.index(y) for y in piece.parts], whole) for piece in own]
-            found.append(al.combine(((1, term) for term in terms), self.loop.operands[x].shape))
+            found.append(al.add(al.zeros(self.loop.operands[x].shape), *terms_from(back, results, own)))
         return {1 + self.moving.index(x): g for x, g in zip(moving, found)}
+
+    def _pieces(self, x: Node, gradient: Node) -> list[Piece]:
+        if x in self.region.shared and self.bodies.for_code:
+            return pieces_of(gradient, self.region.counters, x.has("sparse"))
+        return [Piece(TOTAL if x in self.region.shared else EACH, [gradient])] * (not gradient.is_zero)
 
 
 class _Derived:
@@ -131,59 +132,3 @@ class _Derived:
         return Loop.of(
             replace(region, following=(*following,), results=(*results,), checks=checks, reverse=reverse), self.operands
         )
-
-
-class _Piece:
-    """A part of what each step adds to a gradient."""
-
-    def __init__(self, term: Node) -> None:
-        self.parts = [term]
-
-    def joined(self, loop: Loop, indices: Sequence[int], gathering: al.Gathering) -> Node:
-        return loop.output(gathering, indices[0])
-
-
-class _Product(_Piece):
-    """U Vᵀ, whose sum over the steps is one product of two stacks. A sparse matrix reads it only on its pattern."""
-
-    def __init__(self, left: Node, right: Node) -> None:
-        self.parts = [al.column(al.transpose(x)) for x in (left, right)]
-
-    def joined(self, loop: Loop, indices: Sequence[int], gathering: al.Gathering) -> Node:
-        stacks = [loop.output(EACH, index) for index in indices]
-        U, V = (al.reshape(X, (X.shape[0] * X.shape[1], X.shape[2])) if X.rank > 2 else X for X in stacks)
-        return al.matmul(al.transpose(U), V)
-
-
-class _Scattered(_Piece):
-    """A few entries of a large array. Those of all steps are added in one pass."""
-
-    def __init__(self, values: Node, scatter: al.Scatter) -> None:
-        self.parts, self.scatter = [values, *scatter.args[1:]], scatter
-
-    def joined(self, loop: Loop, indices: Sequence[int], gathering: al.Gathering) -> Node:
-        values, *positions = (loop.output(EACH, index) for index in indices)
-        return al.scattered_over(self.scatter, values, positions)
-
-
-def _pieces(x: Node, gradient: Node, region: al.Region) -> list[_Piece]:
-    """The gradient of a shared symbol, with the terms that should not be formed in each step kept as parts."""
-    found, rest = [], []
-    for c, term in al.all_terms(gradient, 100):
-        piece = _in_parts(x, c, term)
-        if piece and not any(region.is_ragged_shape(part.shape) for part in piece.parts):
-            found.append(piece)
-        else:
-            rest.append((c, term))
-    left = al.combine(rest, x.shape) if found else gradient
-    return [*found, _Piece(left)]
-
-
-def _in_parts(x: Node, c: Fraction, term: Node) -> _Piece | None:
-    k, scalars, core = al.split(term)
-    factors = al.factors_of(core)
-    cuts = [at for at in range(1, len(factors)) if factors[at].shape[0] not in x.shape]
-    if x.has("sparse") and cuts:
-        at = al.junction(core) or cuts[0]
-        return _Product(al.scaled(c * k, scalars, al.matmul(*factors[:at])), al.transpose(al.matmul(*factors[at:])))
-    return _Scattered(al.scaled(c * k, scalars, core.args[0]), core) if isinstance(core, al.Scatter) else None

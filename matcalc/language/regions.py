@@ -26,7 +26,8 @@ def finish(scope: Frame, inner: Frame, body: Body) -> tuple[list[Node], list[Nod
             scope.run.checks[check] = None
     for name, start, step in body.counters:
         scope.run.sizing.close(name, start, start + (body.count - 1) * step, body.count)
-    loop, last, results = algebra.closed(body)
+    loop, ends, results = algebra.closed(body)
+    last = [ends[x] for x in body.starts]
     for node in (loop, *last, *results):
         scope.run.vet(node)
     return last, results

@@ -174,7 +174,8 @@ class Stages:
                 tail = (self._cut(al.matmul(*tail)),)
             else:
                 return None
-            return self._cut(al.matmul(*head, *node.args[first:last], *tail)) if head + tail != node.args else None
+            shorter = al.matmul(*head, *node.args[first:last], *tail)
+            return None if shorter is node else self._cut(shorter)
         return None
 
     @property

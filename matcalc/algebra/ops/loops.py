@@ -54,9 +54,6 @@ class Region:
         """Whether a size in the body depends on the step."""
         return any(counter.name in sizes_in(root) for counter in self.counters for root in self.roots)
 
-    def is_ragged_shape(self, shape: Iterable[Size]) -> bool:
-        return any(counter.name in size.names for counter in self.counters for size in shape)
-
     def mapped(self, change: Mapper) -> "Region":
         groups = [self.following, self.results, [node for node, _ in self.names], *(c.args for c in self.checks)]
         following, results, named, *args = mapped_groups(change, groups)

@@ -83,3 +83,35 @@ def descended(x: vector[n], K: matrix[n, n], steps: size):
     for t in range(steps):
         x = x - grad(energy)(x, K) / 9
     return energy(x, K)
+
+def volatility(y: vector[m], a: positive, b: scalar):
+    h = sin(y)
+    for t in range(m):
+        h[t] = a * y[t - 1]**2 + b * tanh(h[t - 1]) + h[t] / 2
+    return sum(h * y)
+
+def smoothed(A: matrix[n, n], Y: matrix[m, n], x: vector[n]):
+    X = zeros(m + 2, n)
+    Z = zeros(n, m + 1)
+    X[0] = x
+    for t in range(m):
+        X[t + 2, :] = tanh(A @ X[t + 1] - X[t]) + Y[t] * X[t, 0]
+        Y[t] = Y[t] * X[t + 2]
+    for t in reversed(range(m)):
+        Z[:, t] = sin(Z[:, t + 1]) + X[t + 2]
+    return Z[:, 1:] @ Y, X
+
+def reused(x: vector[n]):
+    for t in reversed(range(n)):
+        x[t] = sin(x[t - 1]) + x[t]
+    for t in range(n):
+        x[t - 1] = x[t] * cos(x[t - 1])
+    for t in range(2, n):
+        x[t] = x[t - 1] * x[t - 2]
+    return x
+
+def assembled(E: tensor[m, k, k], at: index[m, k], x: vector[n]):
+    K = zeros(n, n)
+    for e in range(m):
+        K[at[e][:, None], at[e]] += sin(E[e])
+    return x @ K @ K @ x

@@ -1,0 +1,115 @@
+"""What a loop costs, and what it says when it fails or is written wrongly."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+import sample_programs
+from generated_modules import formula, watch
+
+import matcalc
+import matcalc.verify
+
+RNG = np.random.default_rng(0)
+
+
+def compiled(signature, body, modes="value, grad"):
+    return matcalc.compile(formula(signature, body), modes=modes)
+
+
+def peak(function, *args):
+    tracemalloc.start()
+    try:
+        return function(*args), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def test_each_step_factors_once_and_a_shared_matrix_is_factored_before_the_loop():
+    module = matcalc.compile(sample_programs.source("loops", "filtered"), modes="grad")
+    calls = watch(module)
+    module.filtered_grad(np.eye(3), np.ones((2, 3)), np.eye(3), np.eye(2), RNG.random((10, 2)))
+    assert calls["_lu"] + calls["_cholesky"] == 10
+    module = compiled(
+        "M: spd[n, n], u: vector[n], steps: size", "for t in range(steps):;     u = sin(solve(M, u)); return u @ u"
+    )
+    calls = watch(module)
+    module.f_grad(np.eye(3), np.ones(3), 10)
+    assert calls["_cholesky"] == 1
+
+
+def test_independent_steps_run_as_one_stack():
+    module = compiled("X: matrix[N, n], S: spd[n, n]", "return sum(logdet(S + outer(sin(x), x)) for x in X)")
+    calls = watch(module)
+    assert module.f(np.zeros((500, 2)), 2 * np.eye(2)) == pytest.approx(500 * np.log(4))
+    assert calls["_lu"] == 1
+
+
+def test_checkpoints_bound_the_memory():
+    module = compiled("x: vector[n], steps: size", "for t in range(steps):;     x = x + sin(x) / steps; return sum(x)")
+    x = RNG.random(1000)
+    saved, all_steps = peak(module.f_grad, x, 2000)
+    module._SAVED_ENTRIES = 10**5
+    replayed, few_steps = peak(module.f_grad, x, 2000)
+    np.testing.assert_array_equal(saved, replayed)
+    assert few_steps < all_steps / 5
+
+
+@pytest.mark.parametrize(
+    "line", ["h[t] = h[t - 1] / 2 + y[t]**2", "h[t] = h[t - 2] / 2 + h[t] * y[t]", "h[t // 2] += y[t]"]
+)
+def test_filling_an_array_does_not_save_it_in_each_step(line):
+    module = compiled("y: vector[N]", f"h = y; for t in range(2, N):;     {line}; return h @ h")
+    assert peak(module.f_grad, RNG.random(2000))[1] < 2e6
+    for y in [3.0], [3.0, 4]:
+        value, (gradient,) = module.f_value_and_grad(y)
+        assert value == np.dot(y, y) and list(gradient / 2) == y
+
+
+@pytest.mark.parametrize("function", ["f", "f_grad"])
+@pytest.mark.parametrize(
+    ("body", "place"),
+    [
+        ("for M in A:;     x = solve(M, x); return sum(x)", "step 3 of the loop over M"),
+        ("for t in range(1, N):;     x = x + logdet(A[t]); return sum(x)", r"step 2 of the loop over t \(t = 3\)"),
+        ("for M in A:;     unused = inv(M);     x = 2 * x; return sum(x)", "step 3 of the loop over M"),
+        ("return sum(x @ solve(M, x) for M in A)", "step 3 of the loop over M"),
+        ("return sum(inv(A) @ x)", "item 3 of the stack"),
+    ],
+)
+def test_an_error_names_its_step(function, body, place):
+    A = np.array([np.eye(2)] * 6)
+    A[3:5, 0] = 0
+    with pytest.raises(np.linalg.LinAlgError, match=f"singular.*, at {place}$"):
+        getattr(compiled("A: tensor[N, n, n], x: vector[n]", body), function)(A, np.ones(2))
+
+
+@pytest.mark.parametrize(
+    ("body", "message", "hint"),
+    [
+        ("for t in range(n):;     y = concat([y, y]); return y", "`y` changes its shape", "full shape"),
+        ("for t in range(n):;     z = t * y; return z", "only inside the loop on line 2", "before the loop"),
+        ("for t in n:;     y = 2 * y; return y", "an array or a range", "`range(n)`"),
+        ("for t in range(0, n, 0):;     y = 2 * y; return y", "not zero", ""),
+        ("o = [y]; for t in y:;     o.append(o[-1]); return stack(o)", "still being filled", "a name of its own"),
+        ("return stack([y[:t] for t in range(n)])", "changes from step to step", "pad it"),
+        ("return grad(sin)(y)", "not a def", ""),
+    ],
+)
+def test_a_bad_loop_gets_a_place_and_a_hint(body, message, hint):
+    with pytest.raises(matcalc.MatcalcError, match=r"<source>:\d+:\d+: ") as caught:
+        compiled("y: vector[n]", body)
+    assert message in caught.value.message and hint in (caught.value.hint or "")
+
+
+def test_a_gradient_may_stand_in_an_identity():
+    source = formula("x: vector[n], b: vector[n]", "return sum(exp(x)) - b @ x")
+    source += "rule g(b: vector[n]) -> (x: vector[n]):\n    grad(f)(x, b) = 0\n"
+    b = np.array([0.5, 2])
+    np.testing.assert_allclose(matcalc.compile(source).g_jvp((b,), (np.ones(2),)), [np.log(b), 1 / b])
+
+
+@pytest.mark.parametrize("name", ["filtered", "collected", "substituted", "smoothed", "stacked"])
+def test_check_passes(name):
+    report = matcalc.verify.check(sample_programs.source("loops", name))
+    assert report.passed, str(report)
