@@ -13,7 +13,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from .. import algebra, language
-from ..algebra import Node, Rule, everywhere
+from ..algebra import Node, Rule, everywhere, sizes_in
 from ..errors import MatcalcError
 from .arithmetic import COMPLEX, Array, Precise, Real, Unavailable, floats, largest
 from .points import Point
@@ -95,7 +95,9 @@ def slopes(nodes: Sequence[Node], point: Point, tangents: Mapping[Node, Array]) 
         return [floats((a - b) / (2 * h)) for a, b in zip(moved(ar, h), moved(ar, -h))]
 
     try:
-        entries = sum(prod(extents(node, point.sizes)) for node in everywhere(nodes))
+        entries = sum(
+            prod(extents(node, point.sizes)) for node in everywhere(nodes) if not sizes_in(node) - set(point.sizes)
+        )
         if not _is_analytic(nodes) and entries <= _MOST_PRECISE_ENTRIES:
             with suppress(ZeroDivisionError, TypeError):  # mpmath's ways of saying that a step left the domain
                 return Slopes(central(Precise(_DIGITS), _STEP), f"central differences in {_DIGITS} digits")

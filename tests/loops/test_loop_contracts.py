@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import sample_programs
-from generated_modules import formula, watch
+from generated_modules import formula, run, watch
 
 import matcalc
 import matcalc.verify
@@ -14,7 +14,7 @@ RNG = np.random.default_rng(0)
 
 
 def compiled(signature, body, modes="value, grad"):
-    return matcalc.compile(formula(signature, body), modes=modes)
+    return run(matcalc.generate(formula(signature, body), modes=modes))
 
 
 def peak(function, *args):
@@ -26,7 +26,7 @@ def peak(function, *args):
 
 
 def test_each_step_factors_once_and_a_shared_matrix_is_factored_before_the_loop():
-    module = matcalc.compile(sample_programs.source("loops", "filtered"), modes="grad")
+    module = run(matcalc.generate(sample_programs.source("loops", "filtered"), modes="grad"))
     calls = watch(module)
     module.filtered_grad(np.eye(3), np.ones((2, 3)), np.eye(3), np.eye(2), RNG.random((10, 2)))
     assert calls["_lu"] + calls["_cholesky"] == 10

@@ -3,6 +3,9 @@
 import pytest
 import sample_programs
 from comparison import EXTRAS, Comparison
+from generated_modules import run
+
+import matcalc
 
 NAMES = [name for _, name in sample_programs.functions("loops")]
 
@@ -12,9 +15,11 @@ def test_every_mode_is_python_s(name):
     assert Comparison(sample_programs.source("loops", name), 1, set(EXTRAS) - {"large", "options"}).run() >= 2
 
 
-@pytest.mark.parametrize("name", ["filtered", "collected", "swapped", "nested", "substituted", "marched", "stacked"])
+@pytest.mark.parametrize("name", ["collected", "swapped", "nested", "substituted", "marched", "smoothed"])
 def test_chunks_and_checkpoints_change_nothing(name):
     comparison = Comparison(sample_programs.source("loops", name), 2, ["batch", "second"])
+    comparison.module = module = run(matcalc.generate(comparison.source, modes="value, grad, jvp, vjp, hvp"))
+    assert module._CHUNK_ENTRIES and module._SAVED_ENTRIES
     for chunk, saved in (1, 2**25), (2**17, 0), (100, 0):
-        vars(comparison.module).update(_CHUNK_ENTRIES=chunk, _SAVED_ENTRIES=saved)
+        module._CHUNK_ENTRIES, module._SAVED_ENTRIES = chunk, saved
         assert comparison.run() >= 2
