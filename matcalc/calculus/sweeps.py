@@ -60,7 +60,9 @@ class Sweeps:
         guards = [*d.guards, *uses.reverse_guards(found[len(tangents) :])]
         gradients = finish(found[: len(tangents)])
         if masks and engine.second:
-            gradients = without_kinks(with_limits(gradients, self.moving, masks, d))
+            # What a loop's body is given as a cotangent moves too, in ways that the body cannot see.
+            given = [x for g in cotangents for x in g.symbols if x.role == "cotangent"]
+            gradients = without_kinks(with_limits(gradients, [*self.moving, *given], masks, d))
         return gradients, guards
 
 

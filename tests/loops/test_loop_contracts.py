@@ -113,3 +113,18 @@ def test_a_gradient_may_stand_in_an_identity():
 def test_check_passes(name):
     report = matcalc.verify.check(sample_programs.source("loops", name))
     assert report.passed, str(report)
+
+
+def test_a_second_derivative_at_zero_distance_is_right_or_nan():
+    def hessian(body):
+        module = compiled(
+            "x: vector[n], C: const[matrix[m, n]]", body.replace("K", "(1 + r + r**2 / 3) * exp(-r)"), "hessian"
+        )
+        with np.errstate(all="ignore"):
+            return module.f_hessian(np.zeros(2), np.zeros((1, 2)))[0][0]
+
+    np.testing.assert_allclose(
+        hessian("s = 0; for c in C:;     r = norm(x - c);     s += K; return 2 * s"), -2 / 3 * np.eye(2)
+    )
+    for distance in "norm(x - c)", "sqrt(sum((x - c)**2))":
+        assert not np.isfinite(hessian(f"r = stack([{distance} for c in C]); return sum(K)")).all()

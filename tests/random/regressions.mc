@@ -22,3 +22,10 @@ def diagonal_of_a_sparse_product(A: sparse[n, n], B: diagonal[n, n]):
 
 def sparse_term_beside_a_dense_product(A: sparse[m, n], C: diagonal[n, n]):
     return A.T @ tanh(A @ 2 ** inv(C))
+
+def constant_head_in_a_step(D: spd[k, k]):
+    items = []
+    for j in reversed(range(k)):
+        D += sin(sum(D[j][:-1])) / k
+        items.append(D)
+    return stack(items)
