@@ -1,7 +1,6 @@
 """A function's derivatives in each mode: as programs to plan, and as formulas to print."""
 
 from collections.abc import Collection, Iterable, Sequence
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -60,14 +59,15 @@ def program(
 ) -> Program | None:
     """None if the mode does not apply to the function. If `differentiated`, a framework may differentiate the code."""
     given = function.grouped or function, active_params(function, wrt), symmetric
-    calculus = _calculus(*given, for_code=True, second=mode in ("hvp", "hessian"))
+    calculus = _calculus(*given, for_code=True, second=mode in ("hvp", "hessian"), differentiated=differentiated)
     if mode != "value" and (not calculus.active or (mode in ("grad", "hvp", "hessian") and not function.is_scalar)):
         return None
     try:
         seeds, derivatives, guards = getattr(calculus, mode)
         branches: kinks.Sides = {}
         if differentiated and mode in _WITH_VALUE:
-            derivatives, branches = calculus.twice_differentiable(mode)
+            anew = getattr(_Calculus, mode).func
+            derivatives, branches = calculus.twice_differentiable(derivatives, lambda sided: anew(sided)[1])
         groups = [calculus.values, derivatives or (), calculus.names, *(c.args for c in (*calculus.checks, *guards))]
         values, results, named, *args = al.mapped_groups(
             lambda nodes: lowered(kinks.as_branches(nodes, branches), for_code=True), groups
@@ -126,6 +126,7 @@ class _Calculus(Sweeps):
         symmetric: str,
         for_code: bool = False,
         second: bool = False,
+        differentiated: bool = False,
     ) -> None:
         self.function, self.active, self.symmetric = function, active, symmetric
         moving = [param.symbol for param in active]
@@ -147,7 +148,9 @@ class _Calculus(Sweeps):
             values, keys = tuple(map(gated, values)), tuple(map(gated, keys))
             self.checks = list(map(gated.check, self.checks))
         self.names = dict(zip(keys, named.values()))
-        super().__init__(replace(ENGINE, for_code=for_code, second=second), values, moving)
+        super().__init__(
+            replace(ENGINE, for_code=for_code, second=second, differentiated=differentiated), values, moving
+        )
 
     @cached_property
     def outputs(self) -> tuple[Node, ...]:
@@ -207,21 +210,6 @@ class _Calculus(Sweeps):
                     return (), None, ()
                 blocks.append(al.column(block))
         return (), al.simplify(blocks, [*self.values, *nodes]), [*guards, *more]
-
-    def twice_differentiable(self, mode: str) -> tuple[Sequence[Node], kinks.Sides]:
-        """A mode's derivatives, and the kinks to write as branches, so that a framework's derivatives of them hold.
-
-        A lone `abs` has the slope 0 at zero, but only the slope of one side gives `cos(abs(x))` its curvature.
-        """
-        found, sided = getattr(self, mode)[1], copy(self)
-        every = kinks.sides_of(self.values, self.moving, every=True)
-        branches = {node: every[node] for node in al.postorder(found) if node in every}
-        if all(self.sides.get(node) is side for node, side in branches.items()):
-            return found, branches
-        sided.sides = every
-        sided.__dict__.pop(mode)
-        pairs = zip(found, getattr(sided, mode)[1])
-        return [a if a is b else al.apply("differentiated_as", a, b) for a, b in pairs], every
 
     @cached_property
     def value(self) -> Derivatives:

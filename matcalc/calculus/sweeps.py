@@ -1,6 +1,7 @@
 """One forward or reverse sweep over some values: those of a function, or of a loop's body."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 
 from .. import algebra as al
@@ -24,14 +25,31 @@ class Engine:
     for_code: bool = False  # the formulas guard against dropped entries
     second: bool = False  # they take limits at kinks
     again: bool = False  # they hold at repeated eigenvalues when they are differentiated once more
+    differentiated: bool = False  # a framework may differentiate them
 
     def forward(self, values: Sequence[Node], tangents: Mapping[Node, Node]) -> Derived:
-        steps, guards = Sweeps(self, values, list(tangents)).along(values, tangents, 1 + self.second)
-        return al.simplify(steps, values), guards
+        def sweep(sweeps: Sweeps) -> Derived:
+            steps, guards = sweeps.along(values, tangents, 1 + self.second)
+            return al.simplify(steps, values), guards
+
+        return self._of_body(Sweeps(self, values, list(tangents)), sweep)
 
     def reverse(self, values: Sequence[Node], cotangents: Sequence[Node], moving: Sequence[Node]) -> Derived:
         values = radii.with_plain_radii(values, moving) if self.second else values
-        return Sweeps(self, values, moving).back(cotangents, lambda found: al.simplify(found, values), self.again)
+
+        def sweep(sweeps: Sweeps) -> Derived:
+            return sweeps.back(cotangents, lambda found: al.simplify(found, values), self.again)
+
+        return self._of_body(Sweeps(self, values, moving), sweep)
+
+    def _of_body(self, sweeps: "Sweeps", sweep: Callable[["Sweeps"], Derived]) -> Derived:
+        """Whatever differentiates the result will not see the body, so the sides of its kinks are written in."""
+        found, guards = sweep(sweeps)
+        if self.again or self.differentiated:
+            found, sides = sweeps.twice_differentiable(found, lambda sided: sweep(sided)[0])
+            clamps = kinks.under_roots(al.postorder(found))  # as branches, they would no longer be seen as distances
+            found = kinks.as_branches(found, {node: side for node, side in sides.items() if node not in clamps})
+        return found, guards
 
 
 class Sweeps:
@@ -64,6 +82,21 @@ class Sweeps:
             given = [x for g in cotangents for x in g.symbols if x.role == "cotangent"]
             gradients = without_kinks(with_limits(gradients, [*self.moving, *given], masks, d))
         return gradients, guards
+
+    def twice_differentiable(
+        self, found: Sequence[Node], anew: Callable[["Sweeps"], Sequence[Node]]
+    ) -> tuple[Sequence[Node], kinks.Sides]:
+        """Some derivatives, and the kinks to write as branches, so that their own derivatives hold.
+
+        A lone `abs` has the slope 0 at zero, but only the slope of one side gives `cos(abs(x))` its curvature.
+        """
+        every = kinks.sides_of(self.values, self.moving, every=True)
+        branches = {node: every[node] for node in al.postorder(found) if node in every}
+        if all(self.sides.get(node) is side for node, side in branches.items()):
+            return found, branches
+        sided = copy(self)
+        sided.sides = every
+        return [a if a is b else al.apply("differentiated_as", a, b) for a, b in zip(found, anew(sided))], every
 
 
 def _renamed(x: Node) -> Node:

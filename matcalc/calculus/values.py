@@ -67,13 +67,13 @@ class Values:
         return al.transform(nodes, change)
 
     def _gradient(self, node: al.Gradient, checks: list[Check], for_code: bool) -> Node:
-        """Code has it twice where a kink or a zero distance makes its own derivative need another formula."""
+        """It is held twice where a kink or a zero distance makes its own derivative need another formula."""
         x, values = node.params[0], self.resolve([node.body], None, for_code)
         if for_code:
             values = list(map(Branches(values := taken_first(values)), values))
         given, found = dict(zip(node.params, node.args)), []
-        for second in range(1 + for_code):
-            bodies = self._bodies(for_code=for_code, second=bool(second), again=bool(second))
+        for second in False, True:
+            bodies = self._bodies(for_code=for_code, second=second, again=second)
             (gradient,), guards = bodies.reverse(values, [al.ONE], [x])
             found += al.substitute([al.onto_tangents(node.kind, x, gradient)], given)
             checks += [replace(guard, args=tuple(al.substitute(guard.args, given))) for guard in guards if not second]

@@ -61,3 +61,11 @@ def test_jax_s_program_does_not_grow_with_the_steps():
     f = compiled(source, "jax").polynomial
     short, long = (str(fw.lib.make_jaxpr(fw.grad(lambda c: f(c, np.eye(2)).sum()))(np.ones(m))) for m in (10, 5000))
     assert short.count("\n") == pytest.approx(long.count("\n"), rel=0.1) and "scan[" in long
+
+
+@each_target
+def test_a_smooth_function_of_kinks_has_its_curvature(target):
+    fw, terms = driver(target), "relu(v) + log1p(exp(-abs(v))) + cos(abs(sin(v)))"
+    f = compiled(formula("x: vector[n]", f"s = 0; for v in x:;     s = s / 2 + {terms}; return s"), target).f
+    for inner in fw.jacfwd, fw.jacrev:
+        assert_close(fw.jit(fw.jacfwd(inner(f)))(fw.array([0.0, 0])), np.diag([-0.375, -0.75]))

@@ -128,3 +128,26 @@ def test_a_second_derivative_at_zero_distance_is_right_or_nan():
     )
     for distance in "norm(x - c)", "sqrt(sum((x - c)**2))":
         assert not np.isfinite(hessian(f"r = stack([{distance} for c in C]); return sum(K)")).all()
+
+
+LOGISTIC = formula("x: vector[n]", "return sum(relu(x) + log1p(exp(-abs(x))))").replace("f(", "g(")
+
+
+@pytest.mark.parametrize(
+    ("body", "curvature"),
+    [
+        ("return sum(relu(v) + log1p(exp(-abs(v))) for v in x)", 0.25),
+        ("return sum(maximum(-v, 0) + log1p(exp(-abs(v))) for v in x)", 0.25),
+        ("for t in range(n):;     x = sin(cos(abs(x)) - 1); return sum(x)", -1),
+        ("return sum(cos(sqrt(relu(v * v))) for v in x)", -1),
+        ("return x @ grad(g)(x)", 0.5),
+    ],
+)
+def test_a_smooth_function_of_kinks_has_its_curvature(body, curvature):
+    module = matcalc.compile(LOGISTIC + formula("x: vector[n]", body), modes="hessian")
+    assert module.f_hessian([0.0])[0][0] == pytest.approx(curvature)
+
+
+def test_a_gradient_at_a_kink_has_its_slope_in_an_identity():
+    module = matcalc.compile(LOGISTIC + "rule h(c: vector[n]) -> (x: vector[n]):\n    grad(g)(x) + x = c\n")
+    np.testing.assert_allclose(module.h_jvp(([0.5],), ([1.0],)), [[0], [0.8]], atol=1e-12)

@@ -34,7 +34,7 @@ def sides_of(roots: Iterable[Node], moving: Sequence[Node], every: bool = False)
         if not (z := _argument(node)).is_zero:
             factor, shared = _ray(z, moving)
             groups.setdefault(shared, {})[node] = factor
-    rooted = {x for node in nodes for x, p in al.powers_of(node) if p.denominator == 2}
+    rooted = under_roots(nodes)
     sides: dict[Node, Node] = {}
     for factors in groups.values():
         ramps = {_step(k) for node, k in factors.items() if node.function == "relu"}
@@ -51,6 +51,10 @@ def sides_of(roots: Iterable[Node], moving: Sequence[Node], every: bool = False)
             elif every and node.function != "relu":
                 sides[node] = _step(k)
     return sides
+
+
+def under_roots(nodes: Iterable[Node]) -> set[Node]:
+    return {x for node in nodes for x, p in al.powers_of(node) if p.denominator == 2}
 
 
 def _step(k: Node) -> Node:
