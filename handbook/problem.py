@@ -15,6 +15,7 @@ from matcalc import calculus, planning, verify
 from matcalc.job import Job
 from matcalc.present import describe
 from matcalc.present.display import Printable
+from matcalc.present.transcript import Range
 from matcalc.present.typeset import mathml
 from matcalc.present.typeset.document import Block, Equations, Heading, Paragraph, as_html
 
@@ -86,7 +87,7 @@ class Problem:
         stages = []
         for at, (title, blocks) in enumerate(self._sections(self.job.explain(notation)).items()):
             if brief:
-                first = next((i for i, block in enumerate(blocks) if isinstance(block, Equations)), len(blocks))
+                first = next((i for i, block in enumerate(blocks) if isinstance(block, Equations | Range)), len(blocks))
                 blocks = blocks[first:] if at > 1 else blocks
             if blocks:
                 stages.append(Stage(title, _html(blocks)))
@@ -120,11 +121,11 @@ class Problem:
 
 
 def _equations(blocks: Sequence[Block]) -> list[Block]:
-    return [block for block in blocks if isinstance(block, Equations)]
+    return [block for block in blocks if isinstance(block, Equations | Range)]
 
 
 def _words(blocks: Sequence[Block]) -> list[Block]:
-    return [block for block in blocks if not isinstance(block, Equations)]
+    return [block for block in blocks if not isinstance(block, Equations | Range)]
 
 
 def _notation(blocks: Sequence[Block]) -> list[Markup]:

@@ -90,7 +90,8 @@ class Recurrences:
         for output, written, value in zip(formulas.outputs, function.returned or function.results, function.results):
             is_own = written in self._replaced and written.name == output.name
             stems = "fφℓ" if function.is_scalar else "yzu" if output.rank < 2 else "YZW"
-            letters = [f"{letter}{len(results) + 1 if function.is_tuple else ''}" for letter in stems]
+            number = len(results) + 1 if function.is_tuple else ""
+            letters = [f"{letter}{number}" for letter in sorted(stems, key=names.__contains__)]
             name = self._sheet.fresh(letters) if output.name in names and not is_own else output.name
             results.append(self._replaced[written] if is_own else al.symbol(name, output.shape, output.declared))
             lines += [(results[-1], written, value)] * (not is_own)

@@ -19,19 +19,24 @@ class Ranged(Equation):
     scope: Scope = ()
 
 
+@dataclass(frozen=True)
+class Range(Paragraph):
+    """Says which steps the equations below hold for."""
+
+
 def range_tree(sweep: Sweep) -> Tree:
     """As in `t = N − 1, …, 0`."""
     first, last = (sweep.index.least, sweep.index.most)[:: -1 if sweep.descends else 1]
     return row(Name(sweep.index.name), Sign("="), joined(",", [size_tree(first), Sign("…"), size_tree(last)]))
 
 
-def heading(scope: Scope, before: Scope) -> Sentence:
+def heading(scope: Scope, before: Scope) -> Range:
     """What to say on going from the statements of one scope to those of another."""
     known = next((at for at, (a, b) in enumerate(zip(scope, before)) if a != b), min(len(scope), len(before)))
     parts: list[Sentence] = [("each ", Name(sweep.index.name)) for sweep in scope[:known]]
     parts += [(range_tree(sweep),) for sweep in scope[known:]]
     words = [word for part in parts for word in (" and ", *part)][1:]
-    return ("Then:",) if not scope else ("Then, for " if known == len(scope) else "For ", *words, ":")
+    return Range(("Then, for " if known == len(scope) else "For ", *words, ":") if scope else ("Then:",))
 
 
 def scope_of(line: Equation) -> Scope:
@@ -42,7 +47,7 @@ def as_blocks(lines: Iterable[Equation]) -> list[Block]:
     blocks: list[Block] = []
     before: Scope = ()
     for scope, run in groupby(lines, scope_of):
-        blocks += [Paragraph(heading(scope, before))] * (scope != before)
+        blocks += [heading(scope, before)] * (scope != before)
         blocks.append(Equations(tuple(run)))
         before = scope
     return blocks

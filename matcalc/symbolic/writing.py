@@ -87,6 +87,8 @@ def write(formulas: Formulas, originals: Mapping[str, Any]) -> SymPyFormulas:
         return tuple(writer.expressions(nodes)) if function.is_tuple else writer.expressions(nodes)[0]
 
     try:
+        if any(isinstance(node, al.Loop) for node in al.postorder(formulas.values)):
+            raise _refusal("a loop")
         # Lists these symbols in order, also those that no formula uses.
         writer.expressions([*(param.symbol for param in function.params), *tangents, *cotangents])
         value = results(formulas.outputs if function.rule else formulas.values)

@@ -209,7 +209,7 @@ class LoopStages:
         if scope == before:
             yield
             return
-        self._board.say(*transcript.heading(scope, before))
+        blocks.append(transcript.heading(scope, before))
         self._scope, count = scope, len(blocks)
         yield
         if len(blocks) == count:

@@ -171,7 +171,9 @@ class Diagnosis:
     def _factors(self) -> Iterator[Slip]:
         for old, new, kind, fault in islice(self._rearrangements(), _MOST_REPAIRS):
             if (values := self._repairs(old, new)) and self._right(values):
-                yield Slip(kind, f"{fault}: {present.text(old)} should be {present.text(new)}.")
+                pairs = zip(old.args, new.args) if isinstance(old, al.Loop) else [(old, new)]
+                mends = [f"{present.text(a)} should be {present.text(b)}" for a, b in pairs if a is not b]
+                yield Slip(kind, f"{fault}: {', and '.join(mends)}.")
 
     def _missing_factor(self) -> Iterator[Slip]:
         """The claim is the right formula with one factor of a product left out."""

@@ -13,7 +13,7 @@ from click.testing import CliRunner
 from matcalc import cli
 from matcalc.language import contracts, library
 
-LESSONS = ["differentials", "modes", "broadcasting", "structure", "gaussian", "newton", "checking"]
+LESSONS = ["differentials", "modes", "broadcasting", "structure", "gaussian", "newton", "checking", "loops"]
 
 
 @pytest.fixture(scope="module")

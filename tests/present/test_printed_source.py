@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import sample_programs
+from printed_steps import PROGRAMS
 
 from matcalc import algebra as al
 from matcalc import calculus, language, present, verify
@@ -56,7 +57,7 @@ def test_sample_program(topic, name):
         assert_round_trip(sample_programs.source(topic, name), name)
 
 
-@pytest.mark.parametrize(("topic", "name"), sample_programs.functions("loops", "recurrences"))
+@pytest.mark.parametrize(("topic", "name"), [*PROGRAMS, ("recurrences", "force")])
 def test_loops_are_for_statements(topic, name):
     assert_round_trip(sample_programs.source(topic, name), name)
 

@@ -7,7 +7,8 @@ from matcalc import algebra as al
 from matcalc import verify
 from matcalc.present.statements import Kind
 
-PROGRAMS = [pair for pair in sample_programs.functions("loops", "recurrences") if pair[1] not in ("energy", "force")]
+_LEFT_OUT = ("energy", "force", "descended")  # two have no loop, and one calls a def from elsewhere
+PROGRAMS = [pair for pair in sample_programs.functions("loops", "recurrences") if pair[1] not in _LEFT_OUT]
 STEP = 1e-6
 
 

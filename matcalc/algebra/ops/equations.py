@@ -59,7 +59,7 @@ class Recurrence(Node):
 
     reverse: bool  # with H[k - 1] instead
 
-    notation = Notation(letters="HS", unwritable="a loop")
+    notation = Notation(letters="HS", unwritable="a recurrence over a stack")
     linear_operand = 1
     reason = "the adjoint of a recurrence runs the other way"
     in_words = "runs a recurrence"

@@ -138,3 +138,9 @@ def down(x: vector[n], a: scalar):
     for i in range(n - 1, 0, -2):
         a = sin(a) * x[i] + x[i - 1]
     return a
+
+def leapfrog(x: vector[n], v: vector[n], K: spd[n, n], steps: size):
+    for t in range(steps):
+        v = v - 0.05 * grad(energy)(x, K)
+        x = x + 0.05 * v
+    return energy(x, K) + sum(v**3)
