@@ -17,6 +17,8 @@ def with_name(root: Node, value: Node, name: Node) -> Node:
     def change(original: Node, node: Node) -> Node:
         if value is original or value is node:
             return name
+        if isinstance(node, al.Frechet) and not isinstance(node.args[0], al.Call):
+            return node.with_args([original.args[0], *node.args[1:]])  # it must know the function and the point
         if core is node:
             return short
         if al.is_sum(core) and al.is_sum(node):
@@ -51,7 +53,7 @@ def _in_chain(node: Node, value: Node, name: Node) -> Node:
     for stretch, short in ((value.args, name), (tuple(al.factors_of(al.transpose(value))), al.transpose(name))):
         for at in range(len(factors)):
             if factors[at : at + len(stretch)] == stretch:
-                before, after = factors[:at], factors[at + len(stretch) :]
-                rest = [_in_chain(al.matmul(*after), value, name)] if after else []
-                return al.matmul(*before, short, *rest)
+                sides = factors[:at], factors[at + len(stretch) :]
+                before, after = ([_in_chain(al.matmul(*side), value, name)] if side else [] for side in sides)
+                return al.matmul(*before, short, *after)
     return node

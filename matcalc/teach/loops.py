@@ -74,14 +74,12 @@ class LoopStages:
             seed = self._cotangent(statement, self._backward(statement.home))
             with self._under(scope):
                 if statement.kind is Kind.SUM:
-                    scope, found = scope + statement.over, [seed]
+                    scope, found = scope + statement.over, [(statement.right, seed)]
                 elif statement.at is not None:
-                    found = [al.gather(seed, [statement.at])]
-                elif isinstance(statement.right, al.Gather) and _is_short(statement.right):
-                    found = [statement.right.adjoint(0, seed)]
+                    found = [(statement.right, al.gather(seed, [statement.at]))]
                 else:
-                    found = reverse.rearrange(self._board, part, [seed])
-            for symbol, term in zip(part.inputs, found):
+                    found = self._rearranged(part, seed, scope)
+            for symbol, term in found:
                 self._terms[symbol].append((scope, term))
 
     def read_off(self) -> None:
@@ -138,6 +136,21 @@ class LoopStages:
         if not self._states:
             words += (" In one step, move factors until each differential stands alone on the right.",)
         return (*words, " A value that all steps share collects a term from each. The lines go in reverse order.")
+
+    def _rearranged(self, part: Part, seed: Node, scope: Scope) -> list[tuple[Node, Node]]:
+        """Terms of the inputs' adjoints. An item's differential, such as dU[t], counts as standing alone."""
+        board, inputs = self._board, {al.tangent_of(x): x for x in part.inputs}
+        reads = [x for x in al.postorder(part.forward) if isinstance(x, al.Gather) and x.args[0] in inputs]
+        reads = [read for read in reads if all(index.is_scalar for index in read.indices)]
+        items = {}
+        for read, tree in zip(reads, board.trees(reads)):
+            items[read] = self._recurrences.symbol(f"#{len(board.layout.bound)}", read, scope)
+            board.layout.bound[al.tangent_of(items[read])] = tree
+        with al.verbatim():
+            steps = al.substitute(part.forward, {read: al.tangent_of(item) for read, item in items.items()})
+        found = reverse.rearrange(board, replace(part, inputs=[*part.inputs, *items.values()], forward=steps), [seed])
+        placed = [(inputs[read.args[0]], read.adjoint(0, g)) for read, g in zip(reads, found[len(part.inputs) :])]
+        return [(x, term) for x, term in (*zip(part.inputs, found), *placed) if not term.is_zero]
 
     def _cotangent(self, statement: Statement, scope: Scope) -> Node:
         symbol, terms = statement.left, self._terms.get(statement.left, [])

@@ -106,6 +106,13 @@ def test_latex_compiles(everything, tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_of_loops_compiles(tmp_path):
+    functions = [sample_programs.function("recurrences", name) for name in ("linear", "ragged", "force", "factored")]
+    more = present.Report([calculus.formulas(function) for function in functions]).render("latex")
+    typeset(teach.explain(functions).render("latex").replace("\\end{document}", more + "\\end{document}"), tmp_path)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_typeset_cholesky_fits_a_page(tmp_path):
     log = typeset(explain("cholesky").render("latex"), tmp_path)
     assert "(1 page," in log and "Overfull" not in log

@@ -98,7 +98,7 @@ def _letters(text: str, font: str) -> str:
 
 def _name(text: str, role: str) -> str:
     if (bare := text.rstrip("′")) != text and bare:
-        return "{" + _name(bare, role) + "'" * (len(text) - len(bare)) + "}"
+        return "{" + _name(bare, role) + "'" * (len(text) - len(bare)) + "{}}"
     stem, subscript = stem_and_subscript(text)
     written = _letters(stem, "mathit")
     if role == "cotangent":

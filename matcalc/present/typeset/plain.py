@@ -83,7 +83,7 @@ def _name(text: str, role: str, ascii: bool) -> str:
         text = f"d{text}" if short else f"d({text})"
     elif role == "cotangent":
         text = f"{text[0]}\u0304{text[1:]}" if short and not ascii else f"{text}_bar"
-    return to_ascii(text) if ascii else text
+    return to_ascii(text.replace("′", "~")) if ascii else text  # there, a prime is a transpose
 
 
 def _guarded(tree: Tree, signs: tuple[str, ...], ascii: bool) -> str:
