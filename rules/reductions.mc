@@ -53,5 +53,5 @@ rule prod(X: matrix[n, m]) -> (y: vector[m]):
     Singular points: none. Nothing is divided, so the derivatives are right at zeros.
     Stability: a long product can overflow or underflow.
     """
-    d(y) = sum(concat([ones(1, m), cumprod(X[:-1], axis=0)])
-               * concat([cumprod(X[:0:-1], axis=0)[::-1], ones(1, m)]) * d(X), axis=0)
+    d(y) = sum(concat([ones(1, m), cumprod(X, axis=0)])[:-1]
+               * concat([cumprod(X[::-1], axis=0)[::-1], ones(1, m)])[1:] * d(X), axis=0)

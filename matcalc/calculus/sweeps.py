@@ -32,7 +32,7 @@ class Engine:
             steps, guards = sweeps.along(values, tangents, 1 + self.second)
             return al.simplify(steps, values), guards
 
-        return self._of_body(Sweeps(self, values, list(tangents)), sweep)
+        return self._of_body(Sweeps(self, values, list(tangents), is_body=True), sweep)
 
     def reverse(self, values: Sequence[Node], cotangents: Sequence[Node], moving: Sequence[Node]) -> Derived:
         values = radii.with_plain_radii(values, moving) if self.second else values
@@ -40,7 +40,7 @@ class Engine:
         def sweep(sweeps: Sweeps) -> Derived:
             return sweeps.back(cotangents, lambda found: al.simplify(found, values), self.again)
 
-        return self._of_body(Sweeps(self, values, moving), sweep)
+        return self._of_body(Sweeps(self, values, moving, is_body=True), sweep)
 
     def _of_body(self, sweeps: "Sweeps", sweep: Callable[["Sweeps"], Derived]) -> Derived:
         """Whatever differentiates the result will not see the body, so the sides of its kinks are written in."""
@@ -53,12 +53,12 @@ class Engine:
 
 
 class Sweeps:
-    def __init__(self, engine: Engine, values: Sequence[Node], moving: Sequence[Node]) -> None:
-        self.engine, self.values, self.moving = engine, values, moving
+    def __init__(self, engine: Engine, values: Sequence[Node], moving: Sequence[Node], is_body: bool = False) -> None:
+        self.engine, self.values, self.moving, self.is_body = engine, values, moving, is_body
         self.sides = kinks.sides_of(values, moving, every=engine.second)
 
     def _masks(self, roots: Sequence[Node]) -> Masks | None:
-        return Masks(roots, self.moving, self.sides) if self.engine.for_code else None
+        return Masks(roots, self.moving, self.sides, self.is_body) if self.engine.for_code else None
 
     def along(self, nodes: Sequence[Node], tangents: Mapping[Node, Node], order: int = 1) -> Derived:
         """The differentials of the values, or of their derivatives."""

@@ -118,7 +118,8 @@ class Printer:
         if value.is_entrywise:
             return self._entrywise(value, block)
         first = Binding.CHOICE if action is steps.SPAN else Binding.ATOM
-        fields = [self.text(arg, block, Binding.CHOICE if i else first) for i, arg in enumerate(args)]
+        later = Binding.ATOM if isinstance(action, steps.SizeFormula) else Binding.CHOICE
+        fields = [self.text(arg, block, later if i else first) for i, arg in enumerate(args)]
         pieces = (x for text, i, _, _ in Formatter().parse(form) for x in (text, fields[int(i)] if i else "") if x)
         return code(*pieces, binding=Binding.SUM if isinstance(action, steps.SizeFormula) else Binding.ATOM)
 

@@ -24,6 +24,7 @@ def run_loop(scope: Frame, statement: Expr, execute: Callable[[Frame, Expr], obj
     """Runs a `for` statement, and gives the names that it changed with their values."""
     target, iterable, *statements = statement.args
     steps, counters = iterate(scope, iterable), _names(target)
+    _refuse_lost_writes(counters, statements)
     assigned = {name: line for line in _lines(statements, "assign", "annotate", "for") for name in _names(line.args[0])}
     appended = {line.args[0].value: line for line in _lines(statements, "append") if line.args[0].value not in assigned}
     indices = {
@@ -68,6 +69,15 @@ def run_loop(scope: Frame, statement: Expr, execute: Callable[[Frame, Expr], obj
     for (name, items), stack in zip(filled.items(), stacks):
         changed |= dict(_extended(scope, name, Rows(_merged(stack, items)), appended[name]))
     return list(changed.items())
+
+
+def _refuse_lost_writes(items: list[str], statements: list[Expr]) -> None:
+    """In NumPy, `row /= s` changes the array that the loop runs over. Here it would do nothing."""
+    for name in items:
+        last = next((line for line in reversed(statements) if name in _read(line)), None)
+        if last is not None and last.kind == "assign" and _names(last.args[0]) == [name]:
+            hint = "an item is a copy; to change the array, loop over `range` and assign to `A[t]`"
+            raise last.span.error(f"this new value of `{name}` is never used", hint)
 
 
 def comprehension(scope: Frame, expr: Expr, is_summed: bool = False) -> Node:

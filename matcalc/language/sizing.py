@@ -128,7 +128,8 @@ class Sizing:
                     continue
                 if exponent.denominator != 1:
                     self.demand(size, f"{size} must not be negative, as a root is taken")
-                if exponent < 0:
+                # Python refuses to divide by a length that depends on a loop's counter and is zero.
+                if exponent < 0 and not any(name.endswith("′") for name in size.names):
                     magnitude = size if is_nonnegative(size) else size * size
                     self.demand(magnitude - 1, f"{size} must not be zero, or the function divides by zero")
 

@@ -186,6 +186,7 @@ class Stages:
 def _can_stack(node: Node) -> bool:
     """Whether this is a dense array that is formed anyway."""
     is_implicit = isinstance(node, al.Steps | al.Transpose | al.Kron | al.Broadcast) or al.junction(node) is not None
+    is_implicit |= isinstance(node, al.Inv) and is_sparse(node.args[0])
     return not (is_implicit or al.is_multiple(node) or node.is_row or is_diagonal(node) or is_sparse(node))
 
 

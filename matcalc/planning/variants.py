@@ -5,7 +5,19 @@ from dataclasses import replace
 from itertools import product
 from math import prod
 
-from ..algebra import Gather, Node, Program, Scatter, Size, Symbol, postorder, substitute, symbol, transform
+from ..algebra import (
+    Gather,
+    Loop,
+    Node,
+    Program,
+    Scatter,
+    Size,
+    Symbol,
+    everywhere,
+    substitute,
+    symbol,
+    transform,
+)
 from ..errors import MatcalcError
 from .costs import TYPICAL, Trial
 from .graph import Draft
@@ -54,15 +66,20 @@ def _with_dense_assembly(program: Program) -> Program:
     def change(_: Node, node: Node) -> Node:
         if isinstance(node, Gather | Scatter) and node.sparse:
             return type(node)(node.args, node.shape, node.axis, False)
-        is_seed = isinstance(node, Symbol) and node.role == "cotangent"
+        if isinstance(node, Loop):
+            return _with_dense_symbols(node)
+        is_seed = isinstance(node, Symbol) and node in program.seeds and node.role == "cotangent"
         return symbol(node.name, node.shape, role="cotangent") if is_seed and not has_sparse else node
+
+    def densified(nodes: list[Node]) -> list[Node]:
+        return transform(nodes, change, densified)
 
     checks = (*program.checks, *program.guards)
     roots = [*program.values, *program.seeds, *(program.derivatives or ()), *program.names]
     roots += [arg for check in checks for arg in check.args]
-    if not any(isinstance(node, Scatter) and node.sparse for node in postorder(roots)):
+    if not any(isinstance(node, Scatter) and node.sparse for node in everywhere(roots)):
         return program
-    dense = dict(zip(roots, transform(roots, change)))
+    dense = dict(zip(roots, densified(roots)))
 
     def mapped(nodes: Sequence[Node]) -> tuple[Node, ...]:
         return tuple(dense[node] for node in nodes)
@@ -76,6 +93,14 @@ def _with_dense_assembly(program: Program) -> Program:
         guards=tuple(replace(check, args=mapped(check.args)) for check in program.guards),
         names={dense[node]: name for node, name in program.names.items()},
     )
+
+
+def _with_dense_symbols(loop: Loop) -> Loop:
+    """A loop whose body does not take a dense operand for sparse."""
+    stale = [x for x, operand in loop.operands.items() if x.has("sparse") and not operand.has("sparse")]
+    dense = {x: symbol(x.name, x.shape, x.props - {"sparse"}, x.role) for x in stale}
+    region = loop.region.mapped(lambda nodes: substitute(nodes, dense))
+    return Loop(loop.args, loop.shape, replace(region, shared=tuple(dense.get(x, x) for x in region.shared)))
 
 
 def _with_sparse_cotangents(program: Program) -> Program:

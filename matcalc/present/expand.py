@@ -39,7 +39,7 @@ def expand(
 def _selected(node: Node, args: list[Node]) -> Node | None:
     """A product with a condition as a `where`, which also drops what is NaN."""
     pairs = list(zip(args, node.exponents)) if isinstance(node, al.Mul) else []
-    at = next((i for i, (x, p) in enumerate(al.powers_of(node)) if p == 1 and al.is_condition(x)), None)
+    at = next((i for i, (x, p) in enumerate(al.powers_of(node)) if p == 1 and x.symbols and al.is_condition(x)), None)
     if at is None or len(pairs) < 2:
         return None
     condition, _ = pairs.pop(at)

@@ -24,7 +24,7 @@ LOGS = formula("A: tensor[N, n, n], x: scalar", "for M in A:;     x = sin(x) + l
 @pytest.mark.parametrize("name", NAMES)
 def test_both_modes_are_numpy_s(target, name):
     fw, source = driver(target), sample_programs.source("loops", name)
-    skip_if_slow(fw, name not in ("filtered", "path", "nested", "looked_up"))
+    skip_if_slow(fw, name not in ("path", "nested", "looked_up", "volatility"))
     compare_with_numpy(fw, source, name, *point(source, name))
 
 

@@ -93,6 +93,7 @@ def test_an_error_names_its_step(function, body, place):
         ("for t in range(0, n, 0):;     y = 2 * y; return y", "not zero", ""),
         ("o = [y]; for t in y:;     o.append(o[-1]); return stack(o)", "still being filled", "a name of its own"),
         ("return stack([y[:t] for t in range(n)])", "changes from step to step", "pad it"),
+        ("for v in y:;     v /= 2; return y", "never used", "`A[t]`"),
         ("return grad(sin)(y)", "not a def", ""),
     ],
 )
@@ -151,3 +152,21 @@ def test_a_smooth_function_of_kinks_has_its_curvature(body, curvature):
 def test_a_gradient_at_a_kink_has_its_slope_in_an_identity():
     module = matcalc.compile(LOGISTIC + "rule h(c: vector[n]) -> (x: vector[n]):\n    grad(g)(x) + x = c\n")
     np.testing.assert_allclose(module.h_jvp(([0.5],), ([1.0],)), [[0], [0.8]], atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_state_that_is_never_reached_adds_nothing():
+    step = "a = logsumexp(a[:, None] + A, axis=0)"
+    module = compiled(
+        "a: vector[k], A: matrix[k, k], steps: size", f"for t in range(steps):;     {step}; return logsumexp(a)"
+    )
+    a, A = module.f_grad(np.zeros(2), np.array([[0, -np.inf]] * 2), 2)
+    np.testing.assert_allclose([a, *A], [[0.5, 0.5], [1.5, 0], [0.5, 0]])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_soft_minimum_ignores_an_infinite_cost():
+    module = compiled("x: vector[n], g: positive", "return -g * logsumexp(-x / g)", "grad, jvp")
+    (weights, slope), (finite, expected) = module.f_grad([0, 1, np.inf], 2), module.f_grad([0, 1], 2)
+    np.testing.assert_allclose([*weights, slope], [*finite, 0, expected])
+    assert module.f_jvp(([0, 1, np.inf], 2), (np.zeros(3), 1))[1] == pytest.approx(expected)

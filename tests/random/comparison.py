@@ -6,7 +6,7 @@ import numpy as np
 import sample_programs
 import scipy.sparse
 from disguises import disguised
-from numpy_oracle import DISCRETE, WORLDS, Oracle, Unfit, slope
+from numpy_oracle import DISCRETE, WORLDS, Oracle, Unfit, need, slope
 
 import matcalc
 
@@ -55,7 +55,8 @@ class Comparison:
         self.arguments = self.oracle.arguments
         self.active = [i for i, argument in enumerate(self.arguments) if not argument.const]
         for sizes in WORLDS:
-            self.oracle.at(sizes)(*(argument.value(sizes, seed) for argument in self.arguments))
+            value = self.oracle.at(sizes)(*(argument.value(sizes, seed) for argument in self.arguments))
+        self.ranks = [x.ndim for x in value]
         kinds = {argument.kind for argument in self.arguments}
         # Sparse arguments take no batch, and a second derivative on a manifold needs a choice of connection.
         self.extras = set(extras) - ({"batch"} if "sparse" in kinds else set())
@@ -118,6 +119,7 @@ class Comparison:
             a.projected(self.rng.uniform(-1, 1, x.shape), x) * (not a.const) for a, x in zip(self.arguments, args)
         ]
         value, self.forward = self.function(*args), slope(self.function, args, self.steps)
+        need([x.ndim for x in value] == self.ranks)  # in Python, a total that starts at 0 stays so without steps
         self.moving = [self.steps[i] for i in self.active]
         given, tangents = self.passed(args), self.passed(self.moving, self.active)
         plain = self.generated()(*given)

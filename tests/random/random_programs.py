@@ -83,6 +83,7 @@ GROUPS = {
 }
 COUNTED = (
     "a[t]; a[t - 1]; M[:, t]; M[t, t1]; x * t; x / (t + 1); sum(a[:t] * a[t], axis=0); a[J[t]]; (x if t > 1 else -x)"
+    "; sum(v[t:] * v[: d - t]) * v[t]; sum(a[t::-1], axis=0) * a[t]; sum(a[-t - 1 :] * a[t], axis=0)"
 )
 DISCRETE_ARGUMENTS = {
     "indices": {"rows": "index[{}]", "columns": "index[{}]"},

@@ -33,7 +33,10 @@ _ENTRYWISE = al.Add | al.Mul | al.Apply | al.Transpose | al.Kink | al.LogWeights
 
 
 class Masks:
-    def __init__(self, roots: Iterable[Node], moving: Iterable[Node], sides: kinks.Sides) -> None:
+    def __init__(
+        self, roots: Iterable[Node], moving: Iterable[Node], sides: kinks.Sides, is_body: bool = False
+    ) -> None:
+        self._is_body = is_body
         self._roots, self._moving, self._sides = list(roots), frozenset(moving), sides
         self._readers: dict[Node, list[tuple[Node, int]]] = {}
         for node in al.postorder(self._roots, skip=self._is_constant):
@@ -48,6 +51,11 @@ class Masks:
             outer = al.mul(self.reaching(node, zeros), self.moving(node.args[at], zeros | _for_root(node, at)))
             return [outer, *self._weights(node, at, zeros)]
 
+        is_temperature = isinstance(node, al.Mul) and node.args[at].is_scalar and not node.is_scalar
+        if is_temperature and self._is_exponentiated(node, along_rows=True):
+            # A logit that is -inf stays so at any temperature.
+            c, scalars, logits = al.split(slope)
+            slope = al.scaled(c, scalars, _kept(al.zeros(al.SCALAR), logits) if logits.symbols else logits)
         outer, *weights = masks(_needed(slope, masks(_needed(slope))))
         return self._cleared(slope, outer, weights)
 
@@ -113,13 +121,15 @@ class Masks:
         readers = self._readers.get(node, ())
         return len(node.args) == 2 and bool(readers) and all(isinstance(x, al.Trace | al.DiagPart) for x, _ in readers)
 
-    def _is_exponentiated(self, node: Node) -> bool:
+    def _is_exponentiated(self, node: Node, along_rows: bool = False) -> bool:
+        """Whether -inf in this node may be a weight of zero. What a loop or its next step does with it is not seen."""
         seen, pending = {node}, [node]
         while pending:
+            if self._is_body and not along_rows and pending[-1] in self._roots:
+                return True
             for reader, _ in self._readers.get(pending.pop(), ()):
-                if isinstance(reader, al.LogSumExp | al.Softmax) or (
-                    isinstance(reader, al.Apply) and reader.facts.is_flat_below
-                ):
+                is_flat = isinstance(reader, al.Loop) or (isinstance(reader, al.Apply) and reader.facts.is_flat_below)
+                if isinstance(reader, al.LogSumExp | al.Softmax) or (is_flat and not along_rows):
                     return True
                 if reader not in seen and isinstance(reader, al.Add | al.Matmul | al.Einsum | al.Sliced | al.Summing):
                     seen.add(reader)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ... import algebra
 from ...algebra import UNIT, Element, Node, Size
 from ...errors import MatcalcError
-from ..sizing import is_nonnegative
+from ..sizing import counted_size, is_nonnegative
 from ..syntax.tree import Expr
 from ..values import Operand, Run, Value, like
 from . import whole_numbers
@@ -147,20 +147,34 @@ def _positions(run: Run, subscript: Operand | Slice, n: Size, message: str) -> N
     if step == 0:
         raise MatcalcError("the step of a slice cannot be zero", hint="leave it out for a step of 1")
     ends = [None if end is None or end.value is None else end for end in subscript[:2]]
+    defaults = (Size.of(0), n) if step > 0 else (n - 1, Size.of(-1))
     if moving := [end for end in ends if end and whole_numbers.is_index(end)]:
-        last = ends[1] or Operand(algebra.size(n), moving[0].span)
-        window = whole_numbers.counted(run, ends[0], last, step, message)
-        if step < 0:  # to Python, a stop of -1 is the last entry
+        span = moving[0].span
+        first, last = (
+            _wrapped(run, end, n, message) if end else Operand(algebra.size(default), span)
+            for end, default in zip(ends, defaults)
+        )
+        window = whole_numbers.counted(run, first, last, step, message)
+        if step < 0 and ends[1]:  # to Python, a stop of -1 is the last entry
             run.vet(algebra.within(whole_numbers.required(last), n, wraps=False))
         run.vet(checked := algebra.within(window, n, wraps=False))
         return checked
 
-    defaults = (Size.of(0), n) if step > 0 else (n - 1, Size.of(-1))
     start, stop = (_from_start(run, end.size, n, message) if end else default for end, default in zip(ends, defaults))
     run.sizing.demand(n - stop if step > 0 else n - 1 - start, message)
     extent = stop - start if step > 0 else start - stop
     run.sizing.demand(extent, message)
     return algebra.arange((extent + abs(step) - 1) // abs(step), start, step)
+
+
+def _wrapped(run: Run, end: Operand, n: Size, message: str) -> Operand:
+    """A slice's end, counted from the start if the sizes and counters tell that it is negative."""
+    index = whole_numbers.required(end)
+    size = counted_size(index)
+    if size is None or size.constant == 0 or not is_nonnegative(-size):
+        return end
+    _from_start(run, size, n, message)
+    return Operand(algebra.index_arithmetic(algebra.position(n), index, "+"), end.span)
 
 
 def _cut(node: Node, cuts: dict[int, Node]) -> Node:

@@ -8,6 +8,7 @@ from ...errors import MatcalcError
 from ..values import Operand, Run, Unsized
 from .operators import is_scalar, reshaped
 from .reductions import axis_of
+from .whole_numbers import movable
 
 
 def concat(run: Run, parts: Operand, axis: Operand | None = None) -> Node:
@@ -25,7 +26,7 @@ def concat(run: Run, parts: Operand, axis: Operand | None = None) -> Node:
             raise item.mismatch(f"each part must have {rank} axes", f"{item}; `block` puts a vector beside a matrix")
         if rank > 1 and not all(run.sizing.agree(axes[i], model[i]) for i in range(rank) if i != along):
             raise item.mismatch(f"these parts cannot be joined along axis {along}", f"{items[0]} and {item}")
-    return algebra.concat([item.array for item in items], along)
+    return algebra.concat(list(map(movable, items)), along)
 
 
 def stack(run: Run, parts: Operand, axis: Operand | None = None) -> Node:
@@ -38,7 +39,7 @@ def stack(run: Run, parts: Operand, axis: Operand | None = None) -> Node:
         if len(axes) != len(model) or not all(map(run.sizing.agree, axes, model)):
             raise item.mismatch("the parts of a stack must have one shape", f"{items[0]} and {item}")
     along = 0 if axis is None else axis_of(axis, items[0].node.rank + 1)
-    return algebra.stacked([item.array for item in items], along)
+    return algebra.stacked(list(map(movable, items)), along)
 
 
 def _first_axis_at(X: Node, axis: int) -> Node:

@@ -36,6 +36,12 @@ def whole(operand: Operand) -> Node | None:
     return _joined([algebra.reshape(part, algebra.shape_of(1, *axes)) if axes else part for part in parts], 0)
 
 
+def movable(operand: Operand) -> Node:
+    """The operand as a real array, in which `kept` will find any indices again."""
+    raw = algebra.column(operand.raw)
+    return algebra.Cast((raw,), raw.shape) if isinstance(raw, algebra.IndexArithmetic) else operand.array
+
+
 def kept(value: Value) -> Value:
     """What a function made of indices or of masks by only moving their entries is of that kind again."""
     if not isinstance(value, Node) or value.element is not Element.REAL:
@@ -107,7 +113,7 @@ def required(operand: Operand) -> Node:
         return index
     value = operand.value
     if isinstance(value, Node) and value.element is Element.MASK:
-        hint = "the number of entries would depend on it; write `where(mask, x, 0)`"
+        hint = "the number of entries would depend on it; `where(mask, a, b)` chooses entry by entry"
         raise operand.span.error("a mask cannot be a subscript", hint)
     if isinstance(value, Node) and value.symbols:
         declared = f"index[{', '.join(map(str, value.axes))}]" if value.rank else "index"

@@ -196,8 +196,12 @@ class _Builder(Transformer):
                 raise span.error("`append` adds one value to a named list", "write `out.append(v)`, after `out = []`")
             return Expr("append", span, args=(operand, *arguments.args))
         hint = f"functions have plain names, as in `{name.value}(x)`" if arguments else "there are only `.T` and `.mT`"
-        if name.value in ("shape", "size", "linalg"):
-            hint = "write `inv(A)`, not `np.linalg.inv(A)`; a size has the name that its type gives it, as in `x / n`"
+        if name.value in ("copy", "clone"):
+            hint = "leave it out: no assignment changes another name"
+        if name.value in ("shape", "size"):
+            hint = "a size has the name that its type gives it, as `n` in `x: vector[n]`"
+        if name.value == "linalg":
+            hint = "write `inv(A)`, not `np.linalg.inv(A)`"
         if name.value == "ndarray":
             hint = "a type gives the sizes, as in `vector[n]` or `matrix[m, n]`"
         if name.value == "mc":

@@ -115,3 +115,23 @@ def assembled(E: tensor[m, k, k], at: index[m, k], x: vector[n]):
     for e in range(m):
         K[at[e][:, None], at[e]] += sin(E[e])
     return x @ K @ K @ x
+
+def lagged(x: vector[n]):
+    total = 0
+    for t in range(1, n):
+        total += dot(x[t:], x[:n - t]) * mean(x[:n - t]) + sum(x[:-t] * x[t:]) * sum(x[-t:]) + sum(x[t:-1]**2)
+    for t in range(n - 1, 0, -1):
+        total += sum(x[t:]) * sum(x[t::-1] * x[:t + 1]) + sum(x[:t:-1])
+    return total
+
+def moving_average(b: vector[k], y: vector[m]):
+    e = sin(y)
+    for t in range(k, m):
+        e[t] = y[t] - b @ e[t - k:t][::-1]
+    return sum(e**2)
+
+def assembled_in_steps(v: vector[m], at: index[m], x: vector[n]):
+    M = coo(v**2, at, at, n, n) + I
+    for t in range(2):
+        x = solve(coo(v**2 * sum(x**2), at, at, n, n) + I, sin(M @ x)) + solve(M, x)
+    return sum(x[concat([2 * at, at * at]) % n])
