@@ -6,7 +6,6 @@ from typing import Any
 from ... import algebra as al
 from ...algebra import Check, Loop, Node, Output, Size
 from ..builder import Builder
-from ..factors import is_sparse
 from ..loops import Stages, staged
 from ..naming import name_of, suggest
 from ..steps import CUSTOMARY, HINT, Repetition, Value
@@ -39,7 +38,7 @@ class _Call:
         p, g, stages, region = self.p, self.g, self.stages, self.region
         starts = tuple((p.array(self.operands[x]), x.rank) for x in stages.carried)
         stacks = tuple((self._stack(x), x.rank + 1) for x in stages.sliced)
-        shared = tuple((value, x.rank) for x, value in self.shared.items() if not is_sparse(x))
+        shared = tuple((value, x.rank) for x, value in self.shared.items())
         sums = sum(x.gathering is al.TOTAL for x in stages.gathered)
         made = [*(x.value for x in stages.gathered), *stages.saved]
         counter = next((x for x in region.counters if (x.start.constant, x.step) != (0, 1)), None)

@@ -31,6 +31,7 @@ def _loop(
     The saved values are the first that are kept. A `ragged` step is first given its number. `shapes` are those that
     one step gives to each total and stack, of which those at `whole` are indices. `width` is about its size.
     """
+    shared = [(x, 0 if x.dtype == object else rank) for x, rank in shared]  # a batch of sparse matrices
     batch = _batch_shape(
         *starts, *shared, *((_shaped(x.batch), 0) if type(x) is _Replay else (x, k) for x, k in stacks)
     )
