@@ -6,6 +6,7 @@ from typing import Any
 from ... import algebra as al
 from ...algebra import Check, Loop, Node, Output, Size
 from ..builder import Builder
+from ..factors import is_sparse
 from ..loops import Stages, staged
 from ..naming import name_of, suggest
 from ..steps import CUSTOMARY, HINT, Repetition, Value
@@ -31,7 +32,7 @@ class _Call:
     def __init__(self, p: Builder, stages: Stages) -> None:
         self.p, self.g, self.stages, self.region = p, p.graph, stages, stages.region
         self.operands = stages.loop.operands
-        self.shared = {x: p.stored(self.operands[x]) for x in stages.shared}
+        self.shared = {x: (p.sparse if is_sparse(x) else p.array)(self.operands[x]) for x in stages.shared}
         self.repetitions = (*p.repetitions, Repetition(self.region.count, self.region.counters))
 
     def values(self) -> dict[object, Value]:
