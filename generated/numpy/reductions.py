@@ -386,10 +386,10 @@ def prod_jvp(args, tangents):
     dX = _tangent(dX, X, 2, "dX")
     y = np.prod(X, -2)
     M = _full((1, m), 1, X)
-    M2 = dX * _concat((M, np.cumprod(X[..., :-1, :], -2)), axis=-2, rank=2)
-    M3 = np.cumprod(X[..., 1:, :][..., ::-1, :], -2)
+    M2 = dX * _concat((M, np.cumprod(X, -2)), axis=-2, rank=2)[..., :-1, :]
+    M3 = np.cumprod(X[..., :, :][..., ::-1, :], -2)
     M4 = _concat((M3[..., :, :][..., ::-1, :], M), axis=-2, rank=2)
-    dy = _dot(M2.mT, M4.mT)
+    dy = _dot(M2.mT, M4[..., 1:, :].mT)
     return y, dy
 
 
@@ -405,10 +405,10 @@ def prod_vjp(X):
     def pullback(y_bar):
         y_bar = _tangent(y_bar, y, 1, "y_bar")
         M = _full((1, m), 1, X)
-        M2 = np.cumprod(X[..., 1:, :][..., ::-1, :], -2)
-        M3 = _concat((M2[..., :, :][..., ::-1, :], M), axis=-2, rank=2)
-        M4 = _concat((M, np.cumprod(X[..., :-1, :], -2)), axis=-2, rank=2) * M3
-        X_bar = M4 * y_bar[..., None, :]
+        M2 = _concat((M, np.cumprod(X, -2)), axis=-2, rank=2)
+        M3 = np.cumprod(X[..., :, :][..., ::-1, :], -2)
+        M4 = _concat((M3[..., :, :][..., ::-1, :], M), axis=-2, rank=2)
+        X_bar = M2[..., :-1, :] * M4[..., 1:, :] * y_bar[..., None, :]
         return (X_bar,)
 
     return y, pullback
@@ -417,9 +417,6 @@ def prod_vjp(X):
 def _prod_arguments(X):
     (X,) = _arrays(("X",), X)
     batch = _check_shapes(("X", X, ("n", "m")))
-    n = X.shape[-2]
-    if n < 1:
-        raise ValueError("`X[:-1]` is out of range for an axis of length n")
     return X, batch
 
 

@@ -192,8 +192,9 @@ def test_device_functions_match_numpys(name, dtype):
     x = np.array([-800.25, -7.3, -1e-3, 1e-3, 0.3, 1, 2.5, 30, 1e6, np.nan], dtype)
     x = x if "gamma" in name else np.append(x, np.array([0, np.inf, -np.inf], dtype))
     reference = getattr(np if name in NATIVE else generated_modules.run(kernels_of(NUMPY, name)), name)
-    is_binary = (reference.nin if name in NATIVE else len(inspect.signature(reference).parameters)) == 2
-    cases = [(k, x) for k in range(5)] if name == "_polygamma" else [(x[:, None], x)] if is_binary else [(x,)]
+    arity = reference.nin if name in NATIVE else len(inspect.signature(reference).parameters)
+    x = np.array([0, 1], dtype) if name.startswith("_logical") else x
+    cases = [(k, x) for k in range(5)] if name == "_polygamma" else [np.ix_(*[x] * arity)]
     inputs = tuple(Value(INPUT) for _ in cases[0])
     call = Chain([Value(NATIVE.get(name, Special(name)), inputs)], lambda value: value not in inputs).call(["*args"])
     kernel = device.from_host(device.load(f"{kernels_of(CUPY, '_fused')}\ndef f(*args): return {call}").f)

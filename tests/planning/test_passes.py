@@ -44,8 +44,8 @@ def test_difference_of_stored_matrices_is_still_taken_first():
 def test_sums_are_taken_block_by_block(first, second, order, dtype):
     module, calls = compiled("X: matrix[m, n], Y: matrix[m, n]", "return sum(exp(X) * Y + sin(X))**2 + sum(Y * cos(X))")
     X, Y = (np.array(rng.uniform(size=shape), dtype, order=order) for shape in (first, second))
-    total = (np.exp(X) * Y + np.sin(X)).sum((-2, -1), float)
-    wanted = total**2 + (Y * np.cos(X)).sum((-2, -1), float)
+    total = (np.exp(X) * Y + np.sin(X)).astype(float, order="C").sum((-2, -1))  # pairwise only along memory
+    wanted = total**2 + (Y * np.cos(X)).astype(float, order="C").sum((-2, -1))
     value, (_, Y_bar) = module.f_value_and_grad(X, Y)
     for found in value, module.f(X, Y):
         assert found.dtype == dtype and found.shape == wanted.shape

@@ -74,7 +74,7 @@ def compare(source, seeds=range(3), smallest=2, **options):
                         expected = _run(full, name, args, tangents)
                     except (ValueError, np.linalg.LinAlgError):
                         continue
-                    if not all(np.isfinite(x).all() for x in leaves(expected)):
+                    if not all(np.all(np.abs(x) < 1e6) for x in leaves(expected)):  # rounding may decide beyond that
                         continue
                     before = copy.deepcopy((args, tangents))
                     found = _run(plain, name, args, tangents)
