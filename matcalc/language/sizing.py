@@ -106,6 +106,8 @@ class Sizing:
 
     def close(self, counter: str, first: Size, last: Size, count: Size) -> None:
         """What was required of a loop's counter is required of its first and last values, if the loop runs."""
+        # A bound must stay linear in the outer counters, so there it is asked even of a loop that takes no step.
+        runs = Size.of(1) if _has_counter(count) else count - count.minimum(Size.of(0))
         for size in [size for size in self._bounds if counter in size.names]:
             message = self._bounds.pop(size)
             if any(sum(counter in Size.of(x).names for x in monomial) > 1 for monomial, _ in size.terms):
@@ -113,8 +115,8 @@ class Sizing:
                     f"this cannot be checked for all steps: {message}", hint="keep sizes linear in the counter"
                 )
             for end in (size.substitute({counter: value}) for value in (first, last)):
-                if not is_nonnegative(end):
-                    self.demand(end * (count - count.minimum(Size.of(0))), message.replace("′", ""))
+                if not (is_nonnegative(end) or is_nonnegative(end - count + 1)):
+                    self.demand(end * runs, message.replace("′", ""))
 
     def demand_domain(self, node: Node) -> None:
         """Require sizes for which a quotient, root or logarithm of sizes has a value."""
@@ -129,7 +131,7 @@ class Sizing:
                 if exponent.denominator != 1:
                     self.demand(size, f"{size} must not be negative, as a root is taken")
                 # Python refuses to divide by a length that depends on a loop's counter and is zero.
-                if exponent < 0 and not any(name.endswith("′") for name in size.names):
+                if exponent < 0 and not _has_counter(size):
                     magnitude = size if is_nonnegative(size) else size * size
                     self.demand(magnitude - 1, f"{size} must not be zero, or the function divides by zero")
 
@@ -183,6 +185,10 @@ def counted_size(node: Node) -> Size | None:
     if left is None or right is None or (node.operator == "//" and right.constant is None):
         return None
     return INDEX_OPERATORS[node.operator](left, right.constant if node.operator == "//" else right)
+
+
+def _has_counter(size: Size) -> bool:
+    return any(name.endswith("′") for name in size.names)
 
 
 def _whole_multiple(node: Node, offset: int = 0) -> Size | None:

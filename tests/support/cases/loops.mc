@@ -135,3 +135,11 @@ def assembled_in_steps(v: vector[m], at: index[m], x: vector[n]):
     for t in range(2):
         x = solve(coo(v**2 * sum(x**2), at, at, n, n) + I, sin(M @ x)) + solve(M, x)
     return sum(x[concat([2 * at, at * at]) % n])
+
+def factored(A: spd[n, n]):
+    L = zeros(n, n)
+    for j in range(n):
+        L[j, j] = sqrt(A[j, j] - sum(L[j, :j]**2))
+        for i in range(j + 1, n):
+            L[i, j] = (A[i, j] - dot(L[i, :j], L[j, :j])) / L[j, j] + sum(A[j, i:] * A[j, :n - i]) / 99
+    return L
