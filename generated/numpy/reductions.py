@@ -630,7 +630,7 @@ def _above_diagonal(n):
 def _mirror(A, tile=64):
     """Copy the lower triangle onto the upper one, in place. Gives A or its transpose, whichever is in C order."""
     n, by_columns = A.shape[-1], A.strides[-1] > A.strides[-2]
-    if n <= tile:
+    if n <= 2 * tile:
         np.copyto(A, A.mT, where=_above_diagonal(n))
         return A.mT if by_columns else A
     for i in range(0, n, tile):

@@ -103,6 +103,8 @@ class Size:
 
     def substitute(self, values: "Mapping[str | Atom, Size] | Mapping[str, Size]") -> "Size":
         """This size with names, or whole atoms, replaced."""
+        if not values:
+            return self
         table: dict[str | Atom, Size] = dict(values.items())
 
         def replace(atom: str | Atom) -> Size:

@@ -6,13 +6,14 @@ Both are stacks: the steps are a batch axis. A loop that reads another's history
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from math import prod
 
 from .. import algebra as al
 from ..algebra import Check, Loop, Node, Output, Size
 from .factors import is_diagonal, is_sparse
 from .naming import name_of, suggest
-from .survey import Survey, is_distributable
+from .survey import is_distributable
 
 
 @dataclass
@@ -23,11 +24,13 @@ class Demand:
     saved: dict[Node, None] = field(default_factory=dict)  # nodes of its body, whose stacks only other loops read
 
 
-def staged(survey: Survey) -> dict[Loop, "Stages"]:
-    loops = [node for node in survey.nodes if isinstance(node, Loop)]
+@lru_cache(maxsize=8)  # every variant of a plan has the same stages
+def staged(roots: tuple[Node, ...]) -> dict[Loop, "Stages"]:
+    nodes = list(al.postorder(roots))
+    loops = [node for node in nodes if isinstance(node, Loop)]
     demands = {loop: Demand() for loop in loops}
-    for reader in [None, *survey.nodes] if loops else ():
-        for at, node in enumerate(survey.roots if reader is None else reader.args):
+    for reader in [None, *nodes] if loops else ():
+        for at, node in enumerate(roots if reader is None else reader.args):
             if isinstance(node, Output) and not (isinstance(reader, Loop) and _history(reader, at)):
                 demands[_loop_of(node)].outputs[node] = None
     found = {}

@@ -25,7 +25,7 @@ def whole(p: Builder, node: Loop) -> Value:
 
 def _values(p: Builder, loop: Node) -> dict[object, Value]:
     """By output, and by saved node."""
-    return p.once(("loop", loop), lambda: _Call(p, p.once(("stages",), lambda: staged(p.survey))[loop]).values())
+    return p.once(("loop", loop), lambda: _Call(p, staged(tuple(p.survey.roots))[loop]).values())
 
 
 class _Call:
