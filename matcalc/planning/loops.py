@@ -25,7 +25,7 @@ class Demand:
 
 
 @lru_cache(maxsize=8)  # every variant of a plan has the same stages
-def staged(roots: tuple[Node, ...]) -> dict[Loop, "Stages"]:
+def staged(roots: tuple[Node, ...]) -> dict[Node, "Stages"]:
     nodes = list(al.postorder(roots))
     loops = [node for node in nodes if isinstance(node, Loop)]
     demands = {loop: Demand() for loop in loops}
@@ -33,7 +33,7 @@ def staged(roots: tuple[Node, ...]) -> dict[Loop, "Stages"]:
         for at, node in enumerate(roots if reader is None else reader.args):
             if isinstance(node, Output) and not (isinstance(reader, Loop) and _history(reader, at)):
                 demands[_loop_of(node)].outputs[node] = None
-    found = {}
+    found: dict[Node, Stages] = {}
     for loop in reversed(loops):
         found[loop] = Stages(loop, demands[loop])
         for source, node in filter(None, map(found[loop].taken.get, found[loop].sliced)):
