@@ -19,10 +19,8 @@ def closed(body: Body) -> tuple[ops.Loop, dict[Node, Node], list[Node]]:
             loop, last, (*results, items) = closed(found.body)
             return loop, last | {x: found.whole(items)}, results
     terms = _accumulated(body)
-    carried, wanted = (
-        [x for x in body.starts if x not in terms],
-        [*body.results, *((ops.TOTAL, y) for y in terms.values())],
-    )
+    carried = [x for x in body.starts if x not in terms]
+    wanted = [*body.results, *((ops.TOTAL, y) for y in terms.values())]
     pieces = [pieces_of(y, body.counters) if how is ops.TOTAL else [Piece(how, [y])] for how, y in wanted]
     parts = parts_of(pieces)
     loop = _loop(body, carried, parts)

@@ -40,7 +40,7 @@ def filled(body: Body, x: Node) -> Filled | None:
     window = [symbol(name, item.shape, props, "bound") for name in names[: max(longest, 0)]]
     done: dict[Node, Node] = {}
     # `range(2, n)` has a negative count for n = 1, and then the items before its start need not exist.
-    may_be_short = not _is_nonnegative(body.count.substitute({n: Size.of(n) + 1 for n in body.count.names}))
+    may_be_short = not body.count.substitute({n: Size.of(n) + 1 for n in body.count.names}).has_no_negative_term
     count = -(-body.count).minimum(Size.of(0)) if may_be_short else body.count
 
     def change(old: Node, new: Node) -> Node:
@@ -56,8 +56,8 @@ def filled(body: Body, x: Node) -> Filled | None:
         return ops.gather(start, [at], axis)
 
     def whole(stack: Node) -> Node:
-        stack = ops.rearranged(stack, [*range(1, axis + 1), 0, *range(axis + 1, stack.rank)])
-        return ops.put(start, stack, [ops.within(ops.arange(count, first, counter.step), length)], axis)
+        places = ops.within(ops.arange(count, first, counter.step), length)
+        return ops.put(start, ops.first_axis_at(stack, axis), [places], axis)
 
     starts = {y: z for y, z in body.starts.items() if y is not x} | {y: entry(k) for k, y in enumerate(window, 1)}
     following = {y: z for y, z in body.following.items() if y is not x} | dict(zip(window, [item, *window]))
@@ -80,11 +80,8 @@ def _offset(index: Node, counter: ops.Counter) -> Size | None:
 
 
 def _never_wraps(body: Body, counter: ops.Counter, index: Node) -> bool:
-    return _is_nonnegative(counter.start + (body.count - 1) * min(counter.step, 0) + (_offset(index, counter) or 0))
-
-
-def _is_nonnegative(size: Size) -> bool:
-    return all(c >= 0 for _, c in size.terms)
+    least = counter.start + (body.count - 1) * min(counter.step, 0) + (_offset(index, counter) or 0)
+    return least.has_no_negative_term
 
 
 def _lag(body: Body, counter: ops.Counter, node: Node, axis: int, written: Size) -> int | None:

@@ -101,6 +101,10 @@ class Size:
     def names(self) -> frozenset[str]:
         return frozenset(atom for atom in self.atoms() if isinstance(atom, str))
 
+    @property
+    def has_no_negative_term(self) -> bool:
+        return all(c >= 0 for _, c in self.terms)
+
     def substitute(self, values: "Mapping[str | Atom, Size] | Mapping[str, Size]") -> "Size":
         """This size with names, or whole atoms, replaced."""
         if not values:

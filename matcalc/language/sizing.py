@@ -152,7 +152,7 @@ def minima(sizes: Iterable[Size]) -> list[Atom]:
 
 def is_nonnegative(size: Size, effort: int = 4) -> bool:
     """True only if no values of the names make `size` negative."""
-    if all(c >= 0 for _, c in size.terms):
+    if size.has_no_negative_term:
         return True
     for monomial, c in size.terms if effort else ():
         if len(monomial) == 1 and isinstance(atom := monomial[0], Atom):

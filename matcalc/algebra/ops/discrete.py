@@ -82,7 +82,7 @@ class Within(Indexing):
             return index.rebuilt([within(index.args[0], length, wraps)])
         if isinstance(index, Arange):
             low, high = (index.start, index.last)[:: 1 if index.step > 0 else -1]
-            if all(c >= 0 for room in (low, length - 1 - high) for _, c in room.terms):
+            if low.has_no_negative_term and (length - 1 - high).has_no_negative_term:
                 return index
         return Within((index,), index.shape, length, wraps)
 

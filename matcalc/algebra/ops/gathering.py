@@ -176,6 +176,10 @@ def rearranged(x: Node, order: Sequence[int]) -> Node:
     return gather(x, [along_axis(arange(n), order.index(i), x.rank) for i, n in enumerate(x.axes)])
 
 
+def first_axis_at(x: Node, axis: int) -> Node:
+    return rearranged(column(x), [*range(1, axis + 1), 0, *range(axis + 1, x.rank)])
+
+
 def along_axis(x: Node, axis: int, rank: int) -> Node:
     """`x` with axes of length 1 behind it, so that its first broadcasts to this one of `rank` axes."""
     return reshape(x, shape_of(*x.axes, *[1] * (rank - axis - x.rank)))
@@ -192,5 +196,4 @@ def scattered_over(node: Scatter, values: Node, indices: Sequence[Node]) -> Node
     """The sum of a stack of scatters like `node`, from stacks of their values and indices along a new first axis."""
     rank = len(broadcast_axes(node.indices))
     aligned = [reshape(x, shape_of(x.axes[0], *[1] * (rank + 1 - x.rank), *x.axes[1:])) for x in map(column, indices)]
-    order = [*range(1, node.axis + 1), 0, *range(node.axis + 1, values.rank)]
-    return scatter(rearranged(column(values), order), aligned, node.lengths, node.axis, node.sparse)
+    return scatter(first_axis_at(values, node.axis), aligned, node.lengths, node.axis, node.sparse)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ... import algebra
-from ...algebra import UNIT, Element, Node, Size
+from ...algebra import Element, Node, Size
 from ...errors import MatcalcError
 from ..sizing import counted_size, is_nonnegative
 from ..syntax.tree import Expr
@@ -178,19 +178,12 @@ def _wrapped(run: Run, end: Operand, n: Size, message: str) -> Operand:
 
 
 def _cut(node: Node, cuts: dict[int, Node]) -> Node:
-    selections = [_selection(cuts[axis], n) if axis in cuts else None for axis, n in enumerate(node.axes)]
+    selections = [algebra.selection_of([cuts[axis]], n) if axis in cuts else None for axis, n in enumerate(node.axes)]
     if node.element is Element.REAL and sum(map(bool, selections)) == len(cuts):
         return _selected(node, selections)
     for axis in sorted(cuts, reverse=True):
         node = _gathered(node, [cuts[axis]], axis)
     return node
-
-
-def _selection(cut: Node, n: Size) -> Node | None:
-    if isinstance(cut, algebra.Arange):
-        return algebra.select(n, cut.shape[0], cut.start, cut.step)
-    at = algebra.known_position(cut)
-    return None if at is None else algebra.select(n, UNIT, at)
 
 
 def _selected(node: Node, selections: list[Node | None]) -> Node:

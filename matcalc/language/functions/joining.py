@@ -15,7 +15,7 @@ def concat(run: Run, parts: Operand, axis: Operand | None = None) -> Node:
     """Arrays, or scalars and vectors, joined along an axis."""
     if isinstance(parts.value, Node) and parts.value.rank > 1:
         along = 0 if axis is None else axis_of(axis, parts.value.rank - 1)
-        axes = (X := _first_axis_at(parts.value, along)).axes
+        axes = (X := algebra.first_axis_at(parts.value, along)).axes
         return reshaped(X, [*axes[:along], axes[along] * axes[along + 1], *axes[along + 2 :]])
     items = _items(parts, "write `concat([x, y])`")
     rank = max(1, *(item.node.rank for item in items))
@@ -31,8 +31,9 @@ def concat(run: Run, parts: Operand, axis: Operand | None = None) -> Node:
 
 def stack(run: Run, parts: Operand, axis: Operand | None = None) -> Node:
     """Values of one shape, joined along a new axis."""
+    # An array stands for the list of its items, as does one that a loop has filled.
     if isinstance(parts.value, Node) and parts.value.rank:
-        return _first_axis_at(parts.value, 0 if axis is None else axis_of(axis, parts.value.rank))
+        return algebra.first_axis_at(parts.value, 0 if axis is None else axis_of(axis, parts.value.rank))
     items = _items(parts, "write `stack([x, y])`")
     for item in items:
         axes, model = item.node.axes, items[0].node.axes
@@ -40,11 +41,6 @@ def stack(run: Run, parts: Operand, axis: Operand | None = None) -> Node:
             raise item.mismatch("the parts of a stack must have one shape", f"{items[0]} and {item}")
     along = 0 if axis is None else axis_of(axis, items[0].node.rank + 1)
     return algebra.stacked(list(map(movable, items)), along)
-
-
-def _first_axis_at(X: Node, axis: int) -> Node:
-    """An array stands for the list of its items, as does one that a loop has filled."""
-    return algebra.rearranged(algebra.column(X), [*range(1, axis + 1), 0, *range(axis + 1, X.rank)])
 
 
 def block(run: Run, rows: Operand) -> Node:

@@ -30,7 +30,7 @@ def norm(
             return operators.root(reductions.total(run, squares, axis, keepdims=keepdims))
         return reductions.with_dims(algebra.norm(x.array), x.array, kept, keepdims)
     if order in (2, "nuc") and len(reduced) == 2:
-        matrices = Operand(operators.permuted(x.array, kept + reduced), x.span)
+        matrices = Operand(algebra.rearranged(x.array, kept + reduced), x.span)
         found = Operand(of_spectrum("_spectral_norm" if order == 2 else "_nuclear_norm", matrices), x.span)
         return reductions.with_dims(found.node, x.array, kept, keepdims)
     if given is algebra.INFINITY and len(reduced) < 2:

@@ -150,7 +150,7 @@ def transpose(operand: Operand) -> Value:
     if isinstance(operand.value, Unsized):
         return Unsized(lambda n: transpose(operand.sized(n)))
     node = operand.raw
-    return algebra.transpose(node) if node.rank <= 2 else permuted(node, range(node.rank)[::-1])
+    return algebra.transpose(node) if node.rank <= 2 else algebra.rearranged(node, range(node.rank)[::-1])
 
 
 def matrix_transpose(operand: Operand) -> Value:
@@ -159,11 +159,7 @@ def matrix_transpose(operand: Operand) -> Value:
         return transpose(operand)
     if rank < 2:
         raise operand.mismatch("`.mT` needs a matrix, or a stack of them", f"{operand}; `.T` takes a vector")
-    return permuted(operand.node, [*range(rank - 2), rank - 1, rank - 2])
-
-
-def permuted(node: Node, order: Sequence[int]) -> Node:
-    return algebra.rearranged(node, order)
+    return algebra.rearranged(operand.node, [*range(rank - 2), rank - 1, rank - 2])
 
 
 def reshaped(node: Node, axes: Sequence[Size]) -> Node:

@@ -10,7 +10,7 @@ from ...errors import MatcalcError
 from .. import limits
 from ..sizing import count
 from ..values import Operand, Run, like
-from .operators import LETTERS, permuted, reshaped
+from .operators import LETTERS, reshaped
 
 
 def axis_of(operand: Operand, rank: int) -> int:
@@ -59,7 +59,9 @@ def mean(run: Run, x: Operand, axis: Operand | None = None, *, keepdims: Operand
 def _along_last(operation: Callable[[Node], Node], x: Node, kept: list[int], reduced: list[int]) -> Node:
     """`operation` on `x` as a column or a matrix, with the reduced axes merged into the last."""
     groups = [kept, reduced] if kept else [reduced]
-    return operation(reshaped(permuted(x, kept + reduced), [count(x.axes[i] for i in group) for group in groups]))
+    return operation(
+        reshaped(algebra.rearranged(x, kept + reduced), [count(x.axes[i] for i in group) for group in groups])
+    )
 
 
 def reduced_by(operation: Callable[[Node], Node], x: Operand, axis: Operand | None, keepdims: Operand | None) -> Node:
@@ -84,7 +86,7 @@ def softmax(run: Run, x: Operand, axis: Operand | None = None) -> Node:
     kept, reduced = split_axes(node, axis)
     order = kept + reduced
     result = reshaped(_along_last(algebra.softmax, node, kept, reduced), [node.axes[i] for i in order])
-    return like(x.node, permuted(result, [order.index(i) for i in range(node.rank)]))
+    return like(x.node, algebra.rearranged(result, [order.index(i) for i in range(node.rank)]))
 
 
 def permute(run: Run, T: Operand, order: Operand) -> Node:
@@ -92,7 +94,7 @@ def permute(run: Run, T: Operand, order: Operand) -> Node:
     axes = [axis_of(part, T.node.rank) for part in order.parts]
     if sorted(axes) != list(range(T.node.rank)):
         raise order.span.error("the order must name each axis once", str(T))
-    return permuted(T.array, axes)
+    return algebra.rearranged(T.array, axes)
 
 
 def einsum(run: Run, subscripts: Operand, *operands: Operand) -> Node:

@@ -9,7 +9,7 @@ from ...errors import MatcalcError
 from ..sizing import count, size_of
 from ..values import Operand, Run, Unsized, Value, like
 from . import operators, reductions
-from .operators import common_axes, entrywise, is_scalar, permuted, reshaped
+from .operators import common_axes, entrywise, is_scalar, reshaped
 from .whole_numbers import is_index, whole
 
 _COMPARISONS = {"<": "less", "<=": "less_equal", "==": "equal", "!=": "not_equal"}
@@ -184,7 +184,9 @@ def _to_sort(x: Operand, axis: Operand | None) -> tuple[Node, int]:
 
 def _order(node: Node, axis: int) -> Node:
     last = [*(i for i in range(node.rank) if i != axis), axis]
-    return permuted(algebra.Ranking.of(permuted(node, last), "argsort"), [last.index(i) for i in range(node.rank)])
+    return algebra.rearranged(
+        algebra.Ranking.of(algebra.rearranged(node, last), "argsort"), [last.index(i) for i in range(node.rank)]
+    )
 
 
 def argsort(run: Run, x: Operand, axis: Operand | None = None) -> Node:
