@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ...resources import TEMPLATES
 
 _FOLDER = TEMPLATES / "native"
-_FIRST = "types.h", "exponentials.h", "trigonometry.h", "special.h"
+_FIRST = "types.h", "unrolling.h", "exponentials.h", "trigonometry.h", "special.h"
 _GENERIC = "entrywise.h", "matrices.h", "scans.h", "sums.h"
 _LAST = "lanes.h", "passes.h", "batches.h"
 

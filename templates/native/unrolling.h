@@ -1,0 +1,52 @@
+/* What matrices.h and scans.h share that is the same for both kinds of lane. */
+
+/* The largest order of a matrix. It sizes the workspaces on the stack. */
+#define MOST_ORDER 32
+
+#define MOST_UNROLLED 8
+
+#define IS_SMALL(size) (__builtin_constant_p(size) && (size) <= MOST_UNROLLED)
+
+#define OUT_OF_LINE __attribute__((noinline, unused))
+
+/* For a loop around other loops. It does nothing unless the count is a constant. */
+#ifdef __clang__
+#pragma clang diagnostic ignored "-Wpass-failed"
+#define UNROLL_IF_KNOWN _Pragma("clang loop unroll(full)")
+#else
+#define UNROLL_IF_KNOWN _Pragma("GCC unroll 8")
+#endif
+
+/* An innermost loop: straight-line code if `small`. */
+#define EACH_STEP(small, i, from, to, ...) \
+    do { \
+        if (small) { \
+            UNROLL_IF_KNOWN for (idx i = (from); i < (to); i++) { __VA_ARGS__; } \
+        } else { \
+            for (idx i = (from); i < (to); i++) { __VA_ARGS__; } \
+        } \
+    } while (0)
+
+/* The same for steps that are independent. */
+#define EACH_ENTRY(small, i, from, to, ...) \
+    do { \
+        if (small) { \
+            UNROLL_IF_KNOWN for (idx i = (from); i < (to); i++) { __VA_ARGS__; } \
+        } else { \
+            _Pragma("omp simd") for (idx i = (from); i < (to); i++) { __VA_ARGS__; } \
+        } \
+    } while (0)
+
+/* Hides a constant, so that the compiler cannot unroll by it. */
+INLINE idx unknown_size(idx size) {
+    __asm__("" : "+r"(size));
+    return size;
+}
+
+/* A vector at any place in an array of scalars. */
+typedef scalar row_piece __attribute__((vector_size(sizeof(vec)), aligned(sizeof(scalar)), may_alias));
+
+#define LEAST_NORMAL R(SINGLE ? 0x1p-126 : 0x1p-1022)
+
+/* Four times the NumPy target's limit on a scaled singular value, since its factors are rounded differently. */
+#define LEAST_SINGULAR_VALUE (4 * R(SINGLE ? 0x1p-21 : 0x1p-48))
