@@ -1,5 +1,6 @@
 /* Exponentials, logarithms and hyperbolic functions, and the tools that the other functions share with them.
-   Where a branch serves odd lanes, the other lanes get the same bits on both of its paths. */
+   Where a branch serves odd lanes, the other lanes get the same bits on both of its paths.
+   The polynomials are least-squares fits at Chebyshev nodes, weighted for the relative error of the result. */
 
 #if SINGLE
 #define LIBM(name) __builtin_##name##f
@@ -39,6 +40,15 @@ typedef scalar_word vec_words __attribute__((vector_size(sizeof(vec))));
 #define POLY7(x, a, b, c, d, ...) (POLY4(x, a, b, c, d) + POLY3(x, __VA_ARGS__) * FOURTH_POWER(x))
 #define POLY10(x, a, b, c, d, ...) (POLY4(x, a, b, c, d) + POLY6(x, __VA_ARGS__) * FOURTH_POWER(x))
 
+/* A longer one, from a table of 4 k + 1 terms. The comment on a table says what it was fitted to, and where. */
+#define POLYNOMIAL(x, terms) polynomial_from(x, terms, sizeof terms / sizeof(scalar))
+INLINE vec polynomial_from(vec x, const scalar *c, int count) {
+    vec sum = POLY4(x, c[count - 4], c[count - 3], c[count - 2], c[count - 1]);
+    _Pragma("GCC unroll 8") for (int i = count - 8; i > 0; i -= 4)
+        sum = POLY4(x, c[i], c[i + 1], c[i + 2], c[i + 3]) + sum * FOURTH_POWER(x);
+    return c[0] + x * sum;
+}
+
 /* x, but no more than the limit. NaN stays NaN. */
 INLINE vec capped_vec(vec x, scalar limit) {
 #if defined(__AVX2__) && !defined(__AVX512F__) && !defined(__clang__)
@@ -67,13 +77,21 @@ INLINE vec expm1_near_zero(vec r) {
     return r + r * r * rest;
 }
 
-/* Splits x as n log(2) + r, and returns r. The last bits of `exponent` are n + bias. */
-INLINE vec less_octaves(vec x, int bias, vec_words *exponent) {
-    vec rounded = x * R(1.4426950408889634) + (ROUNDER + bias), n = rounded - (ROUNDER + bias);
+/* The head of log(2) is so short that its product with an exponent is exact. */
+#define LOG_OF_TWO_HEAD R(BY_PRECISION(0x1.62e4p-1, 0x1.62e42fefap-1))
+#define LOG_OF_TWO_TAIL R(BY_PRECISION(1.4286068203094173e-06, 1.6465949582897082e-12))
+
+/* The integer n that is nearest to x / log(2). The last bits of `exponent` are n + bias. */
+INLINE vec count_octaves(vec x, int bias, vec_words *exponent) {
+    vec rounded = x * R(1.4426950408889634) + (ROUNDER + bias);
     *exponent = (vec_words)rounded;
-    /* The first part of log(2) is so short that its product with n is exact. */
-    vec r = x - n * R(BY_PRECISION(0x1.62e4p-1, 0x1.62e42fefap-1));
-    return r - n * R(BY_PRECISION(1.4286068203094173e-06, 1.6465949582897082e-12));
+    return rounded - (ROUNDER + bias);
+}
+
+/* x - n log(2), for that n. */
+INLINE vec less_octaves(vec x, int bias, vec_words *exponent) {
+    vec n = count_octaves(x, bias, exponent);
+    return (x - n * LOG_OF_TWO_HEAD) - n * LOG_OF_TWO_TAIL;
 }
 
 /* Below this, exp is zero. Such lanes are set aside, as arithmetic that underflows is slow on some processors. */
@@ -277,9 +295,57 @@ static __attribute__((noinline, const, unused)) vec arctanh_vec(vec x) {
 
 INLINE scalar arctanh_one(scalar x) { return LIBM(atanh)(x); }
 
-static __attribute__((noinline, const, unused)) vec pow_vec(vec x, vec y) {
-    EACH_LANE(x, LIBM(pow)(x[l], y[l]));
-    return x;
+INLINE scalar pow_one(scalar x, scalar y) { return LIBM(pow)(x, y); }
+
+#define HALF_OF_BITS BY_PRECISION(12, 26)
+
+/* x, rounded to so many bits. Products of short numbers are exact, whether or not the compiler fuses them. */
+INLINE vec leading_bits(vec x, int count) {
+    scalar_word unit = (scalar_word)1 << (FRACTION_BITS + 1 - count);
+    return (vec)(((vec_words)x + unit / 2) & -unit);
 }
 
-INLINE scalar pow_one(scalar x, scalar y) { return LIBM(pow)(x, y); }
+/* exp(head + tail), without the rounding of the sum, which must not be above EXP_OVERFLOWS. */
+INLINE vec exp_of_sum(vec head, vec tail) {
+    vec_words exponent;
+    vec_bits vanishes = head + tail < EXP_VANISHES;
+    vec n = count_octaves(zero_where(vanishes, head + tail), 2 * EXPONENT_BIAS, &exponent);
+    vec r = zero_where(vanishes, (head - n * LOG_OF_TWO_HEAD) + (tail - n * LOG_OF_TWO_TAIL));
+    return times_octaves(expm1_near_zero(r), exponent, vanishes);
+}
+
+/* (2 arctanh(s) - 2 s - 2 s^3 / 3) / s^5, in s^2, for the s of log1p_near_zero. */
+static const scalar LONG_LOG_TERMS[] = {
+#if SINGLE
+    0.4, 0.28571293, 0.22233237, 0.1779362, 0.20796086,
+#else
+    0.4, 0.2857142857142709, 0.22222222222620724, 0.1818181812435619, 0.15384620344024041, 0.13333065726724913,
+    0.11773762809333167, 0.10341273414658375, 0.1156805312339312,
+#endif
+};
+
+/* log(x), with ten more bits as a short head and a tail. It is returned rounded, which is right at the poles too. */
+INLINE vec log_in_parts(vec x, vec *head, vec *tail) {
+    vec halvings, f = split_for_log(x, &halvings), inverse = 1 / (2 + f), f_head = leading_bits(f, HALF_OF_BITS);
+    vec s_head = leading_bits(f * inverse, BY_PRECISION(8, 17));
+    vec s_tail = (((f - 2 * s_head) - s_head * f_head) - s_head * (f - f_head)) * inverse;
+    vec s = s_head + s_tail, z = s * s, cube = s_head * s_head * s_head;
+    vec cubic = leading_bits(cube * R(2.0 / 3), HALF_OF_BITS), octaves = -halvings * LOG_OF_TWO_HEAD;
+    vec rest = ((2 * cube - 3 * cubic) + 2 * s_tail * (z + s_head * (s + s_head))) * R(1.0 / 3);
+    rest = (rest + s * z * z * POLYNOMIAL(z, LONG_LOG_TERMS) - halvings * LOG_OF_TWO_TAIL) + 2 * s_tail;
+    vec rounded = octaves + 2 * s_head + cubic + rest;
+    *head = leading_bits(rounded, HALF_OF_BITS);
+    *tail = octaves - *head + 2 * s_head + cubic + rest;
+    return rounded;
+}
+
+static __attribute__((noinline, const, unused)) vec pow_vec(vec x, vec y) {
+    vec head, tail, exponent = y * log_in_parts(abs_vec(x), &head, &tail), y_head = leading_bits(y, HALF_OF_BITS);
+    vec size = exp_of_sum(y_head * head, (y - y_head) * head + y * tail), rounded = y + ROUNDER;
+    size = pick_vec(exponent > EXP_OVERFLOWS, SPLAT(INF), zero_where(exponent < EXP_VANISHES, size));
+    vec_bits is_whole = rounded - ROUNDER == y, parity = (vec_bits)((vec_words)rounded << (8 * sizeof(scalar) - 1));
+    vec result = (vec)((vec_bits)size | (sign_bits(x) & is_whole & parity));
+    vec_bits is_odd = (exponent != exponent) | (abs_vec(y) > R(0.25 / EPSILON)) | ((x < 0) & ~is_whole);
+    if (unlikely(any_vec(is_odd))) EACH_LANE(result, is_odd[l] ? pow_one(x[l], y[l]) : result[l]);
+    return result;
+}
