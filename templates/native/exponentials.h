@@ -19,8 +19,6 @@ typedef scalar_word vec_words __attribute__((vector_size(sizeof(vec))));
 
 #define EXPONENT_BIAS BY_PRECISION(127, 1023)
 
-#define LEAST_NORMAL R(BY_PRECISION(0x1p-126, 0x1p-1022))
-
 /* A sum with this is rounded to an integer, which then stands in the last bits. */
 #define ROUNDER R(1.5 / EPSILON)
 

@@ -174,7 +174,8 @@ static __attribute__((noinline, const, unused)) vec digamma_of_positive(vec x) {
         below = pick_vec(moves, below * moved, below);
     }
     vec lift = zero_where(x >= 1, SPLAT(1));
-    vec from_root = (moved - (R(BY_PRECISION(0x1.762d86p+0, 0x1.762d86356be3fp+0)) - lift)) - R(BY_PRECISION(1.243815e-08, 9.549995429965697e-17));
+    vec root_head = R(BY_PRECISION(0x1.762d86p+0, 0x1.762d86356be3fp+0)) - lift;
+    vec from_root = (moved - root_head) - R(BY_PRECISION(1.243815e-08, 9.549995429965697e-17));
     vec near = from_root * POLYNOMIAL(moved - (R(1.5) - lift), DIGAMMA_TERMS) / (moved + lift);
     vec far = log_vec(x) - (R(0.5) * inverse + z * POLYNOMIAL(z, FAR_DIGAMMA_TERMS));
     return pick_vec(x < 8, near + pick_vec(x < 1, -inverse, above / below), far);
