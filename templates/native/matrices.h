@@ -15,22 +15,24 @@ INLINE void copy_rows(int small, idx n, idx m, const lane *restrict B, lane *res
     UNROLL_IF_KNOWN for (idx i = 0; i < n; i++) EACH_ENTRY(1, j, 0, m, X[i * m + j] = B[i * m + j]);
 }
 
+INLINE void swap_if_chosen(lane chosen, idx i, lane *x, lane *y) {
+    lane first = *x, second = *y;
+    *x = pick(chosen == R(i), second, first), *y = pick(chosen == R(i), first, second);
+}
+
 /* Swaps line k of X with the one that each lane has chosen, which is not before it. */
 INLINE void swap_lines(int small, idx n, idx k, lane chosen, idx count, idx between, idx within, lane *X) {
     UNROLL_IF_KNOWN for (idx i = k + 1; i < n; i++) {
-        __auto_type swaps = chosen == R(i);
-        if (!small && !any(swaps)) continue;
+        if (!small && !any(chosen == R(i))) continue;
         lane *x = X + k * between, *y = X + i * between;
-        EACH_ENTRY(small, j, 0, count, {
-            lane first = x[j * within], second = y[j * within];
-            x[j * within] = pick(swaps, second, first);
-            y[j * within] = pick(swaps, first, second);
-        });
+        if (within == 1) EACH_ENTRY(small, j, 0, count, swap_if_chosen(chosen, i, x + j, y + j));
+        else EACH_STEP(small, j, 0, count, swap_if_chosen(chosen, i, x + j * within, y + j * within));
     }
 }
 
 /* DOUBT unless the diagonal and its reciprocals are all normal numbers. */
 INLINE int invert_diagonal(int small, idx n, const lane *restrict T, lane *restrict reciprocals) {
+    if (n < 1) __builtin_unreachable();
     lane total = spread(R(0));
     EACH_STEP(small, i, 0, n, {
         reciprocals[i] = R(1) / T[i * n + i];
@@ -48,7 +50,7 @@ INLINE void substitute_strip(int width, idx n, idx m, idx step, idx down, idx ac
         row_piece *row = (row_piece *)(X + i * step * m);
         vec sums[4];
         EACH_STEP(1, j, 0, width, sums[j] = row[j]);
-        for (idx k = 0; k < i; k++) {
+        STEP_BY_STEP for (idx k = 0; k < i; k++) {
             const row_piece *solved = (const row_piece *)(X + k * step * m);
             EACH_STEP(1, j, 0, width, sums[j] -= T[i * down + k * across] * solved[j]);
         }
@@ -66,9 +68,9 @@ static OUT_OF_LINE void substitute_looped(idx n, idx m, idx step, idx down, idx 
     for (; j + piece <= m; j += piece) substitute_strip(1, n, m, step, down, across, T, scales, X + j);
     /* The columns that fill no vector. */
     for (idx i = 0; piece > 1 && j < m && i < n; i++) {
-        for (idx c = j; c < m; c++) {
+        STEP_BY_STEP for (idx c = j; c < m; c++) {
             lane sum = X[i * step * m + c];
-            for (idx k = 0; k < i; k++) sum -= T[i * down + k * across] * X[k * step * m + c];
+            STEP_BY_STEP for (idx k = 0; k < i; k++) sum -= T[i * down + k * across] * X[k * step * m + c];
             X[i * step * m + c] = scales ? sum * scales[i * step] : sum;
         }
     }
@@ -119,7 +121,7 @@ INLINE int tri_solve(idx n, idx m, idx lower, const lane *restrict T, const lane
 
 static OUT_OF_LINE lane sum_of_logs(idx n, const lane *d) {
     lane total = spread(R(0));
-    for (idx i = 0, count = unknown_size(n); i < count; i++) total += log(abs(d[i]));
+    STEP_BY_STEP for (idx i = 0, count = unknown_size(n); i < count; i++) total += log(abs(d[i]));
     return total;
 }
 
@@ -181,13 +183,13 @@ static OUT_OF_LINE lane scaled_inverse_square(idx n, int definite, const lane *T
     enum { width = sizeof(lane) == sizeof(vec) ? 4 : LANES < 4 ? 4 * LANES : 16 };
     lane X[MOST_ORDER * width], reciprocals[MOST_ORDER], sums[width] = {0}, total = spread(R(0));
     n = unknown_size(n);
-    for (idx i = 0; i < n; i++) {
+    STEP_BY_STEP for (idx i = 0; i < n; i++) {
         reciprocals[i] = R(1) / T[i * n + i], columns[i] = sqrt(columns[i]), rows[i] = sqrt(rows[i]);
     }
     for (idx start = 0; start < n; start += width) {
         idx count = n - start < width ? n - start : width;
         __builtin_memset(X, 0, n * width * sizeof(lane));
-        for (idx j = 0; j < count; j++) X[(start + j) * width + j] = spread(R(1));
+        STEP_BY_STEP for (idx j = 0; j < count; j++) X[(start + j) * width + j] = spread(R(1));
         /* The rows above `start` stay zero in the first solve. */
         substitute_looped(n - start, width, 1, n, 1, T + start * (n + 1), definite ? reciprocals + start : 0,
                           X + start * width);
@@ -200,7 +202,7 @@ static OUT_OF_LINE lane scaled_inverse_square(idx n, int definite, const lane *T
             });
         }
     }
-    for (idx j = 0; j < width && j < n; j++) total += sums[j];
+    STEP_BY_STEP for (idx j = 0; j < width && j < n; j++) total += sums[j];
     return total;
 }
 

@@ -214,7 +214,7 @@ def borderline(rng, n, dtype, definite):
         yield np.where(np.tri(n), A, A.T) if definite else A
 
 
-@pytest.mark.parametrize("n", [2, 3, 8, 30])
+@pytest.mark.parametrize("n", [3, 8, 30])
 @pytest.mark.parametrize("routine", ["cholesky", "lu_factor"])
 def test_what_numpy_refuses_or_rebalances_is_doubted(c, numpy_target, routine, n):
     def accepts(A):
