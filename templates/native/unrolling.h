@@ -52,5 +52,7 @@ INLINE idx unknown_size(idx size) {
 /* A vector at any place in an array of scalars. */
 typedef scalar row_piece __attribute__((vector_size(sizeof(vec)), aligned(sizeof(scalar)), may_alias));
 
+#define LEAST_NORMAL R(SINGLE ? 0x1p-126 : 0x1p-1022)
+
 /* Four times the NumPy target's limit on a scaled singular value, since its factors are rounded differently. */
 #define LEAST_SINGULAR_VALUE (4 * R(SINGLE ? 0x1p-21 : 0x1p-48))
