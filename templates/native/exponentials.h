@@ -33,10 +33,9 @@ typedef scalar_word vec_words __attribute__((vector_size(sizeof(vec))));
 #define POLY3(x, a, b, c) (POLY2(x, a, b) + R(c) * (x * x))
 #define POLY4(x, a, b, c, d) (POLY2(x, a, b) + POLY2(x, c, d) * (x * x))
 #define FOURTH_POWER(x) ((x * x) * (x * x))
-#define POLY5(x, a, b, c, d, e) (POLY4(x, a, b, c, d) + R(e) * FOURTH_POWER(x))
 #define POLY6(x, a, b, c, d, ...) (POLY4(x, a, b, c, d) + POLY2(x, __VA_ARGS__) * FOURTH_POWER(x))
 #define POLY7(x, a, b, c, d, ...) (POLY4(x, a, b, c, d) + POLY3(x, __VA_ARGS__) * FOURTH_POWER(x))
-#define POLY10(x, a, b, c, d, ...) (POLY4(x, a, b, c, d) + POLY6(x, __VA_ARGS__) * FOURTH_POWER(x))
+#define POLY8(x, a, b, c, d, ...) (POLY4(x, a, b, c, d) + POLY4(x, __VA_ARGS__) * FOURTH_POWER(x))
 
 /* A longer one, from a table of 4 k + 1 terms. The comment on a table says what it was fitted to, and where. */
 #define POLYNOMIAL(x, terms) polynomial_from(x, terms, sizeof terms / sizeof(scalar))
@@ -56,7 +55,14 @@ INLINE vec capped_vec(vec x, scalar limit) {
 #endif
 }
 
-INLINE vec zero_where(vec_bits holds, vec x) { return (vec)(~holds & (vec_bits)x); }
+/* Of the plain form gcc makes a blend, which is slower. */
+INLINE vec zero_where(vec_bits holds, vec x) {
+#if defined(__AVX2__) && !defined(__AVX512F__) && !defined(__clang__)
+    return BY_PRECISION(__builtin_ia32_andnps256, __builtin_ia32_andnpd256)((vec)holds, x);
+#else
+    return (vec)(~holds & (vec_bits)x);
+#endif
+}
 
 INLINE vec_bits sign_bits(vec x) { return (vec_bits)x & (vec_bits)(-(vec){0}); }
 
@@ -66,13 +72,13 @@ INLINE vec signed_as(vec size, vec x) { return (vec)((vec_bits)size | sign_bits(
 /* exp(r) - 1, for |r| <= log(2) / 2. */
 INLINE vec expm1_near_zero(vec r) {
 #if SINGLE
-    vec rest = POLY5(r, 0.49999997, 0.16666542, 0.041667525, 0.00836668, 0.0013862437);
+    vec low = POLY2(r, 0.49999997, 0.16666542), high = POLY3(r, 0.041667525, 0.00836668, 0.0013862437);
 #else
-    vec rest = POLY10(r, 0.5000000000000006, 0.166666666666666, 0.04166666666657381, 0.0083333333333835,
-        0.0013888888932305293, 0.0001984126973165473, 2.4801504533761783e-05, 2.7557396575251514e-06,
-        2.7626294120539134e-07, 2.5057163956573756e-08);
+    vec low = POLY2(r, 0.5000000000000006, 0.166666666666666);
+    vec high = POLY8(r, 0.04166666666657381, 0.0083333333333835, 0.0013888888932305293, 0.0001984126973165473,
+        2.4801504533761783e-05, 2.7557396575251514e-06, 2.7626294120539134e-07, 2.5057163956573756e-08);
 #endif
-    return r + r * r * rest;
+    return (r + r * r * low) + FOURTH_POWER(r) * high;
 }
 
 /* The head of log(2) is so short that its product with an exponent is exact. */
@@ -156,25 +162,25 @@ INLINE scalar tanh_one(scalar x) { return LIBM(tanh)(x); }
 INLINE vec log1p_near_zero(vec f) {
     vec s = f / (2 + f), z = s * s + SQUARE_FLOOR;
 #if SINGLE
-    vec rest = POLY3(z, 0.66666776, 0.39977586, 0.29870695);
+    return f - s * (f - z * POLY3(z, 0.66666776, 0.39977586, 0.29870695));
 #else
-    vec rest = POLY7(z, 0.6666666666666736, 0.3999999999940539, 0.28571428744097693, 0.22222198421269884,
-        0.18183571364339737, 0.15313886675595248, 0.14797464964972445);
+    vec low = POLY3(z, 0.6666666666666736, 0.3999999999940539, 0.28571428744097693);
+    vec high = POLY4(z, 0.22222198421269884, 0.18183571364339737, 0.15313886675595248, 0.14797464964972445);
+    return f - s * ((f - z * low) - FOURTH_POWER(z) * high);
 #endif
-    return f - s * (f - z * rest);
 }
 
 /* log(1 + f), for f from 0 to 1. A longer polynomial is cheaper than a reduction. */
 INLINE vec log1p_of_fraction_vec(vec f) {
     vec s = f / (2 + f), z = s * s + SQUARE_FLOOR;
 #if SINGLE
-    vec rest = POLY4(z, 0.6666641, 0.40021703, 0.27999416, 0.28022194);
+    return f - s * (f - z * POLY4(z, 0.6666641, 0.40021703, 0.27999416, 0.28022194));
 #else
-    vec rest = POLY10(z, 0.666666666666663, 0.4000000000015859, 0.2857142854777162, 0.22222223971452873,
-        0.18181743943794643, 0.15386558339497824, 0.13301005545330882, 0.12105768392797676, 0.08341703098977454,
-        0.17015308258002376);
+    vec low = POLY3(z, 0.666666666666663, 0.4000000000015859, 0.2857142854777162);
+    vec high = POLY7(z, 0.22222223971452873, 0.18181743943794643, 0.15386558339497824, 0.13301005545330882,
+        0.12105768392797676, 0.08341703098977454, 0.17015308258002376);
+    return f - s * ((f - z * low) - FOURTH_POWER(z) * high);
 #endif
-    return f - s * (f - z * rest);
 }
 
 INLINE scalar log1p_of_fraction_one(scalar f) { return LIBM(log1p)(f); }

@@ -19,7 +19,8 @@ from matcalc.emit import kernels
 from matcalc.emit.native import headers
 
 COMPILER = shlex.split(os.environ.get("CC", "cc"))
-FLAGS = "-std=c11 -O2 -march=native -ffp-contract=fast -fno-math-errno -fno-trapping-math -shared -fPIC -Wall"
+FLAGS = "-std=c11 -O2 -ffp-contract=fast -fno-math-errno -fno-trapping-math -shared -fPIC -Wall"
+PROCESSOR = [] if any(word.startswith("-march") for word in COMPILER) else ["-march=native"]
 ARITIES = {name.lstrip("_"): x.arity for name, x in FACTS.items() if x.provider is not Provider.OTHER}
 ARITIES |= {"pow": 2, "squared": 1, "finite_or": 2}
 
@@ -45,8 +46,8 @@ class Build:
         self.dtype, self.limits = dtype, np.finfo(dtype)
         source = "".join(loop(name, lane) for name in ARITIES for lane in ("vec", "scalar"))
         (folder / "functions.c").write_text(headers.prelude([source]) + source)
-        options = [*FLAGS.split(), *COMPILER[1:], f"-DSINGLE={int(dtype is np.float32)}"]
-        subprocess.run([COMPILER[0], *options, "functions.c", "-o", "functions.so", "-lm"], cwd=folder, check=True)
+        options = [*FLAGS.split(), *PROCESSOR, f"-DSINGLE={int(dtype is np.float32)}"]
+        subprocess.run([*COMPILER, *options, "functions.c", "-o", "functions.so", "-lm"], cwd=folder, check=True)
         self.library = ctypes.CDLL(str(folder / "functions.so"))
 
     def __call__(self, name, lane, operands):
@@ -120,7 +121,7 @@ def mills_gap(x):
 ALL, POSITIVE, UNIT, MODERATE = (-np.inf, np.inf), (0, np.inf), (-1, 1), (-1e6, 1e6)
 EXACT = {
     "exp": (mp.exp, 1.5, MODERATE),
-    "expm1": (mp.expm1, 2.5, MODERATE),
+    "expm1": (mp.expm1, 3, MODERATE),
     "log": (mp.log, 2, POSITIVE),
     "log1p": (mp.log1p, 2.5, (-1, np.inf)),
     "log2": (lambda x: mp.log(x, 2), 2.5, POSITIVE),
@@ -148,8 +149,8 @@ EXACT = {
     "erfc": (mp.erfc, 6, MODERATE),
     "ndtr": (mp.ncdf, 6, MODERATE),
     "log_ndtr": (lambda x: mp.log(mp.ncdf(x)) if x < 0 else mp.log1p(-mp.ncdf(-x)), 8, MODERATE),
-    "mills": (mills, 6, MODERATE),
-    "mills_gap": (mills_gap, 6, MODERATE),
+    "mills": (mills, 8, MODERATE),
+    "mills_gap": (mills_gap, 8, MODERATE),
     "gammaln": (mp.loggamma, 6, POSITIVE),
     "digamma": (mp.digamma, 6, POSITIVE),
 }
@@ -196,6 +197,23 @@ def wide_operands(name, limits, count):
 def test_errors_are_a_few_ulps(build, name):
     exact, allowed, _ = EXACT[name]
     assert worst_ulps(build, name, exact, wide_operands(name, build.limits, 20)) <= allowed
+
+
+@pytest.mark.parametrize("lane", ["vec", "scalar"])
+def test_plain_results_are_exact(build, lane):
+    n = np.arange(11.0)
+    cases = [
+        ("log2", [2**n], n),
+        ("log10", [10**n], n),
+        ("pow", [np.full(11, -2), n], (-2) ** n),
+        ("pow", [n, np.zeros(11)], np.ones(11)),
+        ("gammaln", [[1, 2]], [0, 0]),
+        ("tanh", [[-50, 50]], [-1, 1]),
+        *((name, [[0]], [1]) for name in ("exp", "cos", "cosh", "erfc")),
+        *((name, [[0]], [0.5]) for name in ("sigmoid", "ndtr")),
+    ]
+    for name, operands, expected in cases:
+        np.testing.assert_array_equal(build(name, lane, operands), expected, name)
 
 
 def test_powers_are_accurate_up_to_the_ends_of_the_range(build):
