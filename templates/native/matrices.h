@@ -266,7 +266,11 @@ INLINE int cho_inverse_steps(int small, idx n, const lane *restrict L, lane *res
         lane *row = X + i * n;
         scale_row(small, i + 1, row[i], row);
         UNROLL_IF_KNOWN for (idx k = i + 1; k < n; k++) subtract_row(small, i + 1, -X[k * n + i], X + k * n, row);
-        EACH_ENTRY(small, j, 0, i, X[j * n + i] = row[j]);
+        EACH_STEP(small, j, 0, i, {
+            lane entry = row[j];
+            ROUND_ONCE(entry);
+            X[j * n + i] = row[j] = entry;
+        });
     }
     return doubt;
 }

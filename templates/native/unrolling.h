@@ -49,6 +49,15 @@ INLINE idx unknown_size(idx size) {
     return size;
 }
 
+/* Makes the compiler work out a variable once. Two copies of a sum may have different products fused into them. */
+#if defined(__x86_64__)
+#define ROUND_ONCE(variable) __asm__("" : "+v"(variable))
+#elif defined(__aarch64__)
+#define ROUND_ONCE(variable) __asm__("" : "+w"(variable))
+#else
+#define ROUND_ONCE(variable) __asm__("" : "+m"(variable))
+#endif
+
 /* A vector at any place in an array of scalars. */
 typedef scalar row_piece __attribute__((vector_size(sizeof(vec)), aligned(sizeof(scalar)), may_alias));
 
