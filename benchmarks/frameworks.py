@@ -1,5 +1,7 @@
 """The peers behind one small interface. Each imports its library when it is made, in its own process."""
 
+import math
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -8,6 +10,9 @@ from scipy.linalg import solve_continuous_lyapunov
 from .measuring import Call
 
 Array = Any
+
+# With a pool of two threads, JAX never returns from some batches of small factorizations.
+MORE_THREADS = {"PJRT_NPROC": str(max(4, os.cpu_count() or 0))}
 
 
 class Framework:
@@ -21,6 +26,10 @@ class Framework:
     def value_and_grad(self, formula: Callable[..., Array], arguments: list[Array], active: int) -> Call:
         """A call that gives the value, and then the gradients of the first `active` arguments."""
         raise NotImplementedError
+
+    def spellings(self) -> dict[str, Any]:
+        """matcalc's functions that the library has under another name, or with other arguments."""
+        return {"tr": self.arrays.trace, "outer": self.arrays.outer, "sym": lambda A: (A + A.mT) / 2}
 
     def diagonal(self, A: Array) -> Array:
         return self.arrays.diagonal(A, 0, -2, -1)
@@ -68,6 +77,36 @@ class Torch(Framework):
 
         return call
 
+    def spellings(self) -> dict[str, Any]:
+        torch = self.arrays
+
+        def reduction(f: Callable[..., Array]) -> Callable[..., Array]:
+            return lambda x, axis=None, keepdims=False: f(x, tuple(range(x.ndim)) if axis is None else axis, keepdims)
+
+        def of_numbers_too(name: str) -> Callable[..., Array]:
+            of_tensor, of_number = getattr(torch, name), getattr(math, name)
+            return lambda x: of_tensor(x) if isinstance(x, torch.Tensor) else of_number(x)
+
+        def in_float64(f: Callable[..., Array]) -> Callable[..., Array]:
+            return lambda *sizes: f(*sizes, dtype=torch.float64)
+
+        return super().spellings() | {
+            **{name: reduction(getattr(torch, name)) for name in ("sum", "mean", "logsumexp")},
+            **{name: of_numbers_too(name) for name in ("sqrt", "log", "exp")},
+            **{name: in_float64(getattr(torch, name)) for name in ("eye", "zeros", "ones", "linspace")},
+            **{name: getattr(torch.special, name) for name in ("gammaln", "ndtr", "log_ndtr")},
+            "max": reduction(torch.amax),
+            "min": reduction(torch.amin),
+            "maximum": lambda a, b: torch.clamp(a, min=b),
+            "minimum": lambda a, b: torch.clamp(a, max=b),
+            "softmax": lambda x, axis=-1: x.softmax(axis),
+            "log_softmax": lambda x, axis=-1: x.log_softmax(axis),
+            "cumsum": lambda x, axis=-1: x.cumsum(axis),
+            "softplus": torch.nn.functional.softplus,
+            "expm": torch.linalg.matrix_exp,
+            "vmap": torch.vmap,
+        }
+
     def solve_lower(self, L: Array, B: Array) -> Array:
         return self.solve_triangular(L, B, upper=False)
 
@@ -80,6 +119,14 @@ class Torch(Framework):
 
     def attention(self, Q: Array, K: Array, V: Array) -> Array:
         return self.nn.functional.scaled_dot_product_attention(Q[None, None], K[None, None], V[None, None])[0, 0]
+
+
+class CompiledTorch(Torch):
+    """It needs a C++ compiler."""
+
+    def value_and_grad(self, formula: Callable[..., Array], arguments: list[Array], active: int) -> Call:
+        self.arrays.compiler.reset()  # Past a few versions of one function, it would run eagerly.
+        return super().value_and_grad(self.arrays.compile(formula, dynamic=False, fullgraph=True), arguments, active)
 
 
 class Jax(Framework):
@@ -98,6 +145,19 @@ class Jax(Framework):
         )
         self.jax, self.arrays, self.lyapunov = jax, jax.numpy, lyapunov
         self.softmax, self.log_softmax = jax.nn.softmax, jax.nn.log_softmax
+        self.logsumexp, self.scan = jax.nn.logsumexp, jax.lax.scan
+
+    def spellings(self) -> dict[str, Any]:
+        jax = self.jax
+        return super().spellings() | {
+            **{name: getattr(jax.nn, name) for name in ("softplus", "sigmoid", "relu")},
+            **{name: getattr(jax.scipy.special, name) for name in ("erf", "erfc", "gammaln", "ndtr", "log_ndtr")},
+            "logdet": lambda A: self.slogdet(A)[1],
+            "expm": jax.scipy.linalg.expm,
+            "range": self.arange,
+            "zip": lambda *stacks: stacks,
+            "vmap": jax.vmap,
+        }
 
     def value_and_grad(self, formula: Callable[..., Array], arguments: list[Array], active: int) -> Call:
         def both(*arrays: Array) -> list[Array]:
@@ -150,4 +210,9 @@ class PyTensor(Framework):
         return self.special.log_softmax(Z, axis=-1)
 
 
-FRAMEWORKS: dict[str, Callable[[], Framework]] = {"PyTorch": Torch, "JAX": Jax, "PyTensor": PyTensor}
+FRAMEWORKS: dict[str, Callable[[], Framework]] = {
+    "PyTorch": Torch,
+    "torch.compile": CompiledTorch,
+    "JAX": Jax,
+    "PyTensor": PyTensor,
+}

@@ -26,6 +26,7 @@ class Effort:
     seconds: float  # for each contestant in each round
     quick: bool
     peers: tuple[str, ...] = ("PyTorch", "JAX")
+    targets: tuple[str, ...] = ("numpy", "native")
 
 
 FULL = Effort(rounds=3, seconds=0.3, quick=False)

@@ -97,14 +97,36 @@ def small_kl(xp: Any, m0: Array, S0: Array, m1: Array, S1: Array) -> Array:
     return 0.5 * (squares(white) - m0.shape[0] * m0.shape[1]) + half_logdet(xp, L1) - half_logdet(xp, L0)
 
 
+def filter_step(xp: Any, A: Array, C: Array, Q: Array, R: Array, x: Array, P: Array, y: Array) -> tuple[Array, ...]:
+    """The next mean and covariance, and the observation's share of the negative log-likelihood."""
+    x, P = A @ x, A @ P @ A.T + Q
+    CP = C @ P
+    L = xp.cholesky(CP @ C.T + R)
+    whitened = xp.solve_lower(L, xp.column_stack([CP, y - C @ x]))
+    W, z = whitened[:, :-1], whitened[:, -1]
+    return x + z @ W, P - W.T @ W, 0.5 * z @ z + half_logdet(xp, L)
+
+
 def kalman_nll(xp: Any, A: Array, C: Array, Q: Array, R: Array, Y: Array) -> Array:
     x, P, total = xp.zeros_like(A[0]), xp.identity_like(A), 0
     for y in Y:
-        x, P = A @ x, A @ P @ A.T + Q
-        CP = C @ P
-        L = xp.cholesky(CP @ C.T + R)
-        whitened = xp.solve_lower(L, xp.column_stack([CP, y - C @ x]))
-        W, z = whitened[:, :-1], whitened[:, -1]
-        total = total + 0.5 * z @ z + half_logdet(xp, L)
-        x, P = x + z @ W, P - W.T @ W
+        x, P, surprise = filter_step(xp, A, C, Q, R, x, P, y)
+        total = total + surprise
     return total
+
+
+def scanned_kalman(xp: Any, A: Array, C: Array, Q: Array, R: Array, Y: Array) -> Array:
+    def step(state: tuple[Array, Array], y: Array) -> tuple[Any, Array]:
+        x, P, surprise = filter_step(xp, A, C, Q, R, *state, y)
+        return (x, (P + P.T) / 2), surprise  # Nothing else damps the rounding errors that are not symmetric.
+
+    return xp.scan(step, (xp.zeros_like(A[0]), xp.identity_like(A)), Y)[1].sum()
+
+
+def scanned_hidden_markov(xp: Any, transitions: Array, emissions: Array, symbols: Array) -> Array:
+    log_move, evidence = xp.log_softmax(transitions), xp.log_softmax(emissions).T[symbols]
+
+    def step(forward: Array, log_emit: Array) -> tuple[Array, None]:
+        return log_emit + xp.logsumexp(forward[:, None] + log_move, axis=0), None
+
+    return xp.logsumexp(xp.scan(step, evidence[0], evidence[1:])[0])

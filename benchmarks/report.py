@@ -62,12 +62,21 @@ def chart(table: Table) -> str:
     from matplotlib import rc_context, ticker
     from matplotlib.figure import Figure
 
-    speedups, titles = zip(*sorted((row[-1]["value"], row[0]) for row in table.rows[:-1]))
-    figure = Figure(figsize=(7.5, 0.9 + 0.28 * len(titles)), layout="constrained")
-    axes = figure.subplots()
-    colors = ["#2b6cb0" if speedup >= 1 else "#c05621" for speedup in speedups]
-    bars = axes.barh(titles, [speedup - 1 for speedup in speedups], left=1, height=0.65, color=colors)
-    axes.bar_label(bars, [f"{speedup:.2f}×" for speedup in speedups], padding=3)
+    rows = sorted(table.rows[:-1], key=lambda row: row[-1]["value"])
+    series = {
+        title.removeprefix("Speed-up, "): [row[column]["value"] for row in rows]
+        for column, title in enumerate(table.columns)
+        if title.startswith("Speed-up")
+    }
+    figure = Figure(figsize=(7.5, 0.9 + (0.1 + 0.18 * len(series)) * len(rows)), layout="constrained")
+    axes, height = figure.subplots(), 0.8 / len(series)
+    for i, (target, ratios) in enumerate(series.items()):
+        places = [place + 0.4 - (i + 0.5) * height for place in range(len(rows))]
+        bars = axes.barh(places, [ratio - 1 for ratio in ratios], left=1, height=height, label=target)
+        axes.bar_label(bars, [f"{ratio:.2f}×" for ratio in ratios], padding=3)
+    axes.set_yticks(range(len(rows)), [row[0] for row in rows])
+    axes.legend(title="Target", loc="lower right", frameon=False)
+    speedups = [ratio for ratios in series.values() for ratio in ratios]
     axes.axvline(1, color="black", linewidth=0.8)
     axes.set_xscale("log", base=2)
     axes.set_xlim(min(*speedups, 1) / 1.6, max(*speedups, 1) * 1.6)

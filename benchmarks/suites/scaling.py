@@ -21,7 +21,7 @@ GROWTH = [
 
 def prepare(scale: str, task: tuple[str, str, int]) -> Call:
     name, axis, size = task
-    return workload_call("matcalc", name, **({axis: size} if scale == "large" else {}))
+    return workload_call("numpy", name, **({axis: size} if scale == "large" else {}))
 
 
 def run(effort: Effort) -> Table:
