@@ -694,11 +694,14 @@ def _blockwise(f, *operands, symmetric=False, light=False, sums=(), out=None):
     gains from blocks only on arrays that outgrow the last cache. If the last results are sums, `sums` has the number
     of axes that each is over.
     """
-    arrays = [x for x in operands if getattr(x, "ndim", 0)]
-    whole = (32 if light else 2) * _BLOCK
-    if math.prod([x.size for x in arrays]) <= whole:
+    whole, bound = (32 if light else 2) * _BLOCK, 1
+    for x in operands:
+        bound *= getattr(x, "size", 1)
+    if bound <= whole:
         return f(*operands)
-    shape = np.broadcast_shapes(*{x.shape for x in arrays})
+    arrays = [x for x in operands if getattr(x, "ndim", 0)]
+    shapes = {x.shape for x in arrays}
+    shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else arrays[0].shape
     if math.prod(shape) <= whole:
         return f(*operands)
     model = np.broadcast_to(max(arrays, key=np.size), shape)
@@ -1088,6 +1091,8 @@ def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
     """alpha A x + beta y."""
     if not (A.ndim == 2 and x.ndim == 1 and 0 < A.size < _BLAS_LIMIT and _unbatched(alpha, beta, y, A.shape[:1])):
         return _combine(_batch_matmul(A, x[..., None])[..., 0], alpha, y, beta, 1)
+    if _IN_TASK.get():  # SciPy's call would hold the interpreter's lock.
+        return _combine(A.dot(x) if A.flags.forc else A @ x, alpha, y, beta, 1)
     a, trans = _fortran(A)
     reuse = overwrite and y is not None and _writable(y, A, x)
     return _routine("gemv", A.dtype)(alpha, a, x, 0.0 if y is None else beta, y, 0, 1, 0, 1, trans, reuse)
@@ -1095,6 +1100,9 @@ def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
 
 def _dot(x, y):
     if x.ndim == 1 == y.ndim and x.size > 4096:
+        if _IN_TASK.get():
+            split = x.size - x.size % 64
+            return np.vecdot(x[:split].reshape(-1, 64), y[:split].reshape(-1, 64)).sum() + x[split:].dot(y[split:])
         # In pieces, also because one long sum in float32 would stop growing.
         dot, step = _routine("dot", x.dtype), _BLAS_LIMIT // 512
         if x.size <= step:
@@ -1207,6 +1215,10 @@ def _gram(X, alpha=1.0, C=None, beta=1.0, overwrite=False):
     return _combine(product, alpha, C, beta, 2)
 
 
+# Whether this is one task among many. The cores are then taken, and BLAS must not start threads of its own.
+_IN_TASK = contextvars.ContextVar("in_task", default=False)
+
+
 @functools.cache
 def _thread_count():
     """As many threads as BLAS may use, up to eight."""
@@ -1223,9 +1235,14 @@ def _helpers(process):
 
 def _share_out(work, tasks):
     """Call `work` on each task. NumPy's loops release the interpreter's lock, so threads run them side by side."""
+    if len(tasks) < 2 or _IN_TASK.get():
+        for task in tasks:
+            work(task)
+        return
     pending, running = iter(tasks), []
 
     def drain():
+        _IN_TASK.set(True)
         for task in pending:
             work(task)
 
@@ -1233,7 +1250,7 @@ def _share_out(work, tasks):
         for _ in range(min(_thread_count(), len(tasks) // 4) - 1):
             # The context carries the caller's np.errstate.
             running.append(_helpers(os.getpid()).submit(contextvars.copy_context().run, drain))
-    drain()
+    contextvars.copy_context().run(drain)
     for helper in running:
         if not helper.cancel():
             helper.result()

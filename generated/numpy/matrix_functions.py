@@ -7,9 +7,14 @@ the domain raises numpy.linalg.LinAlgError.
 """
 
 import collections
+import contextlib
+import contextvars
 import functools
 import itertools
 import math
+import os
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy import linalg
@@ -251,9 +256,14 @@ def polyvalm_jvp(args, tangents):
     H = _recurrence(A, _einsum("i,jk->ijk", c, M))
     value = H[..., 0, :, :]
     M2 = _embed(_eye(p - 1, c), (p, p - 1), (slice(1, None),))
-    T = _einsum("ij,jkl->ikl", _embed(M2.mT, (p, p), (slice(None, -1),)), H)
-    T2 = _recurrence(A, _einsum("i,jk->ijk", dc, M) + _einsum("ij,kjl->kil", dA, T))
-    tangent = T2[..., 0, :, :]
+    M3 = _embed(M2.mT, (p, p), (slice(None, -1),))
+
+    def rows(dc, M3):
+        T2 = _einsum("i,jk->ijk", dc, M) + _einsum("ij,kjl->kil", dA, _einsum("ij,jkl->ikl", M3, H))
+        return (T2,)
+
+    (T,) = _rowwise(rows, (dc, M3), (-1, -2), (-3,), n * n * p + ((p * p) // 8), n * n * p)
+    tangent = _recurrence(A, T)[..., 0, :, :]
     return value, tangent
 
 
@@ -278,8 +288,13 @@ def polyvalm_vjp(c, A):
         T = _recurrence(A.mT, _embed(Y_bar, (p, n, n), (0,)), reverse=True)
         c_bar = _sum_to(_einsum("ij,kij->k", M, T), c, 1, batch)
         M2 = _embed(_eye(p - 1, c), (p, p - 1), (slice(1, None),))
-        T2 = _einsum("ij,jkl->ikl", _embed(M2.mT, (p, p), (slice(None, -1),)), H)
-        A_bar = _sum_to(_einsum("ijk,ilk->lj", T2, T), A, 2, batch)
+        M3 = _embed(M2.mT, (p, p), (slice(None, -1),))
+
+        def rows(M3, T):
+            return (_einsum("ijk,ilk->lj", _einsum("ij,jkl->ikl", M3, H), T),)
+
+        (M4,) = _rowwise(rows, (M3, T), (-2, -3), (None,), n * n * p + ((p * p) // 8), n * n * p)
+        A_bar = _sum_to(M4, A, 2, batch)
         return c_bar, A_bar
 
     return _copy(value), pullback
@@ -360,11 +375,86 @@ def _writable(C, *operands):
     return C.flags.writeable
 
 
+_BLOCK = 49152
+
+
 @functools.lru_cache(32)
 def _random_probe(n, dtype):
     """Fixed random numbers between 1 and 2 in magnitude. No two are close, or equal rows would cancel them."""
     rng = np.random.default_rng(0)
     return np.copysign(1 + (rng.permutation(n) + rng.random(n) / 2) / n, rng.random(n) - 0.5).astype(dtype)
+
+
+# NumPy's own loop adds one term after the other, so longer sums go to BLAS.
+_LONGEST_PLAIN_SUM = 4096
+
+
+def _einsum(subscripts, *operands):
+    """A contraction with batch axes in front of the named ones."""
+    terms, output, batched = _parsed(subscripts)
+    if len(operands) == 1:
+        return np.einsum(batched, *operands).copy("K")
+    if math.prod([x.size for x in operands]) <= 2**18:
+        return np.einsum(batched, *operands)
+    if any(x.ndim != len(term) or x.ndim != len(set(term)) for x, term in zip(operands, terms)):
+        return np.einsum(batched, *operands, optimize=True)
+    pending = list(zip(terms, operands))
+    for chosen in _contraction_order(subscripts, *[x.shape for x in operands]):
+        group = [pending.pop(at) for at in sorted(chosen, reverse=True)]
+        later = output + "".join(term for term, _ in pending)
+        own = dict.fromkeys("".join(term for term, _ in group))
+        kept = "".join(index for index in own if index in later) if pending else output
+        pending.append((kept, _contracted(group, kept)))
+    return pending[0][1]
+
+
+@functools.cache
+def _parsed(subscripts):
+    inputs, output = subscripts.split("->")
+    return inputs.split(","), output, "..." + inputs.replace(",", ",...") + "->..." + output
+
+
+@functools.lru_cache(256)
+def _contraction_order(subscripts, *shapes):
+    return np.einsum_path(subscripts, *[np.broadcast_to(0.0, shape) for shape in shapes], optimize="greedy")[0][1:]
+
+
+def _contracted(group, output):
+    """The contraction of (indices, array) pairs. For two it is a stack of matrix products, where that pays."""
+    terms, arrays = zip(*group)
+    if len(group) == 2 and (layout := _as_product(*terms, output, arrays[0].shape, arrays[1].shape)):
+        (left, right), shape, order = layout
+        A, B = (_for_blas(arrays[at].transpose(axes).reshape(folded)) for at, axes, folded in (left, right))
+        return (A @ B).reshape(shape).transpose(order)
+    return np.einsum(",".join(terms) + "->" + output, *arrays)
+
+
+@functools.lru_cache(256)
+def _as_product(first, second, output, first_shape, second_shape):
+    """For each factor its position, order of axes and shape; then the shape and order of the result. Or None."""
+    lengths = dict(zip(first + second, first_shape + second_shape))
+
+    def size(indices):
+        return math.prod(lengths[index] for index in indices)
+
+    both = [index for index in first if index in second]
+    stack, inner = [index for index in both if index in output], [index for index in both if index not in output]
+    free = [[index for index in term if index not in both] for term in (first, second)]
+    is_plain = not inner or (not all(free) and size(inner) <= _LONGEST_PLAIN_SUM)
+    if is_plain or not set(free[0] + free[1]) <= set(output):
+        return None
+    # The longer side of the result is the last in memory.
+    left, right = (0, 1) if size(free[0]) <= size(free[1]) else (1, 0)
+    factors = [
+        (at, [(first, second)[at].index(x) for x in stack + rows + columns], (size(stack), size(rows), size(columns)))
+        for at, rows, columns in [(left, free[left], inner), (right, inner, free[right])]
+    ]
+    made = stack + free[left] + free[right]
+    return factors, [lengths[index] for index in made], [made.index(index) for index in output]
+
+
+def _for_blas(A):
+    return A if A.itemsize in A.strides[-2:] else np.ascontiguousarray(A)
 
 
 def _norm(x, rank):
@@ -569,6 +659,8 @@ def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
     """alpha A x + beta y."""
     if not (A.ndim == 2 and x.ndim == 1 and 0 < A.size < _BLAS_LIMIT and _unbatched(alpha, beta, y, A.shape[:1])):
         return _combine(_batch_matmul(A, x[..., None])[..., 0], alpha, y, beta, 1)
+    if _IN_TASK.get():  # SciPy's call would hold the interpreter's lock.
+        return _combine(A.dot(x) if A.flags.forc else A @ x, alpha, y, beta, 1)
     a, trans = _fortran(A)
     reuse = overwrite and y is not None and _writable(y, A, x)
     return _routine("gemv", A.dtype)(alpha, a, x, 0.0 if y is None else beta, y, 0, 1, 0, 1, trans, reuse)
@@ -576,6 +668,9 @@ def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
 
 def _dot(x, y):
     if x.ndim == 1 == y.ndim and x.size > 4096:
+        if _IN_TASK.get():
+            split = x.size - x.size % 64
+            return np.vecdot(x[:split].reshape(-1, 64), y[:split].reshape(-1, 64)).sum() + x[split:].dot(y[split:])
         # In pieces, also because one long sum in float32 would stop growing.
         dot, step = _routine("dot", x.dtype), _BLAS_LIMIT // 512
         if x.size <= step:
@@ -634,6 +729,119 @@ def _triangles_act_alike(A):
     with np.errstate(invalid="ignore", over="ignore"):
         gap = np.abs(symv(1.0, a, probe, lower=True) - symv(1.0, a, probe, lower=False)).max()
     return gap < 1e-3 * np.finfo(A.dtype).eps ** 0.4 * np.abs(A.diagonal()).min()
+
+
+_OWN_PER_SHARED = 8
+
+
+def _rowwise(f, operands, axes, joins, entries, shared, places=()):
+    """The tuple f(*operands), from blocks of the operands along their `axes`.
+
+    The blocks of each result are joined along its axis in `joins`, or added up if that is None. The work is on so many
+    `entries`, and each block also passes over `shared` ones, which must be few beside its own.
+
+    A last result for each of the `places` is a tuple of parts, to be added to slices of one array. A place has that
+    array's addend or None, its shape, and for each part the axis that is cut and the index of the slice.
+    """
+    if entries <= 2 * _BLOCK or entries <= 2 * _OWN_PER_SHARED * shared:
+        found = f(*operands)
+        return (*found[: len(joins)], *map(_embedded, found[len(joins) :], places)) if places else found
+    count = operands[0].shape[axes[0]]
+    step = -(-count // (entries // max(_BLOCK, _OWN_PER_SHARED * shared))) or 1
+    results = [_Sum() if axis is None else _Joined(axis, count) for axis in joins] + [_Placed(*x) for x in places]
+    lock, waiting, turn = threading.Lock(), {}, 0
+
+    def work(start):
+        nonlocal turn
+        rows = slice(start, start + step)
+        parts = f(*[_rows_of(x, axis, rows) for x, axis in zip(operands, axes)])
+        waiting[start] = [result.receive(part, rows) for result, part in zip(results, parts)]
+        # Blocks are added in their order, by any thread, so that no bit depends on which thread was first.
+        while turn in waiting and lock.acquire(blocking=False):
+            if turn in waiting:
+                for result, part in zip(results, waiting.pop(turn)):
+                    if part is not None:
+                        result.add(part, slice(turn, turn + step))
+                turn += step
+            lock.release()
+
+    _share_out(work, range(0, count or 1, step))
+    return tuple(result.whole() for result in results)
+
+
+def _rows_of(x, axis, rows):
+    return x[(..., rows) + (slice(None),) * (-1 - axis)]
+
+
+def _embedded(parts, place):
+    start, shape, *slices = place
+    total = start
+    for part, (_, index) in zip(parts, slices):
+        is_own = total is not start
+        total = _embed(part, shape, index) if total is None else _add_embedded(total, part, shape, index, is_own)
+    return total
+
+
+class _Joined:
+    """Blocks side by side."""
+
+    def __init__(self, axis, count):
+        self.axis, self.count, self.array, self.lock = axis, count, None, threading.Lock()
+
+    def receive(self, part, rows):
+        """Give what must wait for its turn to be added."""
+        with self.lock:
+            if self.array is None:
+                shape = list(part.shape)
+                shape[self.axis] = self.count
+                self.array = np.empty(shape, part.dtype)
+        _rows_of(self.array, self.axis, rows)[...] = part
+
+    def whole(self):
+        return self.array
+
+
+class _Sum:
+    """Blocks added in pairs, then pairs of pairs, and so on."""
+
+    def __init__(self):
+        self.count, self.subtotals = 0, []
+
+    def receive(self, part, rows):
+        return part
+
+    def add(self, part, rows):
+        self.count += 1
+        for _ in range((self.count & -self.count).bit_length() - 1):
+            part = self.subtotals.pop() + part
+        self.subtotals.append(part)
+
+    def whole(self):
+        return sum(self.subtotals[-2::-1], self.subtotals[-1])
+
+
+class _Placed:
+    """Blocks added to slices of one array, which may overlap."""
+
+    def __init__(self, start, shape, *slices):
+        self.start, self.shape, self.slices, self.array, self.views = start, shape, slices, None, []
+
+    def receive(self, parts, rows):
+        return parts
+
+    def add(self, parts, rows):
+        if self.array is None:
+            batches, places = zip(*(_embedding(x, self.shape, index) for x, (_, index) in zip(parts, self.slices)))
+            shape = np.broadcast_shapes(np.shape(self.start), *(batch + self.shape for batch in batches))
+            is_zero = self.start is None
+            self.array = np.zeros(shape, parts[0].dtype) if is_zero else np.broadcast_to(self.start, shape).copy()
+            self.views = [self.array[place] for place in places]
+        for part, view, (axis, _) in zip(parts, self.views, self.slices):
+            target = _rows_of(view, axis, rows)
+            target += part
+
+    def whole(self):
+        return self.array
 
 
 # A = Z T Zᵀ, with orthogonal Z. T is upper triangular but for a 2×2 block at each complex pair of eigenvalues.
@@ -929,6 +1137,16 @@ def _column_sums(A):
     return _row_sums(A.mT)
 
 
+def _add_embedded(C, x, shape, index, overwrite=False):
+    """C + `_embed(x, shape, index)`."""
+    batch, place = _embedding(x, shape, index)
+    if C.shape != batch + tuple(shape):
+        return C + _embed(x, shape, index)
+    result = C if overwrite and _writable(C, x) else C.copy("K")
+    result[place] += x
+    return result
+
+
 def _rank_update(routine, factors, alpha, C, beta, overwrite):
     """Call syrk or syr2k on factors with a row for each row of the result."""
     first, trans = _fortran(factors[0])
@@ -972,6 +1190,47 @@ def _symmetric_product(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
         panel = slice(start, start + step), slice(start + step)
         result[panel] = _matmul(A[panel[0]], B[:, panel[1]], alpha, None if C is None else C[panel], beta)
     return _mirror(result)
+
+
+# Whether this is one task among many. The cores are then taken, and BLAS must not start threads of its own.
+_IN_TASK = contextvars.ContextVar("in_task", default=False)
+
+
+@functools.cache
+def _thread_count():
+    """As many threads as BLAS may use, up to eight."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limits = [os.environ.get(f"{library}_NUM_THREADS", "") for library in ("OMP", "OPENBLAS", "MKL")]
+    return min(8, cores, *(int(limit) for limit in limits if limit.isdecimal()))
+
+
+@functools.cache
+def _helpers(process):
+    """Threads that are kept, since a new one waits long for a core on which BLAS spins. A fork gets its own."""
+    return ThreadPoolExecutor(_thread_count() - 1)
+
+
+def _share_out(work, tasks):
+    """Call `work` on each task. NumPy's loops release the interpreter's lock, so threads run them side by side."""
+    if len(tasks) < 2 or _IN_TASK.get():
+        for task in tasks:
+            work(task)
+        return
+    pending, running = iter(tasks), []
+
+    def drain():
+        _IN_TASK.set(True)
+        for task in pending:
+            work(task)
+
+    with contextlib.suppress(RuntimeError):  # No thread starts while the interpreter shuts down.
+        for _ in range(min(_thread_count(), len(tasks) // 4) - 1):
+            # The context carries the caller's np.errstate.
+            running.append(_helpers(os.getpid()).submit(contextvars.copy_context().run, drain))
+    contextvars.copy_context().run(drain)
+    for helper in running:
+        if not helper.cancel():
+            helper.result()
 
 
 def _unrolls(A):
@@ -1219,15 +1478,6 @@ def _allowed_asymmetry(local, nearby, largest, n, definite):
         # However small a pair is beside the rest, it counts in full towards the inverse and the determinant.
         return eps**0.4 * local + np.minimum(100 * eps * largest, 0.01 * local)
     return eps**0.4 * local + 100 * eps * nearby + 4 * n**0.5 * eps * largest
-
-
-def _einsum(subscripts, *operands):
-    """A contraction with batch axes in front of the named ones."""
-    inputs, output = subscripts.split("->")
-    batched = ",".join("..." + term for term in inputs.split(",")) + "->..." + output
-    if len(operands) == 1:
-        return np.einsum(batched, *operands).copy()
-    return np.einsum(batched, *operands, optimize=math.prod(operand.size for operand in operands) > 2**18)
 
 
 def _check_shapes(*arguments):

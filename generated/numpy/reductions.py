@@ -10,6 +10,7 @@ import contextvars
 import functools
 import math
 import os
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -137,13 +138,19 @@ def logsumexp_jvp(args, tangents):
 
     d(out) = rowsum(softmax(Z) ⊙ dZ)
 
-    About 3 m n flops.
+    About 4 m n flops.
     """
     Z, _ = _logsumexp_arguments(*_sequence(args, ("Z",), "args"))
     (dZ,) = _sequence(tangents, ("dZ",), "tangents")
+    m, n = Z.shape[-2], Z.shape[-1]
     dZ = _tangent(dZ, Z, 2, "dZ")
-    softmax_Z, y = _softmax_and_log(Z)
-    dy = _dot(dZ, softmax_Z)
+    _, y = _softmax_and_log(Z)
+
+    def rows(Z, dZ):
+        softmax_Z, _ = _softmax_and_log(Z)
+        return (_dot(dZ, softmax_Z),)
+
+    (dy,) = _rowwise(rows, (Z, dZ), (-2, -2), (-1,), m * n, 1)
     return y, dy
 
 
@@ -382,14 +389,18 @@ def prod_jvp(args, tangents):
     """
     X, _ = _prod_arguments(*_sequence(args, ("X",), "args"))
     (dX,) = _sequence(tangents, ("dX",), "tangents")
-    m = X.shape[-1]
+    n, m = X.shape[-2], X.shape[-1]
     dX = _tangent(dX, X, 2, "dX")
     y = np.prod(X, -2)
     M = _full((1, m), 1, X)
-    M2 = dX * _concat((M, np.cumprod(X, -2)), axis=-2, rank=2)[..., :-1, :]
+    M2 = _concat((M, np.cumprod(X, -2)), axis=-2, rank=2)
     M3 = np.cumprod(X[..., :, :][..., ::-1, :], -2)
     M4 = _concat((M3[..., :, :][..., ::-1, :], M), axis=-2, rank=2)
-    dy = _dot(M2.mT, M4[..., 1:, :].mT)
+
+    def rows(dX, M2, M4):
+        return (_dot((dX * M2).mT, M4),)
+
+    (dy,) = _rowwise(rows, (dX, M2[..., :-1, :], M4[..., 1:, :].mT), (-1, -1, -2), (-1,), m * n, 0)
     return y, dy
 
 
@@ -434,6 +445,14 @@ def _routine(name, dtype):
     return getattr(blas, name, None) or getattr(lapack, name)
 
 
+def _writable(C, *operands):
+    """Whether BLAS can write into C while it reads the operands."""
+    for operand in operands:
+        if np.may_share_memory(C, operand):
+            return False
+    return C.flags.writeable
+
+
 _BLOCK = 49152
 
 
@@ -444,11 +463,14 @@ def _blockwise(f, *operands, symmetric=False, light=False, sums=(), out=None):
     gains from blocks only on arrays that outgrow the last cache. If the last results are sums, `sums` has the number
     of axes that each is over.
     """
-    arrays = [x for x in operands if getattr(x, "ndim", 0)]
-    whole = (32 if light else 2) * _BLOCK
-    if math.prod([x.size for x in arrays]) <= whole:
+    whole, bound = (32 if light else 2) * _BLOCK, 1
+    for x in operands:
+        bound *= getattr(x, "size", 1)
+    if bound <= whole:
         return f(*operands)
-    shape = np.broadcast_shapes(*{x.shape for x in arrays})
+    arrays = [x for x in operands if getattr(x, "ndim", 0)]
+    shapes = {x.shape for x in arrays}
+    shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else arrays[0].shape
     if math.prod(shape) <= whole:
         return f(*operands)
     model = np.broadcast_to(max(arrays, key=np.size), shape)
@@ -513,6 +535,8 @@ def _can_receive(out, shape, operands):
 def _softmax_and_log(x, overwrite=False):
     """The softmax and the logsumexp along the last axis, from one pass of exponentials."""
     weights = x if overwrite and x.flags.writeable else np.empty_like(x)
+    if x.ndim == 1 and x.size > 2 * _BLOCK:
+        return weights, _long_softmax(x, weights)
     logs = np.empty(x.shape[:-1], x.dtype)
 
     def work(rows):
@@ -531,6 +555,23 @@ def _softmax_and_log(x, overwrite=False):
     step = max(_BLOCK * len(x) // max(x.size, 1), 1)
     _share_out(work, [slice(i, i + step) for i in range(0, len(x), step)] if x.ndim > 1 else [...])
     return weights, logs[()]
+
+
+def _long_softmax(x, weights):
+    """Put the softmax of a vector into `weights`, and give its logsumexp."""
+    peak, blocks = _peak(x, -1)[0], _blocks(x)
+    subtotals = np.empty(len(blocks), x.dtype)
+
+    def exponentiate(index):
+        part = np.subtract(x[blocks[index]], peak, out=weights[blocks[index]])
+        subtotals[index] = np.exp(part, out=part).sum()
+
+    _share_out(exponentiate, range(len(blocks)))
+    total = subtotals.sum()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scale = 1 / total
+        _share_out(lambda block: np.multiply(weights[block], scale, out=weights[block]), blocks)
+        return np.log(total) + peak
 
 
 def _excess(x, y):
@@ -574,6 +615,9 @@ def _array(value, dtype, name):
 
 def _dot(x, y):
     if x.ndim == 1 == y.ndim and x.size > 4096:
+        if _IN_TASK.get():
+            split = x.size - x.size % 64
+            return np.vecdot(x[:split].reshape(-1, 64), y[:split].reshape(-1, 64)).sum() + x[split:].dot(y[split:])
         # In pieces, also because one long sum in float32 would stop growing.
         dot, step = _routine("dot", x.dtype), _BLAS_LIMIT // 512
         if x.size <= step:
@@ -594,6 +638,119 @@ def _inner(A, B, rank=2):
             return sum(np.einsum("ij,ij", A[:, j : j + 128], B[:, j : j + 128]) for j in range(0, A.shape[1], 128))
     axes = [..., *range(rank)]
     return np.einsum(A, axes, B, axes, [...])
+
+
+_OWN_PER_SHARED = 8
+
+
+def _rowwise(f, operands, axes, joins, entries, shared, places=()):
+    """The tuple f(*operands), from blocks of the operands along their `axes`.
+
+    The blocks of each result are joined along its axis in `joins`, or added up if that is None. The work is on so many
+    `entries`, and each block also passes over `shared` ones, which must be few beside its own.
+
+    A last result for each of the `places` is a tuple of parts, to be added to slices of one array. A place has that
+    array's addend or None, its shape, and for each part the axis that is cut and the index of the slice.
+    """
+    if entries <= 2 * _BLOCK or entries <= 2 * _OWN_PER_SHARED * shared:
+        found = f(*operands)
+        return (*found[: len(joins)], *map(_embedded, found[len(joins) :], places)) if places else found
+    count = operands[0].shape[axes[0]]
+    step = -(-count // (entries // max(_BLOCK, _OWN_PER_SHARED * shared))) or 1
+    results = [_Sum() if axis is None else _Joined(axis, count) for axis in joins] + [_Placed(*x) for x in places]
+    lock, waiting, turn = threading.Lock(), {}, 0
+
+    def work(start):
+        nonlocal turn
+        rows = slice(start, start + step)
+        parts = f(*[_rows_of(x, axis, rows) for x, axis in zip(operands, axes)])
+        waiting[start] = [result.receive(part, rows) for result, part in zip(results, parts)]
+        # Blocks are added in their order, by any thread, so that no bit depends on which thread was first.
+        while turn in waiting and lock.acquire(blocking=False):
+            if turn in waiting:
+                for result, part in zip(results, waiting.pop(turn)):
+                    if part is not None:
+                        result.add(part, slice(turn, turn + step))
+                turn += step
+            lock.release()
+
+    _share_out(work, range(0, count or 1, step))
+    return tuple(result.whole() for result in results)
+
+
+def _rows_of(x, axis, rows):
+    return x[(..., rows) + (slice(None),) * (-1 - axis)]
+
+
+def _embedded(parts, place):
+    start, shape, *slices = place
+    total = start
+    for part, (_, index) in zip(parts, slices):
+        is_own = total is not start
+        total = _embed(part, shape, index) if total is None else _add_embedded(total, part, shape, index, is_own)
+    return total
+
+
+class _Joined:
+    """Blocks side by side."""
+
+    def __init__(self, axis, count):
+        self.axis, self.count, self.array, self.lock = axis, count, None, threading.Lock()
+
+    def receive(self, part, rows):
+        """Give what must wait for its turn to be added."""
+        with self.lock:
+            if self.array is None:
+                shape = list(part.shape)
+                shape[self.axis] = self.count
+                self.array = np.empty(shape, part.dtype)
+        _rows_of(self.array, self.axis, rows)[...] = part
+
+    def whole(self):
+        return self.array
+
+
+class _Sum:
+    """Blocks added in pairs, then pairs of pairs, and so on."""
+
+    def __init__(self):
+        self.count, self.subtotals = 0, []
+
+    def receive(self, part, rows):
+        return part
+
+    def add(self, part, rows):
+        self.count += 1
+        for _ in range((self.count & -self.count).bit_length() - 1):
+            part = self.subtotals.pop() + part
+        self.subtotals.append(part)
+
+    def whole(self):
+        return sum(self.subtotals[-2::-1], self.subtotals[-1])
+
+
+class _Placed:
+    """Blocks added to slices of one array, which may overlap."""
+
+    def __init__(self, start, shape, *slices):
+        self.start, self.shape, self.slices, self.array, self.views = start, shape, slices, None, []
+
+    def receive(self, parts, rows):
+        return parts
+
+    def add(self, parts, rows):
+        if self.array is None:
+            batches, places = zip(*(_embedding(x, self.shape, index) for x, (_, index) in zip(parts, self.slices)))
+            shape = np.broadcast_shapes(np.shape(self.start), *(batch + self.shape for batch in batches))
+            is_zero = self.start is None
+            self.array = np.zeros(shape, parts[0].dtype) if is_zero else np.broadcast_to(self.start, shape).copy()
+            self.views = [self.array[place] for place in places]
+        for part, view, (axis, _) in zip(parts, self.views, self.slices):
+            target = _rows_of(view, axis, rows)
+            target += part
+
+    def whole(self):
+        return self.array
 
 
 def _logcumsumexp(x, axis):
@@ -645,6 +802,20 @@ def _mirror(A, tile=64):
     return A.mT if by_columns else A
 
 
+def _add_embedded(C, x, shape, index, overwrite=False):
+    """C + `_embed(x, shape, index)`."""
+    batch, place = _embedding(x, shape, index)
+    if C.shape != batch + tuple(shape):
+        return C + _embed(x, shape, index)
+    result = C if overwrite and _writable(C, x) else C.copy("K")
+    result[place] += x
+    return result
+
+
+# Whether this is one task among many. The cores are then taken, and BLAS must not start threads of its own.
+_IN_TASK = contextvars.ContextVar("in_task", default=False)
+
+
 @functools.cache
 def _thread_count():
     """As many threads as BLAS may use, up to eight."""
@@ -661,9 +832,14 @@ def _helpers(process):
 
 def _share_out(work, tasks):
     """Call `work` on each task. NumPy's loops release the interpreter's lock, so threads run them side by side."""
+    if len(tasks) < 2 or _IN_TASK.get():
+        for task in tasks:
+            work(task)
+        return
     pending, running = iter(tasks), []
 
     def drain():
+        _IN_TASK.set(True)
         for task in pending:
             work(task)
 
@@ -671,7 +847,7 @@ def _share_out(work, tasks):
         for _ in range(min(_thread_count(), len(tasks) // 4) - 1):
             # The context carries the caller's np.errstate.
             running.append(_helpers(os.getpid()).submit(contextvars.copy_context().run, drain))
-    drain()
+    contextvars.copy_context().run(drain)
     for helper in running:
         if not helper.cancel():
             helper.result()
@@ -705,6 +881,13 @@ def _tangent(t, like, rank, name):
     if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
         raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
     return np.broadcast_to(t, like.shape)
+
+
+def _placed(x, shape, index):
+    """Zeros with x at the index."""
+    result = np.zeros(shape, x.dtype)
+    result[index] = x
+    return result
 
 
 def _peak(x, axes):
@@ -832,3 +1015,15 @@ def _concat(parts, axis, rank):
     """Join along a negative axis, broadcasting the parts' batch axes."""
     batch = _batch_shape(*((part, rank) for part in parts))
     return np.concatenate([_broadcast(part, rank, batch) for part in parts], axis)
+
+
+def _embed(x, shape, index):
+    """Zeros of this shape with x at the index: the adjoint of indexing."""
+    batch, place = _embedding(x, shape, index)
+    return _placed(x, (*batch, *shape), place)
+
+
+def _embedding(x, shape, index):
+    """The batch shape of x, and the index with all axes spelled out."""
+    place = tuple(index) + (slice(None),) * (len(shape) - len(index))
+    return x.shape[: x.ndim - sum(isinstance(part, slice) for part in place)], (..., *place)

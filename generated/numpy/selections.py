@@ -5,10 +5,15 @@ Axes in front of the declared ones are batch axes. A bad argument raises ValueEr
 the domain raises numpy.linalg.LinAlgError.
 """
 
+import contextlib
+import contextvars
 import functools
 import math
+import os
+import threading
 from builtins import max as _max_
 from builtins import min as _min_
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -228,10 +233,15 @@ def max_jvp(args, tangents):
     """
     Z, _ = _max_arguments(*_sequence(args, ("Z",), "args"))
     (dZ,) = _sequence(tangents, ("dZ",), "tangents")
+    m, n = Z.shape[-2], Z.shape[-1]
     dZ = _tangent(dZ, Z, 2, "dZ")
-    y = _max(Z)
-    M2 = _less_equal(y[..., None], Z)
-    dy = _dot(dZ, M2) / _row_sums(M2)
+
+    def rows(Z, dZ):
+        y2 = _max(Z)
+        M2 = _less_equal(y2[..., None], Z)
+        return y2, _dot(dZ, M2) / _row_sums(M2)
+
+    y, dy = _rowwise(rows, (Z, dZ), (-2, -2), (-1, -1), m * n, 0)
     return y, dy
 
 
@@ -244,12 +254,17 @@ def max_vjp(Z):
     About 4 m n flops.
     """
     Z, _ = _max_arguments(Z)
+    m, n = Z.shape[-2], Z.shape[-1]
     y = _max(Z)
 
     def pullback(y_bar):
         y_bar = _tangent(y_bar, y, 1, "y_bar")
-        M2 = _less_equal(y[..., None], Z)
-        Z_bar = M2 * (y_bar / _row_sums(M2))[..., None]
+
+        def rows(y, Z, y_bar):
+            M2 = _less_equal(y, Z)
+            return (M2 * (y_bar / _row_sums(M2))[..., None],)
+
+        (Z_bar,) = _rowwise(rows, (y[..., None], Z, y_bar), (-2, -2, -1), (-2,), m * n, 0)
         return (Z_bar,)
 
     return _copy(y), pullback
@@ -288,10 +303,15 @@ def min_jvp(args, tangents):
     """
     Z, _ = _min_arguments(*_sequence(args, ("Z",), "args"))
     (dZ,) = _sequence(tangents, ("dZ",), "tangents")
+    m, n = Z.shape[-2], Z.shape[-1]
     dZ = _tangent(dZ, Z, 2, "dZ")
-    y = _min(Z)
-    less_equal_Z = _less_equal(Z, y[..., None])
-    dy = _dot(dZ, less_equal_Z) / _row_sums(less_equal_Z)
+
+    def rows(Z, dZ):
+        y2 = _min(Z)
+        less_equal_Z = _less_equal(Z, y2[..., None])
+        return y2, _dot(dZ, less_equal_Z) / _row_sums(less_equal_Z)
+
+    y, dy = _rowwise(rows, (Z, dZ), (-2, -2), (-1, -1), m * n, 0)
     return y, dy
 
 
@@ -304,12 +324,17 @@ def min_vjp(Z):
     About 4 m n flops.
     """
     Z, _ = _min_arguments(Z)
+    m, n = Z.shape[-2], Z.shape[-1]
     y = _min(Z)
 
     def pullback(y_bar):
         y_bar = _tangent(y_bar, y, 1, "y_bar")
-        less_equal_Z = _less_equal(Z, y[..., None])
-        Z_bar = less_equal_Z * (y_bar / _row_sums(less_equal_Z))[..., None]
+
+        def rows(Z, y, y_bar):
+            less_equal_Z = _less_equal(Z, y)
+            return (less_equal_Z * (y_bar / _row_sums(less_equal_Z))[..., None],)
+
+        (Z_bar,) = _rowwise(rows, (Z, y[..., None], y_bar), (-2, -2, -1), (-2,), m * n, 0)
         return (Z_bar,)
 
     return _copy(y), pullback
@@ -387,6 +412,9 @@ def _writable(C, *operands):
     return C.flags.writeable
 
 
+_BLOCK = 49152
+
+
 def _excess(x, y):
     """x - y, and zero where they are the same infinity."""
     with np.errstate(invalid="ignore"):
@@ -452,6 +480,8 @@ def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
     """alpha A x + beta y."""
     if not (A.ndim == 2 and x.ndim == 1 and 0 < A.size < _BLAS_LIMIT and _unbatched(alpha, beta, y, A.shape[:1])):
         return _combine(_batch_matmul(A, x[..., None])[..., 0], alpha, y, beta, 1)
+    if _IN_TASK.get():  # SciPy's call would hold the interpreter's lock.
+        return _combine(A.dot(x) if A.flags.forc else A @ x, alpha, y, beta, 1)
     a, trans = _fortran(A)
     reuse = overwrite and y is not None and _writable(y, A, x)
     return _routine("gemv", A.dtype)(alpha, a, x, 0.0 if y is None else beta, y, 0, 1, 0, 1, trans, reuse)
@@ -459,6 +489,9 @@ def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
 
 def _dot(x, y):
     if x.ndim == 1 == y.ndim and x.size > 4096:
+        if _IN_TASK.get():
+            split = x.size - x.size % 64
+            return np.vecdot(x[:split].reshape(-1, 64), y[:split].reshape(-1, 64)).sum() + x[split:].dot(y[split:])
         # In pieces, also because one long sum in float32 would stop growing.
         dot, step = _routine("dot", x.dtype), _BLAS_LIMIT // 512
         if x.size <= step:
@@ -467,8 +500,172 @@ def _dot(x, y):
     return x.dot(y) if x.ndim == 1 == y.ndim else np.einsum("...i,...i->...", x, y)
 
 
+_OWN_PER_SHARED = 8
+
+
+def _rowwise(f, operands, axes, joins, entries, shared, places=()):
+    """The tuple f(*operands), from blocks of the operands along their `axes`.
+
+    The blocks of each result are joined along its axis in `joins`, or added up if that is None. The work is on so many
+    `entries`, and each block also passes over `shared` ones, which must be few beside its own.
+
+    A last result for each of the `places` is a tuple of parts, to be added to slices of one array. A place has that
+    array's addend or None, its shape, and for each part the axis that is cut and the index of the slice.
+    """
+    if entries <= 2 * _BLOCK or entries <= 2 * _OWN_PER_SHARED * shared:
+        found = f(*operands)
+        return (*found[: len(joins)], *map(_embedded, found[len(joins) :], places)) if places else found
+    count = operands[0].shape[axes[0]]
+    step = -(-count // (entries // _max_(_BLOCK, _OWN_PER_SHARED * shared))) or 1
+    results = [_Sum() if axis is None else _Joined(axis, count) for axis in joins] + [_Placed(*x) for x in places]
+    lock, waiting, turn = threading.Lock(), {}, 0
+
+    def work(start):
+        nonlocal turn
+        rows = slice(start, start + step)
+        parts = f(*[_rows_of(x, axis, rows) for x, axis in zip(operands, axes)])
+        waiting[start] = [result.receive(part, rows) for result, part in zip(results, parts)]
+        # Blocks are added in their order, by any thread, so that no bit depends on which thread was first.
+        while turn in waiting and lock.acquire(blocking=False):
+            if turn in waiting:
+                for result, part in zip(results, waiting.pop(turn)):
+                    if part is not None:
+                        result.add(part, slice(turn, turn + step))
+                turn += step
+            lock.release()
+
+    _share_out(work, range(0, count or 1, step))
+    return tuple(result.whole() for result in results)
+
+
+def _rows_of(x, axis, rows):
+    return x[(..., rows) + (slice(None),) * (-1 - axis)]
+
+
+def _embedded(parts, place):
+    start, shape, *slices = place
+    total = start
+    for part, (_, index) in zip(parts, slices):
+        is_own = total is not start
+        total = _embed(part, shape, index) if total is None else _add_embedded(total, part, shape, index, is_own)
+    return total
+
+
+class _Joined:
+    """Blocks side by side."""
+
+    def __init__(self, axis, count):
+        self.axis, self.count, self.array, self.lock = axis, count, None, threading.Lock()
+
+    def receive(self, part, rows):
+        """Give what must wait for its turn to be added."""
+        with self.lock:
+            if self.array is None:
+                shape = list(part.shape)
+                shape[self.axis] = self.count
+                self.array = np.empty(shape, part.dtype)
+        _rows_of(self.array, self.axis, rows)[...] = part
+
+    def whole(self):
+        return self.array
+
+
+class _Sum:
+    """Blocks added in pairs, then pairs of pairs, and so on."""
+
+    def __init__(self):
+        self.count, self.subtotals = 0, []
+
+    def receive(self, part, rows):
+        return part
+
+    def add(self, part, rows):
+        self.count += 1
+        for _ in range((self.count & -self.count).bit_length() - 1):
+            part = self.subtotals.pop() + part
+        self.subtotals.append(part)
+
+    def whole(self):
+        return sum(self.subtotals[-2::-1], self.subtotals[-1])
+
+
+class _Placed:
+    """Blocks added to slices of one array, which may overlap."""
+
+    def __init__(self, start, shape, *slices):
+        self.start, self.shape, self.slices, self.array, self.views = start, shape, slices, None, []
+
+    def receive(self, parts, rows):
+        return parts
+
+    def add(self, parts, rows):
+        if self.array is None:
+            batches, places = zip(*(_embedding(x, self.shape, index) for x, (_, index) in zip(parts, self.slices)))
+            shape = np.broadcast_shapes(np.shape(self.start), *(batch + self.shape for batch in batches))
+            is_zero = self.start is None
+            self.array = np.zeros(shape, parts[0].dtype) if is_zero else np.broadcast_to(self.start, shape).copy()
+            self.views = [self.array[place] for place in places]
+        for part, view, (axis, _) in zip(parts, self.views, self.slices):
+            target = _rows_of(view, axis, rows)
+            target += part
+
+    def whole(self):
+        return self.array
+
+
 def _row_sums(A):
     return _matvec(A, np.ones(A.shape[-1], A.dtype))
+
+
+def _add_embedded(C, x, shape, index, overwrite=False):
+    """C + `_embed(x, shape, index)`."""
+    batch, place = _embedding(x, shape, index)
+    if C.shape != batch + tuple(shape):
+        return C + _embed(x, shape, index)
+    result = C if overwrite and _writable(C, x) else C.copy("K")
+    result[place] += x
+    return result
+
+
+# Whether this is one task among many. The cores are then taken, and BLAS must not start threads of its own.
+_IN_TASK = contextvars.ContextVar("in_task", default=False)
+
+
+@functools.cache
+def _thread_count():
+    """As many threads as BLAS may use, up to eight."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limits = [os.environ.get(f"{library}_NUM_THREADS", "") for library in ("OMP", "OPENBLAS", "MKL")]
+    return _min_(8, cores, *(int(limit) for limit in limits if limit.isdecimal()))
+
+
+@functools.cache
+def _helpers(process):
+    """Threads that are kept, since a new one waits long for a core on which BLAS spins. A fork gets its own."""
+    return ThreadPoolExecutor(_thread_count() - 1)
+
+
+def _share_out(work, tasks):
+    """Call `work` on each task. NumPy's loops release the interpreter's lock, so threads run them side by side."""
+    if len(tasks) < 2 or _IN_TASK.get():
+        for task in tasks:
+            work(task)
+        return
+    pending, running = iter(tasks), []
+
+    def drain():
+        _IN_TASK.set(True)
+        for task in pending:
+            work(task)
+
+    with contextlib.suppress(RuntimeError):  # No thread starts while the interpreter shuts down.
+        for _ in range(_min_(_thread_count(), len(tasks) // 4) - 1):
+            # The context carries the caller's np.errstate.
+            running.append(_helpers(os.getpid()).submit(contextvars.copy_context().run, drain))
+    contextvars.copy_context().run(drain)
+    for helper in running:
+        if not helper.cancel():
+            helper.result()
 
 
 def _unrolls(A):
@@ -531,6 +728,13 @@ def _tangent(t, like, rank, name):
     if not fits or any(size not in (1, wanted) for size, wanted in zip(t.shape[::-1], like.shape[::-1])):
         raise ValueError(f"{name} has shape {t.shape}, but must have shape {like.shape}")
     return np.broadcast_to(t, like.shape)
+
+
+def _placed(x, shape, index):
+    """Zeros with x at the index."""
+    result = np.zeros(shape, x.dtype)
+    result[index] = x
+    return result
 
 
 def _check_shapes(*arguments):
@@ -654,3 +858,15 @@ def _max(x):
 
 def _min(x):
     return np.amin(x, -1)
+
+
+def _embed(x, shape, index):
+    """Zeros of this shape with x at the index: the adjoint of indexing."""
+    batch, place = _embedding(x, shape, index)
+    return _placed(x, (*batch, *shape), place)
+
+
+def _embedding(x, shape, index):
+    """The batch shape of x, and the index with all axes spelled out."""
+    place = tuple(index) + (slice(None),) * (len(shape) - len(index))
+    return x.shape[: x.ndim - sum(isinstance(part, slice) for part in place)], (..., *place)

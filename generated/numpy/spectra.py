@@ -11,6 +11,7 @@ import functools
 import itertools
 import math
 import os
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -85,13 +86,19 @@ def eigh_vjp(A):
     About 57 n³/4 flops.
     """
     A, _ = _eigh_arguments(A)
+    n = A.shape[-2]
     w, V = _eigh(A, "A")
 
     def pullback(cotangents):
         w_bar, V_bar = _sequence(cotangents, ("w_bar", "V_bar"), "the cotangent")
         w_bar = _tangent(w_bar, w, 1, "w_bar")
         V_bar = _tangent(V_bar, V, 2, "V_bar")
-        _require_simple(w, _column_sums(np.abs(V_bar)), "A")
+
+        def rows(V_bar):
+            return (_column_sums(np.abs(V_bar)),)
+
+        (v,) = _rowwise(rows, (V_bar,), (-2,), (None,), n * n, n)
+        _require_simple(w, v, "A")
         _require_equal_at_ties(w_bar, w, "A")
         Vt_V_bar = _matmul(V.mT, V_bar)
         M = _gap_divide(Vt_V_bar - Vt_V_bar.mT, w, -1)
@@ -229,6 +236,7 @@ def svd_vjp(A):
     About 8 m min(m, n)² + 18 m n min(m, n) + 6 n min(m, n)² flops.
     """
     A, _ = _svd_arguments(A)
+    m, n = A.shape[-2], A.shape[-1]
     U, s, Vt = _svd(A, "A")
 
     def pullback(cotangents):
@@ -236,10 +244,18 @@ def svd_vjp(A):
         U_bar = _tangent(U_bar, U, 2, "U_bar")
         s_bar = _tangent(s_bar, s, 1, "s_bar")
         Vt_bar = _tangent(Vt_bar, Vt, 2, "Vt_bar")
-        v = _column_sums(np.abs(U_bar))
+
+        def rows(U_bar):
+            return (_column_sums(np.abs(U_bar)),)
+
+        (v,) = _rowwise(rows, (U_bar,), (-2,), (None,), min(m, n) * m, min(m, n))
         _require_simple(s, v, "A")
         _require_nonzero(s, v, "A")
-        v2 = _row_sums(np.abs(Vt_bar))
+
+        def rows2(Vt_bar):
+            return (_row_sums(np.abs(Vt_bar)),)
+
+        (v2,) = _rowwise(rows2, (Vt_bar,), (-2,), (-1,), min(m, n) * n, 0)
         _require_simple(s, v2, "A")
         _require_nonzero(s, v2, "A")
         _require_equal_at_ties(s_bar, s, "A")
@@ -406,11 +422,14 @@ def _blockwise(f, *operands, symmetric=False, light=False, sums=(), out=None):
     gains from blocks only on arrays that outgrow the last cache. If the last results are sums, `sums` has the number
     of axes that each is over.
     """
-    arrays = [x for x in operands if getattr(x, "ndim", 0)]
-    whole = (32 if light else 2) * _BLOCK
-    if math.prod([x.size for x in arrays]) <= whole:
+    whole, bound = (32 if light else 2) * _BLOCK, 1
+    for x in operands:
+        bound *= getattr(x, "size", 1)
+    if bound <= whole:
         return f(*operands)
-    shape = np.broadcast_shapes(*{x.shape for x in arrays})
+    arrays = [x for x in operands if getattr(x, "ndim", 0)]
+    shapes = {x.shape for x in arrays}
+    shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else arrays[0].shape
     if math.prod(shape) <= whole:
         return f(*operands)
     model = np.broadcast_to(max(arrays, key=np.size), shape)
@@ -665,6 +684,8 @@ def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
     """alpha A x + beta y."""
     if not (A.ndim == 2 and x.ndim == 1 and 0 < A.size < _BLAS_LIMIT and _unbatched(alpha, beta, y, A.shape[:1])):
         return _combine(_batch_matmul(A, x[..., None])[..., 0], alpha, y, beta, 1)
+    if _IN_TASK.get():  # SciPy's call would hold the interpreter's lock.
+        return _combine(A.dot(x) if A.flags.forc else A @ x, alpha, y, beta, 1)
     a, trans = _fortran(A)
     reuse = overwrite and y is not None and _writable(y, A, x)
     return _routine("gemv", A.dtype)(alpha, a, x, 0.0 if y is None else beta, y, 0, 1, 0, 1, trans, reuse)
@@ -672,6 +693,9 @@ def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
 
 def _dot(x, y):
     if x.ndim == 1 == y.ndim and x.size > 4096:
+        if _IN_TASK.get():
+            split = x.size - x.size % 64
+            return np.vecdot(x[:split].reshape(-1, 64), y[:split].reshape(-1, 64)).sum() + x[split:].dot(y[split:])
         # In pieces, also because one long sum in float32 would stop growing.
         dot, step = _routine("dot", x.dtype), _BLAS_LIMIT // 512
         if x.size <= step:
@@ -736,6 +760,119 @@ def _triangles_act_alike(A):
     with np.errstate(invalid="ignore", over="ignore"):
         gap = np.abs(symv(1.0, a, probe, lower=True) - symv(1.0, a, probe, lower=False)).max()
     return gap < 1e-3 * np.finfo(A.dtype).eps ** 0.4 * np.abs(A.diagonal()).min()
+
+
+_OWN_PER_SHARED = 8
+
+
+def _rowwise(f, operands, axes, joins, entries, shared, places=()):
+    """The tuple f(*operands), from blocks of the operands along their `axes`.
+
+    The blocks of each result are joined along its axis in `joins`, or added up if that is None. The work is on so many
+    `entries`, and each block also passes over `shared` ones, which must be few beside its own.
+
+    A last result for each of the `places` is a tuple of parts, to be added to slices of one array. A place has that
+    array's addend or None, its shape, and for each part the axis that is cut and the index of the slice.
+    """
+    if entries <= 2 * _BLOCK or entries <= 2 * _OWN_PER_SHARED * shared:
+        found = f(*operands)
+        return (*found[: len(joins)], *map(_embedded, found[len(joins) :], places)) if places else found
+    count = operands[0].shape[axes[0]]
+    step = -(-count // (entries // max(_BLOCK, _OWN_PER_SHARED * shared))) or 1
+    results = [_Sum() if axis is None else _Joined(axis, count) for axis in joins] + [_Placed(*x) for x in places]
+    lock, waiting, turn = threading.Lock(), {}, 0
+
+    def work(start):
+        nonlocal turn
+        rows = slice(start, start + step)
+        parts = f(*[_rows_of(x, axis, rows) for x, axis in zip(operands, axes)])
+        waiting[start] = [result.receive(part, rows) for result, part in zip(results, parts)]
+        # Blocks are added in their order, by any thread, so that no bit depends on which thread was first.
+        while turn in waiting and lock.acquire(blocking=False):
+            if turn in waiting:
+                for result, part in zip(results, waiting.pop(turn)):
+                    if part is not None:
+                        result.add(part, slice(turn, turn + step))
+                turn += step
+            lock.release()
+
+    _share_out(work, range(0, count or 1, step))
+    return tuple(result.whole() for result in results)
+
+
+def _rows_of(x, axis, rows):
+    return x[(..., rows) + (slice(None),) * (-1 - axis)]
+
+
+def _embedded(parts, place):
+    start, shape, *slices = place
+    total = start
+    for part, (_, index) in zip(parts, slices):
+        is_own = total is not start
+        total = _embed(part, shape, index) if total is None else _add_embedded(total, part, shape, index, is_own)
+    return total
+
+
+class _Joined:
+    """Blocks side by side."""
+
+    def __init__(self, axis, count):
+        self.axis, self.count, self.array, self.lock = axis, count, None, threading.Lock()
+
+    def receive(self, part, rows):
+        """Give what must wait for its turn to be added."""
+        with self.lock:
+            if self.array is None:
+                shape = list(part.shape)
+                shape[self.axis] = self.count
+                self.array = np.empty(shape, part.dtype)
+        _rows_of(self.array, self.axis, rows)[...] = part
+
+    def whole(self):
+        return self.array
+
+
+class _Sum:
+    """Blocks added in pairs, then pairs of pairs, and so on."""
+
+    def __init__(self):
+        self.count, self.subtotals = 0, []
+
+    def receive(self, part, rows):
+        return part
+
+    def add(self, part, rows):
+        self.count += 1
+        for _ in range((self.count & -self.count).bit_length() - 1):
+            part = self.subtotals.pop() + part
+        self.subtotals.append(part)
+
+    def whole(self):
+        return sum(self.subtotals[-2::-1], self.subtotals[-1])
+
+
+class _Placed:
+    """Blocks added to slices of one array, which may overlap."""
+
+    def __init__(self, start, shape, *slices):
+        self.start, self.shape, self.slices, self.array, self.views = start, shape, slices, None, []
+
+    def receive(self, parts, rows):
+        return parts
+
+    def add(self, parts, rows):
+        if self.array is None:
+            batches, places = zip(*(_embedding(x, self.shape, index) for x, (_, index) in zip(parts, self.slices)))
+            shape = np.broadcast_shapes(np.shape(self.start), *(batch + self.shape for batch in batches))
+            is_zero = self.start is None
+            self.array = np.zeros(shape, parts[0].dtype) if is_zero else np.broadcast_to(self.start, shape).copy()
+            self.views = [self.array[place] for place in places]
+        for part, view, (axis, _) in zip(parts, self.views, self.slices):
+            target = _rows_of(view, axis, rows)
+            target += part
+
+    def whole(self):
+        return self.array
 
 
 def _require_equal_at_ties(g, w, name):
@@ -820,6 +957,16 @@ def _column_sums(A):
     return _row_sums(A.mT)
 
 
+def _add_embedded(C, x, shape, index, overwrite=False):
+    """C + `_embed(x, shape, index)`."""
+    batch, place = _embedding(x, shape, index)
+    if C.shape != batch + tuple(shape):
+        return C + _embed(x, shape, index)
+    result = C if overwrite and _writable(C, x) else C.copy("K")
+    result[place] += x
+    return result
+
+
 def _rank_update(routine, factors, alpha, C, beta, overwrite):
     """Call syrk or syr2k on factors with a row for each row of the result."""
     first, trans = _fortran(factors[0])
@@ -865,6 +1012,10 @@ def _symmetric_product(A, B, alpha=1.0, C=None, beta=1.0, overwrite=False):
     return _mirror(result)
 
 
+# Whether this is one task among many. The cores are then taken, and BLAS must not start threads of its own.
+_IN_TASK = contextvars.ContextVar("in_task", default=False)
+
+
 @functools.cache
 def _thread_count():
     """As many threads as BLAS may use, up to eight."""
@@ -881,9 +1032,14 @@ def _helpers(process):
 
 def _share_out(work, tasks):
     """Call `work` on each task. NumPy's loops release the interpreter's lock, so threads run them side by side."""
+    if len(tasks) < 2 or _IN_TASK.get():
+        for task in tasks:
+            work(task)
+        return
     pending, running = iter(tasks), []
 
     def drain():
+        _IN_TASK.set(True)
         for task in pending:
             work(task)
 
@@ -891,7 +1047,7 @@ def _share_out(work, tasks):
         for _ in range(min(_thread_count(), len(tasks) // 4) - 1):
             # The context carries the caller's np.errstate.
             running.append(_helpers(os.getpid()).submit(contextvars.copy_context().run, drain))
-    drain()
+    contextvars.copy_context().run(drain)
     for helper in running:
         if not helper.cancel():
             helper.result()
@@ -1068,6 +1224,13 @@ def _tangent(t, like, rank, name):
     return np.broadcast_to(t, like.shape)
 
 
+def _placed(x, shape, index):
+    """Zeros with x at the index."""
+    result = np.zeros(shape, x.dtype)
+    result[index] = x
+    return result
+
+
 def _opaque(x, subject):
     """A target that differentiates by itself would refuse to do so through x."""
     return x
@@ -1237,3 +1400,15 @@ def _require_nonzero(s, used, name):
 
 def _diagonal(A):
     return A.diagonal(0, -2, -1)
+
+
+def _embed(x, shape, index):
+    """Zeros of this shape with x at the index: the adjoint of indexing."""
+    batch, place = _embedding(x, shape, index)
+    return _placed(x, (*batch, *shape), place)
+
+
+def _embedding(x, shape, index):
+    """The batch shape of x, and the index with all axes spelled out."""
+    place = tuple(index) + (slice(None),) * (len(shape) - len(index))
+    return x.shape[: x.ndim - sum(isinstance(part, slice) for part in place)], (..., *place)

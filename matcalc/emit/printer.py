@@ -42,17 +42,18 @@ class Printer:
                 self.variables.update(dict.fromkeys(others, self.variables[first]))
 
     @contextmanager
-    def _inside(self, closure: Value) -> Iterator[list[str]]:
+    def _inside(self, closure: Value, body: Block) -> Iterator[list[str]]:
         """Enter a nested function, and give its parameters. Siblings may share steps, but not variables."""
         outer, names = self.variables, []
         self.variables = {x: name for x, name in outer.items() if x.varies_with.isdisjoint(closure.params)}
+        captured = {outer.get(x) for x in body.captured}
         for param in closure.params:
-            # A fused group's parameters take the names of its operands.
+            # A fused group's parameters take the names of its operands, unless it also reads those whole.
             operand = param.named_after
             while operand and operand.is_view and operand not in outer:
                 operand = operand.args[0]
             name = self._parameters.get(param) or (operand and outer.get(operand))
-            if not name or name in names:
+            if not name or name in names or name in captured:
                 name = self.names.numbered(name or param.name or fallback(param))
             self.variables[param] = self._parameters[param] = name
             names.append(name)
@@ -80,7 +81,7 @@ class Printer:
     def _statement(self, step: Value, block: Block) -> Statement:
         if step.action is CLOSURE:
             name = self.variables[step]
-            with self._inside(step) as params:
+            with self._inside(step, block.bodies[step]) as params:
                 return definition(name, params, self.body(block.bodies[step]))
         text = self._computed(step, block)
         if step.arity:
@@ -110,7 +111,7 @@ class Printer:
             case Basic.TUPLE:
                 return tupled(self.text(arg, block) for arg in args)
             case Basic.CLOSURE:
-                with self._inside(value) as params:
+                with self._inside(value, block.bodies[value]) as params:
                     text = self.text(block.bodies[value].result, block.bodies[value])
                 if text == call(text.parts[0], *params):
                     return code(text.parts[0])

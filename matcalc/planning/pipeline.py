@@ -16,7 +16,7 @@ from ..algebra import Program, Size
 from . import variants
 from .costs import ENTRIES_PER_ROW, Trial, as_text, leading, uncounted
 from .graph import Draft
-from .passes import buffers, common, folding, fusion, peepholes, tuning
+from .passes import buffers, common, folding, fusion, peepholes, rows, tuning
 from .passes.schedule import Block, Scheduler, Spelling
 from .passes.usage import at_each_step
 from .steps import STORED, Value, walk
@@ -65,6 +65,9 @@ def passes(style: Style) -> Iterator[Callable[[Draft], None]]:
         yield at_each_step(folding.fold_batch_sum)
         yield at_each_step(common.pull_out_factor)
         yield at_each_step(peepholes.merge_with_operand)
+    if style.tuned and style.fused:
+        yield at_each_step(tuning.contract_products)
+        yield rows.run_by_rows
     if style.tuned:
         yield at_each_step(tuning.tune)
     if style.fused:

@@ -78,3 +78,33 @@ atexit.register(report)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60)
     assert done.stdout.split() == ["1000000.0"] * 3, done.stderr
+
+
+@pytest.mark.parametrize("entry", [0.0, 900.0, -np.inf])
+def test_softmax_of_a_long_vector(entry):
+    x = np.random.default_rng(0).standard_normal(100_001)
+    x[-20_000:] = entry
+    weights, log = k.softmax_and_log(x)
+    np.testing.assert_allclose(weights, scipy.special.softmax(x), rtol=1e-13)
+    np.testing.assert_allclose(log, scipy.special.logsumexp(x), rtol=1e-14)
+
+
+@pytest.mark.parametrize(
+    "subscripts",
+    [
+        "ijk,lik->lij",
+        "ijk,ijl,ij->jlk",
+        "ijk,ij->jk",
+        "ijk,ijk->",
+        "ijk,jl->il",
+        "iij,jk->ik",
+        "ij,kl->likj",
+        "mi,m->i",
+    ],
+)
+def test_large_contractions(subscripts):
+    rng, lengths = np.random.default_rng(0), {"i": 30, "j": 21, "k": 25, "l": 26, "m": 5000}
+    operands = [
+        rng.standard_normal([lengths[i] for i in term[::-1]]).T for term in subscripts.split("->")[0].split(",")
+    ]
+    np.testing.assert_allclose(k.einsum(subscripts, *operands), np.einsum(subscripts, *operands), atol=1e-10)

@@ -52,10 +52,15 @@ def _totals(usage: Usage, group: list[Value]) -> list[Value]:
     return [total for total in found if not spared.isdisjoint(total.args)]
 
 
+def is_cheap(step: Value) -> bool:
+    """Whether an entry-wise step is as fast as a multiplication."""
+    if isinstance(step.action, Special):
+        return declared(step.action.kernel).is_cheap
+    return step.action in _CHEAP or (step.action is POWER and step.args[1].number == 2)
+
+
 def _work(step: Value) -> int:
-    is_square = step.action is POWER and step.args[1].number == 2
-    is_cheap = declared(step.action.kernel).is_cheap if isinstance(step.action, Special) else step.action in _CHEAP
-    return 1 if is_square or is_cheap else _COSTLY
+    return 1 if is_cheap(step) else _COSTLY
 
 
 def _reads_product(group: list[Value]) -> bool:

@@ -1,7 +1,7 @@
 """Kernels that pay only on a CPU, put in where a value's readers allow them."""
 
 from ..graph import ONE, terms_of_sum
-from ..steps import ADD, MULTIPLY, SUBTRACT, Value
+from ..steps import ADD, MULTIPLY, POWER, SUBTRACT, Literal, Value
 from .usage import Usage
 
 # Each refined solve costs a few passes over the matrix, so more of them eat up the cheaper factorization.
@@ -44,6 +44,18 @@ def add_in_place(usage: Usage, total: Value) -> None:
         result = g.kernel(name, *addend, *operands, shape=total.shape)
     if result:
         total.become(result)
+
+
+def contract_products(usage: Usage, total: Value) -> None:
+    """A sum over some axes of a product or a square is one contraction."""
+    if not total.calls("_einsum") or len(total.args) != 2 or not usage.only_for(product := total.args[1], total):
+        return
+    is_square = product.action is POWER and product.args[1].number == 2
+    pair = product.args[:1] * 2 if is_square else product.args
+    if (is_square or product.action is MULTIPLY) and all(x.shape == product.shape for x in pair):
+        assert isinstance(total.args[0].action, Literal)
+        given, output = str(total.args[0].action.value).split("->")
+        total.become(usage.again(total, "", f"{given},{given}->{output}", *pair))
 
 
 def _share_exponentials(usage: Usage, x: Value) -> None:

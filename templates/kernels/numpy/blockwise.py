@@ -18,11 +18,14 @@ def _blockwise(f, *operands, symmetric=False, light=False, sums=(), out=None):
     gains from blocks only on arrays that outgrow the last cache. If the last results are sums, `sums` has the number
     of axes that each is over.
     """
-    arrays = [x for x in operands if getattr(x, "ndim", 0)]
-    whole = (32 if light else 2) * _BLOCK
-    if math.prod([x.size for x in arrays]) <= whole:
+    whole, bound = (32 if light else 2) * _BLOCK, 1
+    for x in operands:
+        bound *= getattr(x, "size", 1)
+    if bound <= whole:
         return f(*operands)
-    shape = np.broadcast_shapes(*{x.shape for x in arrays})
+    arrays = [x for x in operands if getattr(x, "ndim", 0)]
+    shapes = {x.shape for x in arrays}
+    shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else arrays[0].shape
     if math.prod(shape) <= whole:
         return f(*operands)
     model = np.broadcast_to(max(arrays, key=np.size), shape)
@@ -87,6 +90,8 @@ def _can_receive(out, shape, operands):
 def _softmax_and_log(x, overwrite=False):
     """The softmax and the logsumexp along the last axis, from one pass of exponentials."""
     weights = x if overwrite and x.flags.writeable else np.empty_like(x)
+    if x.ndim == 1 and x.size > 2 * _BLOCK:
+        return weights, _long_softmax(x, weights)
     logs = np.empty(x.shape[:-1], x.dtype)
 
     def work(rows):
@@ -105,3 +110,20 @@ def _softmax_and_log(x, overwrite=False):
     step = max(_BLOCK * len(x) // max(x.size, 1), 1)
     _share_out(work, [slice(i, i + step) for i in range(0, len(x), step)] if x.ndim > 1 else [...])
     return weights, logs[()]
+
+
+def _long_softmax(x, weights):
+    """Put the softmax of a vector into `weights`, and give its logsumexp."""
+    peak, blocks = _peak(x, -1)[0], _blocks(x)
+    subtotals = np.empty(len(blocks), x.dtype)
+
+    def exponentiate(index):
+        part = np.subtract(x[blocks[index]], peak, out=weights[blocks[index]])
+        subtotals[index] = np.exp(part, out=part).sum()
+
+    _share_out(exponentiate, range(len(blocks)))
+    total = subtotals.sum()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scale = 1 / total
+        _share_out(lambda block: np.multiply(weights[block], scale, out=weights[block]), blocks)
+        return np.log(total) + peak

@@ -7,6 +7,7 @@ import numpy as np
 from ..portable.arrays import _combine
 from .batches import _each, _on_columns, _scaled
 from .blas import _BLAS_LIMIT, _fortran, _routine, _unbatched, _writable
+from .threads import _IN_TASK
 from .unrolled import _batch_is_last, _batch_last, _unrolls
 
 
@@ -54,6 +55,8 @@ def _matvec(A, x, alpha=1.0, y=None, beta=1.0, overwrite=False):
     """alpha A x + beta y."""
     if not (A.ndim == 2 and x.ndim == 1 and 0 < A.size < _BLAS_LIMIT and _unbatched(alpha, beta, y, A.shape[:1])):
         return _combine(_batch_matmul(A, x[..., None])[..., 0], alpha, y, beta, 1)
+    if _IN_TASK.get():  # SciPy's call would hold the interpreter's lock.
+        return _combine(A.dot(x) if A.flags.forc else A @ x, alpha, y, beta, 1)
     a, trans = _fortran(A)
     reuse = overwrite and y is not None and _writable(y, A, x)
     return _routine("gemv", A.dtype)(alpha, a, x, 0.0 if y is None else beta, y, 0, 1, 0, 1, trans, reuse)
@@ -68,6 +71,9 @@ def _symmetric_matvec(S, x, alpha=1.0, y=None, beta=1.0):
 
 def _dot(x, y):
     if x.ndim == 1 == y.ndim and x.size > 4096:
+        if _IN_TASK.get():
+            split = x.size - x.size % 64
+            return np.vecdot(x[:split].reshape(-1, 64), y[:split].reshape(-1, 64)).sum() + x[split:].dot(y[split:])
         # In pieces, also because one long sum in float32 would stop growing.
         dot, step = _routine("dot", x.dtype), _BLAS_LIMIT // 512
         if x.size <= step:
@@ -102,7 +108,7 @@ def _add_multiple(C, alpha, X, overwrite=False):
     order = "C" if C.flags.c_contiguous else "F"
     if not (4096 < C.size < _BLAS_LIMIT and C.flags[order] and X.flags[order] and _unbatched(alpha, 1, X, C.shape)):
         return C + _scaled(X, alpha, 2)
-    if alpha == 0:  # BLAS would skip X, and any NaN in it.
+    if alpha == 0 or _IN_TASK.get():  # BLAS would skip X, and any NaN in it.
         return C + alpha * X
     result = C if overwrite and _writable(C, X) else C.copy(order)
     return _routine("axpy", C.dtype)(X.ravel(order), result.ravel(order), a=alpha).reshape(C.shape, order=order)

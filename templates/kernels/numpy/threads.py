@@ -6,6 +6,9 @@ import functools
 import os
 from concurrent.futures import ThreadPoolExecutor
 
+# Whether this is one task among many. The cores are then taken, and BLAS must not start threads of its own.
+_IN_TASK = contextvars.ContextVar("in_task", default=False)
+
 
 @functools.cache
 def _thread_count():
@@ -23,9 +26,14 @@ def _helpers(process):
 
 def _share_out(work, tasks):
     """Call `work` on each task. NumPy's loops release the interpreter's lock, so threads run them side by side."""
+    if len(tasks) < 2 or _IN_TASK.get():
+        for task in tasks:
+            work(task)
+        return
     pending, running = iter(tasks), []
 
     def drain():
+        _IN_TASK.set(True)
         for task in pending:
             work(task)
 
@@ -33,7 +41,7 @@ def _share_out(work, tasks):
         for _ in range(min(_thread_count(), len(tasks) // 4) - 1):
             # The context carries the caller's np.errstate.
             running.append(_helpers(os.getpid()).submit(contextvars.copy_context().run, drain))
-    drain()
+    contextvars.copy_context().run(drain)
     for helper in running:
         if not helper.cancel():
             helper.result()
