@@ -1,0 +1,205 @@
+"""A kernel's loops and statements in C."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from ...algebra import Size
+from ...nests import limits
+from ...nests.entries import ZERO, Apply, Load, Role, Tensor, is_costly, is_index
+from ...nests.lanes import Pass
+from ...nests.statements import Assign, Invoke, Loop, Nest, Total, leaves, loops, reads, writes
+from .entries import EntryPrinter, Text
+
+_COMBINED = {"sum": "+", "scatter": "+", "max": "maximum", "min": "minimum"}
+_NEUTRAL = {"sum": "R(0)", "scatter": "R(0)", "max": "-INF", "min": "INF"}
+
+
+class PassText(NamedTuple):
+    name: str
+    lines: list[str]
+
+
+def _used(nest: Nest) -> list[Tensor]:
+    totals = [total.total for loop in loops([nest]) for total in loop.totals]
+    return list(dict.fromkeys([*totals, *(load.tensor for load in (*reads(nest), *writes(nest)))]))
+
+
+class LoopPrinter(EntryPrinter):
+    def __init__(self) -> None:
+        super().__init__()
+        self.passes: list[PassText] = []
+        self._counters: list[str] = []  # the C names of the loop variables, by depth
+        self._level = 0
+        self._constants: set[Tensor] = set()  # scalars that are declared where they are assigned
+
+    def body(self, nests: Sequence[Nest | Pass], tensors: Iterable[Tensor]) -> None:
+        plain = [x.across if isinstance(x, Pass) else x for x in nests]
+        pending, writers = dict.fromkeys(tensors), Counter(load.tensor for x in plain for load in writes(x))
+        self.wide.update(t.total for x in loops(plain) for t in x.totals if not t.part and not self.in_lanes)
+        if self.in_lanes:
+            self.private.update(pending)
+        self.expect(x.value for x in plain if isinstance(x, Assign))
+        for nest, shown in zip(nests, plain):
+            for tensor in [x for x in _used(shown) if x in pending] if pending else ():
+                del pending[tensor]
+                if isinstance(nest, Assign) and not tensor.shape and writers[tensor] == 1:
+                    self._constants.add(tensor)
+                else:
+                    self._declare(tensor)
+            if isinstance(nest, Pass):
+                self._pass(nest)
+            elif isinstance(nest, Loop):
+                self._loop(nest, "0", self.size(nest.length))
+            elif isinstance(nest, Invoke):
+                given = [*map(self.size, nest.settings), *map(self.address, (*nest.inputs, *nest.outputs))]
+                self.line(f"if ({nest.routine}({', '.join(given)})) return DOUBT;")
+            else:
+                self._assign(nest)
+
+    def _declare(self, tensor: Tensor) -> None:
+        kind, name = self.type(tensor), self.name(tensor)
+        self.line(f"scratch({kind}, {name}, {self.size(tensor.size)});" if tensor.shape else f"{kind} {name};")
+
+    def _assign(self, x: Assign) -> None:
+        if x.target is None:
+            return self.line(f"give_up_unless({self.lane(x.value)});")
+        tensor, place = x.target.tensor, self.place(x.target)
+        kind, name, offset = self.type(tensor), self.name(tensor), place.offset.code
+        value = self.text(x.value).code if kind == "idx" and not self.in_lanes else self.lane(x.value)
+        is_direct = place.stride is ZERO and not place.offset.is_lane and (tensor in self.private or not self.in_lanes)
+        adds = x.onto and _COMBINED[x.by] == "+"
+        if x.onto and not adds:
+            value = f"{_COMBINED[x.by]}({self._loaded(x.target).code}, {value})"
+        if is_direct:
+            declared = f"const {kind} " * (tensor in self._constants)
+            return self.line(f"{declared}{self.entry(x.target, place)} {'+=' if adds else '='} {value};")
+        if adds and (place.stride is ZERO or place.offset.is_lane or kind == "lane"):
+            suffix = {"real": "", "wide": "_wide", "lane": "_own"}[kind]
+            return self.line(f"add_at{suffix}({name}, {self.offsets(place)}, {value});")
+        if self.is_expected(x.target) and not x.onto:
+            value = self.held(x.value, Text(value, True), f"{tensor.name}_i").code
+            self.remember(x.target, Text(value, True))
+        if kind == "idx":
+            return self.line(f"scatter_idx({name}, {self.offsets(place)}, {value});")
+        where = f"{name}, {offset}, {self.size(place.stride)}"
+        if adds and kind == "real":
+            value = f"load({where}) + ({value})"
+        return self.line(f"{'add_wide' if kind == 'wide' else 'store'}({where}, {value});")
+
+    def _counter(self) -> str:
+        while len(self._counters) <= self._level:
+            free = (letter for letter in "ijlpqrabcefgh" if letter not in self.identifiers.taken)
+            self._counters.append(self.identifiers.new(next(free, "i")))
+        return self._counters[self._level]
+
+    def _each_entry(self, tensor: Tensor, statement: str) -> None:
+        """`@` stands for the subscript."""
+        if not tensor.shape:
+            return self.line(statement.replace("@", ""))
+        at = self._counter()
+        return self.line(f"each({at}, 0, {self.size(tensor.size)}) {statement.replace('@', f'[{at}]')}")
+
+    def _pays(self, loop: Loop) -> str:
+        """When a loop in lanes is built so. A size that the build does not know is taken to be long."""
+        name = next(iter(sorted(loop.length.names)), "")
+        length = f"SIZE_{self.names[name]}" if loop.length.atom == name else str(loop.length.constant or 0)
+        is_heavy = any(isinstance(x, Assign) and is_costly(x.value) for x, _ in leaves([loop]))
+        return f"{length} != 1" if is_heavy else f"FILLS({length})"
+
+    def _loop(self, loop: Loop, start: str, stop: str, pays: str = "") -> None:
+        lost = {x: Tensor(f"{x.total.name}_lost", x.total.shape) for x in loop.totals if x.by == "sum"}
+        if self.in_lanes:
+            self.private.update(lost.values())
+        for tensor in lost.values():
+            self._declare(tensor)
+        for total in loop.totals:
+            if not total.part:
+                self._each_entry(total.total, f"{self._total(total)} = ({self.type(total.total)}){{0}};")
+        counter, outer = self._counter(), self.in_lanes
+        self.names[loop.name], self._level = counter, self._level + 1
+        suffix, bounds = "_in_lanes" * loop.in_lanes, f"{counter}, {start}, {stop}"
+        if loop.in_lanes:
+            self.in_lanes, bounds = loop.name, f"{bounds}, {pays or self._pays(loop)}"
+        if blocked := [total for total in loop.totals if total.part]:
+            with self.block(f"blocks{suffix}({bounds})"):
+                for total in blocked:
+                    self._open(total)
+                self._steps(loop, f"each_of_block{suffix}({counter})")
+                for total in blocked:
+                    self._carry(loop, total, lost.get(total))
+        else:
+            self._steps(loop, f"each{suffix}({bounds})")
+        self.in_lanes, self._level = outer, self._level - 1
+
+    def _steps(self, loop: Loop, head: str) -> None:
+        counter = self.names[loop.name]
+        with self.block(head):
+            if loop.reverse:
+                self.names[loop.name] = self.identifiers.new("step")
+                self.line(f"const idx {self.names[loop.name]} = {self.size(loop.length - 1)} - {counter};")
+            self.body(loop.body, loop.tensors)
+        self.names[loop.name] = counter
+
+    def _total(self, total: Total) -> str:
+        tensor = total.total
+        return self.name(tensor) + ("@" if tensor.shape or self.is_variable(tensor) else "[0]")
+
+    def _open(self, total: Total) -> None:
+        assert total.part
+        if self.in_lanes:
+            self.private.add(total.part)
+        if total.part.shape:
+            self._declare(total.part)
+        declared = f"{self.type(total.part)} " * (not total.part.shape)
+        self._each_entry(total.part, f"{declared}{self.name(total.part)}@ = spread({_NEUTRAL[total.by]});")
+
+    def _carry(self, loop: Loop, total: Total, lost: Tensor | None) -> None:
+        assert total.part
+        part = f"{total.by}_of_lanes({self.name(total.part)}@)" if loop.in_lanes else f"{self.name(total.part)}@"
+        given = [self.names[loop.name], self._total(total), *([f"{self.name(lost)}@"] if lost else []), part]
+        self._each_entry(total.part, f"carry_{total.by}({', '.join(given)});")
+
+    def _pass(self, found: Pass) -> None:
+        loop, number = found.across, len(self.passes)
+        name, cuts = self.identifiers.new(f"pass_{number}"), self.identifiers.new("cuts")
+        inner = {x for y in loops([loop]) for x in (*y.tensors, *(total.part for total in y.totals))}
+        totals = {x.total: self.identifiers.new(f"{x.total.name}_pieces") for x in loop.totals}
+        given = [x for x in _used(loop) if x not in inner]
+        held = self.size(sum((x.size for x in totals), ZERO), "1. * ")
+        along = f"ALONG_{number}" if found.along else "0"
+        work = self.size(limits.work([loop]), "1. * ")
+        self.line(f"const cuts_made {cuts} = cut_rows({self.size(loop.length)}, {work}, {held}, {along});")
+        for tensor, pieces in totals.items():
+            self.line(f"scratch({self.type(tensor)}, {pieces}, {cuts}.pieces * PADDED({self.size(tensor.size)}));")
+        pointers = ", ".join(totals.get(x) or f"(void *){self.address(x)}" for x in given)
+        self.line(f"run_pass({name}, {cuts}, {pointers});")
+        for total in loop.totals:
+            tensor, joined = total.total, _COMBINED[total.by].replace("+", "plus")
+            self.line(f"join_pieces({cuts}, {totals[tensor]}, {self.size(tensor.size)}, {self.address(tensor)}, {joined});")
+        with self.apart() as lines:
+            self._pass_body(found, given, set(totals), along)
+        self.passes.append(PassText(name, lines))
+
+    def _pass_body(self, found: Pass, given: Sequence[Tensor], totals: set[Tensor], along: str) -> None:
+        written, endings = {load.tensor for load in writes(found.across)}, []
+        for at, tensor in enumerate(given):
+            kind, name, pointer = self.type(tensor), self.name(tensor), f"given[{at}]"
+            if tensor in totals:
+                pointer = f"({kind} *){pointer} + piece * PADDED({self.size(tensor.size)})"
+            if not self.is_variable(tensor):
+                self.line(f"{'const ' * (tensor not in written | totals)}{kind} *restrict {name} = {pointer};")
+            elif tensor in totals:
+                self.line(f"{kind} {name};")
+                endings.append(f"*({pointer}) = {name};")
+            else:
+                self.line(f"const {kind} {name} = *({kind} *){pointer};")
+        if found.along:
+            self.line(f"#if {along}")
+            private = set(self.private)
+            self._loop(found.along, "start", "stop")
+            self.private = private
+            self.line("#else")
+        self._loop(found.across, "start", "stop", "TUNED || " + self._pays(found.across))
+        for line in ["#endif"] * bool(found.along) + endings:
+            self.line(line)
