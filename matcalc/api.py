@@ -31,7 +31,7 @@ def generate(
     """The text of a standalone module with the derivatives of each function in `source`.
 
     source: a program, a formula or a built-in's name as text; a `pathlib.Path`; or a SymPy matrix expression.
-    target: "numpy", "cupy", "torch" or "jax".
+    target: "numpy", "native", "cupy", "torch" or "jax".
     wrt: the arguments to differentiate with respect to. By default, all that are not const.
     modes: from value, grad, jvp, vjp, hvp, hessian and jacobian. By default, the first four.
     checks: whether the generated functions check their arguments.

@@ -89,7 +89,7 @@ def explain(given: Given, format: str, notation: str, ascii: bool, output: Path 
 @main.command()
 @takes_source
 @_output
-@click.option("--target", type=click.Choice(["numpy", "cupy", "torch", "jax"]), default="numpy")
+@click.option("--target", type=click.Choice(["numpy", "native", "cupy", "torch", "jax"]), default="numpy")
 @click.option(
     "--modes",
     multiple=True,

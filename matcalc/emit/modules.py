@@ -3,11 +3,12 @@
 import ast
 import builtins
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 
 from .. import calculus, planning
 from ..algebra import Function, Program
-from ..planning import Style, Variant
+from ..planning import Draft, Style, Variant
 from . import arguments, kernels
 from .functions import DEFAULT_MODES, MODES, Writer, gradient_alone
 from .spelling import spelling
@@ -40,7 +41,12 @@ def module(
 
 
 def planned(
-    function: Function, modes: Sequence[str], wrt: Sequence[str] | None, symmetric: str, style: Style
+    function: Function,
+    modes: Sequence[str],
+    wrt: Sequence[str] | None,
+    symmetric: str,
+    style: Style,
+    compiler: Callable[[Program, Draft], None] | None = None,
 ) -> Iterator[tuple[Program, list[Variant]]]:
     """Each of these modes that the function has, with its plan."""
 
@@ -50,10 +56,12 @@ def planned(
 
     for program in programs(mode for mode in MODES if mode in modes):
         products = programs(_ASSEMBLED_FROM[program.mode] if program.derivatives is None else ())
-        yield program, planning.plan(program, products, style, spelling)
+        yield program, planning.plan(program, products, style, spelling, compiler and partial(compiler, program))
 
 
 class ModuleWriter:
+    compiler: Callable[[Program, Draft], None] | None = None
+
     def __init__(
         self, functions: Sequence[Function], target: Target, checks: bool, wrt: Sequence[str] | None, symmetric: str
     ) -> None:
@@ -70,7 +78,7 @@ class ModuleWriter:
         return self.exported[-1]
 
     def definitions(self, function: Function, modes: Sequence[str]) -> Iterator[Statement]:
-        plans = list(planned(function, modes, self.wrt, self.symmetric, self.target.style))
+        plans = list(planned(function, modes, self.wrt, self.symmetric, self.target.style, self.compiler))
         helper = Names(self.own | self.public.taken).exact(f"_{self.names[function]}_arguments")
         self.public.taken.add(helper)
         both = self._export(function, "value_and_grad") if any(x.mode == "grad" for x, _ in plans) else helper
@@ -80,13 +88,20 @@ class ModuleWriter:
             name = self._export(function, program.mode * (program.mode != "value"))
             if program.mode == "grad":
                 yield gradient_alone(name, both, signature.params, program)
-            yield writer.function(both if program.mode == "grad" else name, helper)
+            yield from self.written(writer, both if program.mode == "grad" else name, helper)
         if plans and function.params:
             yield arguments.helper(signature, helper, self.checks, self.symmetric, self.target.style.tuned)
 
+    def written(self, writer: Writer, name: str, helper: str) -> Iterator[Statement]:
+        yield writer.function(name, helper)
+
+    def ending(self) -> list[str]:
+        """Statements that follow the kernels, and may call them."""
+        return []
+
     def text(self, functions: list[str], origin: str) -> str:
-        functions = self.library.adapted(functions)
-        read = set().union(*(kernels.global_names(ast.parse(text).body[0]) for text in functions))
+        functions, ending = self.library.adapted(functions), self.ending()
+        read = set().union(*(kernels.global_names(ast.parse(text).body[0]) for text in [*functions, *ending]))
         definitions, read = self.library.reached(read)
         # A decorator must be defined before the functions that it wraps.
         decorators = sorted({text[1:].partition("\n")[0] for text in functions if text.startswith("@")})
@@ -100,6 +115,7 @@ class ModuleWriter:
             own_names = [*decorators, *[""] * len(functions)]
             functions = [kernels.renamed(text, table, name) for name, text in zip(own_names, functions)]
             helpers = [kernels.renamed(text, table, name) for name, text in zip(definitions, helpers)]
+            ending = [kernels.renamed(text, table) for text in ending]
         imports = [self.library.imports[name] for name in sorted(read) if name in self.library.imports]
         imports = [x._replace(alias=table.get(x.alias, x.alias)) for x in imports]
         imports += [kernels.Import("builtins", name, table[name]) for name in table if name not in self.library.names]
@@ -108,11 +124,12 @@ class ModuleWriter:
         template = kernels.environment().get_template(self.target.template)
         return template.render(
             mark=first_line,
-            waived=waived([*functions, *helpers, first_line]),
+            waived=waived([*functions, *helpers, *ending, first_line]),
             imports=kernels.import_sections(imports),
             exported=source(exported),
             functions=functions,
             helpers=helpers,
+            ending=ending,
         )
 
 

@@ -30,7 +30,7 @@ _FIXED: dict[steps.Action, str] = {
 def spelling(step: Value) -> str:
     """A step apart from its operands: a name, an operator, a literal, or a template with a field for each operand."""
     match step.action:
-        case steps.Call(name) | steps.Special(name) | steps.Length(name) | steps.Imported(name):
+        case steps.Call(name) | steps.Special(name) | steps.Length(name) | steps.Imported(name) | steps.Global(name):
             return name
         case steps.Elementary() as function:
             return function.name

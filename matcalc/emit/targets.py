@@ -39,6 +39,15 @@ TARGETS = {
         Style(in_place=True, fused=True, tuned=True),
         sparse_namespace="sparse",
     ),
+    "native": Target(
+        "native",
+        "np",
+        ("native", "numpy", "eager", "portable"),
+        "modules/native.py.jinja",
+        Style(in_place=True, fused=True, tuned=True),
+        sparse_namespace="sparse",
+        writer="native.module:NativeWriter",
+    ),
     "cupy": Target(
         "cupy",
         "cp",

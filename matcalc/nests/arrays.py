@@ -176,7 +176,12 @@ class Writer:
         return None
 
     def invoke(
-        self, routine: str, settings: Sequence[Size | int], inputs: Sequence[Array], shapes: Sequence[Shape], flops: Size
+        self,
+        routine: str,
+        settings: Sequence[Size | int],
+        inputs: Sequence[Array],
+        shapes: Sequence[Shape],
+        flops: Size,
     ) -> list[Array]:
         if self.scope.outer:
             results = [self.new(shape) for shape in shapes]

@@ -24,15 +24,19 @@ class _Clustering:
         self.statements, self.guess, self.is_outermost = statements, guess, is_outermost
         self.position = {x: at for at, x in enumerate(statements)}
         self.written = {x: {load.tensor: load for load in writes(x)} for x in statements}
-        self.writer = {tensor: x for x in statements for tensor in self.written[x]}
         self.read: dict[Statement, dict[Tensor, list[Load]]] = {x: {} for x in statements}
+        # A loop's carried values have two writers: their start, and the loop.
+        self.writers: dict[Statement, dict[Tensor, Statement]] = {}
+        latest: dict[Tensor, Statement] = {}
         for x in statements:
-            for load in reads(x):
-                if load.tensor not in self.written[x]:
+            for load in [*reads(x), *(y for y in writes(x) if y.tensor in latest)]:
+                if load.tensor in latest or load.tensor not in self.written[x]:
                     self.read[x].setdefault(load.tensor, []).append(load)
+            self.writers[x] = {tensor: latest[tensor] for tensor in self.read[x] if tensor in latest}
+            latest |= dict.fromkeys(self.written[x], x)
         self.cluster = {x: Cluster([x], [{x: name} for name in self._candidates(x)]) for x in statements}
         for x in statements:
-            self.cluster[x].sources = {self.cluster[self.writer[y]] for y in self.read[x] if y in self.writer}
+            self.cluster[x].sources = {self.cluster[writer] for writer in self.writers[x].values()}
 
     def _accesses(self, x: Statement) -> list[Load]:
         return [*(load for found in self.read[x].values() for load in found), *self.written[x].values()]
@@ -63,8 +67,8 @@ class _Clustering:
     def _fits(self, upper: Alignment, lower: Alignment) -> bool:
         """Whether all that the lower statements read of the upper ones is made in the same step."""
         for reader, name in lower.items():
-            for tensor, found in self.read[reader].items():
-                writer = self.writer.get(tensor)
+            for tensor, writer in self.writers[reader].items():
+                found = self.read[reader][tensor]
                 if writer in upper and not self._in_step([self.written[writer][tensor]], upper[writer], found, name):
                     return False
         return True
@@ -109,7 +113,7 @@ class _Clustering:
         for x in self.statements:
             for tensor in self.read[x] if x.axes else ():
                 readers.setdefault(tensor, []).append(x)
-        flows = [(self.writer[y], x, y) for y, found in readers.items() if y in self.writer for x in found]
+        flows = [(writer, x, y) for x in self.statements for y, writer in self.writers[x].items() if x.axes]
         shares = [(*pair, y) for y, found in readers.items() if self.guess(*y.shape) >= LONG for pair in _pairs(found)]
         for links in flows, shares + flows:
             yield sorted(links, key=lambda link: (-self.guess(*link[2].shape), self.position[link[1]]))

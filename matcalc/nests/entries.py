@@ -67,11 +67,11 @@ class Guard(NamedTuple):
 Expr = Union[Size, Number, Load, Apply, Guard]  # noqa: UP007
 
 OPERATORS = "+", "-", "*", "/", "neg"
-_GIVE_INDICES = "floor_divide", "modulo", "within", "wrapped", "as_index", "choose"
+_GIVE_INDICES = "floor_divide", "modulo", "within", "wrapped", "as_index", "same"
 # As fast as a multiplication or two.
 _CHEAP = {"+", "-", "*", "neg", "squared", "abs", "as_real", "where", "keep", "maximum", "minimum", "relu", "step"}
 _CHEAP |= {"sign", "less", "less_equal", "equal", "not_equal", "logical_and", "logical_or", "finite_or", "same"}
-_CHEAP |= {"excess", "slack", "within", "wrapped", "as_index", "choose", "negligible", "mirrors", "squares_fit"}
+_CHEAP |= {"excess", "slack", "within", "wrapped", "as_index", "negligible", "mirrors", "squares_fit"}
 _DIVIDING = "/", "sqrt", "reciprocal", "ratio", "floor_divide", "modulo"
 COSTLY = 16
 

@@ -25,6 +25,8 @@ class Guesses:
         for size in sizes:
             if size not in self._lengths:
                 length = size.evaluate({name: self._names.get(name, LONG) for name in size.names})
-                classes = (x for x in (TINY, SHORT, MIDDLING, LONG, LONGEST) if size.names and 0.75 * x <= length <= x + 4)
+                classes = (
+                    x for x in (TINY, SHORT, MIDDLING, LONG, LONGEST) if size.names and 0.75 * x <= length <= x + 4
+                )
                 self._lengths[size] = next(classes, length if length > 0 else MIDDLING)
         return prod(self._lengths[size] for size in sizes)

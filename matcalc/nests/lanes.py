@@ -10,7 +10,7 @@ from math import prod
 
 from ..algebra import Size
 from .entries import ONE, Expr, Guard, Load, Tensor, effort, is_costly, loads, parts, plain, variables
-from .guesses import MIDDLING, TINY, Guesses
+from .guesses import LONG, MIDDLING, TINY, Guesses
 from .statements import Assign, Invoke, Loop, Nest, changed, fresh_axes, leaves, loops, reads, writes
 
 _WIDTH = 4
@@ -31,16 +31,20 @@ class Pass:
     threshold: int
 
 
-def _cost(nest: Nest, lengths: Lengths, in_lanes: Loop | None = None, private: frozenset[Tensor] = frozenset()) -> float:
+def _cost(
+    nest: Nest, lengths: Lengths, in_lanes: Loop | None = None, private: frozenset[Tensor] = frozenset()
+) -> float:
     if isinstance(nest, Invoke):
         return lengths(nest.flops)
     if isinstance(nest, Assign):
         accesses = [load for load in {*reads(nest), *writes(nest)} if load.at]
         name = in_lanes.name if in_lanes else ""
         strided = [x for x in accesses if x.tensor not in private and _is_strided(x, name, private)]
-        return effort(nest.value) * (2 if is_costly(nest.value) and not in_lanes else 1) + len(accesses) + (
-            _STRIDED - 1
-        ) * len(strided)
+        return (
+            effort(nest.value) * (2 if is_costly(nest.value) and not in_lanes else 1)
+            + len(accesses)
+            + (_STRIDED - 1) * len(strided)
+        )
     steps, start = lengths(nest.length), 1.0
     if nest.in_lanes:
         held = sum(prod(map(lengths, total.total.shape)) for total in nest.totals)
@@ -87,7 +91,9 @@ def _staged(loop: Loop) -> Loop:
         copies[found] = Tensor(f"{tensor.name}_rows", shape, tensor.element)
         axes, at = fresh_axes(shape)
         free = iter(at)
-        nest: Nest = Assign({}, Load(copies[found], at), Load(tensor, tuple(next(free) if i is -ONE else i for i in pattern)))
+        nest: Nest = Assign(
+            {}, Load(copies[found], at), Load(tensor, tuple(next(free) if i is -ONE else i for i in pattern))
+        )
         for name, n in reversed(axes.items()):
             nest = Loop(name, n, [nest], [])
         start.append(nest)
@@ -144,18 +150,12 @@ def _spans(loop: Loop) -> Iterator[Counter[str]]:
 def arranged(root: Loop, guess: Guesses) -> list[Nest | Pass]:
     """The kernel's outermost loops. One that is sure to be short, or far shorter than another, is no pass."""
     spans = [span for x in root.body if isinstance(x, Loop) for span in _spans(x)]
-    found: list[Nest | Pass] = []
-    for x in root.body:
-        if not isinstance(x, Loop):
-            found.append(x)
-        elif x.in_order or guess(x.length) <= TINY or not x.length.names:
-            found.append(best(x, guess))
-        elif all(any(own < other for other in spans) for own in _spans(x)) and not _is_heavy(x):
-            found.append(best(x, guess))
-        else:
-            found.append(_pass(x, guess))
-    return found
 
+    def is_dwarfed(own: Counter[str]) -> bool:
+        return any(own < other and guess(*map(Size.of, (other - own).elements())) >= LONG for other in spans)
 
-def _is_heavy(loop: Loop) -> bool:
-    return any(isinstance(x, Invoke) or is_costly(x.value) or len(lengths) > 1 for x, lengths in leaves([loop]))
+    def placed(loop: Loop) -> Loop | Pass:
+        is_short = guess(loop.length) <= TINY or not loop.length.names or all(map(is_dwarfed, _spans(loop)))
+        return best(loop, guess) if loop.in_order or is_short else _pass(loop, guess)
+
+    return [placed(x) if isinstance(x, Loop) else x for x in root.body]

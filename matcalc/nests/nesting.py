@@ -33,11 +33,11 @@ class _Nesting:
         if own:
             name = variable()
             body = [bound_to(x, own, name) for x, own in cluster.items()]
-            return self._loop(Loop(name, first.axes[own], [], []), body, [], False)
+            return self._loop(Loop(name, first.axes[own], [], []), Group({}, body), False)
         if isinstance(first, Group):
             assert first.counter
             name, length, reverse = first.counter
-            return self._loop(Loop(name, length, [], [], True, reverse), first.body, first.ending, is_outermost)
+            return self._loop(Loop(name, length, [], [], True, reverse), first, is_outermost)
         if isinstance(first, Assign) and first.by == "scatter" and not first.onto:
             return [*self._cleared(first), replace(first, onto=True)]
         return [first]
@@ -49,13 +49,14 @@ class _Nesting:
         place = tuple(i if plain(i) else j for i, j in zip(indices, at))
         return self.nests([Assign(axes, Load(tensor, place), number(0))], False)
 
-    def _loop(self, loop: Loop, body: list[Statement], ending: list[Statement], is_outermost: bool) -> list[Nest]:
+    def _loop(self, loop: Loop, group: Group, is_outermost: bool) -> list[Nest]:
         inside, after = list[Statement](), list[Statement]()
-        for x in body:
-            if isinstance(x, Assign) and x.by and loop.name not in x.kept and not (x.by == "scatter" and x.onto):
-                x = _totalled(loop, x, after)
+        for x in group.body:
+            is_open = isinstance(x, Assign) and x.by and not (x.by == "scatter" and x.onto)
+            if isinstance(x, Assign) and x.target and is_open and loop.name not in x.kept:
+                x = _totalled(loop, x, after) if not group.counter or x.target.tensor in group.summed else x
             inside.append(x)
-        loop.body = [*self.nests(inside, is_outermost), *self.nests(ending, False)]
+        loop.body = [*self.nests(inside, is_outermost), *self.nests(group.ending, False)]
         return [loop, *self.nests(after, False)]
 
 
@@ -114,7 +115,9 @@ def _contracted(nests: list[Nest]) -> Loop:
     for tensor, path in paths.items():
         if tensor.is_temporary and tensor not in declared:
             path[-1].tensors.append(tensor)
-            names = [{plain(load.at[axis]) if load.at else "" for load in uses[tensor]} for axis in range(len(tensor.shape))]
+            names = [
+                {plain(load.at[axis]) if load.at else "" for load in uses[tensor]} for axis in range(len(tensor.shape))
+            ]
             kept[tensor] = [axis for axis, own in enumerate(names) if not any(own == {x.name} for x in path[1:])]
             tensor.shape = tuple(tensor.shape[axis] for axis in kept[tensor])
 
@@ -122,10 +125,28 @@ def _contracted(nests: list[Nest]) -> Loop:
         return Load(x.tensor, tuple(x.at[a] for a in kept[x.tensor])) if isinstance(x, Load) and x.tensor in kept else x
 
     def rewrite(loop: Loop) -> Loop:
-        loop.body = [rewrite(x) if isinstance(x, Loop) else changed(x, change) if isinstance(x, Assign) else x for x in loop.body]
+        loop.body = [
+            rewrite(x) if isinstance(x, Loop) else changed(x, change) if isinstance(x, Assign) else x for x in loop.body
+        ]
+        for inner in list(loop.body):
+            if isinstance(inner, Loop):
+                _spare_copies(loop, inner)
         return loop
 
     return rewrite(root)
+
+
+def _spare_copies(outer: Loop, loop: Loop) -> None:
+    """A total goes straight to a variable that would only take it over."""
+    for at, total in enumerate(loop.totals):
+        for x in outer.body if total.part else ():
+            is_copy = isinstance(x, Assign) and not x.onto and x.value == Load(total.total, ())
+            if is_copy and isinstance(x, Assign) and x.target and x.target.tensor in outer.tensors and not x.target.at:
+                if sum(load.tensor is total.total for load in reads(outer)) == 1 and total.total in outer.tensors:
+                    outer.body.remove(x)
+                    outer.tensors.remove(total.total)
+                    loop.totals[at] = total._replace(total=x.target.tensor)
+                    break
 
 
 def nested(statements: Sequence[Statement], guess: Guesses) -> Loop:

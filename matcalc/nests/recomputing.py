@@ -1,5 +1,6 @@
 """A large array that one loop makes and another reads is not stored, if it is cheap or has an entry for each pair."""
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 
@@ -18,18 +19,20 @@ class _Recomputing:
     def __init__(self, clusters: Sequence[Alignment], guess: Guesses) -> None:
         self.guess = guess
         self.home = {load.tensor: at for at, found in enumerate(clusters) for x in found for load in writes(x)}
+        writers = Counter(load.tensor for cluster in clusters for x in cluster for load in writes(x))
         self.makers = {
             x.target.tensor: x
             for cluster in clusters
             for x in cluster
-            if isinstance(x, Assign) and x.target and x.by != "scatter" and self._is_private(x, x.target)
+            if isinstance(x, Assign) and x.target and writers[x.target.tensor] == 1 and self._is_private(x, x.target)
         }
         self.price, self.cone = cache(self._price), cache(self._cone)
 
     def _is_private(self, x: Assign, target: Load) -> bool:
         is_own = all(plain(i) in x.axes or i is Size.of(0) for i in target.at)
         is_short = all(self.guess(n) < LONG for name, n in x.axes.items() if name not in x.kept)
-        return target.tensor.is_temporary and is_own and is_short and self.guess(*target.tensor.shape) >= LONG
+        is_whole = is_own and x.by != "scatter" and not x.onto
+        return target.tensor.is_temporary and is_whole and is_short and self.guess(*target.tensor.shape) >= LONG
 
     def _price(self, tensor: Tensor) -> float:
         """What it takes to compute an entry from the arrays that are stored anyway."""
@@ -107,7 +110,7 @@ def recomputed(clusters: Sequence[Alignment], guess: Guesses, outside: set[Tenso
     for at, alignment in reversed(list(enumerate(clusters))):
         kept: Alignment = {}
         for x, name in reversed(recomputing.cluster(at, alignment).items()):
-            tensor = x.target.tensor if isinstance(x, Assign) and x.target and not may_give_up(x) else None
+            tensor = x.target.tensor if isinstance(x, Assign) and x.target and not (x.onto or may_give_up(x)) else None
             if not tensor or tensor in needed or not tensor.is_temporary:
                 kept[x] = name
                 needed.update(load.tensor for load in reads(x))

@@ -11,7 +11,7 @@ from .kernels import Kernel, Operand, kernel
 # Kernels whose time goes into passing over their operands. Index arithmetic stays outside, so all else is real.
 _STREAMING = """
     _sum _row_sums _column_sums _dot _inner _norm _direction _scale _max _min _softmax _logsumexp _cleared _sum_to
-    _matvec _matvec_to _outer _outer_to _embed _gather _scatter _stretch _einsum
+    _matvec _matvec_to _outer _outer_to _embed _add_embedded _gather _scatter _stretch _einsum
 """.split()  # noqa: SIM905
 _CHEAP = (steps.Arithmetic,)
 
@@ -54,7 +54,9 @@ def _is_worthwhile(group: list[Value]) -> bool:
 
     passes = [x for x in group if not x.is_view and not x.calls("_sum_to")]
     top = max(map(rank, passes), default=0)
-    is_costly = [x.calls("_softmax", "_logsumexp") or (x.is_entrywise and not isinstance(x.action, _CHEAP)) for x in passes]
+    is_costly = [
+        x.calls("_softmax", "_logsumexp") or (x.is_entrywise and not isinstance(x.action, _CHEAP)) for x in passes
+    ]
     return top > 0 and sum(COSTLY if costly else 1 for x, costly in zip(passes, is_costly) if rank(x) == top) >= 3
 
 
@@ -94,7 +96,9 @@ def _replace(draft: Draft, usage: Usage, group: list[Value], named: Callable[[Ke
         for at, x in enumerate(value.args):
             is_batch = value.kernel.endswith("_to") and at == len(value.operands) - 1
             batches += [x] * is_batch
-            args.append(x if is_batch else taken(x, "index" if value.calls("_gather", "_scatter") and at == 1 else "real"))
+            args.append(
+                x if is_batch else taken(x, "index" if value.calls("_gather", "_scatter") and at == 1 else "real")
+            )
         sources = frozenset().union(*(x.varies_with for x in args))
         priority = min(value.name_priority, steps.HINT)
         inside[value] = replace(value, args=tuple(args), sources=sources, named_after=value, name_priority=priority)

@@ -56,6 +56,7 @@ class Group:
     body: list["Statement"]
     counter: Counter | None = None
     ending: list["Statement"] = field(default_factory=list)  # these set the carried values for the next step
+    summed: frozenset[Tensor] = frozenset()  # over the steps
 
 
 Statement = Assign | Invoke | Group
@@ -127,7 +128,7 @@ def writes(statement: Statement | Loop) -> Iterator[Load]:
 def may_give_up(statement: Assign | Invoke) -> bool:
     if isinstance(statement, Invoke) or statement.target is None:
         return True
-    return any(isinstance(x, Apply) and x.function in ("within", "wrapped") for x in parts(statement.value))
+    return any(isinstance(x, Apply) and x.function == "within" for x in parts(statement.value))
 
 
 def changed(statement: Assign, change: Callable[[Expr], Expr]) -> Assign:

@@ -1,7 +1,8 @@
 """From formulas to steps: factorizations, product order, kernels, buffers and cost. Start at `pipeline.py`."""
 
 from . import steps
-from .costs import inequality
+from .costs import inequality, repetitions_of
+from .graph import Draft
 from .invariance import cheaper
 from .kernels import KERNELS
 from .lowering.checks import PROMISES
@@ -9,6 +10,7 @@ from .lowering.primitives import MASKS
 from .lowering.table import LOWERINGS
 from .naming import fallback
 from .passes.schedule import Block
+from .passes.usage import Usage
 from .pipeline import Variant, cost, describe_cost, plan
 from .steps import Value, walk
 from .style import Style

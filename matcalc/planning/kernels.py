@@ -236,6 +236,7 @@ declare("_expm_action", lambda A, x: flops(60, A), _EXPM, shares=ANY, results=2)
 declare("_expm_action_adjoint", lambda state, u: flops(120, u, u), _FRECHET, results=2)
 
 # Kernels that take functions.
+declare("_region", lambda kernel, by_steps, operands, sizes, batch=(): LIGHT, results=None, needs="compiled")
 declare("_loop", _loop, shares=ANY, results=None)
 declare("_one_step", lambda batch, rank: LIGHT)
 _iterates = partial(declare, uncounted="iterations")

@@ -22,6 +22,8 @@ from .passes.usage import at_each_step
 from .steps import STORED, Value, walk
 from .style import Style
 
+Pass = Callable[[Draft], None]
+
 
 @dataclass(frozen=True)
 class Variant:
@@ -42,18 +44,22 @@ def plan(
     products: Sequence[Program] = (),
     style: Style | None = None,
     spelling: Spelling = lambda step: step.kernel,
+    compiler: Pass | None = None,
 ) -> list[Variant]:
-    """`products` are the modes from which a Hessian or Jacobian with no closed form may be assembled."""
+    """`products` are the modes from which a Hessian or Jacobian with no closed form may be assembled.
+
+    `compiler` is a back end's own pass, which may put calls of compiled code in place of steps.
+    """
     style, by_price = style or Style(), dict[Size, Variant]()
     for draft, price in variants.drafts(program, products, style):
-        for run in passes(style):
+        for run in passes(style, compiler):
             run(draft)
         variant = _scheduled(draft, price, style, spelling)
         by_price.setdefault(variant.price, variant)
     return list(by_price.values())
 
 
-def passes(style: Style) -> Iterator[Callable[[Draft], None]]:
+def passes(style: Style, compiler: Pass | None = None) -> Iterator[Pass]:
     yield peepholes.drop_idle_guards
     yield common.share_opposite_sums
     if style.tuned:
@@ -65,6 +71,8 @@ def passes(style: Style) -> Iterator[Callable[[Draft], None]]:
         yield at_each_step(folding.fold_batch_sum)
         yield at_each_step(common.pull_out_factor)
         yield at_each_step(peepholes.merge_with_operand)
+    if compiler:
+        yield compiler
     if style.tuned and style.fused:
         yield at_each_step(tuning.contract_products)
         yield rows.run_by_rows

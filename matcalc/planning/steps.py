@@ -71,6 +71,13 @@ class Imported:
 
 
 @dataclass(frozen=True)
+class Global:
+    """Something that the back end defines in the module, by its name there."""
+
+    name: str
+
+
+@dataclass(frozen=True)
 class Length:
     """A named size. The operands are an argument that has it and the axis, or a `size` argument."""
 
@@ -156,7 +163,8 @@ class Item:
 
 Entrywise = Arithmetic | Elementary | Special
 View = WholeView | NewAxes | SwapAxes | Flip | Index | Slice
-Action = Basic | Literal | Imported | Length | SizeFormula | Entrywise | IndexOperation | View | Sum | Call | Item
+Named = Imported | Global
+Action = Basic | Literal | Named | Length | SizeFormula | Entrywise | IndexOperation | View | Sum | Call | Item
 
 INPUT, PI, PROTOTYPE, DTYPE, SPAN, TUPLE, CLOSURE = Basic
 ADD, SUBTRACT, MULTIPLY, DIVIDE, NEGATE, POWER = Arithmetic

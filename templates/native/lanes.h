@@ -142,9 +142,9 @@ FOLDED(lowest, INF, minimum_one(a, b))
         ALL_LANES(l) found[l] = entry; \
     } else { \
         type copy; \
-        STEP_BY_STEP for (idx at = 0; at < LANES; at++) { \
-            const idx l = NEAREST(at, on); \
-            ((volatile __typeof__(found[0]) *)&copy)[at] = entry; \
+        STEP_BY_STEP for (idx slot = 0; slot < LANES; slot++) { \
+            const idx l = NEAREST(slot, on); \
+            ((volatile __typeof__(found[0]) *)&copy)[slot] = entry; \
         } \
         found = copy; \
     } \

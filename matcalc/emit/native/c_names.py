@@ -43,18 +43,20 @@ class Identifiers:
         return name
 
 
-def polynomial(size: Size, name: Callable[[str], str], lead: str = "") -> str:
-    """Loop variables come first in a term. With a `lead`, each term starts with that, such as a cast."""
+def polynomial(size: Size, name: Callable[[str], str], in_floats: bool = False) -> str:
+    """Loop variables come first in a term."""
 
     def factor(x: str | Atom) -> str:
         if isinstance(x, str):
             return name(x)
-        return f"{'least' if x.kind == 'min' else 'floor_divide'}({polynomial(x.left, name)}, {polynomial(x.right, name)})"
+        return (
+            f"{'least' if x.kind == 'min' else 'floor_divide'}({polynomial(x.left, name)}, {polynomial(x.right, name)})"
+        )
 
     denominator, text = lcm(*(c.denominator for _, c in size.terms)), ""
     for atoms, c in sorted(size.terms, key=lambda term: term[1] < 0):
         whole = abs(c) * denominator
-        factors = [str(whole)] * (whole != 1 or not atoms) + list(map(factor, atoms))
-        text += (" - " if c < 0 else " + ") + lead + " * ".join(factors)
+        factors = [f"{whole}{'.0' * in_floats}"] * (whole != 1 or not atoms or in_floats) + list(map(factor, atoms))
+        text += (" - " if c < 0 else " + ") + " * ".join(factors)
     text = text.removeprefix(" + ") if text.startswith(" + ") else text.replace(" - ", "-", 1) or "0"
     return text if denominator == 1 else f"({text}) / {denominator}"

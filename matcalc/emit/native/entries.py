@@ -7,8 +7,22 @@ from math import inf
 from typing import NamedTuple
 
 from ...algebra import Element, Size
-from ...nests.entries import ONE, OPERATORS, ZERO, Apply, Expr, Guard, Load, Number, Role, Tensor
-from ...nests.entries import is_index, operands_of, slope, variables_of
+from ...nests.entries import (
+    ONE,
+    OPERATORS,
+    ZERO,
+    Apply,
+    Expr,
+    Guard,
+    Load,
+    Number,
+    Role,
+    Tensor,
+    is_index,
+    operands_of,
+    slope,
+    variables_of,
+)
 from .c_names import Identifiers, polynomial
 
 _SUM, _PRODUCT, _SIGN, _ATOM = range(4)
@@ -61,6 +75,14 @@ class EntryPrinter:
         else:
             self.line("}")
 
+    @contextmanager
+    def apart(self) -> Iterator[list[str]]:
+        """The lines of another function."""
+        outer = self.lines, self._depth, self._known, self._counts
+        self.lines, self._depth, self._known = [], 1, ChainMap()
+        yield self.lines
+        self.lines, self._depth, self._known, self._counts = outer
+
     def expect(self, expressions: Iterable[Expr]) -> None:
         """Note what a block will compute, so that what it repeats gets a variable."""
         self._counts, pending = Counter(), list(expressions)
@@ -75,8 +97,8 @@ class EntryPrinter:
             self.names[tensor] = self.identifiers.new(tensor.name)
         return self.names[tensor]
 
-    def size(self, size: Size, lead: str = "") -> str:
-        return polynomial(size, self.names.__getitem__, lead)
+    def size(self, size: Size, in_floats: bool = False) -> str:
+        return polynomial(size, self.names.__getitem__, in_floats)
 
     def type(self, tensor: Tensor) -> str:
         if tensor.element is not Element.REAL:
@@ -89,9 +111,9 @@ class EntryPrinter:
     def address(self, tensor: Tensor) -> str:
         return "&" * self.is_variable(tensor) + self.name(tensor)
 
-    def lane(self, x: Expr) -> str:
+    def lane(self, x: Expr, is_whole: bool = False) -> str:
         """As the scope's own type."""
-        text = self.text(x)
+        text = self.text(x, is_whole)
         return text.code if text.is_lane else f"spread{'_idx' * is_index(x)}({text.code})"
 
     def held(self, x: Expr, text: Text, name: str = "t") -> Text:
@@ -108,13 +130,13 @@ class EntryPrinter:
     def is_expected(self, x: Expr) -> bool:
         return x in self._counts
 
-    def text(self, x: Expr) -> Text:
+    def text(self, x: Expr, is_whole: bool = False) -> Text:
         if x in self._known:
             text, scope = self._known[x]
             return text._replace(is_lane=text.is_lane and scope == self.in_lanes)
         text = self._computed(x)
         is_work = isinstance(x, Apply) or (isinstance(x, Load) and text.code.endswith(")"))
-        if is_work and (self._counts[x] > 1 or len(text.code) > _LONGEST):
+        if is_work and (self._counts[x] > 1 or (len(text.code) > _LONGEST and not is_whole)):
             text = self.held(x, text, f"{x.tensor.name}_i" if isinstance(x, Load) else "t")
         if text.code.isidentifier():
             self.remember(x, text)
@@ -126,7 +148,9 @@ class EntryPrinter:
         if isinstance(x, Number):
             code = "INF" if x.value == inf else f"R({float(x.value)!r})".replace(".0)", ")")
             return Text(code, False)
-        return self._loaded(x) if isinstance(x, Load) else self._guarded(x) if isinstance(x, Guard) else self._applied(x)
+        return (
+            self._loaded(x) if isinstance(x, Load) else self._guarded(x) if isinstance(x, Guard) else self._applied(x)
+        )
 
     def _applied(self, x: Apply) -> Text:
         function, args = x
@@ -155,7 +179,7 @@ class EntryPrinter:
         heads = [f"if ({' && '.join(tests)})"] * bool(tests) + [f"with_on({lanes})"] * (lanes != "on")
         with self.block(" ".join(heads)):
             self.expect([x.value])
-            value = self.lane(x.value)
+            value = self.lane(x.value, True)
             self.line(f"{variable} = {value if lanes == 'on' else f'only_on({value}, 0)'};")
         return Text(variable, True)
 
@@ -201,6 +225,8 @@ class EntryPrinter:
             is_lane = tensor in self.private or (not self.in_lanes and kind != "idx")
             return Text(f"(real){entry}" if kind == "wide" else entry, is_lane)
         if kind in ("real", "wide") and not place.offset.is_lane:
-            return Text(f"load{'_wide' * (kind == 'wide')}({name}, {place.offset.code}, {self.size(place.stride)})", True)
+            return Text(
+                f"load{'_wide' * (kind == 'wide')}({name}, {place.offset.code}, {self.size(place.stride)})", True
+            )
         suffixes = {"real": "", "char": "_mask", "lane": "_own", "lane_idx": "_own_idx"}
         return Text(f"gather{suffixes.get(kind, f'_{kind}')}({name}, {self.offsets(place)})", True)

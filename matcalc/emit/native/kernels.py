@@ -48,13 +48,17 @@ def c_source(kernel: Kernel) -> tuple[str, list[str]]:
             strides.append(f"{row} = BY_COLUMNS({at}) ? 1 : {n}, {column} = BY_COLUMNS({at}) ? {m} : 1")
     printer.body(kernel.body, kernel.root.tensors)
     names = [printer.names[size] for size in kernel.sizes]
-    text = environment().get_template("native/kernel.c.jinja").render(
-        sizes=[f"{name} = SIZE({name}, {at})" for at, name in enumerate(names)],
-        strides=strides,
-        passes=printer.passes,
-        arrays=arrays,
-        body=printer.lines,
-        work=printer.size(limits.work(kernel.root.body), "1. * "),
+    text = (
+        environment()
+        .get_template("native/kernel.c.jinja")
+        .render(
+            sizes=[f"{name} = SIZE({name}, {at})" for at, name in enumerate(names)],
+            strides=strides,
+            passes=printer.passes,
+            arrays=arrays,
+            body=printer.lines,
+            work=printer.size(limits.work(kernel.root.body), True),
+        )
     )
     return text, names
 
@@ -86,8 +90,13 @@ class _Sizes:
         return code(f"lambda{' ' * bool(self.names)}{', '.join(map(str, self.names.values()))}: ", body)
 
 
+def _is_sure(bound: Size) -> bool:
+    """A kernel runs only where every size is at least 1."""
+    return bound.substitute({name: Size.of(name) + 1 for name in bound.names}).has_no_negative_term
+
+
 def _conditions(kernel: Kernel, sizes: _Sizes) -> list[Piece]:
-    found: list[Piece] = [sizes.at_least_zero(x) for x in kernel.bounds if not (x + 1).atom]
+    found: list[Piece] = [sizes.at_least_zero(x) for x in kernel.bounds if not _is_sure(x)]
     found += [f"{sizes.text(n)} <= _MOST_ORDER" for n in kernel.orders]
     found += [call("_is_thin", *map(sizes.text, x[:3]), *["True"] * x.in_order) for x in kernel.products]
     if (saved := limits.saved(kernel.root)).names:
@@ -98,11 +107,14 @@ def _conditions(kernel: Kernel, sizes: _Sizes) -> list[Piece]:
 def _along(found: Pass, sizes: _Sizes) -> Piece:
     if not found.along:
         return "False"
-    wide = [" and ".join(f"{sizes.text(n)} >= {found.threshold}" for n in found.inner) or "True"] * bool(found.threshold)
+    wide = [" and ".join(f"{sizes.text(n)} >= {found.threshold}" for n in found.inner) or "True"] * bool(
+        found.threshold
+    )
     return " or ".join([*(f"({x})" if " and " in x else x for x in wide), f"{sizes.text(found.across.length)} < 8"])
 
 
-def definition(kernel: Kernel, name: str, source_name: str, c_names: list[str]) -> str:
+def definition(kernel: Kernel, name: str, maker: list[str], c_names: list[str], rival: str = "") -> str:
+    """`maker` has the names of the class, the prelude and the source."""
     sizes = _Sizes(kernel.sizes)
     told = [tupled([quoted(c_name), *map(str, place)]) for c_name, place in zip(c_names, kernel.sizes.values())]
     passes = [x for x in kernel.body if isinstance(x, Pass)]
@@ -113,11 +125,14 @@ def definition(kernel: Kernel, name: str, source_name: str, c_names: list[str]) 
         "sizes": tupled(told),
         "operands": sizes.function(sizes.shapes(x.shape for x in kernel.inputs)),
         "results": sizes.function(sizes.shapes(x.shape for x in kernel.outputs)),
-        "work": sizes.function(code(joined(sizes.text(limits.work(kernel.root.body)).split(" + "), " + ", Binding.SUM))),
+        "work": sizes.function(
+            code(joined(sizes.text(limits.work(kernel.root.body)).split(" + "), " + ", Binding.SUM))
+        ),
         "fits": sizes.function(tupled(conditions)) if conditions else None,
         "along": sizes.function(tupled(_along(x, sizes) for x in passes)) if any(x.along for x in passes) else None,
         "likes": tupled(map(str, likes)) if any(x is not None for x in likes) else None,
         "in_lanes": None if _takes_items(kernel) else "False",
+        "rival": rival or None,
     }
     given = [code(f"{key}=", value) for key, value in facts.items() if value is not None]
-    return source(assignment(name, call("_Kernel", "_C_PRELUDE", source_name, *given)))
+    return source(assignment(name, call(*maker, *given)))

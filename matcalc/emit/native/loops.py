@@ -4,9 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from ...algebra import Size
 from ...nests import limits
-from ...nests.entries import ZERO, Apply, Load, Role, Tensor, is_costly, is_index
+from ...nests.entries import ZERO, Tensor, is_costly
 from ...nests.lanes import Pass
 from ...nests.statements import Assign, Invoke, Loop, Nest, Total, leaves, loops, reads, writes
 from .entries import EntryPrinter, Text
@@ -63,10 +62,10 @@ class LoopPrinter(EntryPrinter):
 
     def _assign(self, x: Assign) -> None:
         if x.target is None:
-            return self.line(f"give_up_unless({self.lane(x.value)});")
+            return self.line(f"give_up_unless({self.lane(x.value, True)});")
         tensor, place = x.target.tensor, self.place(x.target)
         kind, name, offset = self.type(tensor), self.name(tensor), place.offset.code
-        value = self.text(x.value).code if kind == "idx" and not self.in_lanes else self.lane(x.value)
+        value = self.text(x.value).code if kind == "idx" and not self.in_lanes else self.lane(x.value, True)
         is_direct = place.stride is ZERO and not place.offset.is_lane and (tensor in self.private or not self.in_lanes)
         adds = x.onto and _COMBINED[x.by] == "+"
         if x.onto and not adds:
@@ -166,9 +165,9 @@ class LoopPrinter(EntryPrinter):
         inner = {x for y in loops([loop]) for x in (*y.tensors, *(total.part for total in y.totals))}
         totals = {x.total: self.identifiers.new(f"{x.total.name}_pieces") for x in loop.totals}
         given = [x for x in _used(loop) if x not in inner]
-        held = self.size(sum((x.size for x in totals), ZERO), "1. * ")
+        held = self.size(sum((x.size for x in totals), ZERO), True)
         along = f"ALONG_{number}" if found.along else "0"
-        work = self.size(limits.work([loop]), "1. * ")
+        work = self.size(limits.work([loop]), True)
         self.line(f"const cuts_made {cuts} = cut_rows({self.size(loop.length)}, {work}, {held}, {along});")
         for tensor, pieces in totals.items():
             self.line(f"scratch({self.type(tensor)}, {pieces}, {cuts}.pieces * PADDED({self.size(tensor.size)}));")
@@ -176,7 +175,9 @@ class LoopPrinter(EntryPrinter):
         self.line(f"run_pass({name}, {cuts}, {pointers});")
         for total in loop.totals:
             tensor, joined = total.total, _COMBINED[total.by].replace("+", "plus")
-            self.line(f"join_pieces({cuts}, {totals[tensor]}, {self.size(tensor.size)}, {self.address(tensor)}, {joined});")
+            self.line(
+                f"join_pieces({cuts}, {totals[tensor]}, {self.size(tensor.size)}, {self.address(tensor)}, {joined});"
+            )
         with self.apart() as lines:
             self._pass_body(found, given, set(totals), along)
         self.passes.append(PassText(name, lines))

@@ -85,7 +85,7 @@ def _check_orthonormal(t: Translator, Q: Array, name: None) -> Array:
     Q = t.stored(Q)
     gram = t.contracted("ki,kj->ij", Q, Q)
     one = number(1)
-    t.check(Array(gram.shape, lambda i, j: apply("mirrors", gram.entry(i, j), apply("same", i, j), one, one)))
+    t.check(Array(gram.shape, lambda i, j: apply("mirrors", gram.entry(i, j), real(apply("same", i, j)), one, one)))
     return Q
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from ...algebra import Size
 from ...planning import steps
 from ..arrays import Array, Untranslatable, broadcast_shape, constant
-from ..entries import ONE, Expr, Number, add, apply, is_index, multiply, number, slope, variables_of
+from ..entries import ONE, Expr, Number, add, apply, is_index, multiply, number, real, slope, variables_of
 from ..statements import fresh_axes
 from ..translation import Translator, form, int_of, size_of
 
@@ -32,7 +32,7 @@ def _positions(t: Translator, entries: tuple[Array, ...], like: None) -> Array:
     def entry(i: Expr) -> Expr:
         chosen: Expr = found[-1]
         for at, position in enumerate(found[:-1]):
-            chosen = apply("choose", apply("same", i, Size.of(at)), position, chosen)
+            chosen = add(chosen, multiply(apply("same", i, Size.of(at)), position - found[-1]))
         return chosen
 
     if not 0 < len(found) <= 12:
@@ -57,7 +57,11 @@ def _arithmetic(t: Translator, action: steps.IndexOperation, a: Array, b: Array)
 
 @form("_choice")
 def _choice(t: Translator, condition: Array, a: Array, b: Array) -> Array:
-    return t.entrywise(lambda c, i, j: apply("choose", c, _whole(i), _whole(j)), condition, a, b)
+    def chosen(c: Expr, i: Expr, j: Expr) -> Expr:
+        holds = apply("as_index", apply("not_equal", real(c), number(0)))
+        return add(_whole(j), multiply(holds, apply("-", _whole(i), _whole(j))))
+
+    return t.entrywise(chosen, condition, a, t.stored(b))
 
 
 def _extremes(t: Translator, i: Array) -> tuple[Size, Size] | None:
@@ -86,7 +90,7 @@ def _checked(t: Translator, i: Array, n: Size, wraps: bool = False) -> Array:
     if extremes and (extremes[0].has_no_negative_term or not wraps):
         t.require(extremes[0], n - 1 - extremes[1])
         return replace(t.entrywise(_whole, i), within=n)
-    checked = t.entrywise(lambda index: apply("wrapped" if wraps else "within", _whole(index), n), i)
+    checked = t.entrywise(lambda x: apply("within", apply("wrapped", _whole(x), n) if wraps else _whole(x), n), i)
     return t.copied(replace(checked, within=n), "at")
 
 
@@ -118,7 +122,9 @@ def _subscripted(t: Translator, x: Array, indices: Sequence[Array], before: Any)
 
 
 @form("_gather _at")
-def _gather(t: Translator, x: Array, indices: tuple[Array, ...], before: Any = 0, after: Any = 0, rank: Any = 1) -> Array:
+def _gather(
+    t: Translator, x: Array, indices: tuple[Array, ...], before: Any = 0, after: Any = 0, rank: Any = 1
+) -> Array:
     return _subscripted(t, t.stored(x), indices, before)
 
 
@@ -139,7 +145,9 @@ def _scatter(
 
 
 @form("_put")
-def _put(t: Translator, x: Array, values: Array, indices: tuple, before: Any = 0, after: Any = 0, rank: Any = 1) -> Array:
+def _put(
+    t: Translator, x: Array, values: Array, indices: tuple, before: Any = 0, after: Any = 0, rank: Any = 1
+) -> Array:
     start, stop = int_of(before), int_of(before) + len(indices)
     hits = _added_at(t, constant(number(1)), indices, x.shape[start:stop], 0)
     is_new = Array(x.shape, lambda *at: hits.entry(*at[start:stop]))

@@ -7,7 +7,7 @@ from typing import Any
 from ...algebra import Element, Size
 from ...planning import Value
 from ..arrays import Array, Untranslatable, constant
-from ..entries import apply, is_index, real, variable
+from ..entries import apply, is_index, loads, real, variable
 from ..statements import Counter, Group
 from ..translation import Translator, form, int_of, size_of
 
@@ -30,7 +30,9 @@ def _loop(
     names = [param.name or "state" for param in step.params[1:]] if step else []
     state = [t.copied(replace(x, within=None), name) for (x, _), name in zip(starts, names)]
     made = [
-        t.new([*[length] * (i >= totals), *map(size_of, shape)], Element.INDEX if i in indices else Element.REAL, "steps")
+        t.new(
+            [*[length] * (i >= totals), *map(size_of, shape)], Element.INDEX if i in indices else Element.REAL, "steps"
+        )
         for i, shape in enumerate(shapes)
     ]
 
@@ -48,6 +50,7 @@ def _loop(
     if step:
         with t.group(Counter(variable(), length, reverse)) as group:
             assert group.counter
+            group.summed = frozenset(load.tensor for x in made[:totals] for load in loads(x.sample))
             _carry(t, group, state, one_step(Size.of(group.counter.name)))
     else:
         scope, at = t.each(length)
@@ -84,7 +87,7 @@ def _assemble(
     def basis(*at: Any) -> Any:
         found: Any = real(Size.of(1))
         for i, j in zip(at, place):
-            found = apply("*", found, apply("same", i, j))
+            found = apply("*", found, real(apply("same", i, j)))
         return found
 
     with t.inside(scope):

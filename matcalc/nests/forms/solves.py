@@ -160,7 +160,9 @@ def _along(t: Translator, axis: int, run: Callable[..., Array], *arrays: Array) 
     return result
 
 
-def _running(t: Translator, routine: str, axis: Any, *arrays: Array, flags: tuple[int, ...] = (), work: int = 4) -> Array:
+def _running(
+    t: Translator, routine: str, axis: Any, *arrays: Array, flags: tuple[int, ...] = (), work: int = 4
+) -> Array:
     def run(*rows: Array) -> Array:
         (n,) = rows[-1].shape
         return t.invoke(routine, [n, *flags], rows, [(n,)], work * n)[0]

@@ -165,8 +165,11 @@ def _embed(t: Translator, x: Array, shape: tuple, index: tuple) -> Array:
             gaps += [apply("modulo", i - start, step)] * (step is not ONE)
         value = source.entry(*inner)
         for gap in gaps:
-            value = apply("where", apply("same", gap, ZERO), value, number(0))
+            value = apply("where", real(apply("same", gap, ZERO)), value, number(0))
         return guarded(value, *bounds)
 
     t.require(*(n - 1 for n in x.shape))
     return t.made(entry)
+
+
+form("_add_embedded")(lambda t, C, x, shape, index: t.entrywise("+", C, _embed(t, x, shape, index)))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
-from ..steps import CLOSURE, CUSTOMARY, INPUT, RESULT, Basic, Imported, Item, Length, Literal, SizeFormula, Value, walk
+from ..steps import CLOSURE, CUSTOMARY, INPUT, RESULT, Basic, Item, Length, Literal, Named, SizeFormula, Value, walk
 from . import buffers
 
 # An expression is built up from values that are read once, until it has about this many characters.
@@ -38,7 +38,7 @@ def _is_phrase(value: Value) -> bool:
     """Whether the value costs nothing, and so is written out wherever it is read."""
     if value.is_entrywise:
         return value.static and value.name_priority < CUSTOMARY and _is_shallow(value, 3)
-    is_free = isinstance(value.action, Literal | SizeFormula | Imported) or value.action in _FREE
+    is_free = isinstance(value.action, Literal | SizeFormula | Named) or value.action in _FREE
     return is_free or (value.is_view and value.name_priority < RESULT)
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 _C_FLAGS = (
     "-std=c11 -O2 -g0 -fno-fast-math -ffp-contract=fast -fno-math-errno -fno-trapping-math -fopenmp-simd"
-    " -fvisibility=hidden -w -pipe -pthread -shared -fPIC"
+    " -fwrapv -fvisibility=hidden -w -pipe -pthread -shared -fPIC"
 )
 
 # Any compiler that is fit for the kernels builds this.
