@@ -75,7 +75,7 @@ class _Clustering:
 
     def _leads_to(self, source: Cluster, cluster: Cluster) -> bool:
         """Whether it does so through some third cluster."""
-        pending, seen = list(cluster.sources - {source}), set()
+        pending, seen = list(cluster.sources - {source}), set[Cluster]()
         while pending:
             if (other := pending.pop()) is source:
                 return True

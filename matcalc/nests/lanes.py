@@ -23,7 +23,7 @@ Lengths = Callable[[Size], float]
 
 @dataclass
 class Pass:
-    """A loop that the cores share. It runs in lanes `across` its rows, or with its inner loops in lanes `along` them."""
+    """A loop that the cores share. It runs in lanes `across` its rows, or its inner loops do, `along` them."""
 
     across: Loop
     along: Loop | None
@@ -61,7 +61,7 @@ def _is_strided(load: Load, name: str, private: frozenset[Tensor]) -> bool:
 
 
 def _staged(loop: Loop) -> Loop:
-    """In lanes. Rows that the inner loops would fetch more than once are first copied, with their lanes side by side."""
+    """In lanes. Rows that inner loops would fetch more than once are first copied, with their lanes side by side."""
     own = {x for inner in loops([loop]) for x in (*inner.tensors, *(load.tensor for load in writes(inner)))}
     counts: Counter[Load] = Counter()
 

@@ -138,15 +138,14 @@ def _contracted(nests: list[Nest]) -> Loop:
 
 def _spare_copies(outer: Loop, loop: Loop) -> None:
     """A total goes straight to a variable that would only take it over."""
+    copies = {x.value: x for x in outer.body if isinstance(x, Assign) and x.target and not (x.onto or x.target.at)}
     for at, total in enumerate(loop.totals):
-        for x in outer.body if total.part else ():
-            is_copy = isinstance(x, Assign) and not x.onto and x.value == Load(total.total, ())
-            if is_copy and isinstance(x, Assign) and x.target and x.target.tensor in outer.tensors and not x.target.at:
-                if sum(load.tensor is total.total for load in reads(outer)) == 1 and total.total in outer.tensors:
-                    outer.body.remove(x)
-                    outer.tensors.remove(total.total)
-                    loop.totals[at] = total._replace(total=x.target.tensor)
-                    break
+        x = copies.get(Load(total.total, ()))
+        is_own = x and x.target and x.target.tensor in outer.tensors and total.part and total.total in outer.tensors
+        if x and x.target and is_own and sum(load.tensor is total.total for load in reads(outer)) == 1:
+            outer.body.remove(x)
+            outer.tensors.remove(total.total)
+            loop.totals[at] = total._replace(total=x.target.tensor)
 
 
 def nested(statements: Sequence[Statement], guess: Guesses) -> Loop:

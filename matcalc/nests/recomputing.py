@@ -75,26 +75,25 @@ class _Recomputing:
             return copies[tensor, axis]
 
         def place(x: Statement, name: str, is_copy: bool = False) -> None:
-            def change(part: Expr) -> Expr:
-                if not isinstance(part, Load) or part.tensor not in self.makers or self.home[part.tensor] == at:
-                    return part
-                tensor, names = part.tensor, list(map(plain, part.at))
-                is_once = variables(part) >= set(x.axes)
-                is_cheap = is_once and self.price(tensor) <= _STORING
-                if name in names and (is_cheap or self._is_pairwise(tensor) or (is_copy and self.cone(tensor))):
-                    if tensor.shape[names.index(name)] is x.axes[name]:
-                        return Load(copy(tensor, names.index(name)), part.at)
-                if is_cheap and all(isinstance(index, Size) for index in part.at):
-                    return rewritten(self._inlined(part), shifted)
-                return part
+            def is_foreign(load: Load) -> bool:
+                return load.tensor in self.makers and self.home[load.tensor] != at
 
-            def shifted(part: Expr) -> Expr:
-                # Under a guard, not even an aligned operand may be computed for every step.
-                is_inner = isinstance(part, Load) and part.tensor in self.makers and self.home[part.tensor] != at
-                if is_inner and isinstance(part, Load) and self.price(part.tensor) <= _STORING:
-                    if variables(part) >= set(x.axes) and all(isinstance(index, Size) for index in part.at):
-                        return rewritten(self._inlined(part), shifted)
-                return part
+            def is_cheap(load: Load) -> bool:
+                return variables(load) >= set(x.axes) and self.price(load.tensor) <= _STORING
+
+            def inlined(part: Expr) -> Expr:
+                if not (isinstance(part, Load) and is_foreign(part) and is_cheap(part)):
+                    return part
+                is_affine = all(isinstance(index, Size) for index in part.at)
+                return rewritten(self._inlined(part), inlined) if is_affine else part
+
+            def change(part: Expr) -> Expr:
+                if isinstance(part, Load) and is_foreign(part) and name in (names := list(map(plain, part.at))):
+                    tensor, axis = part.tensor, names.index(name)
+                    is_wanted = is_cheap(part) or self._is_pairwise(tensor) or (is_copy and self.cone(tensor))
+                    if is_wanted and tensor.shape[axis] is x.axes[name]:
+                        return Load(copy(tensor, axis), part.at)
+                return inlined(part)
 
             found[changed(x, change) if isinstance(x, Assign) and name else x] = name
 

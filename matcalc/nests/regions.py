@@ -61,7 +61,7 @@ def _is_worthwhile(group: list[Value]) -> bool:
 
 
 def carve(draft: Draft, named: Callable[[Kernel], str]) -> None:
-    """Put a call of `_region` in place of each group, with its steps as the function that runs if the kernel declines."""
+    """Put a call of `_region` in place of each group. Its steps become the function that runs if C declines."""
     usage = Usage(draft)
     # Beside work on a square matrix, that on vectors does not count.
     sides = {(n,) for value in usage.values for _, sizes in value.flops for n in sizes if sizes.count(n) > 1}

@@ -12,7 +12,7 @@ typedef double wide;
 typedef idx idx_vector __attribute__((vector_size(LANES * sizeof(idx))));
 
 /* A loop in lanes hides these two with its own. The lanes that are `on` are those from lo up to hi. */
-static const real lane_model_;
+static real lane_model_;
 static const struct lanes_ { idx lo, hi; } on = {0, 1};
 #define lane __typeof__(lane_model_)
 #define WIDTH ((idx)(sizeof(lane_model_) / sizeof(real)))
@@ -66,7 +66,11 @@ INLINE idx block_end(idx from, idx stop, idx width) {
 #define carry_min(i, total, part) \
     (total = i##_first_ ? (part) : _Generic((total), vec: minimum_vec, default: minimum_one)(total, part))
 
-/* An array that lasts until its block ends. An odd number of entries keeps arrays in different sets of the cache. */
+/* An array that lasts until its block ends. A build that is not tuned does so little work that the stack holds all.
+   Else an odd number of entries there keeps arrays in different sets of the cache. */
+#if !TUNED
+#define scratch(type, name, count) type name[count]
+#else
 INLINE void release_(void **memory) { if (*memory) __builtin_free(*memory); }
 #define scratch(type, name, count) \
     type name##_small_[67]; \
@@ -74,6 +78,7 @@ INLINE void release_(void **memory) { if (*memory) __builtin_free(*memory); }
     if ((count) > 67 && !(name##_heap_ = __builtin_malloc((count) * sizeof(type) + 128))) return DOUBT; \
     type *restrict const name = \
         (count) > 67 ? (type *)((char *)name##_heap_ + (-(__UINTPTR_TYPE__)name##_heap_ & 127)) : name##_small_
+#endif
 
 #define IS_FULL(on) __builtin_expect((on).hi - (on).lo == LANES, 1)
 

@@ -21,7 +21,7 @@ class _ArrayText(NamedTuple):
     name: str
     type: str
     element: str
-    count: str
+    entries: str
     at: int  # among the operands and then the results
     slot: int  # among the arrays
     is_real: bool

@@ -26,7 +26,9 @@ def _range(t: Translator, count: Array, like: None, start: Any = 0, step: Any = 
 
 
 @form("_positions")
-def _positions(t: Translator, entries: tuple[Array, ...], like: None) -> Array:
+def _positions(t: Translator, entries: tuple[Array, ...] | Array, like: None) -> Array:
+    if isinstance(entries, Array):
+        return t.entrywise(_whole, entries)
     found = list(map(size_of, entries))
 
     def entry(i: Expr) -> Expr:

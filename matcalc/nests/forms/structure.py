@@ -29,8 +29,8 @@ def _view(t: Translator, action: Any, x: Array, *bounds: Array) -> Array:
             return x.T
         case steps.WholeView.SQUEEZE:
             return x.viewed(x.shape[:-1], lambda *at: [*at, ZERO])
-        case steps.SwapAxes(first, second):
-            return x.permuted(first, second)
+        case steps.SwapAxes(one, other):
+            return x.permuted(one, other)
         case steps.NewAxes(axis, count):
             stop = len(shape) + axis + 1
             return t.stored(x).viewed(shape, lambda *at: [*at[: stop - count], *at[stop:]])
@@ -41,8 +41,8 @@ def _view(t: Translator, action: Any, x: Array, *bounds: Array) -> Array:
             index, axis = _position(position, x.shape[axis]), axis + x.rank
             t.require(index, x.shape[axis] - 1 - index)
             return x.viewed(shape, lambda *at: [*at[:axis], index, *at[axis:]])
-        case steps.Slice(axis, start, _, step):
-            first, step, axis = _position(start, x.shape[axis]), step or ONE, axis + x.rank
+        case steps.Slice(axis, start, _, stride):
+            first, step, axis = _position(start, x.shape[axis]), stride or ONE, axis + x.rank
             t.require(first, x.shape[axis] - 1 - first - step * (shape[axis] - 1))
             return x.viewed(shape, lambda *at: _with(at, axis, add(first, multiply(step, at[axis]))))
     return x
@@ -97,7 +97,7 @@ def _banded(X: Array, weights: Sequence[Any], k: Any = 0) -> Array:
         bands = [(below, [-gap - 1]), (on, [gap, -gap]), (above, [gap - 1])]
         bands = [(on, [-gap]), bands[2]] if on == below else [bands[0], (on, [gap])] if on == above else bands
         terms = [guarded(multiply(w, real(X.stretched(i, j))), *bounds) for w, bounds in bands if w != number(0)]
-        return reduce(add, terms, number(0))
+        return reduce(add, [number(0), *terms])
 
     return Array(X.shape, entry)
 
@@ -133,7 +133,7 @@ def _concat(t: Translator, parts: tuple[Array, ...], axis: Any, rank: Any) -> Ar
     pieces = list(map(_numbers, parts))
 
     def entry(*at: Expr) -> Expr:
-        (i,), start, terms = _affine(at[along]), ZERO, []
+        (i,), start, terms = _affine(at[along]), ZERO, list[Expr]()
         for x in pieces:
             n = x.shape[along]
             value = x.stretched(*_with(at, along, i - start))

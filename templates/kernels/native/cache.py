@@ -139,10 +139,14 @@ def _store_library(folder, key, binary):
 
 
 @functools.cache
-def _built(source, defines=()):
-    """The C text as a loaded library, from the cache if it is there. `defines` are like "NAME=value"."""
+def _built(source, defines=(), level=2):
+    """The C text as a loaded library, from the cache if it is there. `defines` are like "NAME=value".
+
+    `level` is that of the compiler's optimization.
+    """
     commands, binary, faults = _compilers(), None, []
-    facts = [(source, defines, _compiler_identity(x), _flag_choices(x), sys.platform, _processor()) for x in commands]
+    shared = source, defines, sys.platform, _processor()
+    facts = [(shared, _compiler_identity(x), _flag_choices(x, level)) for x in commands]
     keys = [hashlib.sha256(ascii(x).encode()).hexdigest()[:32] for x in facts]
     for name in _cache_folders():
         try:
@@ -151,7 +155,7 @@ def _built(source, defines=()):
             if not library:
                 tempfile.TemporaryFile(dir=folder).close()  # Raises if read-only; the next folder may have the entry.
                 if not binary:
-                    position, binary = _compile_library(commands, source, defines, folder)
+                    position, binary = _compile_library(commands, source, defines, folder, level)
                 library = _store_library(folder, keys[position], binary)
             return ctypes.CDLL(str(library))
         except OSError as error:

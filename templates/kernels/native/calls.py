@@ -193,7 +193,8 @@ class _Kernel:
         defines["COLUMN_MAJOR"] = sum(1 << at for at in turned)
         defines |= {f"SIZE_{name}": n for (name, _, _), n in zip(self.sizes, known)}
         defines |= {f"ALONG_{at}": x and is_tuned and not (turned or items[0]) for at, x in enumerate(along)}
-        run = _built("".join(self.texts), tuple(f"{name}={int(x)}" for name, x in defines.items())).run
+        settings = tuple(f"{name}={int(x)}" for name, x in defines.items())
+        run = _built("".join(self.texts), settings, 2 if is_tuned else 1).run
         run.argtypes = ctypes.c_void_p, ctypes.py_object
         threads = _thread_count() if work >= _SHARED_WORK else 1
         facts = [*_object_layout(), threads, _pool() if threads > 1 else 0, items[0], *sizes, *items[1:]]
@@ -208,7 +209,7 @@ def _in_order(x, shape=None):
 
 
 class _Region(_Kernel):
-    """A kernel for some steps in the midst of a plan. Batches, and work too small to be worth a build, stay with NumPy."""
+    """A kernel in the midst of a plan. Batches, and work too small to be worth a build, stay with NumPy."""
 
     def converting(self, args):
         """Indices that the steps only move are operands too, and must not become floats."""

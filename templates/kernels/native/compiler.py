@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 _C_FLAGS = (
-    "-std=c11 -O2 -g0 -fno-fast-math -ffp-contract=fast -fno-math-errno -fno-trapping-math -fopenmp-simd"
+    "-std=c11 -g0 -fno-fast-math -ffp-contract=fast -fno-math-errno -fno-trapping-math -fopenmp-simd"
     " -fwrapv -fvisibility=hidden -w -pipe -pthread -shared -fPIC"
 )
 
@@ -55,10 +55,10 @@ def _compiler_identity(command):
     return command, [(file, os.path.getsize(file), os.path.getmtime(file)) for file in files]
 
 
-def _flag_choices(command):
+def _flag_choices(command, level=2):
     """Lists of flags to try, best first. What the command sets itself is left to it."""
     own = tuple(kind for kind in ("-O", "-g", "-std=", "-ffp-contract=") if any(x.startswith(kind) for x in command))
-    flags = [flag for flag in _C_FLAGS.split() if not flag.startswith(own)]
+    flags = [flag for flag in (f"-O{level}", *_C_FLAGS.split()) if not flag.startswith(own)]
     if any(word.startswith(("-march=", "-mcpu=")) for word in command):
         return [flags]
     tunings = ["-march=native", "-mcpu=native"]
@@ -96,12 +96,12 @@ def _run_compiler(command, source, folder):
         return None, done.stdout.decode(errors="replace").strip() or f"no library, and exit status {done.returncode}"
 
 
-def _compile_library(commands, source, defines, folder):
+def _compile_library(commands, source, defines, folder, level=2):
     """The position of the first command that works, and the library that it builds."""
     faults = []
     for position, command in enumerate(commands):
         said = "the developer tools are missing; `xcode-select --install` gets them"
-        for flags in [] if _is_apple_stub(command) else _flag_choices(command):
+        for flags in [] if _is_apple_stub(command) else _flag_choices(command, level):
             binary, complaint = _run_compiler([*command, *flags, *(f"-D{x}" for x in defines)], source, folder)
             if binary:
                 return position, binary
