@@ -108,3 +108,11 @@ def test_large_contractions(subscripts):
         rng.standard_normal([lengths[i] for i in term[::-1]]).T for term in subscripts.split("->")[0].split(",")
     ]
     np.testing.assert_allclose(k.einsum(subscripts, *operands), np.einsum(subscripts, *operands), atol=1e-10)
+
+
+@pytest.mark.parametrize("extreme", [(2.0, -3.0, 1.0), (1e200, 1e200, -1.0), (1e-160, 1e-160, 1e300), (0.0, 1.0, 1.0)])
+def test_determinants_of_many_diagonals_stay_in_range(extreme):
+    d = np.random.default_rng(0).standard_normal((2000, 3))
+    d[7] = extreme
+    for found, wanted in zip(k.diagonal_slogdet(d), np.linalg.slogdet(d[:, None] * np.eye(3))):
+        np.testing.assert_allclose(found, wanted, rtol=1e-14, atol=1e-14)

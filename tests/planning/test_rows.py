@@ -46,7 +46,7 @@ def test_blocks_agree_with_plain_code_on_any_number_of_threads(name, dtype, monk
     args = arguments(source, m=61, n=7, k=3)
     wanted, args = results(plain, args), [np.asfortranarray(x, dtype) for x in args]
     runs = []
-    for block, threads in (10**6, 1), (4, 1), (4, 3):
+    for block, threads in (10**6, 1), (2, 1), (2, 3):
         in_blocks(monkeypatch, module, block, threads)
         runs.append(results(module, args))
         for found, expected in zip(runs[-1], wanted, strict=True):
@@ -61,7 +61,7 @@ def test_a_batch_of_the_first_argument_is_cut_too(name, monkeypatch):
     module = build(source, modes=["grad"])
     first, *rest = arguments(source, m=23, n=5, k=2)
     alone = [results(plain, [x, *rest]) for x in (first, 0.5 * first)]
-    in_blocks(monkeypatch, module, 4, 1)
+    in_blocks(monkeypatch, module, 1, 1)
     calls = watch(module)
     found = results(module, [np.stack([first, 0.5 * first]), *rest])
     for at, pair in enumerate(zip(*alone)):
@@ -76,13 +76,13 @@ def test_pairwise_differences_are_never_stored(monkeypatch):
     tracemalloc.start()
     found, peak = results(module, args), tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 4000 * 40 * 12 * 8 / 3
+    assert peak < 4000 * 40 * 12 * 8 / 2
     for x, wanted in zip(found, results(plain, args)):
         np.testing.assert_allclose(x, wanted, atol=1e-10 * np.abs(wanted).max())
 
 
 def test_sums_over_many_blocks_keep_their_digits(monkeypatch):
     _, module, _ = modules("thin products")
-    in_blocks(monkeypatch, module, 4, 1)
+    in_blocks(monkeypatch, module, 2, 1)
     value, (gradient,) = module.f_value_and_grad(np.zeros(1, "f"), np.full((12_000, 1), 0.1, "f"))
     np.testing.assert_allclose([value, *gradient], [12_000 * np.log(2), 600], rtol=4 * np.finfo("f").eps)

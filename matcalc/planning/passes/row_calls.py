@@ -10,8 +10,8 @@ from ..graph import Graph
 from ..steps import ADD, HINT, MULTIPLY, SUBTRACT, Action, Length, Value
 from .alignment import Cut, Region, is_embedding, stored, true_rank
 
-# A block of an array that is only read may be this much larger than one that is made, and still be found in a cache.
-_READ_PER_MADE = 8
+# A block of an array that is only read may be this much larger than one that is made. Beyond, BLAS starts threads.
+_READ_PER_MADE = 4
 _FEWEST_ENTRIES = 100_000  # Less work than this is never cut.
 _PAIRWISE: dict[Action, str] = {ADD: "add", SUBTRACT: "subtract", MULTIPLY: "multiply"}
 

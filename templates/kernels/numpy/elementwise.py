@@ -8,6 +8,8 @@ from .products import _inner
 
 
 def _sigmoid(x):
+    if getattr(x, "size", 1) <= 1024:  # One call, whose loop is slower than the four below.
+        return special.expit(x)
     with np.errstate(over="ignore"):
         return 1 / (1 + np.exp(-x))
 

@@ -1,5 +1,6 @@
 """The LU factorization with partial pivoting, and what follows from it."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -143,8 +144,8 @@ def _lu_inverse(F):
 
 def _swap_sign(F):
     """The determinant of the row permutation."""
-    count = (F.swaps != np.arange(F.swaps.shape[-1])).sum(-1)
-    return (1 - 2 * (count % 2)).astype(F.packed.dtype)
+    is_odd = np.logical_xor.reduce(F.swaps != np.arange(F.swaps.shape[-1], dtype=F.swaps.dtype), -1)
+    return 1 - 2 * is_odd.astype(F.packed.dtype)
 
 
 def _split_product(x):
@@ -213,5 +214,9 @@ def _diagonal_det(d):
 
 
 def _diagonal_slogdet(d):
+    if d.size > 4096 and d.shape[-1] <= 20:  # One logarithm for each item, unless a product leaves the range.
+        with contextlib.suppress(FloatingPointError), np.errstate(all="raise"):
+            product = d.prod(-1)
+            return np.sign(product), np.log(np.abs(product))
     with np.errstate(divide="ignore"):
         return np.sign(d).prod(-1), np.log(np.abs(d)).sum(-1)

@@ -1,8 +1,21 @@
 """What the portable kernels need of NumPy."""
 
+import functools
+
 import numpy as np
 
-from ..portable.arguments import _plain_array
+from ..portable.arguments import _checked_batch, _plain_array
+
+
+def _check_shapes(*arguments):
+    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+    return _known_batch(*[(name, value.shape, dims) for name, value, dims in arguments])
+
+
+@functools.lru_cache(64)
+def _known_batch(*arguments):
+    """The same shapes come again and again, and on small arrays the check would show."""
+    return _checked_batch(*arguments)
 
 
 def _copy(x):

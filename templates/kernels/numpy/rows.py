@@ -16,16 +16,19 @@ def _rowwise(f, operands, axes, joins, entries, shared, places=()):
     """The tuple f(*operands), from blocks of the operands along their `axes`.
 
     The blocks of each result are joined along its axis in `joins`, or added up if that is None. The work is on so many
-    `entries`, and each block also passes over `shared` ones, which must be few beside its own.
+    `entries`, and each block also passes over `shared` ones, which must be few beside its own. Work that fits the last
+    cache is not cut.
 
     A last result for each of the `places` is a tuple of parts, to be added to slices of one array. A place has that
     array's addend or None, its shape, and for each part the axis that is cut and the index of the slice.
     """
-    if entries <= 2 * _BLOCK or entries <= 2 * _OWN_PER_SHARED * shared:
+    if entries <= 16 * _BLOCK or entries <= 2 * _OWN_PER_SHARED * shared:
         found = f(*operands)
         return (*found[: len(joins)], *map(_embedded, found[len(joins) :], places)) if places else found
+    # Large blocks spend less time in the interpreter, but the threads need several each.
+    block = max(min(entries // 16, 2 * _BLOCK), _OWN_PER_SHARED * shared)
     count = operands[0].shape[axes[0]]
-    step = -(-count // (entries // max(_BLOCK, _OWN_PER_SHARED * shared))) or 1
+    step = count * block // entries or 1
     results = [_Sum() if axis is None else _Joined(axis, count) for axis in joins] + [_Placed(*x) for x in places]
     lock, waiting, turn = threading.Lock(), {}, 0
 

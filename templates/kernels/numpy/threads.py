@@ -6,6 +6,8 @@ import functools
 import os
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+
 # Whether this is one task among many. The cores are then taken, and BLAS must not start threads of its own.
 _IN_TASK = contextvars.ContextVar("in_task", default=False)
 
@@ -34,6 +36,7 @@ def _share_out(work, tasks):
 
     def drain():
         _IN_TASK.set(True)
+        np.setbufsize(512)  # For this context only. NumPy copies broadcast rows that are shorter than its buffer.
         for task in pending:
             work(task)
 
