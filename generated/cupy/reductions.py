@@ -562,9 +562,12 @@ def _logsumexp(x, axes):
 
 def _check_shapes(*arguments):
     """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+    return _checked_batch(*[(name, value.shape, dims) for name, value, dims in arguments])
+
+
+def _checked_batch(*arguments):
     sizes, batch = {}, ()
-    for name, value, dims in arguments:
-        shape = value.shape
+    for name, shape, dims in arguments:
         split = len(shape) - len(dims)
         if split < 0:
             raise ValueError(f"{name} has shape {shape}, but needs the axes [{', '.join(map(str, dims))}]")

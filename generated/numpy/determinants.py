@@ -6,6 +6,7 @@ the domain raises numpy.linalg.LinAlgError.
 """
 
 import collections
+import contextlib
 import contextvars
 import functools
 import itertools
@@ -590,8 +591,8 @@ def _lu_inverse(F):
 
 def _swap_sign(F):
     """The determinant of the row permutation."""
-    count = (F.swaps != np.arange(F.swaps.shape[-1])).sum(-1)
-    return (1 - 2 * (count % 2)).astype(F.packed.dtype)
+    is_odd = np.logical_xor.reduce(F.swaps != np.arange(F.swaps.shape[-1], dtype=F.swaps.dtype), -1)
+    return 1 - 2 * is_odd.astype(F.packed.dtype)
 
 
 def _split_product(x):
@@ -648,6 +649,10 @@ def _lu_logdet(F):
 
 
 def _diagonal_slogdet(d):
+    if d.size > 4096 and d.shape[-1] <= 20:  # One logarithm for each item, unless a product leaves the range.
+        with contextlib.suppress(FloatingPointError), np.errstate(all="raise"):
+            product = d.prod(-1)
+            return np.sign(product), np.log(np.abs(product))
     with np.errstate(divide="ignore"):
         return np.sign(d).prod(-1), np.log(np.abs(d)).sum(-1)
 
@@ -702,6 +707,17 @@ def _tall_svd(A):
 def _is_slender(A):
     """Whether a QR factorization by geqrt should come first. LAPACK's own is slower, but scales huge entries."""
     return 2 * len(A) >= 3 * A.shape[1] and A.size > 8192 and _norm(A, 2) < np.finfo(A.dtype).max ** 0.5
+
+
+def _check_shapes(*arguments):
+    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+    return _known_batch(*[(name, value.shape, dims) for name, value, dims in arguments])
+
+
+@functools.lru_cache(64)
+def _known_batch(*arguments):
+    """The same shapes come again and again, and on small arrays the check would show."""
+    return _checked_batch(*arguments)
 
 
 def _copy(x):
@@ -1063,11 +1079,9 @@ def _tangent(t, like, rank, name):
     return np.broadcast_to(t, like.shape)
 
 
-def _check_shapes(*arguments):
-    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+def _checked_batch(*arguments):
     sizes, batch = {}, ()
-    for name, value, dims in arguments:
-        shape = value.shape
+    for name, shape, dims in arguments:
         split = len(shape) - len(dims)
         if split < 0:
             raise ValueError(f"{name} has shape {shape}, but needs the axes [{', '.join(map(str, dims))}]")

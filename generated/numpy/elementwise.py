@@ -5,6 +5,7 @@ Axes in front of the declared ones are batch axes. A bad argument raises ValueEr
 the domain raises numpy.linalg.LinAlgError.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -2969,6 +2970,8 @@ def _scaled(x, alpha, rank):
 
 
 def _sigmoid(x):
+    if getattr(x, "size", 1) <= 1024:  # One call, whose loop is slower than the four below.
+        return special.expit(x)
     with np.errstate(over="ignore"):
         return 1 / (1 + np.exp(-x))
 
@@ -3020,6 +3023,17 @@ def _xlogy(x, y):
     return special.xlogy(np.asarray(x, dtype), np.asarray(y, dtype))
 
 
+def _check_shapes(*arguments):
+    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+    return _known_batch(*[(name, value.shape, dims) for name, value, dims in arguments])
+
+
+@functools.lru_cache(64)
+def _known_batch(*arguments):
+    """The same shapes come again and again, and on small arrays the check would show."""
+    return _checked_batch(*arguments)
+
+
 def _copy(x):
     """In x's memory order, unless x is broadcast."""
     return x.copy("K" if all(x.strides) else "C") if x.ndim else x.dtype.type(x)
@@ -3065,11 +3079,9 @@ def _tangent(t, like, rank, name):
     return np.broadcast_to(t, like.shape)
 
 
-def _check_shapes(*arguments):
-    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+def _checked_batch(*arguments):
     sizes, batch = {}, ()
-    for name, value, dims in arguments:
-        shape = value.shape
+    for name, shape, dims in arguments:
         split = len(shape) - len(dims)
         if split < 0:
             raise ValueError(f"{name} has shape {shape}, but needs the axes [{', '.join(map(str, dims))}]")

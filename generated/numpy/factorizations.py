@@ -490,6 +490,17 @@ def _householder_qr(A):
     return Q, R * signs[..., None]
 
 
+def _check_shapes(*arguments):
+    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+    return _known_batch(*[(name, value.shape, dims) for name, value, dims in arguments])
+
+
+@functools.lru_cache(64)
+def _known_batch(*arguments):
+    """The same shapes come again and again, and on small arrays the check would show."""
+    return _checked_batch(*arguments)
+
+
 def _copy(x):
     """In x's memory order, unless x is broadcast."""
     return x.copy("K" if all(x.strides) else "C") if x.ndim else x.dtype.type(x)
@@ -937,11 +948,9 @@ def _allowed_asymmetry(local, nearby, largest, n, definite):
     return eps**0.4 * local + 100 * eps * nearby + 4 * n**0.5 * eps * largest
 
 
-def _check_shapes(*arguments):
-    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+def _checked_batch(*arguments):
     sizes, batch = {}, ()
-    for name, value, dims in arguments:
-        shape = value.shape
+    for name, shape, dims in arguments:
         split = len(shape) - len(dims)
         if split < 0:
             raise ValueError(f"{name} has shape {shape}, but needs the axes [{', '.join(map(str, dims))}]")

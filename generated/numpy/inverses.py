@@ -1021,6 +1021,17 @@ def _is_slender(A):
     return 2 * len(A) >= 3 * A.shape[1] and A.size > 8192 and _norm(A, 2) < np.finfo(A.dtype).max ** 0.5
 
 
+def _check_shapes(*arguments):
+    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+    return _known_batch(*[(name, value.shape, dims) for name, value, dims in arguments])
+
+
+@functools.lru_cache(64)
+def _known_batch(*arguments):
+    """The same shapes come again and again, and on small arrays the check would show."""
+    return _checked_batch(*arguments)
+
+
 def _copy(x):
     """In x's memory order, unless x is broadcast."""
     return x.copy("K" if all(x.strides) else "C") if x.ndim else x.dtype.type(x)
@@ -1243,6 +1254,7 @@ def _share_out(work, tasks):
 
     def drain():
         _IN_TASK.set(True)
+        np.setbufsize(512)  # For this context only. NumPy copies broadcast rows that are shorter than its buffer.
         for task in pending:
             work(task)
 
@@ -1564,11 +1576,9 @@ def _constant(x):
     return x
 
 
-def _check_shapes(*arguments):
-    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+def _checked_batch(*arguments):
     sizes, batch = {}, ()
-    for name, value, dims in arguments:
-        shape = value.shape
+    for name, shape, dims in arguments:
         split = len(shape) - len(dims)
         if split < 0:
             raise ValueError(f"{name} has shape {shape}, but needs the axes [{', '.join(map(str, dims))}]")

@@ -262,7 +262,7 @@ def polyvalm_jvp(args, tangents):
         T2 = _einsum("i,jk->ijk", dc, M) + _einsum("ij,kjl->kil", dA, _einsum("ij,jkl->ikl", M3, H))
         return (T2,)
 
-    (T,) = _rowwise(rows, (dc, M3), (-1, -2), (-3,), n * n * p + ((p * p) // 8), n * n * p)
+    (T,) = _rowwise(rows, (dc, M3), (-1, -2), (-3,), n * n * p + ((p * p) // 4), n * n * p)
     tangent = _recurrence(A, T)[..., 0, :, :]
     return value, tangent
 
@@ -293,7 +293,7 @@ def polyvalm_vjp(c, A):
         def rows(M3, T):
             return (_einsum("ijk,ilk->lj", _einsum("ij,jkl->ikl", M3, H), T),)
 
-        (M4,) = _rowwise(rows, (M3, T), (-2, -3), (None,), n * n * p + ((p * p) // 8), n * n * p)
+        (M4,) = _rowwise(rows, (M3, T), (-2, -3), (None,), n * n * p + ((p * p) // 4), n * n * p)
         A_bar = _sum_to(M4, A, 2, batch)
         return c_bar, A_bar
 
@@ -397,7 +397,7 @@ def _einsum(subscripts, *operands):
     if math.prod([x.size for x in operands]) <= 2**18:
         return np.einsum(batched, *operands)
     if any(x.ndim != len(term) or x.ndim != len(set(term)) for x, term in zip(operands, terms)):
-        return np.einsum(batched, *operands, optimize=True)
+        return np.einsum(batched, *operands, optimize=not _is_one_pass(terms, output, operands))
     pending = list(zip(terms, operands))
     for chosen in _contraction_order(subscripts, *[x.shape for x in operands]):
         group = [pending.pop(at) for at in sorted(chosen, reverse=True)]
@@ -406,6 +406,14 @@ def _einsum(subscripts, *operands):
         kept = "".join(index for index in own if index in later) if pending else output
         pending.append((kept, _contracted(group, kept)))
     return pending[0][1]
+
+
+def _is_one_pass(terms, output, operands):
+    """Whether there are two operands with one batch shape, of which one has all the indices, and the sums are short."""
+    term, x = max(zip(terms, operands), key=lambda pair: len(pair[0]))
+    summed = math.prod(length for index, length in zip(term[::-1], x.shape[::-1]) if index not in output)
+    is_alike = len(terms) == 2 and operands[0].shape[: -len(terms[0])] == operands[1].shape[: -len(terms[1])]
+    return is_alike and set(term) == set("".join(terms)) and summed <= _LONGEST_PLAIN_SUM
 
 
 @functools.cache
@@ -581,6 +589,17 @@ def _eigh(S, name):
     return w, V
 
 
+def _check_shapes(*arguments):
+    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+    return _known_batch(*[(name, value.shape, dims) for name, value, dims in arguments])
+
+
+@functools.lru_cache(64)
+def _known_batch(*arguments):
+    """The same shapes come again and again, and on small arrays the check would show."""
+    return _checked_batch(*arguments)
+
+
 def _copy(x):
     """In x's memory order, unless x is broadcast."""
     return x.copy("K" if all(x.strides) else "C") if x.ndim else x.dtype.type(x)
@@ -738,16 +757,19 @@ def _rowwise(f, operands, axes, joins, entries, shared, places=()):
     """The tuple f(*operands), from blocks of the operands along their `axes`.
 
     The blocks of each result are joined along its axis in `joins`, or added up if that is None. The work is on so many
-    `entries`, and each block also passes over `shared` ones, which must be few beside its own.
+    `entries`, and each block also passes over `shared` ones, which must be few beside its own. Work that fits the last
+    cache is not cut.
 
     A last result for each of the `places` is a tuple of parts, to be added to slices of one array. A place has that
     array's addend or None, its shape, and for each part the axis that is cut and the index of the slice.
     """
-    if entries <= 2 * _BLOCK or entries <= 2 * _OWN_PER_SHARED * shared:
+    if entries <= 16 * _BLOCK or entries <= 2 * _OWN_PER_SHARED * shared:
         found = f(*operands)
         return (*found[: len(joins)], *map(_embedded, found[len(joins) :], places)) if places else found
+    # Large blocks spend less time in the interpreter, but the threads need several each.
+    block = max(min(entries // 16, 2 * _BLOCK), _OWN_PER_SHARED * shared)
     count = operands[0].shape[axes[0]]
-    step = -(-count // (entries // max(_BLOCK, _OWN_PER_SHARED * shared))) or 1
+    step = count * block // entries or 1
     results = [_Sum() if axis is None else _Joined(axis, count) for axis in joins] + [_Placed(*x) for x in places]
     lock, waiting, turn = threading.Lock(), {}, 0
 
@@ -777,8 +799,12 @@ def _embedded(parts, place):
     start, shape, *slices = place
     total = start
     for part, (_, index) in zip(parts, slices):
-        is_own = total is not start
-        total = _embed(part, shape, index) if total is None else _add_embedded(total, part, shape, index, is_own)
+        if total is None:
+            total = _embed(part, shape, index)
+        elif total is not start and total.ndim == len(shape) and (view := total[index]).ndim == part.ndim:
+            view += part
+        else:
+            total = _add_embedded(total, part, shape, index, total is not start)
     return total
 
 
@@ -1220,6 +1246,7 @@ def _share_out(work, tasks):
 
     def drain():
         _IN_TASK.set(True)
+        np.setbufsize(512)  # For this context only. NumPy copies broadcast rows that are shorter than its buffer.
         for task in pending:
             work(task)
 
@@ -1480,11 +1507,9 @@ def _allowed_asymmetry(local, nearby, largest, n, definite):
     return eps**0.4 * local + 100 * eps * nearby + 4 * n**0.5 * eps * largest
 
 
-def _check_shapes(*arguments):
-    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+def _checked_batch(*arguments):
     sizes, batch = {}, ()
-    for name, value, dims in arguments:
-        shape = value.shape
+    for name, shape, dims in arguments:
         split = len(shape) - len(dims)
         if split < 0:
             raise ValueError(f"{name} has shape {shape}, but needs the axes [{', '.join(map(str, dims))}]")

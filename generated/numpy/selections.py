@@ -421,6 +421,17 @@ def _excess(x, y):
         return np.where(x == y, 0, x - y)[()]
 
 
+def _check_shapes(*arguments):
+    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+    return _known_batch(*[(name, value.shape, dims) for name, value, dims in arguments])
+
+
+@functools.lru_cache(64)
+def _known_batch(*arguments):
+    """The same shapes come again and again, and on small arrays the check would show."""
+    return _checked_batch(*arguments)
+
+
 def _copy(x):
     """In x's memory order, unless x is broadcast."""
     return x.copy("K" if all(x.strides) else "C") if x.ndim else x.dtype.type(x)
@@ -507,16 +518,19 @@ def _rowwise(f, operands, axes, joins, entries, shared, places=()):
     """The tuple f(*operands), from blocks of the operands along their `axes`.
 
     The blocks of each result are joined along its axis in `joins`, or added up if that is None. The work is on so many
-    `entries`, and each block also passes over `shared` ones, which must be few beside its own.
+    `entries`, and each block also passes over `shared` ones, which must be few beside its own. Work that fits the last
+    cache is not cut.
 
     A last result for each of the `places` is a tuple of parts, to be added to slices of one array. A place has that
     array's addend or None, its shape, and for each part the axis that is cut and the index of the slice.
     """
-    if entries <= 2 * _BLOCK or entries <= 2 * _OWN_PER_SHARED * shared:
+    if entries <= 16 * _BLOCK or entries <= 2 * _OWN_PER_SHARED * shared:
         found = f(*operands)
         return (*found[: len(joins)], *map(_embedded, found[len(joins) :], places)) if places else found
+    # Large blocks spend less time in the interpreter, but the threads need several each.
+    block = _max_(_min_(entries // 16, 2 * _BLOCK), _OWN_PER_SHARED * shared)
     count = operands[0].shape[axes[0]]
-    step = -(-count // (entries // _max_(_BLOCK, _OWN_PER_SHARED * shared))) or 1
+    step = count * block // entries or 1
     results = [_Sum() if axis is None else _Joined(axis, count) for axis in joins] + [_Placed(*x) for x in places]
     lock, waiting, turn = threading.Lock(), {}, 0
 
@@ -546,8 +560,12 @@ def _embedded(parts, place):
     start, shape, *slices = place
     total = start
     for part, (_, index) in zip(parts, slices):
-        is_own = total is not start
-        total = _embed(part, shape, index) if total is None else _add_embedded(total, part, shape, index, is_own)
+        if total is None:
+            total = _embed(part, shape, index)
+        elif total is not start and total.ndim == len(shape) and (view := total[index]).ndim == part.ndim:
+            view += part
+        else:
+            total = _add_embedded(total, part, shape, index, total is not start)
     return total
 
 
@@ -655,6 +673,7 @@ def _share_out(work, tasks):
 
     def drain():
         _IN_TASK.set(True)
+        np.setbufsize(512)  # For this context only. NumPy copies broadcast rows that are shorter than its buffer.
         for task in pending:
             work(task)
 
@@ -737,11 +756,9 @@ def _placed(x, shape, index):
     return result
 
 
-def _check_shapes(*arguments):
-    """Check each (name, value, dims) against its declared sizes and the others' batch axes; give the batch shape."""
+def _checked_batch(*arguments):
     sizes, batch = {}, ()
-    for name, value, dims in arguments:
-        shape = value.shape
+    for name, shape, dims in arguments:
         split = len(shape) - len(dims)
         if split < 0:
             raise ValueError(f"{name} has shape {shape}, but needs the axes [{', '.join(map(str, dims))}]")

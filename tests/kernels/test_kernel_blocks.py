@@ -116,3 +116,11 @@ def test_determinants_of_many_diagonals_stay_in_range(extreme):
     d[7] = extreme
     for found, wanted in zip(k.diagonal_slogdet(d), np.linalg.slogdet(d[:, None] * np.eye(3))):
         np.testing.assert_allclose(found, wanted, rtol=1e-14, atol=1e-14)
+
+
+@pytest.mark.parametrize("batch", [(), (2,), (500,)])
+def test_pairwise_work_has_its_longest_axis_last_in_memory(batch):
+    rng = np.random.default_rng(0)
+    x, y = rng.standard_normal((*batch, 40, 1, 2)), rng.standard_normal((1, 30, 2))
+    found = k.pairwise("subtract", x, y)
+    assert np.array_equal(found, x - y) and np.argmin(found.strides) == np.argmax(found.shape)

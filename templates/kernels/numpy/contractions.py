@@ -17,7 +17,7 @@ def _einsum(subscripts, *operands):
     if math.prod([x.size for x in operands]) <= 2**18:
         return np.einsum(batched, *operands)
     if any(x.ndim != len(term) or x.ndim != len(set(term)) for x, term in zip(operands, terms)):
-        return np.einsum(batched, *operands, optimize=True)
+        return np.einsum(batched, *operands, optimize=not _is_one_pass(terms, output, operands))
     pending = list(zip(terms, operands))
     for chosen in _contraction_order(subscripts, *[x.shape for x in operands]):
         group = [pending.pop(at) for at in sorted(chosen, reverse=True)]
@@ -26,6 +26,14 @@ def _einsum(subscripts, *operands):
         kept = "".join(index for index in own if index in later) if pending else output
         pending.append((kept, _contracted(group, kept)))
     return pending[0][1]
+
+
+def _is_one_pass(terms, output, operands):
+    """Whether there are two operands with one batch shape, of which one has all the indices, and the sums are short."""
+    term, x = max(zip(terms, operands), key=lambda pair: len(pair[0]))
+    summed = math.prod(length for index, length in zip(term[::-1], x.shape[::-1]) if index not in output)
+    is_alike = len(terms) == 2 and operands[0].shape[: -len(terms[0])] == operands[1].shape[: -len(terms[1])]
+    return is_alike and set(term) == set("".join(terms)) and summed <= _LONGEST_PLAIN_SUM
 
 
 @functools.cache

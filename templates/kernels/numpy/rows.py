@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 
+from ..portable.arrays import _with_axes
 from ..portable.structure import _embed, _embedding
 from .blockwise import _BLOCK
 from .structure import _add_embedded
@@ -58,8 +59,12 @@ def _embedded(parts, place):
     start, shape, *slices = place
     total = start
     for part, (_, index) in zip(parts, slices):
-        is_own = total is not start
-        total = _embed(part, shape, index) if total is None else _add_embedded(total, part, shape, index, is_own)
+        if total is None:
+            total = _embed(part, shape, index)
+        elif total is not start and total.ndim == len(shape) and (view := total[index]).ndim == part.ndim:
+            view += part
+        else:
+            total = _add_embedded(total, part, shape, index, total is not start)
     return total
 
 
@@ -128,8 +133,9 @@ class _Placed:
 def _pairwise(operation, x, y):
     """The ufunc of this name on two arrays that stretch each other. A short last axis is not the last in memory."""
     ufunc = getattr(np, operation)
-    if x.size * y.size < 4096 or x.ndim != y.ndim or max(x.shape[-1], y.shape[-1]) > 32:
+    if x.size * y.size < 4096 or max(x.shape[-1], y.shape[-1]) > 32:
         return ufunc(x, y)
+    x, y = _with_axes(x, y.ndim), _with_axes(y, x.ndim)
     lengths = list(map(max, x.shape, y.shape))
     longest = lengths.index(max(lengths))
     x, y = (np.ascontiguousarray(z.swapaxes(longest, -1)) for z in (x, y))
