@@ -2,6 +2,7 @@
 
 import re
 
+import native_builds
 import numpy as np
 import sample_programs
 import scipy.sparse
@@ -50,7 +51,8 @@ def with_rules(text):
 
 
 class Comparison:
-    def __init__(self, text, seed, extras):
+    def __init__(self, text, seed, extras, target):
+        self.target = target
         self.oracle, self.seed, self.rng = Oracle(text), seed, np.random.default_rng(seed)
         self.arguments = self.oracle.arguments
         self.active = [i for i, argument in enumerate(self.arguments) if not argument.const]
@@ -69,7 +71,7 @@ class Comparison:
         self.worlds += [LARGE_WORLD] * ("large" in self.extras)
         self.source, self.sparing = with_rules(disguised(text)), None
         try:
-            self.module = matcalc.compile(self.source, modes=modes)
+            self.module = self.compiled(modes=modes)
         except matcalc.MatcalcError as error:
             # A solve with a right side that simplifies to I is the inverse of a sparse matrix, which is refused.
             if "would need a dense" in error.message and "solve(" in text:
@@ -78,6 +80,12 @@ class Comparison:
             if "as a dense matrix" in error.message and "sparse" in kinds:
                 raise Unfit from error
             raise
+
+    def compiled(self, **options):
+        module = matcalc.compile(self.source, self.target, **options)
+        if self.target == "native" and self.seed % 5 < 2:
+            native_builds.as_if_large(module, along=self.seed % 5 == 0)
+        return module
 
     def generated(self, suffix=""):
         return getattr(self.module, self.oracle.name + suffix, None)
@@ -200,7 +208,7 @@ class Comparison:
         at = self.seed // 6 % len(self.active)
         argument, expected = self.arguments[self.active[at]], arrays(self.gradients)[at]
         if self.sparing is None:
-            self.sparing = matcalc.compile(self.source, wrt=[argument.name], checks=False, symmetric="lower")
+            self.sparing = self.compiled(wrt=[argument.name], checks=False, symmetric="lower")
         halved = [a.kind in ("symmetric", "spd") for a in self.arguments]
         given = [np.tril(x) + np.triu(x + 7, 1) if half else x for x, half in zip(given, halved)]
         expected = np.tril(expected) + np.tril(expected, -1) if halved[self.active[at]] else expected
@@ -223,7 +231,7 @@ class Comparison:
             expect("jacobian", [self.contracted(row) for row in rows], self.forward)
 
 
-def compare(text, seed, extras=None):
+def compare(text, seed, extras=None, target="numpy"):
     """Raises at a fault of the compiler, or `Unfit` if the oracle refuses the program."""
     with np.errstate(divide="ignore", invalid="ignore"):  # a disguise has poles among the entries that it drops
-        return Comparison(text, seed, [EXTRAS[seed % len(EXTRAS)]] if extras is None else extras).run()
+        return Comparison(text, seed, [EXTRAS[seed % len(EXTRAS)]] if extras is None else extras, target).run()

@@ -1,9 +1,10 @@
 """Compares COUNT random programs with the oracle, and prints each failure shrunk to a small source.
 
-python tests/random/fuzz.py COUNT [FIRST_SEED]
+[MATCALC_TARGET=native] python tests/random/fuzz.py COUNT [FIRST_SEED]
 """
 
 import ast
+import os
 import re
 import sys
 from collections import Counter
@@ -22,7 +23,7 @@ MOST_OF_A_KIND = 3
 def outcome(text, seed):
     """The number of worlds that were compared, or the exception."""
     try:
-        return compare(text, seed)
+        return compare(text, seed, target=os.environ.get("MATCALC_TARGET", "numpy"))
     except Unfit:
         return 0
     except Exception as error:

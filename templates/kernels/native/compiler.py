@@ -58,7 +58,9 @@ def _compiler_identity(command):
 def _flag_choices(command, level=2):
     """Lists of flags to try, best first. What the command sets itself is left to it."""
     own = tuple(kind for kind in ("-O", "-g", "-std=", "-ffp-contract=") if any(x.startswith(kind) for x in command))
-    flags = [flag for flag in (f"-O{level}", *_C_FLAGS.split()) if not flag.startswith(own)]
+    # These two parts of gcc's -O3 pay for their time. Clang ignores them.
+    loops = ["-funswitch-loops", "-fpeel-loops"] * (level > 1)
+    flags = [flag for flag in (f"-O{level}", *loops, *_C_FLAGS.split()) if not flag.startswith(own)]
     if any(word.startswith(("-march=", "-mcpu=")) for word in command):
         return [flags]
     tunings = ["-march=native", "-mcpu=native"]
