@@ -71,6 +71,8 @@ class Scope:
     statements: list[Statement]
     outer: Axes = field(default_factory=dict)
     tensors: set[Tensor] = field(default_factory=set)
+    is_stepped: bool = False  # it lies in a loop with a recurrence
+    is_mapped: bool = False  # it lies in one without
 
     @property
     def leading(self) -> tuple[Size, ...]:
@@ -106,7 +108,7 @@ class Writer:
         group = Group(dict(self.scope.outer), [], counter)
         if counter:
             self.lengths[counter.name] = counter.length
-        with self.inside(Scope(group.body)):
+        with self.inside(Scope(group.body, is_stepped=self.scope.is_stepped or bool(counter), is_mapped=self.scope.is_mapped)):
             yield group
         self.scope.statements.append(group)
 
@@ -114,7 +116,7 @@ class Writer:
         """A scope whose statements are made for each position along a new axis, and that position."""
         name = variable()
         self.lengths[name] = length
-        return Scope(self.scope.statements, {**self.scope.outer, name: length}), Size.of(name)
+        return Scope(self.scope.statements, {**self.scope.outer, name: length}, is_mapped=True), Size.of(name)
 
     def new(self, shape: Sequence[Size], element: Element = Element.REAL, name: str = "") -> Array:
         return whole(self.scope.tensor(name or self.name, shape, element), *self.scope.leading)
@@ -167,11 +169,11 @@ class Writer:
         products = Array(tuple(lengths[letter] for letter in letters), entry)
         return self.reduced(products, range(len(output), len(letters))) if len(letters) > len(output) else products
 
-    def as_tensor(self, x: Array) -> Tensor | None:
-        """The tensor of this scope that the array is all of."""
+    def as_tensor(self, x: Array, anywhere: bool = False) -> Tensor | None:
+        """The tensor that the array is all of. It must be this scope's, unless it may be `anywhere`."""
         at = fresh_axes(x.shape)[1]
         load = x.entry(*at)
-        if isinstance(load, Load) and load.tensor in self.scope.tensors and load.at == at:
+        if isinstance(load, Load) and (anywhere or load.tensor in self.scope.tensors) and load.at == at:
             return load.tensor if load.tensor.shape == x.shape else None
         return None
 

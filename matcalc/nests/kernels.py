@@ -6,18 +6,17 @@
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 from ..algebra import Element, Program, Size
 from ..planning import MASKS, PROMISES, Draft, Value, steps
 from . import forms, limits  # noqa: F401 (the forms register themselves)
 from .arrays import Array, Untranslatable, constant, whole
-from .entries import Role, Tensor, is_index, real
+from .entries import ONE, Role, Tensor, is_index, real
 from .guesses import Guesses
 from .lanes import Pass, arranged
 from .nesting import nested
-from .statements import Loop, Nest, leaves, without_dead
+from .statements import BLAS, Invoke, Loop, Nest, leaves, without_dead
 from .translation import FORMS, Translator
 
 # A longer kernel would take too long to compile.
@@ -44,6 +43,11 @@ class Kernel:
     bounds: list[Size]  # none may be negative
     orders: list[Size]
     products: list[limits.Product]
+    with_blas: "Kernel | None" = None  # for sizes at which the products of its recurrences are too large for it
+
+    @property
+    def calls_blas(self) -> bool:
+        return any(isinstance(x, Invoke) and x.routine == BLAS for x, _ in leaves([self.root]))
 
     @property
     def sizes(self) -> dict[str, tuple[int, int | None]]:
@@ -78,9 +82,18 @@ def _output(t: Translator, value: Value, x: Array) -> Tensor:
     return tensor
 
 
-def kernel(operands: Sequence[Operand], guards: Sequence[Value], results: Sequence[Value]) -> Kernel | None:
+def kernel(
+    operands: Sequence[Operand],
+    guards: Sequence[Value],
+    results: Sequence[Value],
+    required: Sequence[Size] = (),
+    gradients: Sequence[int] = (),
+    with_blas: bool = False,
+) -> Kernel | None:
+    """No `required` size may be negative. The last results are the gradients of the operands at `gradients`."""
     inputs = list(map(_input, operands))
-    t = Translator([*guards, *results], [operand.value for operand in operands])
+    t = Translator([*guards, *results], [operand.value for operand in operands], with_blas)
+    t.require(*required)
     try:
         for operand, tensor in zip(operands, inputs):
             x = constant(Size.of(tensor.name)) if operand.kind == "size" else whole(tensor)
@@ -103,8 +116,12 @@ def kernel(operands: Sequence[Operand], guards: Sequence[Value], results: Sequen
     guess = Guesses([x.shape for x in inputs], data, t.orders)
     products = list(dict.fromkeys(limits.products(statements)))
     root = nested(statements, guess)
-    unsummed: list[int | None] = [None] * len(outputs)
-    return Kernel([*operands], inputs, outputs, unsummed, root, arranged(root, guess), bounds, [*t.orders], products)
+    summed_to = [*[None] * (len(outputs) - len(gradients)), *gradients]
+    found = Kernel([*operands], inputs, outputs, summed_to, root, arranged(root, guess), bounds, [*t.orders], products)
+    if not with_blas and any(x.in_order and ONE not in x[:3] for x in products):
+        other = kernel(operands, guards, results, required, gradients, with_blas=True)
+        found.with_blas = other if other and other.calls_blas else None
+    return found
 
 
 def flattened(result: Value) -> Iterator[Value]:
@@ -128,18 +145,15 @@ def whole_functions(program: Program, draft: Draft, checks: bool, symmetric: str
     if not params or any(x.kind == "sparse" for x in params) or any(x.has("sparse") for x in program.values):
         return []
     arguments = list(_arguments(program, draft, checks, symmetric))
-    active: list[Any] = [params.index(param) for param in program.active]
+    active = [params.index(param) for param in program.active]
+    required = [bound.size for bound in program.function.bounds]
+    gradients = active if program.mode in ("grad", "vjp", "hvp") else []
     if draft.pullback:
         seeds = [Operand(seed, "seed") for seed in draft.pullback.params]
         result, *guards = draft.pullback.args
-        found = [kernel(arguments, draft.guards, list(flattened(draft.result.args[0])))]
-        found.append(found[0] and kernel(arguments + seeds, guards, list(flattened(result))))
-    else:
-        seeds = [Operand(seed, "seed", like=at) for seed, at in zip(draft.tangents, active)]
-        found = [kernel(arguments + seeds, draft.guards, list(flattened(draft.result)))]
-    kernels = [replace(x, bounds=[*x.bounds, *(b.size for b in program.function.bounds)]) for x in found if x]
-    if len(kernels) < len(found):
-        return []
-    if program.mode in ("grad", "vjp", "hvp") and active:
-        kernels[-1].summed_to[-len(active) :] = active
-    return kernels
+        value = kernel(arguments, draft.guards, list(flattened(draft.result.args[0])), required)
+        pullback = value and kernel(arguments + seeds, guards, list(flattened(result)), required, gradients)
+        return [value, pullback] if value and pullback else []
+    seeds = [Operand(seed, "seed", like=at) for seed, at in zip(draft.tangents, active)]
+    found = kernel(arguments + seeds, draft.guards, list(flattened(draft.result)), required, gradients)
+    return [found] if found else []

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from ..algebra import Size
 from .entries import Apply, Expr, Load, Tensor, loads, parts, plain, rewritten, substitution, variable
 
+BLAS = "blas_product"  # the one routine that takes matrices of any size, and never in lanes
+
 Axes = dict[str, Size]  # the length of each loop variable
 
 

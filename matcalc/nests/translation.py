@@ -48,8 +48,9 @@ def array_of(x: Any) -> Array:
 
 
 class Translator(Writer):
-    def __init__(self, roots: Iterable[Value], given: Collection[Value]) -> None:
+    def __init__(self, roots: Iterable[Value], given: Collection[Value], with_blas: bool) -> None:
         super().__init__()
+        self.with_blas = with_blas  # for the matrix products of recurrences
         roots = list(roots)
         self._found: dict[Value, Any] = {}
         self._homes: dict[Value, Scope] = {}  # of the parameters of nested functions

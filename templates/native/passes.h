@@ -6,6 +6,8 @@
 typedef struct {
     idx tuple_offset, data_offset, threads;
     void (*share_out)(int threads, idx pieces, void (*work)(void *, idx), void *context);
+    void (*gemm)(const char *, const char *, const int *, const int *, const int *, const void *, const void *,
+                 const int *, const void *, const int *, const void *, void *, const int *);
     idx items, numbers[];
 } call_facts;
 
@@ -20,6 +22,16 @@ INLINE void *data_of(const call_facts *call, const char *tuple, int at) {
 
 /* Whether a matrix lies in memory by columns. */
 #define BY_COLUMNS(at) (COLUMN_MAJOR >> (at) & 1)
+
+/* C = A B, with a factor stored as its transpose if it is `turned`. Fortran sees each matrix transposed. */
+static int by_gemm(const call_facts *call, int m, int n, int k, int a_turned, int b_turned,
+                   const scalar *A, const scalar *B, scalar *C) {
+    const scalar one = 1, zero = 0;
+    const int lda = a_turned ? m : k, ldb = b_turned ? k : n;
+    call->gemm(b_turned ? "T" : "N", a_turned ? "T" : "N", &n, &m, &k, &one, B, &ldb, A, &lda, &zero, C, &n);
+    return 0;
+}
+#define blas_product(...) by_gemm(call, __VA_ARGS__)
 
 /* A loop is cut into pieces by its sizes alone, so that the number of threads changes no result. */
 typedef struct {

@@ -40,7 +40,7 @@ def c_source(kernel: Kernel) -> tuple[str, list[str]]:
             facts = _ELEMENTS[tensor.element], printer.size(tensor.size), at, len(arrays), is_real, is_result
             arrays.append(_ArrayText(printer.name(tensor), declared, *facts))
     for at, tensor in enumerate(kernel.inputs):
-        if len(tensor.shape) == 2 and at < 31:
+        if len(tensor.shape) == 2 and at < 31 and not kernel.calls_blas:
             m, n = map(printer.size, tensor.shape)
             row, column = (printer.identifiers.new(f"{printer.name(tensor)}_{x}") for x in ("row", "col"))
             printer.names |= {f"~{row}": row, f"~{column}": column}
@@ -66,7 +66,7 @@ def c_source(kernel: Kernel) -> tuple[str, list[str]]:
 def _takes_items(kernel: Kernel) -> bool:
     """Whether the lanes can hold the items of a batch: no index may depend on an item's numbers."""
     values = (x.value for x, _ in leaves(kernel.root.body) if isinstance(x, Assign))
-    return not any(isinstance(y, Apply) and y.function == "as_index" for x in values for y in parts(x))
+    return not kernel.calls_blas and not any(isinstance(y, Apply) and y.function == "as_index" for x in values for y in parts(x))
 
 
 class _Sizes:
@@ -113,8 +113,8 @@ def _along(found: Pass, sizes: _Sizes) -> Piece:
     return " or ".join([*(f"({x})" if " and " in x else x for x in wide), f"{sizes.text(found.across.length)} < 8"])
 
 
-def definition(kernel: Kernel, name: str, maker: list[str], c_names: list[str], rival: str = "") -> str:
-    """`maker` has the names of the class, the prelude and the source."""
+def definition(kernel: Kernel, name: str, maker: list[str], c_names: list[str], others: dict[str, str]) -> str:
+    """`maker` has the names of the class, the prelude and the source, and `others` those of related kernels."""
     sizes = _Sizes(kernel.sizes)
     told = [tupled([quoted(c_name), *map(str, place)]) for c_name, place in zip(c_names, kernel.sizes.values())]
     passes = [x for x in kernel.body if isinstance(x, Pass)]
@@ -132,7 +132,8 @@ def definition(kernel: Kernel, name: str, maker: list[str], c_names: list[str], 
         "along": sizes.function(tupled(_along(x, sizes) for x in passes)) if any(x.along for x in passes) else None,
         "likes": tupled(map(str, likes)) if any(x is not None for x in likes) else None,
         "in_lanes": None if _takes_items(kernel) else "False",
-        "rival": rival or None,
+        "calls_blas": "True" if kernel.calls_blas else None,
+        **{key: other or None for key, other in others.items()},
     }
     given = [code(f"{key}=", value) for key, value in facts.items() if value is not None]
     return source(assignment(name, call(*maker, *given)))

@@ -50,13 +50,15 @@ class NativeWriter(ModuleWriter):
 
     def _named(self, kernel: Kernel, wanted: str, maker: str = "_Kernel", rival: str = "") -> str:
         text, sizes = kernels.c_source(kernel)
-        key = text, kernels.definition(kernel, "_", [maker], sizes, rival)
+        larger = self._named(kernel.with_blas, f"{wanted}_with_blas") if kernel.with_blas else ""
+        others = {"rival": rival, "otherwise": larger}
+        key = text, kernels.definition(kernel, "_", [maker], sizes, others)
         if key not in self._names:
             name = self._names[key] = self._free(wanted)
             source = self._free(f"{name}_source")
             self._sources.append(text)
             self._texts.append(_c_text(source, text))
-            self._texts.append(kernels.definition(kernel, name, [maker, self._prelude, source], sizes, rival))
+            self._texts.append(kernels.definition(kernel, name, [maker, self._prelude, source], sizes, others))
         return self._names[key]
 
     def _stem(self, program: Program) -> str:

@@ -3,8 +3,10 @@
 from fractions import Fraction
 from typing import Any
 
-from ..arrays import Array
-from ..entries import add, multiply, real
+from ...algebra import Element, Size
+from ..arrays import Array, whole
+from ..entries import ONE, Tensor, add, multiply, real
+from ..statements import BLAS, Invoke
 from ..translation import Translator, array_of, form
 from .structure import reshape
 
@@ -17,7 +19,22 @@ def _combined(t: Translator, product: Array, alpha: Any = 1, C: Array | None = N
 
 
 def matmul(t: Translator, A: Array, B: Array) -> Array:
-    return t.contracted("ik,kj->ij", A, B)
+    (m, k), n = A.shape, B.shape[1]
+    if not (t.with_blas and t.scope.is_stepped and not t.scope.is_mapped and ONE not in (m, n, k)):
+        return t.contracted("ik,kj->ij", A, B)
+    (a, a_turned), (b, b_turned) = _in_memory(t, A), _in_memory(t, B)
+    product = t.scope.tensor(t.name, (m, n))
+    t.require(m - 1, n - 1, k - 1, *(Size.of(2**31 - 1) - x for x in (m * k, k * n, m * n)))
+    t.scope.statements.append(Invoke(BLAS, (m, n, k, a_turned, b_turned), (a, b), (product,), m * n * k))
+    return whole(product)
+
+
+def _in_memory(t: Translator, A: Array) -> tuple[Tensor, Size]:
+    """A tensor that holds the matrix or its transpose, and 1 in the second case."""
+    for turned, X in enumerate([A, A.T]):
+        if (tensor := t.as_tensor(X, anywhere=True)) and tensor.element is Element.REAL:
+            return tensor, Size.of(turned)
+    return _in_memory(t, t.copied(t.entrywise(real, A), "factor"))
 
 
 @form("_sym")
@@ -36,16 +53,21 @@ def _adding(kernel: str, product: Any, addend: str = "C") -> None:
     form(f"{kernel}_to")(lambda t, *operands, **named: plain(t, *operands[:-2], **named))
 
 
-def _square(t: Translator, subscripts: str, X: Array) -> Array:
+def _symmetric_outer(t: Translator, x: Array) -> Array:
+    x = t.stored(x)
+    return t.contracted("i,j->ij", x, x)
+
+
+def _gram(t: Translator, X: Array) -> Array:
     X = t.stored(X)
-    return t.contracted(subscripts, X, X)
+    return _sym(t, matmul(t, X.T, X), Fraction(1, 2)) if t.with_blas else t.contracted("ki,kj->ij", X, X)
 
 
 _adding("_matmul", matmul)
 _adding("_matvec", lambda t, A, x: t.contracted("ij,j->i", A, x), "y")
 _adding("_outer", lambda t, x, y: t.contracted("i,j->ij", x, y))
-_adding("_symmetric_outer", lambda t, x: _square(t, "i,j->ij", x))
-_adding("_gram", lambda t, X: _square(t, "ki,kj->ij", X))
+_adding("_symmetric_outer", _symmetric_outer)
+_adding("_gram", _gram)
 _adding("_symmetric_product", lambda t, A, B: _sym(t, matmul(t, A, B), Fraction(1, 2)))
 _adding("_symmetrized_product", lambda t, A, B: _sym(t, matmul(t, A, B.T), 1))
 
@@ -59,7 +81,7 @@ form("_tri_matvec")(lambda t, T, x, lower: t.contracted("ij,j->i", T, x))
 @form("_weighted_gram")
 def _weighted_gram(t: Translator, X: Array, w: Array, alpha: Any = 1) -> Array:
     X = t.stored(X)
-    product = t.contracted("ki,kj->ij", t.contracted("k,ki->ki", w, X), X)
+    product = matmul(t, t.contracted("k,ki->ik", w, X), X)
     return _combined(t, _sym(t, product, Fraction(1, 2)), alpha)
 
 

@@ -5,6 +5,7 @@ import functools
 import math
 
 import numpy as np
+from scipy.linalg import cython_blas
 
 from ..eager.arguments import _dtype
 from ..numpy.primitives import _array
@@ -48,20 +49,33 @@ def _object_layout():
     return places if agree else None
 
 
+@functools.cache
+def _gemm(letter):
+    """The address of SciPy's matrix product for this precision, or None unless it counts in C's `int`."""
+    capsule = cython_blas.__pyx_capi__["sgemm" if letter == "f" else "dgemm"]
+    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+    prototype = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    signature = name_of(capsule)
+    is_known = signature.startswith(b"void (char *, char *, int *, int *, int *,")
+    return prototype(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, signature) if is_known else None
+
+
 class _Kernel:
     """C in place of some steps. A call gives a tuple of results, or None if the NumPy code must run instead.
 
     `sizes` has each size's name in C, and the operand and axis that tell it. `operands`, `results`, `work`, `fits` and
     `along` are functions of the sizes. `likes` has, for a tangent or a gradient, the operand whose batch shape it has.
+    A `rival` runs instead where it is less work, and `otherwise` where the sizes do not fit.
     """
 
     def __init__(
         self, prelude, source, kinds, sizes, operands, results, work,
-        fits=None, along=None, likes=None, in_lanes=True, rival=None,
+        fits=None, along=None, likes=None, in_lanes=True, calls_blas=False, rival=None, otherwise=None,
     ):  # fmt: skip
         self.texts, self.kinds, self.sizes, self.operands = (prelude, source), kinds.split(), sizes, operands
         self.results, self.work, self.fits, self.along = results, work, fits, along
-        self.likes, self.in_lanes, self.rival = likes, in_lanes, rival
+        self.likes, self.in_lanes, self.calls_blas = likes, in_lanes, calls_blas
+        self.rival, self.otherwise = rival, otherwise
         self.calls, self.tuned = {}, set()
 
     def __call__(self, *args):
@@ -111,13 +125,16 @@ class _Kernel:
             batches.append(found[: max(len(found) - len(shape), 0)])
             if found != batches[-1] + shape:
                 return _decline
-        if (kernel.fits and not all(kernel.fits(*sizes))) or kernel.work(*sizes) > 2**60:
+        while kernel and kernel.fits and not all(kernel.fits(*sizes)):
+            kernel = kernel.otherwise
+        if not kernel or kernel.work(*sizes) > 2**60 or (kernel.calls_blas and not _gemm(self.dtype(args).char)):
             return _decline
         return kernel.for_batch(args, sizes, batches) if any(batches) else kernel.for_item(args, sizes)
 
     def for_item(self, args, sizes):
         work, arrays = self.work(*sizes), [(at, x) for at, x in enumerate(args) if type(x) is not int]
         turned = [at for at, x in arrays if x.ndim == 2 and x.flags.fnc and x.size > 4096 and at < 31]
+        turned = [] if self.calls_blas else turned
         if any(not x.flags.c_contiguous and at not in turned for at, x in arrays):
             return lambda args: self(*[x if at in turned else _in_order(x) for at, x in enumerate(args)])
         run, shapes, dtype = self.compiled(args, sizes, work, turned), self.results(*sizes), self.dtype(args)
@@ -197,7 +214,8 @@ class _Kernel:
         run = _built("".join(self.texts), settings, 2 if is_tuned else 1).run
         run.argtypes = ctypes.c_void_p, ctypes.py_object
         threads = _thread_count() if work >= _SHARED_WORK else 1
-        facts = [*_object_layout(), threads, _pool() if threads > 1 else 0, items[0], *sizes, *items[1:]]
+        gemm = _gemm(self.dtype(args).char) if self.calls_blas else 0
+        facts = [*_object_layout(), threads, _pool() if threads > 1 else 0, gemm, items[0], *sizes, *items[1:]]
         return functools.partial(run, (ctypes.c_int64 * len(facts))(*facts))
 
 
