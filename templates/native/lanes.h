@@ -20,11 +20,11 @@ static const struct lanes_ { idx lo, hi; } on = {0, 1};
 #define lane_idx __typeof__(__builtin_choose_expr(WIDTH > 1, (idx_vector){0}, (idx)0))
 
 /* Whether lanes pay for a loop over a size. A size that the build does not know is 0. */
-#define FILLS(size) (TUNED && ((size) % LANES == 0 || (size) >= 3 * LANES))
+#define FILLS(size) ((size) % LANES == 0 || (size) >= 4 * LANES)
 
 #define once_with(type, name) for (type name, *once_ = &name; once_; once_ = 0)
 
-#define lanes_if(pays) once_with(__typeof__(__builtin_choose_expr((pays), (vec){0}, (real){0})), lane_model_)
+#define lanes_if(pays) once_with(__typeof__(__builtin_choose_expr(TUNED && (pays), (vec){0}, (real){0})), lane_model_)
 
 #define with_on(...) \
     for (struct lanes_ chosen_ = __VA_ARGS__, on = chosen_; chosen_.lo < chosen_.hi; chosen_.hi = chosen_.lo)
@@ -107,6 +107,19 @@ INLINE struct lanes_ narrowed(struct lanes_ on, idx bound, idx rate) {
     return on;
 }
 
+/* Statements for some of the lanes. Where that is all of them, which is the rule, they test nothing further. */
+#define only_where(lanes, ...) \
+    { \
+        const struct lanes_ some_ = lanes; \
+        if (__builtin_expect(some_.hi - some_.lo == WIDTH, 1)) { \
+            const struct lanes_ on = {0, WIDTH}; \
+            __VA_ARGS__ \
+        } else if (WIDTH > 1 && some_.lo < some_.hi) { \
+            const struct lanes_ on = some_; \
+            __VA_ARGS__ \
+        } \
+    }
+
 INLINE vec only_lanes(struct lanes_ on, vec x, scalar other) {
     if (IS_FULL(on)) return x;
     vec_bits l = __builtin_convertvector(numbers_lanes(), vec_bits);
@@ -162,18 +175,41 @@ FOLDED(lowest, INF, minimum_one(a, b))
         LANES_ON(l, on) statement; \
     }
 
+#define TWO_LANES(p, at, stride) p[at], p[at + stride]
+#define FOUR_LANES(p, at, stride) TWO_LANES(p, at, stride), TWO_LANES(p, at + 2 * stride, stride)
+#define EIGHT_LANES(p, at, stride) FOUR_LANES(p, at, stride), FOUR_LANES(p, at + 4 * stride, stride)
+#if LANES == 2
+#define EVERY_LANE TWO_LANES
+#elif LANES == 4
+#define EVERY_LANE FOUR_LANES
+#elif LANES == 8
+#define EVERY_LANE EIGHT_LANES
+#else
+#define EVERY_LANE(p, at, stride) EIGHT_LANES(p, at, stride), EIGHT_LANES(p, at + 8 * stride, stride)
+#endif
+
+static __attribute__((noinline, cold, pure)) vec load_some(struct lanes_ on, const scalar *p, idx at, idx stride) {
+    vec found = {0};
+    for (idx l = 0; l < LANES; l++) found[l] = p[at + NEAREST(l, on) * stride];
+    return found;
+}
 INLINE vec load_lanes(struct lanes_ on, const void *array, idx at, idx stride) {
     const scalar *p = array;
-    if (stride == 1 && IS_FULL(on)) return *(const row_piece *)(p + at);
-    FETCHED(vec, p[at + l * stride]);
+    if (!IS_FULL(on)) return load_some(on, p, at, stride);
+    if (stride == 1) return *(const row_piece *)(p + at);
+    return (vec){EVERY_LANE(p, at, stride)};
 }
 INLINE real load_alone(struct lanes_ on, const real *p, idx at, idx stride) { return p[at]; }
 #define load(...) BY_WIDTH(load)(on, __VA_ARGS__)
 
+static __attribute__((noinline, cold)) void store_some(struct lanes_ on, scalar *p, idx at, idx stride, vec x) {
+    LANES_ON(l, on) p[at + l * stride] = x[l];
+}
 INLINE void store_lanes(struct lanes_ on, void *array, idx at, idx stride, vec x) {
     scalar *p = array;
-    if (stride == 1 && IS_FULL(on)) *(row_piece *)(p + at) = x;
-    else WRITTEN(((volatile scalar *)p)[at + l * stride] = x[l]);
+    if (!IS_FULL(on)) store_some(on, p, at, stride, x);
+    else if (stride == 1) *(row_piece *)(p + at) = x;
+    else ALL_LANES(l) p[at + l * stride] = x[l];
 }
 INLINE void store_alone(struct lanes_ on, real *p, idx at, idx stride, real x) { p[at] = x; }
 #define store(...) BY_WIDTH(store)(on, __VA_ARGS__)

@@ -63,17 +63,17 @@ class EntryPrinter:
         self.lines.append("    " * self._depth * (text[0] != "#") + text)
 
     @contextmanager
-    def block(self, head: str) -> Iterator[None]:
+    def block(self, head: str, tail: str = "") -> Iterator[None]:
         self.line(f"{head} {{")
         start, counts = len(self.lines), self._counts
         self._depth, self._known = self._depth + 1, self._known.new_child()
         yield
         self._depth, self._known, self._counts = self._depth - 1, self._known.parents, counts
         only = self.lines[-1].strip()
-        if len(self.lines) == start + 1 and len(self.lines[-2]) + len(only) < 120 and not only.startswith("const "):
+        if not tail and len(self.lines) == start + 1 and len(self.lines[-2]) + len(only) < 120 and not only.startswith("const "):
             self.lines[-2:] = [self.lines[-2][:-1] + only]
         else:
-            self.line("}")
+            self.line("}" + tail)
 
     @contextmanager
     def apart(self) -> Iterator[list[str]]:
@@ -176,8 +176,8 @@ class EntryPrinter:
             else:
                 above = Size.sum_of(term for term in bound.terms if term[1] > 0)
                 tests.append(f"{self.size(above)} >= {self.size(above - bound)}")
-        heads = [f"if ({' && '.join(tests)})"] * bool(tests) + [f"with_on({lanes})"] * (lanes != "on")
-        with self.block(" ".join(heads)):
+        heads = [f"if ({' && '.join(tests)})"] * bool(tests) + [f"only_where({lanes},"] * (lanes != "on")
+        with self.block(" ".join(heads), ")" * (lanes != "on")):
             self.expect([x.value])
             value = self.lane(x.value, True)
             self.line(f"{variable} = {value if lanes == 'on' else f'only_on({value}, 0)'};")

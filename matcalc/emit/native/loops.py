@@ -201,6 +201,6 @@ class LoopPrinter(EntryPrinter):
             self._loop(found.along, "start", "stop")
             self.private = private
             self.line("#else")
-        self._loop(found.across, "start", "stop", "TUNED || " + self._pays(found.across))
+        self._loop(found.across, "start", "stop", "1")
         for line in ["#endif"] * bool(found.along) + endings:
             self.line(line)

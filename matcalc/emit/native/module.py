@@ -6,7 +6,7 @@ from itertools import count
 from typing import Any
 
 from ... import nests
-from ...algebra import Program, Size
+from ...algebra import Function, Program, Size
 from ...nests import Kernel, limits
 from ...planning import Draft, Value, steps
 from ..functions import Writer
@@ -38,6 +38,7 @@ class NativeWriter(ModuleWriter):
         self.compiler = self._compile
         self._prelude = self._free("_C_PRELUDE")
         self._names: dict[tuple[str, str], str] = {}  # of the kernels, by their C and their facts
+        self._stem = ""  # of the names of the function at hand
         self._sources: list[str] = []
         self._texts: list[str] = []
         self._whole: dict[Program, list[list[Kernel]]] = {}  # for each order of the steps
@@ -61,12 +62,13 @@ class NativeWriter(ModuleWriter):
             self._texts.append(kernels.definition(kernel, name, [maker, self._prelude, source], sizes, others))
         return self._names[key]
 
-    def _stem(self, program: Program) -> str:
-        return f"_{self.names[program.function].lstrip('_')}"
+    def definitions(self, function: Function, modes: Sequence[str]) -> Iterator[Statement]:
+        self._stem = f"_{self.names[function].lstrip('_')}"
+        return super().definitions(function, modes)
 
     def _compile(self, program: Program, draft: Draft) -> None:
         self._whole.setdefault(program, []).append(nests.whole_functions(program, draft, self.checks, self.symmetric))
-        nests.carve(draft, lambda kernel: self._named(kernel, f"{self._stem(program)}_region", "_Region"))
+        nests.carve(draft, lambda kernel: self._named(kernel, f"{self._stem}_region", "_Region"))
 
     def _cheapest(self, orders: Sequence[Kernel], wanted: str) -> str:
         """The name of a kernel that stands for all those that are far cheaper than the rest at some sizes."""
@@ -84,7 +86,7 @@ class NativeWriter(ModuleWriter):
         if not all(orders):
             yield by_steps
             return
-        stem, documentation = self._stem(program), by_steps.body[0]
+        stem, documentation = self._stem, by_steps.body[0]
         modes = ("value", "pullback") if program.mode == "vjp" else (program.mode,)
         # The locals have their names already, and none of them may hide a kernel.
         local = {*signature.names.taken, *(x for printer in writer.printers for x in printer.names.taken)}
