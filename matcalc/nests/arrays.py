@@ -108,7 +108,9 @@ class Writer:
         group = Group(dict(self.scope.outer), [], counter)
         if counter:
             self.lengths[counter.name] = counter.length
-        with self.inside(Scope(group.body, is_stepped=self.scope.is_stepped or bool(counter), is_mapped=self.scope.is_mapped)):
+        with self.inside(
+            Scope(group.body, is_stepped=self.scope.is_stepped or bool(counter), is_mapped=self.scope.is_mapped)
+        ):
             yield group
         self.scope.statements.append(group)
 

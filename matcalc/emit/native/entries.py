@@ -70,7 +70,12 @@ class EntryPrinter:
         yield
         self._depth, self._known, self._counts = self._depth - 1, self._known.parents, counts
         only = self.lines[-1].strip()
-        if not tail and len(self.lines) == start + 1 and len(self.lines[-2]) + len(only) < 120 and not only.startswith("const "):
+        if (
+            not tail
+            and len(self.lines) == start + 1
+            and len(self.lines[-2]) + len(only) < 120
+            and not only.startswith("const ")
+        ):
             self.lines[-2:] = [self.lines[-2][:-1] + only]
         else:
             self.line("}" + tail)

@@ -66,7 +66,9 @@ def c_source(kernel: Kernel) -> tuple[str, list[str]]:
 def _takes_items(kernel: Kernel) -> bool:
     """Whether the lanes can hold the items of a batch: no index may depend on an item's numbers."""
     values = (x.value for x, _ in leaves(kernel.root.body) if isinstance(x, Assign))
-    return not kernel.calls_blas and not any(isinstance(y, Apply) and y.function == "as_index" for x in values for y in parts(x))
+    return not kernel.calls_blas and not any(
+        isinstance(y, Apply) and y.function == "as_index" for x in values for y in parts(x)
+    )
 
 
 class _Sizes:
