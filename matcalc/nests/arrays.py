@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 
 from ..algebra import Element, Shape, Size
-from .entries import ONE, ZERO, Expr, Load, Number, Tensor, apply, effort, is_index, real, variable
+from .entries import ONE, ZERO, Expr, Load, Number, Tensor, apply, effort, is_index, loads, real, variable
 from .statements import Assign, Axes, Counter, Group, Invoke, Statement, fresh_axes
 
 
@@ -31,6 +31,13 @@ class Array:
     @property
     def is_computed(self) -> bool:
         return not isinstance(self.sample, Load | Size | Number)
+
+    @property
+    def is_turned(self) -> bool:
+        """Whether it is a matrix that is made of transposed ones."""
+        at = fresh_axes(self.shape)[1]
+        orders = [load.at for load in loads(self.entry(*at))] if self.rank == 2 and ZERO not in at else []
+        return orders.count(at[::-1]) > orders.count(at)
 
     @property
     def T(self) -> "Array":
@@ -138,7 +145,9 @@ class Writer:
 
     def stored(self, x: Array, name: str = "") -> Array:
         """The same array, for a reader that takes an entry more than once."""
-        return self.copied(x, name) if x.is_computed else x
+        if not x.is_computed:
+            return x
+        return self.copied(x.T, name).T if x.is_turned else self.copied(x, name)
 
     def check(self, holds: Array) -> None:
         self.assign(None, holds)

@@ -22,6 +22,7 @@ _numbers = count()
 class Role(Enum):
     OPERAND = auto()
     RESULT = auto()
+    TURNED = auto()  # the transpose of a result, which so keeps the order in memory that its operands have
     TEMPORARY = auto()
 
 

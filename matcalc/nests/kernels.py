@@ -14,9 +14,9 @@ from . import forms, limits  # noqa: F401 (the forms register themselves)
 from .arrays import Array, Untranslatable, constant, whole
 from .entries import ONE, Role, Tensor, is_index, real
 from .guesses import Guesses
-from .lanes import Pass, arranged
+from .lanes import arranged
 from .nesting import nested
-from .statements import BLAS, Invoke, Loop, Nest, leaves, without_dead
+from .statements import BLAS, Invoke, Loop, leaves, without_dead
 from .translation import FORMS, Translator
 
 # A longer kernel would take too long to compile.
@@ -39,7 +39,6 @@ class Kernel:
     outputs: list[Tensor]
     summed_to: list[int | None]  # for a gradient, the operand whose batch shape it has
     root: Loop
-    body: list[Nest | Pass]
     bounds: list[Size]  # none may be negative
     orders: list[Size]
     products: list[limits.Product]
@@ -69,16 +68,18 @@ def _input(operand: Operand) -> Tensor:
     return Tensor(operand.value.name or "x", shape, element, Role.OPERAND)
 
 
-def _output(t: Translator, value: Value, x: Array) -> Tensor:
+def _output(t: Translator, value: Value, x: Array, may_turn: bool) -> Tensor:
     if is_index(x.sample) and not value.static:
         raise Untranslatable
     shape = tuple(Size.of(1) if n.unit else n for n in value.shape)
     x = Array(shape, t.entrywise(real, x).stretched)
+    is_turned = may_turn and x.is_turned
+    x = x.T if is_turned else x
     tensor = t.as_tensor(x)
     if not (tensor and tensor.is_temporary):
         tensor = t.as_tensor(t.copied(x))
     assert tensor
-    tensor.name, tensor.role = value.name or "result", Role.RESULT
+    tensor.name, tensor.role = value.name or "result", Role.TURNED if is_turned else Role.RESULT
     return tensor
 
 
@@ -88,6 +89,7 @@ def kernel(
     results: Sequence[Value],
     required: Sequence[Size] = (),
     gradients: Sequence[int] = (),
+    may_turn: bool = False,
     with_blas: bool = False,
 ) -> Kernel | None:
     """No `required` size may be negative. The last results are the gradients of the operands at `gradients`."""
@@ -104,7 +106,7 @@ def kernel(
         for guard in guards:
             t(guard)
         arrays = list(map(t, results))
-        outputs = [_output(t, value, x) for value, x in zip(results, arrays)]
+        outputs = [_output(t, value, x, may_turn) for value, x in zip(results, arrays)]
     except Untranslatable:
         return None
     statements = without_dead(t.root.statements)
@@ -115,11 +117,11 @@ def kernel(
     data = [x.shape for x, operand in zip(inputs, operands) if operand.is_data]
     guess = Guesses([x.shape for x in inputs], data, t.orders)
     products = list(dict.fromkeys(limits.products(statements)))
-    root = nested(statements, guess)
+    root = arranged(nested(statements, guess), guess)
     summed_to = [*[None] * (len(outputs) - len(gradients)), *gradients]
-    found = Kernel([*operands], inputs, outputs, summed_to, root, arranged(root, guess), bounds, [*t.orders], products)
+    found = Kernel([*operands], inputs, outputs, summed_to, root, bounds, [*t.orders], products)
     if not with_blas and any(x.in_order and ONE not in x[:3] for x in products):
-        other = kernel(operands, guards, results, required, gradients, with_blas=True)
+        other = kernel(operands, guards, results, required, gradients, may_turn, with_blas=True)
         found.with_blas = other if other and other.calls_blas else None
     return found
 

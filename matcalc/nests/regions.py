@@ -108,7 +108,7 @@ def _replace(draft: Draft, usage: Usage, group: list[Value], named: Callable[[Ke
     if not names <= set(g.sizes) or not any(x.kind == "real" for x in operands.values()):
         return
     sizes = [g.size(Size.of(name)) for name in sorted(names)]
-    found = kernel([*operands.values(), *(Operand(x, "size") for x in sizes)], [], results)
+    found = kernel([*operands.values(), *(Operand(x, "size") for x in sizes)], [], results, may_turn=True)
     if found:
         body = g.closure([inside[x] for x in operands], tuple(results), name="by_steps")
         name = g.make(steps.Global(named(found)), static=True)

@@ -82,6 +82,16 @@ class Loop:
     reverse: bool = False
     tensors: list[Tensor] = field(default_factory=list)  # those that live for one step
     in_lanes: bool = False
+    is_shared: bool = False  # among the cores
+    along: "Along | None" = None
+
+
+class Along(NamedTuple):
+    """Another form of a loop, whose lanes run along its rows and not across them."""
+
+    loop: Loop
+    lengths: list[Size]  # it is the better if none of these is below `least`
+    least: int
 
 
 Nest = Assign | Invoke | Loop

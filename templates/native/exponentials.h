@@ -353,3 +353,24 @@ static __attribute__((noinline, const, unused)) vec pow_vec(vec x, vec y) {
     if (unlikely(any_vec(is_odd))) EACH_LANE(result, is_odd[l] ? pow_one(x[l], y[l]) : result[l]);
     return result;
 }
+
+/* A long logcumsumexp, in vectors. Adding the shift back errs by its own size, so it must be near the first result. */
+static __attribute__((noinline, unused)) int with_one_shift(idx n, const scalar *restrict x, scalar *restrict out) {
+    scalar top = x[0];
+    for (idx i = 0; i < n; i++) {
+        if (!(x[i] - x[0] < 30)) return 0;
+        top = x[i] > top ? x[i] : top;
+    }
+    double sum = 0;
+    for (idx i = 0; i < n; i += LANES) {
+        vec terms = {0};
+        if (n - i >= LANES) terms = *(const row_piece *)(x + i);
+        else for (idx l = 0; l < n - i; l++) terms[l] = x[i + l];
+        terms = exp_vec(terms - top);
+        _Pragma("GCC unroll 16") for (int l = 0; l < LANES; l++) terms[l] = (scalar)(sum += terms[l]);
+        terms = log_vec(terms) + top;
+        if (n - i >= LANES) *(row_piece *)(out + i) = terms;
+        else for (idx l = 0; l < n - i; l++) out[i + l] = terms[l];
+    }
+    return 1;
+}

@@ -57,6 +57,22 @@ INLINE idx block_end(idx from, idx stop, idx width) {
 
 #define each_of_block_in_lanes(i) for (idx i = i##_from_; i < i##_to_; i += WIDTH)
 
+#define plus(a, b) ((a) + (b))
+
+/* An addition must wait for the last. So a long sum of short steps gathers in four variables by turns. */
+#define with_spares(part, size) \
+    const int part##_turns_ = TUNED && ((size) == 0 || (size) >= 12 * WIDTH); \
+    lane part##_1_ = part, part##_2_ = part, part##_3_ = part
+
+#define rotate(part) \
+    if (part##_turns_) { \
+        const lane first_ = part; \
+        part = part##_1_, part##_1_ = part##_2_, part##_2_ = part##_3_, part##_3_ = first_; \
+    }
+
+#define join_spares(part, joined) \
+    if (part##_turns_) part = joined(joined(part, part##_1_), joined(part##_2_, part##_3_))
+
 #define carry_sum(i, total, lost, part) \
     _Generic((total), vec: add_block_vec, default: add_block_one)(&(total), &(lost), part, i##_first_)
 
@@ -101,7 +117,8 @@ INLINE idx numbers_alone(void) { return 0; }
 
 /* Those of the lanes in which bound + rate * lane is not negative. */
 INLINE struct lanes_ narrowed(struct lanes_ on, idx bound, idx rate) {
-    if (__builtin_expect(bound >= 0 && bound + rate * (on.hi - 1) >= 0, 1)) return on;
+    if (rate == 1) return (struct lanes_){on.lo > -bound ? on.lo : -bound, on.hi};
+    if (rate == -1) return (struct lanes_){on.lo, least(on.hi, bound + 1)};
     while (on.lo < on.hi && bound + rate * on.lo < 0) on.lo++;
     while (on.lo < on.hi && bound + rate * (on.hi - 1) < 0) on.hi--;
     return on;
@@ -262,6 +279,19 @@ INLINE vec load_wide_lanes(struct lanes_ on, const void *array, idx at, idx stri
 }
 INLINE real load_wide_alone(struct lanes_ on, const wide *p, idx at, idx stride) { return p[at]; }
 #define load_wide(...) BY_WIDTH(load_wide)(on, __VA_ARGS__)
+
+INLINE idx_vector load_idx_lanes(struct lanes_ on, const idx *p, idx at, idx stride) {
+    FETCHED(idx_vector, p[at + l * stride]);
+}
+INLINE idx load_idx_alone(struct lanes_ on, const idx *p, idx at, idx stride) { return p[at]; }
+#define load_idx(...) BY_WIDTH(load_idx)(on, __VA_ARGS__)
+
+INLINE vec_bits flags_of(struct lanes_ on, const char *p, idx at, idx stride) { FETCHED(vec_bits, p[at + l * stride]); }
+INLINE vec load_mask_lanes(struct lanes_ on, const char *p, idx at, idx stride) {
+    return pick_vec(flags_of(on, p, at, stride) == 0, (vec){0}, 1 - (vec){0});
+}
+INLINE real load_mask_alone(struct lanes_ on, const char *p, idx at, idx stride) { return R(p[at] != 0) - (real){0}; }
+#define load_mask(...) BY_WIDTH(load_mask)(on, __VA_ARGS__)
 
 INLINE void add_wide_lanes(struct lanes_ on, void *array, idx at, idx stride, vec x) {
     double *p = array;

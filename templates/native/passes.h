@@ -48,16 +48,13 @@ INLINE cuts_made cut_up(idx rows, double work, double held, int is_along) {
 
 #define cut_items(count, work) cut_up(count, (double)(count) * (work), 0, 0)
 
-#define cut_rows(rows, ...) (ITEMS ? (cuts_made){rows, 1, 1} : cut_up(rows, __VA_ARGS__))
+/* A loop over sizes that are all known, and so small, is one piece, and becomes part of its caller. */
+#define IS_ONE_PIECE(known) (ITEMS || !TUNED || (known))
+
+#define cut_rows(known, rows, ...) (IS_ONE_PIECE(known) ? (cuts_made){rows, 1, 1} : cut_up(rows, __VA_ARGS__))
 
 /* The room for a piece's total, which shares no line of the cache with the next. */
-#define PADDED(count) (ITEMS ? (count) : ((count) + 31) / 16 * 16)
-
-#if ITEMS
-#define PASS INLINE
-#else
-#define PASS static
-#endif
+#define PADDED(count) (ITEMS || !TUNED ? (count) : ((count) + 31) / 16 * 16)
 
 typedef int pass_function(const call_facts *call, void *const *given, idx start, idx stop, idx piece);
 #define PASS_FUNCTION pass_function *
@@ -86,9 +83,9 @@ static int run_pieces(const call_facts *call, PASS_FUNCTION function, void *cons
     return pass.doubt;
 }
 
-#define run_pass(function, cuts, ...) \
-    if (ITEMS ? function(call, (void *const[]){__VA_ARGS__}, 0, (cuts).rows, 0) \
-              : run_pieces(call, function, (void *const[]){__VA_ARGS__}, cuts)) return DOUBT
+#define run_pass(known, function, cuts, ...) \
+    if (IS_ONE_PIECE(known) ? function(call, (void *const[]){__VA_ARGS__}, 0, (cuts).rows, 0) \
+                            : run_pieces(call, function, (void *const[]){__VA_ARGS__}, cuts)) return DOUBT
 
 /* Joins the pieces' totals in pairs. The last round writes the result. */
 #define join_pieces(cuts, parts, count, total, joined) \
@@ -102,5 +99,3 @@ static int run_pieces(const call_facts *call, PASS_FUNCTION function, void *cons
             __auto_type into_ = 2 * gap_ < (cuts).pieces ? first_ : (total); \
             IN_VECTORS each(at_, 0, count) into_[at_] = joined(first_[at_], first_[gap_ * room_ + at_]); \
         }
-
-#define plus(a, b) ((a) + (b))

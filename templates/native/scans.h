@@ -15,6 +15,7 @@ INLINE int cumprod(idx n, const lane *restrict x, lane *restrict out) {
 /* The sum so far is exp(shift) (1 + rest). To keep rounding from piling up along a long vector, `rest` is added with
    compensation, and the shift moves only to an entry well above it. */
 static OUT_OF_LINE int logcumsumexp(idx n, const lane *restrict x, lane *restrict out) {
+    if (sizeof(lane) == sizeof(scalar) && n >= 64 && with_one_shift(n, (const scalar *)x, (scalar *)out)) return 0;
     lane shift = out[0] = x[0], zero = spread(R(0)), rest = zero, surplus = zero;
     for (idx i = 1; i < n; i++) {
         /* Equal infinities have no difference. */

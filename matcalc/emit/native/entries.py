@@ -229,9 +229,9 @@ class EntryPrinter:
                 return Text(f"R({entry} != 0)", False)
             is_lane = tensor in self.private or (not self.in_lanes and kind != "idx")
             return Text(f"(real){entry}" if kind == "wide" else entry, is_lane)
-        if kind in ("real", "wide") and not place.offset.is_lane:
+        suffix = {"real": "", "char": "_mask", "lane": "_own", "lane_idx": "_own_idx"}.get(kind, f"_{kind}")
+        if tensor not in self.private and not place.offset.is_lane:
             return Text(
-                f"load{'_wide' * (kind == 'wide')}({name}, {place.offset.code}, {self.size(place.stride)})", True
+                f"load{suffix}({name}, {place.offset.code}, {self.size(place.stride)})", True
             )
-        suffixes = {"real": "", "char": "_mask", "lane": "_own", "lane_idx": "_own_idx"}
-        return Text(f"gather{suffixes.get(kind, f'_{kind}')}({name}, {self.offsets(place)})", True)
+        return Text(f"gather{suffix}({name}, {self.offsets(place)})", True)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 from ...algebra import Element, Size
 from ...nests import Kernel, limits
 from ...nests.entries import Apply, Role, parts
-from ...nests.lanes import Pass
-from ...nests.statements import Assign, leaves
+from ...nests.statements import Assign, Loop, leaves, loops
 from ..kernels import environment
 from ..syntax.code import Binding, Code, Piece, assignment, call, code, joined, quoted, tupled
 from ..syntax.layout import source
@@ -35,7 +34,7 @@ def c_source(kernel: Kernel) -> tuple[str, list[str]]:
     kinds = [*(operand.kind for operand in kernel.operands), *["real"] * len(kernel.outputs)]
     for at, (kind, tensor) in enumerate(zip(kinds, [*kernel.inputs, *kernel.outputs])):
         if kind != "size":
-            is_real, is_result = tensor.element is Element.REAL, tensor.role is Role.RESULT
+            is_real, is_result = tensor.element is Element.REAL, tensor.role is not Role.OPERAND
             declared = "const " * (not is_result) + printer.type(tensor)
             facts = _ELEMENTS[tensor.element], printer.size(tensor.size), at, len(arrays), is_real, is_result
             arrays.append(_ArrayText(printer.name(tensor), declared, *facts))
@@ -46,7 +45,7 @@ def c_source(kernel: Kernel) -> tuple[str, list[str]]:
             printer.names |= {f"~{row}": row, f"~{column}": column}
             printer.strides[tensor] = Size.of(f"~{row}"), Size.of(f"~{column}")
             strides.append(f"{row} = BY_COLUMNS({at}) ? 1 : {n}, {column} = BY_COLUMNS({at}) ? {m} : 1")
-    printer.body(kernel.body, kernel.root.tensors)
+    printer.body(kernel.root.body, kernel.root.tensors)
     names = [printer.names[size] for size in kernel.sizes]
     text = (
         environment()
@@ -106,22 +105,22 @@ def _conditions(kernel: Kernel, sizes: _Sizes) -> list[Piece]:
     return list(dict.fromkeys(found))
 
 
-def _along(found: Pass, sizes: _Sizes) -> Piece:
-    if not found.along:
-        return "False"
-    wide = [" and ".join(f"{sizes.text(n)} >= {found.threshold}" for n in found.inner) or "True"] * bool(
-        found.threshold
-    )
-    return " or ".join([*(f"({x})" if " and " in x else x for x in wide), f"{sizes.text(found.across.length)} < 8"])
+def _along(loop: Loop, sizes: _Sizes) -> Piece:
+    assert loop.along
+    _, lengths, least = loop.along
+    is_wide = " and ".join(f"{sizes.text(n)} >= {least}" for n in lengths) or "True"
+    is_flat = [f"{sizes.text(loop.length)} < 8"] * loop.is_shared
+    return " or ".join([f"({is_wide})" if len(lengths) > 1 and is_flat else is_wide] * bool(least) + is_flat)
 
 
 def definition(kernel: Kernel, name: str, maker: list[str], c_names: list[str], others: dict[str, str]) -> str:
     """`maker` has the names of the class, the prelude and the source, and `others` those of related kernels."""
     sizes = _Sizes(kernel.sizes)
     told = [tupled([quoted(c_name), *map(str, place)]) for c_name, place in zip(c_names, kernel.sizes.values())]
-    passes = [x for x in kernel.body if isinstance(x, Pass)]
+    twofold = [x for x in loops([kernel.root]) if x.along]
     likes = [*(operand.like for operand in kernel.operands), *kernel.summed_to]
     conditions = _conditions(kernel, sizes)
+    turned = [str(at) for at, x in enumerate(kernel.outputs) if x.role is Role.TURNED]
     facts: dict[str, Piece | None] = {
         "kinds": quoted(" ".join(operand.kind for operand in kernel.operands)),
         "sizes": tupled(told),
@@ -131,7 +130,8 @@ def definition(kernel: Kernel, name: str, maker: list[str], c_names: list[str], 
             code(joined(sizes.text(limits.work(kernel.root.body)).split(" + "), " + ", Binding.SUM))
         ),
         "fits": sizes.function(tupled(conditions)) if conditions else None,
-        "along": sizes.function(tupled(_along(x, sizes) for x in passes)) if any(x.along for x in passes) else None,
+        "along": sizes.function(tupled(_along(x, sizes) for x in twofold)) if twofold else None,
+        "turned": tupled(turned) if turned else None,
         "likes": tupled(map(str, likes)) if any(x is not None for x in likes) else None,
         "in_lanes": None if _takes_items(kernel) else "False",
         "calls_blas": "True" if kernel.calls_blas else None,

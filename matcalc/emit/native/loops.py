@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ...nests import limits
-from ...nests.entries import ZERO, Tensor, is_costly
-from ...nests.lanes import Pass
+from ...nests.entries import ZERO, Tensor, effort, is_costly
 from ...nests.statements import Assign, Invoke, Loop, Nest, Total, leaves, loops, reads, writes
 from .entries import EntryPrinter, Text
 
 _COMBINED = {"sum": "+", "scatter": "+", "max": "maximum", "min": "minimum"}
+_JOINED = _COMBINED | {"sum": "plus", "scatter": "plus"}
 _NEUTRAL = {"sum": "R(0)", "scatter": "R(0)", "max": "-INF", "min": "INF"}
 
 
@@ -24,32 +24,39 @@ def _used(nest: Nest) -> list[Tensor]:
     return list(dict.fromkeys([*totals, *(load.tensor for load in (*reads(nest), *writes(nest)))]))
 
 
+def _waits_for_itself(loop: Loop) -> bool:
+    """Whether a step is so short that the next must wait for its addition."""
+    steps = [x for x in loop.body if isinstance(x, Assign)]
+    return not loop.in_order and len(steps) == len(loop.body) and sum(1 + effort(x.value) for x in steps) <= 6
+
+
 class LoopPrinter(EntryPrinter):
     def __init__(self) -> None:
         super().__init__()
         self.passes: list[PassText] = []
         self._counters: list[str] = []  # the C names of the loop variables, by depth
         self._level = 0
+        self._twofold = 0  # how many loops have had two forms
+        self._around: list[str] = []  # the C names of the variables of the loops around
         self._constants: set[Tensor] = set()  # scalars that are declared where they are assigned
 
-    def body(self, nests: Sequence[Nest | Pass], tensors: Iterable[Tensor]) -> None:
-        plain = [x.across if isinstance(x, Pass) else x for x in nests]
-        pending, writers = dict.fromkeys(tensors), Counter(load.tensor for x in plain for load in writes(x))
-        self.wide.update(t.total for x in loops(plain) for t in x.totals if not t.part and not self.in_lanes)
+    def body(self, nests: Sequence[Nest], tensors: Iterable[Tensor]) -> None:
+        pending, writers = dict.fromkeys(tensors), Counter(load.tensor for x in nests for load in writes(x))
+        self.wide.update(t.total for x in loops(nests) for t in x.totals if not t.part and not self.in_lanes)
         if self.in_lanes:
             self.private.update(pending)
-        self.expect(x.value for x in plain if isinstance(x, Assign))
-        for nest, shown in zip(nests, plain):
-            for tensor in [x for x in _used(shown) if x in pending] if pending else ():
+        self.expect(x.value for x in nests if isinstance(x, Assign))
+        for nest in nests:
+            for tensor in [x for x in _used(nest) if x in pending] if pending else ():
                 del pending[tensor]
                 if isinstance(nest, Assign) and not tensor.shape and writers[tensor] == 1:
                     self._constants.add(tensor)
                 else:
                     self._declare(tensor)
-            if isinstance(nest, Pass):
+            if isinstance(nest, Loop) and nest.is_shared:
                 self._pass(nest)
             elif isinstance(nest, Loop):
-                self._loop(nest, "0", self.size(nest.length))
+                self._forms(nest, "0", self.size(nest.length))
             elif isinstance(nest, Invoke):
                 given = [*map(self.size, nest.settings), *map(self.address, (*nest.inputs, *nest.outputs))]
                 self.line(f"if ({nest.routine}({', '.join(given)})) return DOUBT;")
@@ -100,13 +107,26 @@ class LoopPrinter(EntryPrinter):
         return self.line(f"each({at}, 0, {self.size(tensor.size)}) {statement.replace('@', f'[{at}]')}")
 
     def _pays(self, loop: Loop) -> str:
-        """When a loop in lanes is built so. A size that the build does not know is taken to be long."""
-        name = next(iter(sorted(loop.length.names)), "")
-        length = f"SIZE_{self.names[name]}" if loop.length.atom == name else str(loop.length.constant or 0)
+        """When a loop in lanes is built so."""
         is_heavy = any(isinstance(x, Assign) and is_costly(x.value) for x, _ in leaves([loop]))
-        return f"{length} != 1" if is_heavy else f"FILLS({length})"
+        return f"{self._known_length(loop)} != 1" if is_heavy else f"FILLS({self._known_length(loop)})"
 
-    def _loop(self, loop: Loop, start: str, stop: str, pays: str = "") -> None:
+    def _known_length(self, loop: Loop) -> str:
+        """The length if the build knows it, and else 0. For a formula, the product of its sizes is near enough."""
+        return " * ".join(f"SIZE_{self.names[name]}" for name in sorted(loop.length.names)) or self.size(loop.length)
+
+    def _forms(self, loop: Loop, start: str, stop: str) -> None:
+        if loop.along:
+            self.line(f"#if ALONG_{self._twofold}")
+            self._twofold, private = self._twofold + 1, set(self.private)
+            self._loop(loop.along.loop, start, stop)
+            self.private = private
+            self.line("#else")
+        self._loop(loop, start, stop)
+        if loop.along:
+            self.line("#endif")
+
+    def _loop(self, loop: Loop, start: str, stop: str) -> None:
         lost = {x: Tensor(f"{x.total.name}_lost", x.total.shape) for x in loop.totals if x.by == "sum"}
         if self.in_lanes:
             self.private.update(lost.values())
@@ -119,30 +139,43 @@ class LoopPrinter(EntryPrinter):
         self.names[loop.name], self._level = counter, self._level + 1
         suffix, bounds = "_in_lanes" * loop.in_lanes, f"{counter}, {start}, {stop}"
         if loop.in_lanes:
-            self.in_lanes, bounds = loop.name, f"{bounds}, {pays or self._pays(loop)}"
+            self.in_lanes, bounds = loop.name, f"{bounds}, {self._pays(loop)}"
         if blocked := [total for total in loop.totals if total.part]:
             with self.block(f"blocks{suffix}({bounds})"):
                 for total in blocked:
                     self._open(total)
-                self._steps(loop, f"each_of_block{suffix}({counter})")
+                rotated = [total for total in blocked if total.part and not total.part.shape] * _waits_for_itself(loop)
+                for total in rotated:
+                    self.line(f"with_spares({self._part(total)}, {self._known_length(loop)});")
+                self._steps(loop, f"each_of_block{suffix}({counter})", rotated)
+                for total in rotated:
+                    self.line(f"join_spares({self._part(total)}, {_JOINED[total.by]});")
                 for total in blocked:
                     self._carry(loop, total, lost.get(total))
         else:
             self._steps(loop, f"each{suffix}({bounds})")
         self.in_lanes, self._level = outer, self._level - 1
 
-    def _steps(self, loop: Loop, head: str) -> None:
+    def _steps(self, loop: Loop, head: str, rotated: Sequence[Total] = ()) -> None:
         counter = self.names[loop.name]
         with self.block(head):
             if loop.reverse:
                 self.names[loop.name] = self.identifiers.new("step")
                 self.line(f"const idx {self.names[loop.name]} = {self.size(loop.length - 1)} - {counter};")
+            self._around.append(self.names[loop.name])
             self.body(loop.body, loop.tensors)
+            self._around.pop()
+            for total in rotated:
+                self.line(f"rotate({self._part(total)});")
         self.names[loop.name] = counter
 
     def _total(self, total: Total) -> str:
         tensor = total.total
         return self.name(tensor) + ("@" if tensor.shape or self.is_variable(tensor) else "[0]")
+
+    def _part(self, total: Total) -> str:
+        assert total.part
+        return self.name(total.part)
 
     def _open(self, total: Total) -> None:
         assert total.part
@@ -159,31 +192,33 @@ class LoopPrinter(EntryPrinter):
         given = [self.names[loop.name], self._total(total), *([f"{self.name(lost)}@"] if lost else []), part]
         self._each_entry(total.part, f"carry_{total.by}({', '.join(given)});")
 
-    def _pass(self, found: Pass) -> None:
-        loop, number = found.across, len(self.passes)
-        name, cuts = self.identifiers.new(f"pass_{number}"), self.identifiers.new("cuts")
+    def _pass(self, loop: Loop) -> None:
+        name, cuts = self.identifiers.new(f"pass_{len(self.passes)}"), self.identifiers.new("cuts")
         inner = {x for y in loops([loop]) for x in (*y.tensors, *(total.part for total in y.totals))}
         totals = {x.total: self.identifiers.new(f"{x.total.name}_pieces") for x in loop.totals}
         given = [x for x in _used(loop) if x not in inner]
         held = self.size(sum((x.size for x in totals), ZERO), True)
-        along = f"ALONG_{number}" if found.along else "0"
+        along = f"ALONG_{self._twofold}" if loop.along else "0"
         work = self.size(limits.work([loop]), True)
-        self.line(f"const cuts_made {cuts} = cut_rows({self.size(loop.length)}, {work}, {held}, {along});")
+        names = sorted({name for x in loops([loop]) for name in x.length.names})
+        is_small = " && ".join(f"SIZE_{self.names[name]}" for name in names)
+        self.line(f"const cuts_made {cuts} = cut_rows({is_small}, {self.size(loop.length)}, {work}, {held}, {along});")
         for tensor, pieces in totals.items():
             self.line(f"scratch({self.type(tensor)}, {pieces}, {cuts}.pieces * PADDED({self.size(tensor.size)}));")
         pointers = ", ".join(totals.get(x) or f"(void *){self.address(x)}" for x in given)
-        self.line(f"run_pass({name}, {cuts}, {pointers});")
+        pointers += "".join(f", (void *)&(idx){{{counter}}}" for counter in self._around)
+        self.line(f"run_pass({is_small}, {name}, {cuts}, {pointers});")
         for total in loop.totals:
-            tensor, joined = total.total, _COMBINED[total.by].replace("+", "plus")
+            tensor, joined = total.total, _JOINED[total.by]
             self.line(
                 f"join_pieces({cuts}, {totals[tensor]}, {self.size(tensor.size)}, {self.address(tensor)}, {joined});"
             )
         with self.apart() as lines:
-            self._pass_body(found, given, set(totals), along)
+            self._pass_body(loop, given, set(totals))
         self.passes.append(PassText(name, lines))
 
-    def _pass_body(self, found: Pass, given: Sequence[Tensor], totals: set[Tensor], along: str) -> None:
-        written, endings = {load.tensor for load in writes(found.across)}, []
+    def _pass_body(self, loop: Loop, given: Sequence[Tensor], totals: set[Tensor]) -> None:
+        written, endings = {load.tensor for load in writes(loop)}, []
         for at, tensor in enumerate(given):
             kind, name, pointer = self.type(tensor), self.name(tensor), f"given[{at}]"
             if tensor in totals:
@@ -195,12 +230,8 @@ class LoopPrinter(EntryPrinter):
                 endings.append(f"*({pointer}) = {name};")
             else:
                 self.line(f"const {kind} {name} = *({kind} *){pointer};")
-        if found.along:
-            self.line(f"#if {along}")
-            private = set(self.private)
-            self._loop(found.along, "start", "stop")
-            self.private = private
-            self.line("#else")
-        self._loop(found.across, "start", "stop", "1")
-        for line in ["#endif"] * bool(found.along) + endings:
+        for at, counter in enumerate(self._around, len(given)):
+            self.line(f"const idx {counter} = *(idx *)given[{at}];")
+        self._forms(loop, "start", "stop")
+        for line in endings:
             self.line(line)

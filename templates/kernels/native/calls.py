@@ -3,6 +3,7 @@
 import ctypes
 import functools
 import math
+import operator
 
 import numpy as np
 from scipy.linalg import cython_blas
@@ -65,17 +66,18 @@ class _Kernel:
 
     `sizes` has each size's name in C, and the operand and axis that tell it. `operands`, `results`, `work`, `fits` and
     `along` are functions of the sizes. `likes` has, for a tangent or a gradient, the operand whose batch shape it has.
-    A `rival` runs instead where it is less work, and `otherwise` where the sizes do not fit.
+    The `turned` results come as their transposes. A `rival` runs instead where it is less work, and `otherwise`
+    where the sizes do not fit.
     """
 
     def __init__(
         self, prelude, source, kinds, sizes, operands, results, work,
-        fits=None, along=None, likes=None, in_lanes=True, calls_blas=False, rival=None, otherwise=None,
+        fits=None, along=None, likes=None, turned=(), in_lanes=True, calls_blas=False, rival=None, otherwise=None,
     ):  # fmt: skip
         self.texts, self.kinds, self.sizes, self.operands = (prelude, source), kinds.split(), sizes, operands
         self.results, self.work, self.fits, self.along = results, work, fits, along
         self.likes, self.in_lanes, self.calls_blas = likes, in_lanes, calls_blas
-        self.rival, self.otherwise = rival, otherwise
+        self.turned, self.rival, self.otherwise = turned, rival, otherwise
         self.calls, self.tuned = {}, set()
 
     def __call__(self, *args):
@@ -139,10 +141,16 @@ class _Kernel:
             return lambda args: self(*[x if at in turned else _in_order(x) for at, x in enumerate(args)])
         run, shapes, dtype = self.compiled(args, sizes, work, turned), self.results(*sizes), self.dtype(args)
         empty = np.empty
+        # An index of () makes a scalar of an array with no axes.
+        finish = [(at, np.transpose if shape else operator.itemgetter(())) for at, shape in enumerate(shapes) if not shape or at in self.turned]
 
         def call(args):
-            results = tuple([empty(shape, dtype) for shape in shapes])
-            return None if run(args + results) else tuple([x if x.ndim else x[()] for x in results])
+            results = [empty(shape, dtype) for shape in shapes]
+            if run((*args, *results)):
+                return None
+            for at, finished in finish:
+                results[at] = finished(results[at])
+            return tuple(results)
 
         return call
 
@@ -235,7 +243,9 @@ class _Region(_Kernel):
         return self(*given) if self.is_exact(given) else None
 
     def for_item(self, args, sizes):
-        return super().for_item(args, sizes) if self.work(*sizes) >= _TUNED_WORK else _decline
+        if self.work(*sizes) < _TUNED_WORK:
+            return _decline
+        return super().for_item(args, sizes)
 
     def for_batch(self, args, sizes, batches):
         return _decline
