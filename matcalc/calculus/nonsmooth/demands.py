@@ -155,8 +155,8 @@ class Demands:
             return _across_steps(node, at, mask)
         if operand.is_scalar:
             return al.total(mask)
-        if isinstance(node, al.Ranking):
-            rows = _summed(mask, range(mask.rank - 1)) if node.kind == "argsort" else mask
+        if isinstance(node, al.Ranking | al.LogWeights):  # code normalises each row of the weights again
+            rows = _summed(mask, range(mask.rank - 1)) if mask.rank == operand.rank else mask
             return al.Broadcast.of(rows, operand.axes, range(rows.rank))
         if isinstance(node, al.Gather) and at:
             indexed = _summed(mask, range(node.axis, node.axis + len(al.broadcast_axes(node.indices))))
