@@ -140,7 +140,7 @@ def test_chosen_log_weights_are_normalised_over_their_whole_row(dims, axis):
     kind, shape = ("matrix", (4, 3)) if "," in dims else ("vector", (4,))
     text = f"def f(Z: {kind}[{dims}], C: mask[{dims}]):\n    return sum(where(C, log_softmax(Z, axis={axis}), 0))\n"
     Z = np.random.default_rng(0).normal(size=shape)
-    value, (gradient,) = matcalc.compile(text, modes="grad").f_value_and_grad(Z, Z > 0)
+    value, (gradient,) = build(text, modes=["grad"]).f_value_and_grad(Z, Z > 0)
     weights = np.exp(Z) / np.exp(Z).sum(axis, keepdims=True)
     np.testing.assert_allclose(value, np.log(weights)[Z > 0].sum())
     np.testing.assert_allclose(gradient, (Z > 0) - weights * (Z > 0).sum(axis, keepdims=True), atol=1e-14)
