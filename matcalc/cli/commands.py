@@ -112,13 +112,16 @@ def gen(given: Given, output: Path | None, target: str, modes: tuple[str, ...], 
 @click.option("--claim", "claims", multiple=True, metavar='"X: FORMULA"', help="Judge a gradient derived by hand.")
 @click.option("--function", metavar="NAME", help="The function that a claim is about, if there are several.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="The seed of the random points.")
-def check(given: Given, claims: tuple[str, ...], function: str | None, seed: int) -> None:
+@click.option(
+    "--target", type=click.Choice(["numpy", "native"]), default="numpy", help="The code to test. A claim needs none."
+)
+def check(given: Given, claims: tuple[str, ...], function: str | None, seed: int, target: str) -> None:
     """Verify the derivatives numerically, or a gradient that you derived."""
     from .. import verify
 
     source, wrt = given["source"], _job(given).wrt
     options: Given = {key: given[key] for key in ("file", "variables", "syntax", "symmetric")} | {"seed": seed}
     results: list[Any] = [verify.judge(source, claim, function=function, **options) for claim in claims]
-    results = results or [verify.check(source, wrt=wrt, **options)]
+    results = results or [verify.check(source, wrt=wrt, target=target, **options)]
     show("\n\n".join(map(str, results)))
     sys.exit(not all(result.passed for result in results))

@@ -25,6 +25,8 @@ _WORST_CANCELLATION = 1e3
 _PICKY_ATTEMPTS = 8
 _COTANGENTS = 3
 
+_Modes = dict[str, Callable]  # by the suffixes of their names
+
 
 @deep_recursion()
 def check(
@@ -36,8 +38,9 @@ def check(
     wrt: Sequence[str] | None = None,
     symmetric: str = "full",
     seed: int = 0,
+    target: str = "numpy",
 ) -> Report:
-    """Generates the NumPy module of a source, and tests each function's value, JVP, VJP and gradient.
+    """Generates the NumPy or native module of a source, and tests each function's value, JVP, VJP and gradient.
 
     This imports and calls the source's `via` functions.
     """
@@ -48,21 +51,41 @@ def check(
     if unknown := [name for name in wrt or () if name not in known]:
         raise MatcalcError(f"{unknown[0]} is not an argument", hint=f"the arguments are {', '.join(sorted(known))}")
     calculus.require_derivatives(list(module.functions.values()), wrt or ())
+    if target not in ("numpy", "native"):
+        raise MatcalcError(f"the target {target} cannot be checked", hint="choose numpy or native")
+    if target == "native":
+        _require_compiler()
     written = list(load_verbatim(source, file=file, variables=variables, syntax=syntax).functions.values())
     rules = rules_of([result for function in written for result in function.results])
     with via_modules(rules, source if isinstance(source, Path) else file):
-        generated = {name: _generated(function, wrt, symmetric) for name, function in module.functions.items()}
+        generated = {name: _generated(f, target, wrt, symmetric) for name, f in module.functions.items()}
         reports = [_Checker(f, generated, wrt, symmetric, np.random.default_rng(seed)).run() for f in written]
     return Report(tuple(reports), tuple(module.assumptions))
 
 
-def _generated(function: Function, wrt: Sequence[str] | None, symmetric: str) -> dict[str, Callable]:
-    """A function's generated modes, by the suffixes of their names."""
-    code = emit.module([function], wrt=wrt, symmetric=symmetric)
+def _require_compiler() -> None:
+    """A machine that builds no kernel is not a fault of the source's derivatives."""
+    square = language.load("def f(x: scalar): return x * x").functions["f"]
+    try:
+        _imported(emit.module([square], target="native", modes=["value"]))[""](1.0)
+    except RuntimeError as error:
+        raise MatcalcError("native code cannot be built here", hint=str(error)) from error
+
+
+def _generated(function: Function, target: str, wrt: Sequence[str] | None, symmetric: str) -> tuple[_Modes, _Modes]:
+    """For the first point and for the second, which though small takes the kernels that large arguments would."""
+    code = emit.module([function], target=target, wrt=wrt, symmetric=symmetric)
+    usual = _imported(code)
+    return usual, _imported(code, _TUNED_WORK=0) if target == "native" else usual
+
+
+def _imported(code: str, **settings: int) -> _Modes:
     namespace: dict[str, Any] = {"__name__": "matcalc_checked"}
     exec(compile(code, "<generated module>", "exec"), namespace)
     stem = min(namespace["__all__"], key=len)
-    return {name.removeprefix(stem): namespace[name] for name in namespace["__all__"]}
+    modes = {name.removeprefix(stem): namespace[name] for name in namespace["__all__"]}
+    namespace.update(settings)
+    return modes
 
 
 class _Refused(LinAlgError):
@@ -91,7 +114,7 @@ def _dot(left: Sequence[Array], right: Sequence[Array]) -> tuple[float, float]:
 @dataclass
 class _Checker:
     function: Function
-    generated: dict[str, dict[str, Callable]]
+    generated: dict[str, tuple[_Modes, _Modes]]
     wrt: Sequence[str] | None
     symmetric: str
     rng: np.random.Generator
@@ -101,14 +124,16 @@ class _Checker:
         own = [rule for rule in rules_of(self.function.results) if not rule.builtin]
         self.tolerance = _SOLVER_TOLERANCE if own else _TOLERANCE
         # An equation may have many roots. The generated solver picks one, and the identities then correct it.
-        self.solvers = {r.name: self.generated[r.name][""] for r in own if not r.via and r.name in self.generated}
+        self.solvers = {r.name: self.generated[r.name][0][""] for r in own if not r.via and r.name in self.generated}
+        self.modes: _Modes = {}  # for the point at hand
 
     def run(self) -> FunctionReport:
         worst: dict[str, Test] = {}
         sizes: list[dict[str, int]] = []
         fault = ""
         try:
-            for style in (plain, gaussian):
+            for style, modes in zip((plain, gaussian), self.generated[self.function.name]):
+                self.modes = modes
                 point, tests, *_ = self._trial(style, sizes[-1] if sizes else None)
                 sizes.append(dict(point.sizes))
                 for test in tests:
@@ -229,7 +254,7 @@ class _Checker:
         return max(map(relative_error, found, expected, magnitudes)) if len(found) == len(expected) else np.inf
 
     def _call(self, suffix: str, *args: Any) -> Any:
-        return self._guarded(self.generated[self.function.name][suffix], *args)
+        return self._guarded(self.modes[suffix], *args)
 
     def _guarded(self, function: Callable, *args: Any) -> Any:
         try:

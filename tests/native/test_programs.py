@@ -1,0 +1,114 @@
+"""Whole programs in each kind of build, against NumPy and the complex step."""
+
+import functools
+
+import numpy as np
+import pytest
+from native_builds import as_if_large
+from native_calls import Watched, needs_compiler
+from native_programs import PROGRAMS, assert_right, is_real, slope
+
+pytestmark = needs_compiler
+
+
+@functools.cache
+def watched(name, along):
+    found = Watched(PROGRAMS[name].source)
+    if along is not None:
+        as_if_large(found.module, along)
+    return found
+
+
+def arguments(name, n, k, dtype=float):
+    args = PROGRAMS[name].arguments(np.random.default_rng(n), n, k)
+    return [x.astype(dtype) if is_real(x) else x for x in args]
+
+
+def compared(name, args, along=None, reference=None):
+    """The settings of the build that got it right."""
+    found, before = watched(name, along), [np.copy(x) for x in args]
+    value, gradients = found.in_c("f_value_and_grad", *args)
+    tolerance = 1e-11 if args[0].dtype == float else 5e-5
+    assert_right(reference or PROGRAMS[name].reference, args, value, gradients, tolerance)
+    assert all(map(np.array_equal, args, before))
+    return found.builds[-1]
+
+
+@pytest.mark.parametrize("name", ["stencil", "labelled", "solves", "recurrence"])
+def test_small_calls(name):
+    for n, k in (3, 3), (6, 4):
+        assert not compared(name, arguments(name, n, k))["TUNED"]
+
+
+@pytest.mark.parametrize(("name", "along"), [("stencil", True), ("beside_a_product", False), ("edges", False)])
+def test_sizes_around_the_width_of_a_vector(name, along):
+    for n, k in (3, 3), (4, 17), (17, 4), (33, 9), (2001 if name != "beside_a_product" else 200, 7):
+        build = compared(name, arguments(name, n, k), along)
+        assert build["TUNED"] and any(x for key, x in build.items() if key.startswith("ALONG")) == along
+
+
+@pytest.mark.parametrize(
+    ("name", "n", "k", "dtype"),
+    [("pairwise", 301, 2, float), ("labelled", 5003, 5, np.float32), ("stack", 5003, 2, float)],
+)
+def test_large_calls_give_the_same_bits_on_any_number_of_threads(name, n, k, dtype, monkeypatch):
+    args, found, bits, asked = arguments(name, n, k, dtype), watched(name, None), set(), []
+    build = compared(name, args)
+    assert build["TUNED"] and build.get("SIZE_k", k) == k and build["SINGLE"] == (dtype is np.float32)
+    for threads in 1, 2, 5:
+        monkeypatch.setitem(found.scope, "_thread_count", lambda count=threads: asked.append(count) or count)
+        found.scope["_f_grad_in_c"].calls.clear()
+        value, gradients = found.in_c("f_value_and_grad", *args)
+        bits.add(tuple(x.tobytes() for x in (value, *gradients)))
+    assert len(bits) == 1 and set(asked) == {1, 2, 5}
+
+
+def test_a_matrix_that_is_stored_by_columns():
+    A, B, S = arguments("solves", 1400, 3)
+    assert compared("solves", [np.asfortranarray(x) for x in (A, B, S)])["COLUMN_MAJOR"] == 0b010
+
+
+def test_a_recurrence_with_large_products():
+    compared("layers", arguments("layers", 70, 66))
+    assert "blas_product(" in watched("layers", None).sources[-1].partition("int compute(")[2]
+
+
+@pytest.mark.parametrize("name", ["beside_a_product", "beside_eigh"])
+def test_a_region_between_calls_of_libraries(name):
+    args, found = arguments(name, 90, 70), watched(name, None)
+    found.answers.clear()
+    assert_right(PROGRAMS[name].reference, args, *found.module.f_value_and_grad(*args))
+    assert found.answers[-1] and found.scope["_f_region"].texts[1] in found.sources[-1]
+
+
+def test_a_batch_that_does_not_fill_the_lanes():
+    """The batch has shape (3, 5). One argument lacks an axis of it, one has length 1 there, and one is shared."""
+    W, h, X = arguments("recurrence", 4, 3)
+    rng, each = np.random.default_rng(0), PROGRAMS["recurrence"].reference
+    reference = np.vectorize(each, signature="(k,k),(k),(n,k)->()")
+    args = [W, h + rng.normal(size=(5, 3)), X + rng.normal(size=(3, 1, 4, 3))]
+    assert compared("recurrence", args, reference=reference)["ITEMS"]
+
+
+def test_a_batch_of_indices():
+    x, w, i, j = arguments("edges", 9, 4)
+    reference = np.vectorize(PROGRAMS["edges"].reference, signature="(k),(n),(n),(n)->()")
+    assert not compared("edges", [x, np.stack([w, w**2]), np.stack([i, i[::-1]]), j], False, reference)["ITEMS"]
+
+
+def test_other_modes():
+    source = "def f(x: vector[n], A: const[matrix[m, n]]): return logsumexp(A @ x) + sum((x[1:] - x[:-1])**2) / 2"
+    found, rng = Watched(source, ["value", "jvp", "vjp", "hvp", "hessian"]), np.random.default_rng(0)
+    x, v, A, D = rng.normal(size=4), rng.normal(size=4), rng.normal(size=(5, 4)), np.diff(np.eye(4), axis=0)
+
+    def gradient(x):
+        return A.T @ np.exp(A @ x) / np.sum(np.exp(A @ x)) + D.T @ D @ x
+
+    value = np.log(np.sum(np.exp(A @ x))) + np.sum((D @ x) ** 2) / 2
+    H = np.array([slope(gradient, [x], 0, e) for e in np.eye(4)])
+    also, pullback = found.in_c("f_vjp", x, A)
+    assert [found.in_c("f", x, A), also] == pytest.approx([value, value], rel=1e-13)
+    assert found.in_c(pullback, 3.0)[0] == pytest.approx(3 * gradient(x), rel=1e-12)
+    assert found.in_c("f_jvp", (x, A), (v,)) == pytest.approx((value, gradient(x) @ v), rel=1e-12)
+    assert found.in_c("f_hvp", (x, A), (v,))[0] == pytest.approx(H @ v, rel=1e-12)
+    assert found.in_c("f_hessian", x, A)[0][0] == pytest.approx(H, rel=1e-12)
