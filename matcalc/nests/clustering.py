@@ -34,6 +34,7 @@ class _Clustering:
                     self.read[x].setdefault(load.tensor, []).append(load)
             self.writers[x] = {tensor: latest[tensor] for tensor in self.read[x] if tensor in latest}
             latest |= dict.fromkeys(self.written[x], x)
+        self.laid_out: set[Tensor] = set()  # the temporaries that follow an operand's order in memory
         self.cluster = {x: Cluster([x], [{x: name} for name in self._candidates(x)]) for x in statements}
         for x in statements:
             self.cluster[x].sources = {self.cluster[writer] for writer in self.writers[x].values()}
@@ -47,7 +48,9 @@ class _Clustering:
             # An array that is passed over once is taken row by row, as it lies in memory.
             for load in self._accesses(x):
                 names = list(map(plain, load.at))
-                if not load.tensor.is_temporary and set(names) >= set(lengths) and lengths.get(names[0], 0) > TINY:
+                is_laid_out = not load.tensor.is_temporary or load.tensor in self.laid_out
+                if is_laid_out and set(names) >= set(lengths) and lengths.get(names[0], 0) > TINY:
+                    self.laid_out.update(y.tensor for y in self.written[x].values() if y.at == load.at)
                     return names[:1]
             if (longest := max(lengths.values())) >= LONG:
                 return [name for name in lengths if lengths[name] == longest]

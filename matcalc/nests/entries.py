@@ -73,7 +73,7 @@ _GIVE_INDICES = "floor_divide", "modulo", "within", "wrapped", "as_index", "same
 _CHEAP = {"+", "-", "*", "neg", "squared", "abs", "as_real", "where", "keep", "maximum", "minimum", "relu", "step"}
 _CHEAP |= {"sign", "less", "less_equal", "equal", "not_equal", "logical_and", "logical_or", "finite_or", "same"}
 _CHEAP |= {"excess", "slack", "within", "wrapped", "as_index", "negligible", "mirrors", "squares_fit"}
-_DIVIDING = "/", "sqrt", "reciprocal", "ratio", "floor_divide", "modulo"
+_DIVIDING = dict.fromkeys(["/", "reciprocal", "ratio", "floor_divide", "modulo"], 4) | {"sqrt": 8}
 COSTLY = 16
 
 
@@ -159,7 +159,7 @@ def variables(x: Expr) -> frozenset[str]:
 def effort(x: Expr) -> int:
     """About how many cycles its arithmetic takes."""
     functions = (part.function for part in parts(x) if isinstance(part, Apply))
-    return sum(1 if name in _CHEAP else 4 if name in _DIVIDING else COSTLY for name in functions)
+    return sum(1 if name in _CHEAP else _DIVIDING.get(name, COSTLY) for name in functions)
 
 
 def is_costly(x: Expr) -> bool:

@@ -60,8 +60,8 @@ INLINE idx block_end(idx from, idx stop, idx width) {
 #define plus(a, b) ((a) + (b))
 
 /* An addition must wait for the last. So a long sum of short steps gathers in four variables by turns. */
-#define with_spares(part, size) \
-    const int part##_turns_ = TUNED && ((size) == 0 || (size) >= 12 * WIDTH); \
+#define with_spares(part, size, width) \
+    const int part##_turns_ = TUNED && ((size) == 0 || (size) >= 12 * (width)); \
     lane part##_1_ = part, part##_2_ = part, part##_3_ = part
 
 #define rotate(part) \

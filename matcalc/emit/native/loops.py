@@ -145,8 +145,9 @@ class LoopPrinter(EntryPrinter):
                 for total in blocked:
                     self._open(total)
                 rotated = [total for total in blocked if total.part and not total.part.shape] * _waits_for_itself(loop)
+                width = "WIDTH" if loop.in_lanes else 1
                 for total in rotated:
-                    self.line(f"with_spares({self._part(total)}, {self._known_length(loop)});")
+                    self.line(f"with_spares({self._part(total)}, {self._known_length(loop)}, {width});")
                 self._steps(loop, f"each_of_block{suffix}({counter})", rotated)
                 for total in rotated:
                     self.line(f"join_spares({self._part(total)}, {_JOINED[total.by]});")

@@ -138,7 +138,7 @@ class _Kernel:
         turned = [at for at, x in arrays if x.ndim == 2 and x.flags.fnc and x.size > 4096 and at < 31]
         turned = [] if self.calls_blas else turned
         if any(not x.flags.c_contiguous and at not in turned for at, x in arrays):
-            return lambda args: self(*[x if at in turned else _in_order(x) for at, x in enumerate(args)])
+            return lambda args: self(*[x if at in turned else _contiguous(x) for at, x in enumerate(args)])
         run, shapes, dtype = self.compiled(args, sizes, work, turned), self.results(*sizes), self.dtype(args)
         empty = np.empty
         # An index of () makes a scalar of an array with no axes.
@@ -183,7 +183,7 @@ class _Kernel:
         dtype = self.dtype(args)
 
         def call(args):
-            whole = [_in_order(x, batch + shape if own else shape) for x, shape, own in zip(args, shapes, batches)]
+            whole = [_contiguous(x, batch + shape if own else shape) for x, shape, own in zip(args, shapes, batches)]
             found = [np.empty(batch + shape, dtype) for shape in results]
             if run((*whole, *found)):
                 return None
@@ -227,7 +227,7 @@ class _Kernel:
         return functools.partial(run, (ctypes.c_int64 * len(facts))(*facts))
 
 
-def _in_order(x, shape=None):
+def _contiguous(x, shape=None):
     """An array with its entries in C's order, broadcast to the shape. A size stays as it is."""
     if type(x) is int:
         return x
