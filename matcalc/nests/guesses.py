@@ -25,8 +25,8 @@ class Guesses:
         for size in sizes:
             if size not in self._lengths:
                 length = size.evaluate({name: self._names.get(name, LONG) for name in size.names})
-                classes = (
-                    x for x in (TINY, SHORT, MIDDLING, LONG, LONGEST) if size.names and 0.75 * x <= length <= x + 4
-                )
-                self._lengths[size] = next(classes, length if length > 0 else MIDDLING)
+                # n - 1 is as long as n.
+                nearest = min((TINY, SHORT, MIDDLING, LONG, LONGEST), key=lambda x: abs(x - length))
+                is_near = size.names and abs(nearest - length) <= nearest / 4
+                self._lengths[size] = nearest if is_near else length if length > 0 else MIDDLING
         return prod(self._lengths[size] for size in sizes)

@@ -93,7 +93,7 @@ def arranged(root: Loop, guess: Guesses) -> Loop:
         if loop.in_order:
             inside = around + Counter(loop.length.names), loop is not root
             return replace(loop, body=[placed(x, *inside) if isinstance(x, Loop) else x for x in loop.body])
-        is_long = bool(loop.length.names) and guess(loop.length) >= (LONG if is_repeated else TINY + 1)
+        is_long = guess(loop.length) >= (LONG if is_repeated or not loop.length.names else TINY + 1)
         is_minor = all(map(is_dwarfed, _spans(loop, around)))
         chosen = staged(loop) if is_long and not is_minor else _best(loop, guess)
         if chosen.in_lanes and not is_minor:

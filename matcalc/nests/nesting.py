@@ -9,7 +9,21 @@ from .clustering import Alignment, clustered
 from .entries import Expr, Load, Tensor, number, plain, variable
 from .guesses import Guesses
 from .recomputing import recomputed
-from .statements import Assign, Group, Loop, Nest, Statement, Total, bound_to, changed, fresh_axes, reads, writes
+from .statements import (
+    Assign,
+    Group,
+    Invoke,
+    Loop,
+    Nest,
+    Statement,
+    Total,
+    bound_to,
+    changed,
+    fresh_axes,
+    leaves,
+    reads,
+    writes,
+)
 
 
 def _read(statements: Sequence[Statement]) -> Counter[Tensor]:
@@ -20,6 +34,7 @@ class _Nesting:
     def __init__(self, statements: Sequence[Statement], guess: Guesses) -> None:
         self.guess = guess
         self.read = _read(statements)
+        self.given = {y for x, _ in leaves(statements) if isinstance(x, Invoke) for y in x.inputs}  # to routines
 
     def nests(self, statements: Sequence[Statement], is_outermost: bool) -> list[Nest]:
         statements = list(_opened(statements))
@@ -54,7 +69,7 @@ class _Nesting:
         for x in group.body:
             is_open = isinstance(x, Assign) and x.by and not (x.by == "scatter" and x.onto)
             if isinstance(x, Assign) and x.target and is_open and loop.name not in x.kept:
-                x = _totalled(loop, x, after) if not group.counter or x.target.tensor in group.summed else x
+                x = _totalled(loop, x, after, self.given) if not group.counter or x.target.tensor in group.summed else x
             inside.append(x)
         loop.body = [*self.nests(inside, is_outermost), *self.nests(group.ending, False)]
         return [loop, *self.nests(after, False)]
@@ -68,14 +83,15 @@ def _opened(statements: Sequence[Statement]) -> Iterator[Statement]:
             yield x
 
 
-def _totalled(loop: Loop, x: Assign, after: list[Statement]) -> Assign:
+def _totalled(loop: Loop, x: Assign, after: list[Statement], given: set[Tensor]) -> Assign:
     """The statement as it adds to a total of the loop. What passes that on to its own target goes to `after`."""
     assert x.target
     tensor, indices = x.target
     is_inner = [plain(i) in x.axes or not plain(i) or i is Size.of(loop.name) for i in indices]
     shape = tuple(n for n, inner in zip(tensor.shape, is_inner) if inner)
     total = tensor
-    if x.onto or not all(is_inner) or x.by == "scatter":
+    # A scatter's total is wider than float32, which neither a routine nor the caller can take.
+    if x.onto or not all(is_inner) or (x.by == "scatter" and (tensor in given or not tensor.is_temporary)):
         total = Tensor(f"{tensor.name.removesuffix('_part')}_sum", shape)
         axes, at = fresh_axes(shape)
         free = iter(at)

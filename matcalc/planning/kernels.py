@@ -40,7 +40,7 @@ class Kernel:
     results: int | None = 1  # None if the operands decide
     uncounted: str = ""  # the work that the sizes do not tell
     implies: str = ""  # a guard that refuses the same first operand, and so is idle beside this call
-    needs: str = ""  # a target has it only if it is `tuned`, `fused` or `differentiated`, or has `sparse` matrices
+    needs: str = ""  # a target has it only if it is `tuned`, `fused`, `differentiated` or `compiled`, or `sparse`
     is_cheap: bool = False  # of an entry-wise kernel: as fast as a multiplication
 
     @cached_property

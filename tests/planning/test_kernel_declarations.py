@@ -20,7 +20,7 @@ REQUIRED = inspect.Parameter.empty
 
 def declared_for(target):
     style = emit.TARGETS[target].style
-    has = {"": True, "sparse": not style.differentiated} | vars(style)
+    has = {"": True, "sparse": not style.differentiated, "compiled": target == "native"} | vars(style)
     # CuPy's printer writes entry-wise work as CUDA source.
     in_cuda = {"_blockwise", "_sigmoid", "_polygamma"} if target == "cupy" else set()
     return {

@@ -231,7 +231,5 @@ class EntryPrinter:
             return Text(f"(real){entry}" if kind == "wide" else entry, is_lane)
         suffix = {"real": "", "char": "_mask", "lane": "_own", "lane_idx": "_own_idx"}.get(kind, f"_{kind}")
         if tensor not in self.private and not place.offset.is_lane:
-            return Text(
-                f"load{suffix}({name}, {place.offset.code}, {self.size(place.stride)})", True
-            )
+            return Text(f"load{suffix}({name}, {place.offset.code}, {self.size(place.stride)})", True)
         return Text(f"gather{suffix}({name}, {self.offsets(place)})", True)

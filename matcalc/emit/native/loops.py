@@ -202,7 +202,7 @@ class LoopPrinter(EntryPrinter):
         along = f"ALONG_{self._twofold}" if loop.along else "0"
         work = self.size(limits.work([loop]), True)
         names = sorted({name for x in loops([loop]) for name in x.length.names})
-        is_small = " && ".join(f"SIZE_{self.names[name]}" for name in names)
+        is_small = " && ".join(f"SIZE_{self.names[name]}" for name in names) if loop.length.names else "0"
         self.line(f"const cuts_made {cuts} = cut_rows({is_small}, {self.size(loop.length)}, {work}, {held}, {along});")
         for tensor, pieces in totals.items():
             self.line(f"scratch({self.type(tensor)}, {pieces}, {cuts}.pieces * PADDED({self.size(tensor.size)}));")

@@ -142,7 +142,11 @@ class _Kernel:
         run, shapes, dtype = self.compiled(args, sizes, work, turned), self.results(*sizes), self.dtype(args)
         empty = np.empty
         # An index of () makes a scalar of an array with no axes.
-        finish = [(at, np.transpose if shape else operator.itemgetter(())) for at, shape in enumerate(shapes) if not shape or at in self.turned]
+        finish = [
+            (at, np.transpose if shape else operator.itemgetter(()))
+            for at, shape in enumerate(shapes)
+            if not shape or at in self.turned
+        ]
 
         def call(args):
             results = [empty(shape, dtype) for shape in shapes]
