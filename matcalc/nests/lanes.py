@@ -83,7 +83,7 @@ def _spans(loop: Loop, around: Counter[str]) -> Iterator[Counter[str]]:
 
 
 def arranged(root: Loop, guess: Guesses) -> Loop:
-    """The kernel with these choices made. A loop that is sure to be short, or far shorter than another, is not shared."""
+    """The kernel with these choices made. A loop that is short, or far shorter than another, is not shared."""
     spans = list(_spans(root, Counter()))
 
     def is_dwarfed(own: Counter[str]) -> bool:

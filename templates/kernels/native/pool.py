@@ -127,7 +127,7 @@ static int started(struct share *share) {
 /* The child of a fork has none of the other threads. */
 static void forget_workers(void) { memset(&pool, 0, sizeof pool); }
 
-__attribute__((constructor)) static void watch_forks(void) { pool.refused = pthread_atfork(0, 0, forget_workers); }
+static __attribute__((constructor)) void watch_forks(void) { pool.refused = pthread_atfork(0, 0, forget_workers); }
 
 static int ran_together(int threads, int64_t pieces, work_function *work, void *context) {
     if (threads > MOST_THREADS) threads = MOST_THREADS;
