@@ -65,7 +65,7 @@ INLINE int all_one(int holds) { return holds; }
 
 INLINE vec abs_vec(vec x) { return (vec)((vec_bits)x & ~(vec_bits)(-(vec){0})); }
 
-INLINE scalar abs_one(scalar x) { return SINGLE ? __builtin_fabsf(x) : __builtin_fabs(x); }
+INLINE scalar abs_one(scalar x) { return SINGLE ? __builtin_fabsf((float)x) : __builtin_fabs(x); }
 
 INLINE scalar sqrt_one(scalar x) { return SINGLE ? __builtin_sqrtf(x) : __builtin_sqrt(x); }
 

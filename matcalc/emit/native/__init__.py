@@ -1,1 +1,1 @@
-"""The native target: C for the loops of `matcalc.loops`, and the Python that carries it."""
+"""The native target: C for the loops of `matcalc.nests`, and the Python that carries it."""

@@ -39,8 +39,7 @@ def _words(text: str) -> frozenset[str]:
 def _parts() -> list[_Part]:
     found = []
     for header in (*_FIRST, *_GENERIC, *_LAST):
-        path = _FOLDER / header
-        for text in path.read_text(encoding="utf-8").strip().split("\n\n") if path.exists() else ():
+        for text in (_FOLDER / header).read_text(encoding="utf-8").strip().split("\n\n"):
             names = {name for match in _DEFINED.findall(text) for name in match if name}
             names |= {name[:-4] for name in names if name.endswith(("_vec", "_one"))}
             names |= {name + suffix for name in names for suffix in ("_vec", "_one") if header in _GENERIC}

@@ -2,63 +2,19 @@
 
 import ctypes
 import functools
-import math
 import operator
 
 import numpy as np
-from scipy.linalg import cython_blas
 
 from ..eager.arguments import _dtype
 from ..numpy.primitives import _array
 from ..numpy.threads import _thread_count
-from ..portable.gradients import _sum_to
 from ..portable.indices import _as_indices, _as_mask, _as_size
+from .addresses import _gemm, _object_layout
 from .cache import _built
+from .items import _batch_call, _contiguous
+from .limits import _LARGEST_KNOWN_SIZE, _MOST_TUNED_BUILDS, _SHARED_WORK, _TUNED_WORK, _decline
 from .pool import _pool
-
-# From this many cycles on, a kernel is built for the small sizes of the call.
-_TUNED_WORK = 8000
-_LARGEST_KNOWN_SIZE = 32
-_MOST_TUNED_BUILDS = 8
-# From this many on, it is shared out over the cores.
-_SHARED_WORK = 2**17
-# The largest order of a factored matrix, as the C has it.
-_MOST_ORDER = 32
-# How many numbers loops may keep of their steps. NumPy's loops keep checkpoints.
-_MOST_SAVED = 2**27
-# An item of a batch that has more numbers than this is given the lanes to itself.
-_LARGEST_ITEM = 4096
-
-
-def _is_thin(m, n, k, in_order=False):
-    """Whether an m × k by k × n product is faster inside a fused loop than in BLAS."""
-    a, b, c = sorted((m, n, k))
-    return (a <= 4 or a * b <= 2048 or (a <= 16 and b >= 1000)) and (not in_order or a * b * c <= 2**18)
-
-
-def _decline(args):
-    return None
-
-
-@functools.cache
-def _object_layout():
-    """Where a tuple keeps its items and an array its address, or None if this is not CPython's and NumPy's way."""
-    array, word = np.zeros(1), ctypes.c_size_t.from_address
-    both = (array,)
-    places = tuple.__basicsize__, object.__basicsize__
-    agree = word(id(both) + places[0]).value == id(array) and word(id(array) + places[1]).value == array.ctypes.data
-    return places if agree else None
-
-
-@functools.cache
-def _gemm(letter):
-    """The address of SciPy's matrix product for this precision, or None unless it counts in C's `int`."""
-    capsule = cython_blas.__pyx_capi__["sgemm" if letter == "f" else "dgemm"]
-    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
-    prototype = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-    signature = name_of(capsule)
-    is_known = signature.startswith(b"void (char *, char *, int *, int *, int *,")
-    return prototype(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, signature) if is_known else None
 
 
 class _Kernel:
@@ -159,51 +115,7 @@ class _Kernel:
         return call
 
     def for_batch(self, args, sizes, batches):
-        try:
-            batch = np.broadcast_shapes(*(own for kind, own in zip(self.kinds, batches) if kind != "seed"))
-        except ValueError:
-            return _decline
-        shapes, results, count = self.operands(*sizes), self.results(*sizes), math.prod(batch)
-        likes = self.likes or [None] * (len(args) + len(results))
-        for kind, own, like in zip(self.kinds, batches, likes):
-            if kind == "seed" and own not in ((), batch if like is None else batches[like]):
-                return _decline
-        summed = [like is not None and batches[like] != batch for like in likes[len(args) :]]
-        shared = sum(math.prod(shape) for shape, own in zip(shapes, batches) if not own)
-        # NumPy does the work on a large shared argument once, and with one product for the whole batch.
-        is_wasteful = count * sum(math.prod(x) for x, is_summed in zip(results, summed) if is_summed) > 2**24
-        if not count or is_wasteful or (shared > _LARGEST_ITEM and count > 8):
-            return _decline
-        is_uniform = self.in_lanes and not any(
-            own and kind in ("index", "mask") for kind, own in zip(self.kinds, batches)
-        )
-        if is_uniform and sum(map(math.prod, shapes)) <= _LARGEST_ITEM:
-            strides = [math.prod(shape) * bool(own) for shape, own in zip(shapes, batches)]
-            run = self.compiled(args, sizes, count * self.work(*sizes), items=(count, *strides))
-        elif count <= 8 or self.work(*sizes) >= _TUNED_WORK:
-            run = functools.partial(self.item_by_item, batch, batches)
-        else:
-            return _decline
-        dtype = self.dtype(args)
-
-        def call(args):
-            whole = [_contiguous(x, batch + shape if own else shape) for x, shape, own in zip(args, shapes, batches)]
-            found = [np.empty(batch + shape, dtype) for shape in results]
-            if run((*whole, *found)):
-                return None
-            pairs = zip(found, results, likes[len(args) :], summed)
-            return tuple([_sum_to(x, args[at], len(shape), batch) if sums else x for x, shape, at, sums in pairs])
-
-        return call
-
-    def item_by_item(self, batch, batches, arrays):
-        for item in np.ndindex(batch):
-            found = self(*[x[(*item, ...)] if own else x for x, own in zip(arrays, batches)])
-            if not found:
-                return True
-            for whole, part in zip(arrays[len(batches) :], found):
-                whole[item] = part
-        return False
+        return _batch_call(self, args, sizes, batches)
 
     def dtype(self, args):
         return _dtype(*(x for kind, x in zip(self.kinds, args) if kind == "real"))
@@ -229,13 +141,6 @@ class _Kernel:
         gemm = _gemm(self.dtype(args).char) if self.calls_blas else 0
         facts = [*_object_layout(), threads, _pool() if threads > 1 else 0, gemm, items[0], *sizes, *items[1:]]
         return functools.partial(run, (ctypes.c_int64 * len(facts))(*facts))
-
-
-def _contiguous(x, shape=None):
-    """An array with its entries in C's order, broadcast to the shape. A size stays as it is."""
-    if type(x) is int:
-        return x
-    return np.asarray(x if shape in (None, x.shape) else np.broadcast_to(x, shape), order="C")
 
 
 class _Region(_Kernel):
