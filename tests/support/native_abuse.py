@@ -32,7 +32,7 @@ def layouts(x):
 
 def changes(x):
     yield from (x[:0], x[..., :0], x[1:], x[..., 1:], x[0], x.T, x.ravel(), np.concatenate([x, x]), x[None][:0])
-    yield np.broadcast_to(x[:1], x.shape)
+    yield from (np.broadcast_to(x[:1], x.shape), np.broadcast_to(x, (5, *x.shape)))
     for index, at in itertools.product(INDICES if x.dtype.kind == "i" else (), (0, len(x) // 2, -1)):
         changed = x.copy()
         changed[at] = index
@@ -42,7 +42,7 @@ def changes(x):
 def outcome(module, args):
     try:
         value, gradients = module.f_value_and_grad(*args)
-    except (ValueError, TypeError, IndexError) as error:
+    except Exception as error:
         return type(error)
     return [value, *gradients]
 
