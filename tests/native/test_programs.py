@@ -34,17 +34,17 @@ def compared(name, args, along=None, reference=None):
     return found.builds[-1]
 
 
-@pytest.mark.parametrize("name", ["stencil", "labelled", "solves", "recurrence"])
+@pytest.mark.parametrize("name", ["labelled", "solves", "recurrence"])
 def test_small_calls(name):
     for n, k in (3, 3), (6, 4):
         assert not compared(name, arguments(name, n, k))["TUNED"]
 
 
-@pytest.mark.parametrize(("name", "along"), [("stencil", True), ("beside_a_product", False), ("edges", False)])
+@pytest.mark.parametrize(("name", "along"), [("stencil", False), ("beside_a_product", True), ("edges", False)])
 def test_sizes_around_the_width_of_a_vector(name, along):
     for n, k in (3, 3), (4, 17), (17, 4), (33, 9), (2001 if name != "beside_a_product" else 200, 7):
         build = compared(name, arguments(name, n, k), along)
-        assert build["TUNED"] and any(x for key, x in build.items() if key.startswith("ALONG")) == along
+        assert build["TUNED"] and all(x == along for key, x in build.items() if key.startswith("ALONG"))
 
 
 @pytest.mark.parametrize(

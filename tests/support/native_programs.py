@@ -50,7 +50,7 @@ def pairwise(Y, q):
 @program(
     """
 def f(W: matrix[k, 3], b: vector[3], X: const[matrix[n, k]], y: index[n], known: mask[n]):
-    return -sum(known * log_softmax(X @ W + b, axis=1)[arange(n), y]) + sum(W**2)
+    return -sum(where(known, log_softmax(X @ W + b, axis=1)[arange(n), y], 0)) + sum(W**2)
 """,
     lambda rng, n, k: [
         *(rng.normal(size=shape) for shape in [(k, 3), 3, (n, k)]),
