@@ -16,7 +16,7 @@ def test_awkward_arguments_under_sanitizers():
     if not asked or not os.path.isabs(library := asked.stdout.decode().strip()):
         pytest.skip("needs gcc and its sanitizers")
     settings = {
-        "CC": "gcc -O1 -fsanitize=address,undefined -fno-sanitize-recover=all",
+        "CC": "gcc -O0 -fsanitize=address,undefined -fno-sanitize-recover=all",
         "LD_PRELOAD": library,
         "ASAN_OPTIONS": "detect_leaks=0",
     }

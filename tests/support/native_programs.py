@@ -155,13 +155,13 @@ def beside_a_product(A, B):
 
 @program(
     """
-def f(X: matrix[n, k], S: symmetric[k, k]):
+def f(X: matrix[n, k], S: const[symmetric[k, k]]):
     return sum(softplus(X * sum(eigvalsh(S)**2) / k**2)**2)
 """,
     lambda rng, n, k: [rng.normal(size=(n, k)), np.eye(k) + np.cov(rng.normal(size=(k, 2 * k + 1)))],
 )
 def beside_eigh(X, S):
-    return np.sum(softplus(X * np.sum(((S + S.T) / 2) ** 2) / len(S) ** 2) ** 2)
+    return np.sum(softplus(X * np.sum(S**2) / len(S) ** 2) ** 2)
 
 
 PROGRAMS = {name: x for name, x in vars().items() if isinstance(x, Program)}
