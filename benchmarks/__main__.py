@@ -10,7 +10,19 @@ import click
 from . import report
 from .measuring import FULL, QUICK
 
-SUITES = ["peers", "everyday", "exported", "sparse", "hessian", "loops", "memory", "scaling", "digits", "compile"]
+SUITES = [
+    "peers",
+    "everyday",
+    "untuned",
+    "exported",
+    "sparse",
+    "hessian",
+    "loops",
+    "memory",
+    "scaling",
+    "digits",
+    "compile",
+]
 
 
 @click.command()
