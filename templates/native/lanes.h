@@ -96,6 +96,28 @@ INLINE void release_(void **memory) { if (*memory) __builtin_free(*memory); }
         (count) > 67 ? (type *)((char *)name##_heap_ + (-(__UINTPTR_TYPE__)name##_heap_ & 127)) : name##_small_
 #endif
 
+/* A scatter's total may be large, so it is set aside and begun anew only after several steps for each of its entries.
+   In float32 it is wide enough without that. */
+#if TUNED && !SINGLE && !ITEMS
+#define with_reserve(total, count, start, stop) \
+    idx total##_since_ = (start); \
+    scratch(double, total##_kept_, (stop) - (start) > 4 * (count) ? 2 * (count) : 1)
+#define set_aside(i, total, count, start, stop) \
+    if (i##_to_ < (stop) && i##_to_ - total##_since_ >= 4 * (count)) { \
+        each(at_, 0, count) { \
+            add_block_one(total##_kept_ + 2 * at_, total##_kept_ + 2 * at_ + 1, total[at_], total##_since_ == (start)); \
+            total[at_] = 0; \
+        } \
+        total##_since_ = i##_to_; \
+    }
+#define take_back(total, count, start) \
+    if (total##_since_ != (start)) each(at_, 0, count) total[at_] += total##_kept_[2 * at_]
+#else
+#define with_reserve(...)
+#define set_aside(...)
+#define take_back(...)
+#endif
+
 #define IS_FULL(on) __builtin_expect((on).hi - (on).lo == LANES, 1)
 
 /* Each lane's number; for a lane that is off, that of the nearest which is on. */

@@ -85,14 +85,8 @@ def f(X: matrix[m, n]):
     assert native.builds[-1]["TUNED"] == (rows > 1)
 
 
-IN_ORDER = pytest.mark.xfail(reason="a scatter adds in order, in float64", strict=True)
-
-
-@pytest.mark.parametrize(
-    ("dtype", "sums"),
-    [(np.float32, range(10)), (np.float64, range(7)), pytest.param(np.float64, range(7, 10), marks=IN_ORDER)],
-)
-def test_sums_are_about_as_accurate_as_pairwise_ones(dtype, sums):
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_sums_are_about_as_accurate_as_pairwise_ones(dtype):
     source = """
 def f(x: vector[n], R: matrix[3, n], C: matrix[n, 3], i: index[n]):
     return sum(x), sum(R, axis=1), sum(C, axis=0), scatter(x, i, 3)
@@ -103,7 +97,7 @@ def f(x: vector[n], R: matrix[3, n], C: matrix[n, 3], i: index[n]):
         x = R[0]
         found = np.hstack(native.in_c("f", x, R, R.T.copy(), i))
         terms = [x, *R, *R, *(x[i == at] for at in range(3))]
-        for at in sums:
+        for at in range(len(terms)):
             exact = math.fsum(terms[at].tolist())
             pairwise = max(abs(float(np.sum(terms[at])) - exact), np.finfo(dtype).eps * exact / 2)
             assert abs(float(found[at]) - exact) <= 10 * pairwise, at

@@ -1,7 +1,7 @@
 """A kernel's loops and statements in C."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from ...nests import limits
@@ -132,30 +132,41 @@ class LoopPrinter(EntryPrinter):
             self.private.update(lost.values())
         for tensor in lost.values():
             self._declare(tensor)
-        for total in loop.totals:
-            if not total.part:
-                self._each_entry(total.total, f"{self._total(total)} = ({self.type(total.total)}){{0}};")
+        scattered = [total for total in loop.totals if not total.part]
+        for total in scattered:
+            self._each_entry(total.total, f"{self._total(total)} = ({self.type(total.total)}){{0}};")
+        reserved = [f"{self.name(x)}, {self.size(x.size)}, {start}" for _, x, _ in scattered if self.type(x) == "wide"]
+        for text in reserved:
+            self.line(f"with_reserve({text}, {stop});")
         counter, outer = self._counter(), self.in_lanes
         self.names[loop.name], self._level = counter, self._level + 1
         suffix, bounds = "_in_lanes" * loop.in_lanes, f"{counter}, {start}, {stop}"
         if loop.in_lanes:
             self.in_lanes, bounds = loop.name, f"{bounds}, {self._pays(loop)}"
-        if blocked := [total for total in loop.totals if total.part]:
+        if reserved or len(scattered) < len(loop.totals):
             with self.block(f"blocks{suffix}({bounds})"):
-                for total in blocked:
-                    self._open(total)
-                rotated = [total for total in blocked if total.part and not total.part.shape] * _waits_for_itself(loop)
-                width = "WIDTH" if loop.in_lanes else 1
-                for total in rotated:
-                    self.line(f"with_spares({self._part(total)}, {self._known_length(loop)}, {width});")
-                self._steps(loop, f"each_of_block{suffix}({counter})", rotated)
-                for total in rotated:
-                    self.line(f"join_spares({self._part(total)}, {_JOINED[total.by]});")
-                for total in blocked:
-                    self._carry(loop, total, lost.get(total))
+                self._block(loop, f"each_of_block{suffix}({counter})", lost)
+                for text in reserved:
+                    self.line(f"set_aside({counter}, {text}, {stop});")
         else:
             self._steps(loop, f"each{suffix}({bounds})")
         self.in_lanes, self._level = outer, self._level - 1
+        for text in reserved:
+            self.line(f"take_back({text});")
+
+    def _block(self, loop: Loop, head: str, lost: Mapping[Total, Tensor]) -> None:
+        blocked = [total for total in loop.totals if total.part]
+        for total in blocked:
+            self._open(total)
+        rotated = [total for total in blocked if not total.total.shape] * _waits_for_itself(loop)
+        width = "WIDTH" if loop.in_lanes else 1
+        for total in rotated:
+            self.line(f"with_spares({self._part(total)}, {self._known_length(loop)}, {width});")
+        self._steps(loop, head, rotated)
+        for total in rotated:
+            self.line(f"join_spares({self._part(total)}, {_JOINED[total.by]});")
+        for total in blocked:
+            self._carry(loop, total, lost.get(total))
 
     def _steps(self, loop: Loop, head: str, rotated: Sequence[Total] = ()) -> None:
         counter = self.names[loop.name]
