@@ -9,7 +9,7 @@ from dataclasses import replace
 from math import prod
 
 from ..algebra import Size
-from .entries import Load, Tensor, effort, is_costly, loads, variables
+from .entries import ZERO, Guard, Load, Tensor, effort, is_costly, loads, parts, slope, variables
 from .guesses import LONG, MIDDLING, TINY, Guesses
 from .staging import staged
 from .statements import Along, Assign, Invoke, Loop, Nest, leaves, loops, reads, writes
@@ -75,6 +75,18 @@ def _along(across: Loop, loop: Loop, guess: Guesses, rows: float) -> Along | Non
     # With only a few rows, there is nothing to take across.
     may_be_wide = guess(loop.length) <= MIDDLING and any(guess(n) >= guess(loop.length) for n in named)
     return Along(_inside(loop, guess), [], 0) if may_be_wide and rows == _MANY_ROWS else None
+
+
+def interior(loop: Loop) -> dict[Size, bool]:
+    """The guards' bounds that have the same outcome in all but a few steps at one end of the loop, and that outcome."""
+    values = (x.value for x, _ in leaves(loop.body) if isinstance(x, Assign))
+    found = {}
+    for bound in (bound for x in values for part in parts(x) if isinstance(part, Guard) for bound in part.bounds):
+        rate = slope(bound, loop.name).constant
+        first, last = (bound.substitute({loop.name: end}).constant for end in (ZERO, loop.length - 1))
+        if rate in (1, -1) and (first is None) != (last is None):
+            found[bound] = (rate == 1) == (last is None)
+    return found
 
 
 def _spans(loop: Loop, around: Counter[str]) -> Iterator[Counter[str]]:

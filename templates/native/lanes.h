@@ -146,17 +146,15 @@ INLINE struct lanes_ narrowed(struct lanes_ on, idx bound, idx rate) {
     return on;
 }
 
-/* Statements for some of the lanes. Where that is all of them, which is the rule, they test nothing further. */
-#define only_where(lanes, ...) \
-    { \
-        const struct lanes_ some_ = lanes; \
-        if (__builtin_expect(some_.hi - some_.lo == WIDTH, 1)) { \
-            const struct lanes_ on = {0, WIDTH}; \
-            __VA_ARGS__ \
-        } else if (WIDTH > 1 && some_.lo < some_.hi) { \
-            const struct lanes_ on = some_; \
-            __VA_ARGS__ \
-        } \
+/* The step of a stencil, twice. In the interior, where `INSIDE` is 1, the compiler knows the outcome of each guard. */
+#define inside_or_at_edge(is_inside, ...) \
+    if (TUNED && __builtin_expect(on.hi == WIDTH && (is_inside), 1)) { \
+        enum { INSIDE = 1 }; \
+        const struct lanes_ on = {0, WIDTH}; \
+        __VA_ARGS__ \
+    } else { \
+        enum { INSIDE = 0 }; \
+        __VA_ARGS__ \
     }
 
 INLINE vec only_lanes(struct lanes_ on, vec x, scalar other) {

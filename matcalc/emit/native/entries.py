@@ -49,10 +49,11 @@ class Place(NamedTuple):
 class EntryPrinter:
     def __init__(self) -> None:
         self.identifiers = Identifiers()
-        self.names: dict[str | Tensor, str] = {}  # of sizes, loop variables and tensors
+        self.names: dict[str | Tensor, str] = {"~width": "WIDTH"}  # of sizes, loop variables and tensors
         self.strides: dict[Tensor, tuple[Size, ...]] = {}
         self.in_lanes = ""  # the variable of the loop in lanes
         self.private: set[Tensor] = set()  # in these, each lane has entries of its own
+        self.inside: dict[Size, bool] = {}  # whether a guard's bound holds, away from the ends of that loop
         self.wide: set[Tensor] = set()
         self.lines: list[str] = []
         self._depth = 1
@@ -104,6 +105,10 @@ class EntryPrinter:
 
     def size(self, size: Size, in_floats: bool = False) -> str:
         return polynomial(size, self.names.__getitem__, in_floats)
+
+    def at_least_zero(self, bound: Size) -> str:
+        above = Size.sum_of(term for term in bound.terms if term[1] > 0)
+        return f"{self.size(above)} >= {self.size(above - bound)}"
 
     def type(self, tensor: Tensor) -> str:
         if tensor.element is not Element.REAL:
@@ -177,12 +182,13 @@ class EntryPrinter:
         tests = []
         for bound in x.bounds:
             if self.in_lanes in variables_of(bound):
-                lanes = f"narrowed({lanes}, {self.size(bound)}, {self.size(slope(bound, self.in_lanes))})"
+                start = f"INSIDE ? WIDTH : {self.size(bound)}" if self.inside.get(bound) else self.size(bound)
+                lanes = f"narrowed({lanes}, {start}, {self.size(slope(bound, self.in_lanes))})"
+                tests += ["!INSIDE"] * (self.inside.get(bound) is False)
             else:
-                above = Size.sum_of(term for term in bound.terms if term[1] > 0)
-                tests.append(f"{self.size(above)} >= {self.size(above - bound)}")
-        heads = [f"if ({' && '.join(tests)})"] * bool(tests) + [f"only_where({lanes},"] * (lanes != "on")
-        with self.block(" ".join(heads), ")" * (lanes != "on")):
+                tests.append(self.at_least_zero(bound))
+        heads = [f"if ({' && '.join(tests)})"] * bool(tests) + [f"with_on({lanes})"] * (lanes != "on")
+        with self.block(" ".join(heads)):
             self.expect([x.value])
             value = self.lane(x.value, True)
             self.line(f"{variable} = {value if lanes == 'on' else f'only_on({value}, 0)'};")

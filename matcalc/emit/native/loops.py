@@ -4,8 +4,10 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from ...algebra import Size
 from ...nests import limits
-from ...nests.entries import ZERO, Tensor, effort, is_costly
+from ...nests.entries import ZERO, Tensor, effort, is_costly, slope
+from ...nests.lanes import interior
 from ...nests.statements import Assign, Invoke, Loop, Nest, Total, leaves, loops, reads, writes
 from .entries import EntryPrinter, Text
 
@@ -170,7 +172,14 @@ class LoopPrinter(EntryPrinter):
 
     def _steps(self, loop: Loop, head: str, rotated: Sequence[Total] = ()) -> None:
         counter = self.names[loop.name]
-        with self.block(head):
+        tail = ""
+        if loop.in_lanes and (inside := interior(loop)):
+            self.inside, tail = inside, ")"
+            last = {loop.name: Size.of(loop.name) + Size.of("~width") - 1}
+            bounds = (bound if holds else -bound - 1 for bound, holds in inside.items())
+            tightest = (x if slope(x, loop.name).constant == 1 else x.substitute(last) for x in bounds)
+            head += f" inside_or_at_edge({' && '.join(dict.fromkeys(map(self.at_least_zero, tightest)))},"
+        with self.block(head, tail):
             if loop.reverse:
                 self.names[loop.name] = self.identifiers.new("step")
                 self.line(f"const idx {self.names[loop.name]} = {self.size(loop.length - 1)} - {counter};")
@@ -180,6 +189,7 @@ class LoopPrinter(EntryPrinter):
             for total in rotated:
                 self.line(f"rotate({self._part(total)});")
         self.names[loop.name] = counter
+        self.inside = {} if loop.in_lanes else self.inside
 
     def _total(self, total: Total) -> str:
         tensor = total.total
