@@ -56,9 +56,9 @@ class _Clustering:
                 return [name for name in lengths if lengths[name] == longest]
         if not (isinstance(x, Assign) and x.by):
             return list(lengths)
-        # A loop over a summed axis holds the sums of all the inner ones, which pays only if it is the longer.
+        # A loop over a summed axis holds the sums of all the inner ones, which pays only if it is the longer, or long.
         held = self.guess(*(x.axes[name] for name in x.kept if name in lengths))
-        return [name for name in lengths if name in x.kept or lengths[name] > held or held == 1]
+        return [name for name in lengths if name in x.kept or held == 1 or lengths[name] >= held + (held < LONG)]
 
     def _in_step(self, first: Sequence[Load], own: str, second: Sequence[Load], other: str) -> bool:
         axes = range(min(len(load.at) for load in (*first, *second)))

@@ -74,7 +74,7 @@ _CHEAP = {"+", "-", "*", "neg", "squared", "abs", "as_real", "where", "keep", "m
 _CHEAP |= {"sign", "less", "less_equal", "equal", "not_equal", "logical_and", "logical_or", "finite_or", "same"}
 _CHEAP |= {"excess", "slack", "within", "wrapped", "as_index", "negligible", "mirrors", "squares_fit"}
 _DIVIDING = dict.fromkeys(["/", "reciprocal", "ratio", "floor_divide", "modulo"], 4) | {"sqrt": 8}
-COSTLY = 16
+_COSTLY = 16
 
 
 def variable() -> str:
@@ -159,7 +159,7 @@ def variables(x: Expr) -> frozenset[str]:
 def effort(x: Expr) -> int:
     """About how many cycles its arithmetic takes."""
     functions = (part.function for part in parts(x) if isinstance(part, Apply))
-    return sum(1 if name in _CHEAP else _DIVIDING.get(name, COSTLY) for name in functions)
+    return sum(1 if name in _CHEAP else _DIVIDING.get(name, _COSTLY) for name in functions)
 
 
 def is_costly(x: Expr) -> bool:

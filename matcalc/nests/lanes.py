@@ -77,6 +77,10 @@ def _along(across: Loop, loop: Loop, guess: Guesses, rows: float) -> Along | Non
     return Along(_inside(loop, guess), [], 0) if may_be_wide and rows == _MANY_ROWS else None
 
 
+def is_heavy(loop: Loop) -> bool:
+    return any(isinstance(x, Assign) and is_costly(x.value) for x, _ in leaves([loop]))
+
+
 def interior(loop: Loop) -> dict[Size, bool]:
     """The guards' bounds that have the same outcome in all but a few steps at one end of the loop, and that outcome."""
     values = (x.value for x, _ in leaves(loop.body) if isinstance(x, Assign))
@@ -106,7 +110,7 @@ def arranged(root: Loop, guess: Guesses) -> Loop:
             inside = around + Counter(loop.length.names), loop is not root
             return replace(loop, body=[placed(x, *inside) if isinstance(x, Loop) else x for x in loop.body])
         is_long = guess(loop.length) >= (LONG if is_repeated or not loop.length.names else TINY + 1)
-        is_minor = all(map(is_dwarfed, _spans(loop, around)))
+        is_minor = not is_heavy(loop) and all(map(is_dwarfed, _spans(loop, around)))
         chosen = staged(loop) if is_long and not is_minor else _best(loop, guess)
         if chosen.in_lanes and not is_minor:
             chosen.along = _along(chosen, loop, guess, _MANY_ROWS if is_long else guess(loop.length))

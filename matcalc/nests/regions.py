@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from ..algebra import Size
 from ..planning import Draft, Usage, Value, repetitions_of, steps
-from .entries import COSTLY
 from .kernels import Kernel, Operand, kernel
 
 # Kernels whose time goes into passing over their operands. Index arithmetic stays outside, so all else is real.
@@ -13,7 +12,6 @@ _STREAMING = """
     _sum _row_sums _column_sums _dot _inner _norm _direction _scale _max _min _softmax _logsumexp _cleared _sum_to
     _matvec _matvec_to _outer _outer_to _embed _add_embedded _gather _scatter _stretch _einsum
 """.split()  # noqa: SIM905
-_CHEAP = (steps.Arithmetic,)
 
 
 def _streams(value: Value) -> bool:
@@ -52,12 +50,13 @@ def _is_worthwhile(group: list[Value]) -> bool:
     def rank(value: Value) -> int:
         return max(sum(not n.unit for n in x.shape) for x in (value, *value.args))
 
-    passes = [x for x in group if not x.is_view and not x.calls("_sum_to")]
+    def is_costly(value: Value) -> bool:
+        is_function = value.is_entrywise and not isinstance(value.action, steps.Arithmetic)
+        return is_function or value.calls("_softmax", "_logsumexp", "_einsum")
+
+    passes = [x for x in group if rank(x) and not x.is_view and not x.calls("_sum_to")]
     top = max(map(rank, passes), default=0)
-    is_costly = [
-        x.calls("_softmax", "_logsumexp") or (x.is_entrywise and not isinstance(x.action, _CHEAP)) for x in passes
-    ]
-    return top > 0 and sum(COSTLY if costly else 1 for x, costly in zip(passes, is_costly) if rank(x) == top) >= 3
+    return sum(rank(x) == top for x in passes) >= 3 or any(is_costly(x) and rank(x) >= top - 1 for x in passes)
 
 
 def carve(draft: Draft, named: Callable[[Kernel], str]) -> None:

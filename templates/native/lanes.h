@@ -82,6 +82,18 @@ INLINE idx block_end(idx from, idx stop, idx width) {
 #define carry_min(i, total, part) \
     (total = i##_first_ ? (part) : _Generic((total), vec: minimum_vec, default: minimum_one)(total, part))
 
+/* Fresh memory costs a fault for each page, so a large array asks Linux for large pages, as NumPy's do. */
+static __attribute__((noinline, malloc)) void *allocate_(__SIZE_TYPE__ bytes) {
+    char *memory = __builtin_malloc(bytes);
+#ifdef __linux__
+    extern int madvise(void *, __SIZE_TYPE__, int);
+    enum { huge_pages = 14 };
+    const __SIZE_TYPE__ skipped = -(__UINTPTR_TYPE__)memory & 0xffff;
+    if (memory && bytes >= 1 << 22) madvise(memory + skipped, bytes - skipped, huge_pages);
+#endif
+    return memory;
+}
+
 /* An array that lasts until its block ends. A build that is not tuned does so little work that the stack holds all.
    Else an odd number of entries there keeps arrays in different sets of the cache. */
 #if !TUNED
@@ -91,7 +103,7 @@ INLINE void release_(void **memory) { if (*memory) __builtin_free(*memory); }
 #define scratch(type, name, count) \
     type name##_small_[67]; \
     void *name##_heap_ __attribute__((cleanup(release_))) = 0; \
-    if ((count) > 67 && !(name##_heap_ = __builtin_malloc((count) * sizeof(type) + 128))) return DOUBT; \
+    if ((count) > 67 && !(name##_heap_ = allocate_((count) * sizeof(type) + 128))) return DOUBT; \
     type *restrict const name = \
         (count) > 67 ? (type *)((char *)name##_heap_ + (-(__UINTPTR_TYPE__)name##_heap_ & 127)) : name##_small_
 #endif

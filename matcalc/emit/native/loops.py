@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from ...algebra import Size
 from ...nests import limits
-from ...nests.entries import ZERO, Tensor, effort, is_costly, slope
-from ...nests.lanes import interior
-from ...nests.statements import Assign, Invoke, Loop, Nest, Total, leaves, loops, reads, writes
+from ...nests.entries import ZERO, Tensor, effort, slope
+from ...nests.lanes import interior, is_heavy
+from ...nests.statements import Assign, Invoke, Loop, Nest, Total, loops, reads, writes
 from .entries import EntryPrinter, Text
 
 _COMBINED = {"sum": "+", "scatter": "+", "max": "maximum", "min": "minimum"}
@@ -110,8 +110,7 @@ class LoopPrinter(EntryPrinter):
 
     def _pays(self, loop: Loop) -> str:
         """When a loop in lanes is built so."""
-        is_heavy = any(isinstance(x, Assign) and is_costly(x.value) for x, _ in leaves([loop]))
-        return f"{self._known_length(loop)} != 1" if is_heavy else f"FILLS({self._known_length(loop)})"
+        return f"{self._known_length(loop)} != 1" if is_heavy(loop) else f"FILLS({self._known_length(loop)})"
 
     def _known_length(self, loop: Loop) -> str:
         """The length if the build knows it, and else 0. For a formula, the product of its sizes is near enough."""
