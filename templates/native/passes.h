@@ -38,10 +38,10 @@ typedef struct {
     idx rows, granule, pieces;
 } cuts_made;
 
-/* `work` is in cycles. Each piece has totals of its own, with `held` entries in all. */
+/* `work` is in cycles. Each piece has totals of its own, with `held` entries in all, so they must be worth more. */
 INLINE cuts_made cut_up(idx rows, double work, double held, int is_along) {
     idx pieces = 1;
-    while (pieces < 32 && 2 * pieces * (65536 + 64 * held) <= work) pieces *= 2;
+    while (pieces < 32 && 2 * pieces * (65536 + 64 * pieces * pieces * held) <= work) pieces *= 2;
     const idx granule = rows >= 16 * pieces ? 16 : is_along ? 1 : LANES;
     return (cuts_made){rows, granule, least(pieces, (rows + granule - 1) / granule)};
 }
