@@ -12,7 +12,7 @@ from itertools import count
 from math import prod
 from typing import NamedTuple, Union
 
-from ..algebra import Element, Shape, Size
+from ..algebra import Atom, Element, Shape, Size
 
 ZERO, ONE = Size.of(0), Size.of(1)
 
@@ -97,6 +97,12 @@ def slope(index: Size, name: str) -> Size:
     return Size.sum_of((tuple(x for x in atoms if x != name), c) for atoms, c in index.terms if name in atoms)
 
 
+def is_nonnegative(size: Size) -> bool:
+    """Whether it plainly is, whatever the sizes and loop variables."""
+    inner = (side for atom in size.atoms() if isinstance(atom, Atom) for side in (atom.left, atom.right))
+    return all(x.has_no_negative_term for x in (size, *inner))
+
+
 def apply(function: str, *args: Expr) -> Apply:
     return Apply(function, args)
 
@@ -108,7 +114,7 @@ def number(value: Fraction | float) -> Number:
 def guarded(value: Expr, *bounds: Size) -> Expr:
     if any((bound.constant or 0) < 0 for bound in bounds):
         return number(0)
-    open_bounds = tuple(bound for bound in bounds if not bound.has_no_negative_term)
+    open_bounds = tuple(bound for bound in bounds if not is_nonnegative(bound))
     return Guard(open_bounds, value) if open_bounds else value
 
 

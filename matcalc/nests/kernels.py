@@ -12,7 +12,7 @@ from ..algebra import Element, Program, Size
 from ..planning import MASKS, PROMISES, Draft, Value, steps
 from . import forms, limits  # noqa: F401 (the forms register themselves)
 from .arrays import Array, Untranslatable, constant, whole
-from .entries import ONE, Role, Tensor, is_index, real
+from .entries import ONE, Role, Tensor, is_index, is_nonnegative, real
 from .guesses import Guesses
 from .lanes import arranged
 from .nesting import nested
@@ -111,7 +111,7 @@ def kernel(
         return None
     statements = without_dead(t.root.statements)
     t.require(*(n - 1 for x in (*inputs, *outputs) for n in x.shape))
-    bounds = [bound for bound in t.bounds if not bound.has_no_negative_term]
+    bounds = [bound for bound in t.bounds if not is_nonnegative(bound)]
     if sum(1 for _ in leaves(statements)) > _MOST_STATEMENTS or any(x.constant is not None for x in bounds):
         return None
     data = [x.shape for x, operand in zip(inputs, operands) if operand.is_data]

@@ -3,8 +3,8 @@
 from collections import Counter
 from dataclasses import replace
 
-from ..algebra import Size
-from .entries import ONE, Expr, Guard, Load, Tensor, parts, plain, variables
+from ..algebra import Element, Size
+from .entries import ONE, Expr, Guard, Load, Tensor, is_index, parts, plain, variables
 from .statements import Assign, Loop, Nest, changed, fresh_axes, loops, reads, writes
 
 
@@ -36,7 +36,7 @@ def staged(loop: Loop) -> Loop:
     for found in sorted((x for x, uses in counts.items() if uses > 1), key=lambda x: (x.tensor.name, str(x.at))):
         tensor, pattern = found
         shape = tuple(n for n, i in zip(tensor.shape, pattern) if i is -ONE)
-        copies[found] = Tensor(f"{tensor.name}_rows", shape, tensor.element)
+        copies[found] = Tensor(f"{tensor.name}_rows", shape, Element.INDEX if is_index(found) else Element.REAL)
         axes, at = fresh_axes(shape)
         free = iter(at)
         nest: Nest = Assign(

@@ -112,3 +112,37 @@ def test_other_modes():
     assert found.in_c("f_jvp", (x, A), (v,)) == pytest.approx((value, gradient(x) @ v), rel=1e-12)
     assert found.in_c("f_hvp", (x, A), (v,))[0] == pytest.approx(H @ v, rel=1e-12)
     assert found.in_c("f_hessian", x, A)[0][0] == pytest.approx(H, rel=1e-12)
+
+
+def test_scatters_at_counters_and_ranges_leave_zeros_elsewhere():
+    """Each of these indices is a loop's variable, but does not visit every position of its axis."""
+    source = """
+def f(b: vector[n], A: matrix[n, n], y: index[m]):
+    x = b
+    for t in range(n):
+        x[t] = sin(x[n - 1 - t]) + sum(x) / n
+    picked = sum(A[arange(m), y]**2) + sum(A[arange(n), arange(n)]**3)
+    return x @ x + picked + sum(A[t, t] * sum(A * b[t]) for t in range(n))
+"""
+
+    def reference(b, A, y):
+        x, n = b.copy(), len(b)
+        for t in range(n):
+            x[t] = np.sin(x[n - 1 - t]) + x.sum() / n
+        return x @ x + np.sum(A[np.arange(len(y)), y] ** 2) + np.sum(A.diagonal() ** 3) + A.diagonal() @ b * A.sum()
+
+    found, rng = Watched(source), np.random.default_rng(0)
+    for _ in range(2):  # The second call finds what the first left in memory.
+        args = [rng.normal(size=5), rng.normal(size=(5, 5)), np.array([4, 0, -2])]
+        assert_right(reference, args, *found.in_c("f_value_and_grad", *args), 1e-11)
+
+
+def test_rows_of_a_mask_that_inner_loops_read_again():
+    source = "def f(Q: matrix[n, k], K: matrix[m, k], M: mask[n, m]):\n"
+    source += "    return softmax(where(M, Q @ K.T, -inf), axis=1) @ K"
+    found, rng = Watched(source, ["value"]), np.random.default_rng(0)
+    as_if_large(found.module, along=False)
+    Q, K, M = rng.normal(size=(9, 3)), rng.normal(size=(7, 3)), np.tri(9, 7, dtype=bool)
+    weights = np.exp(Q @ K.T) * M
+    assert found.in_c("f", Q, K, M) == pytest.approx(weights @ K / weights.sum(1, keepdims=True), rel=1e-12)
+    assert "M_rows" in found.sources[-1]

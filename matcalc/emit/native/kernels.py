@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ...algebra import Element, Size
 from ...nests import Kernel, limits
-from ...nests.entries import Apply, Role, parts
+from ...nests.entries import Apply, Role, is_nonnegative, parts
 from ...nests.statements import Assign, Loop, leaves, loops
 from ..kernels import environment
 from ..syntax.code import Binding, Code, Piece, assignment, call, code, joined, quoted, tupled
@@ -93,7 +93,7 @@ class _Sizes:
 
 def _is_sure(bound: Size) -> bool:
     """A kernel runs only where every size is at least 1."""
-    return bound.substitute({name: Size.of(name) + 1 for name in bound.names}).has_no_negative_term
+    return is_nonnegative(bound.substitute({name: Size.of(name) + 1 for name in bound.names}))
 
 
 def _conditions(kernel: Kernel, sizes: _Sizes) -> list[Piece]:

@@ -2,12 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ...algebra import Size
 from ...planning import steps
 from ..arrays import Array, Untranslatable, broadcast_shape, constant
-from ..entries import ONE, Expr, Number, add, apply, is_index, multiply, number, real, slope, variables_of
+from ..entries import (
+    ONE,
+    ZERO,
+    Expr,
+    Load,
+    Number,
+    add,
+    apply,
+    is_index,
+    is_nonnegative,
+    multiply,
+    number,
+    plain,
+    real,
+    slope,
+    variables_of,
+)
 from ..statements import fresh_axes
 from ..translation import Translator, form, int_of, size_of
 
@@ -76,9 +93,9 @@ def _extremes(t: Translator, i: Array) -> tuple[Size, Size] | None:
     least = most = index.substitute(dict.fromkeys(names, Size.of(0)))
     for name in names:
         rate = slope(index, name)
-        if rate.has_no_negative_term:
+        if is_nonnegative(rate):
             most += rate * (lengths[name] - 1)
-        elif (-rate).has_no_negative_term:
+        elif is_nonnegative(-rate):
             least += rate * (lengths[name] - 1)
         else:
             return None
@@ -89,7 +106,7 @@ def _checked(t: Translator, i: Array, n: Size, wraps: bool = False) -> Array:
     if i.within is n:
         return i
     extremes = _extremes(t, i)
-    if extremes and (extremes[0].has_no_negative_term or not wraps):
+    if extremes and (is_nonnegative(extremes[0]) or not wraps):
         t.require(extremes[0], n - 1 - extremes[1])
         return replace(t.entrywise(_whole, i), within=n)
     checked = t.entrywise(lambda x: apply("within", apply("wrapped", _whole(x), n) if wraps else _whole(x), n), i)
@@ -130,12 +147,23 @@ def _gather(
     return _subscripted(t, t.stored(x), indices, before)
 
 
+def _place(t: Translator, places: Array, *at: Size) -> Load:
+    """A scatter's target. A bare variable there promises to visit each position of its axis, so no other may be one."""
+    load, found = places.entry(*at), list[Expr]()
+    assert isinstance(load, Load)
+    lengths = t.scope.outer | {plain(i): n for i, n in zip(at, places.shape)}
+    for i, n in zip(load.at, load.tensor.shape):
+        covers = lengths.get(plain(i)) is n and i not in found
+        found.append(i if covers or not plain(i) else apply("+", i, ZERO))
+    return Load(load.tensor, tuple(found))
+
+
 def _added_at(t: Translator, values: Array, indices: tuple[Array, ...], shape: Sequence[Size], before: Any) -> Array:
     if is_index(values.sample):
         raise Untranslatable
     result = t.new(shape)
     places = _subscripted(t, result, indices, before)
-    t.assign(places, Array(places.shape, values.stretched), "scatter")
+    t.assign(Array(places.shape, partial(_place, t, places)), Array(places.shape, values.stretched), "scatter")
     return result
 
 
