@@ -106,7 +106,7 @@ class Stages:
             offered = {x for x in al.postorder(source.region.following) if x.symbols <= alike and x.symbols & varying}
             counters = {counter.name for counter in source.region.counters}
             chosen = {x for x in offered if _can_stack(x) and _is_costly(x, varying) and not al.sizes_in(x) & counters}
-            for node in _outermost(roots, chosen):
+            for node in _outermost(roots, chosen - _differentiated(roots)):
                 found[node] = self._symbol(node)
                 self.taken[found[node]] = source, node
         return self._replaced(roots, found)
@@ -129,13 +129,15 @@ class Stages:
         forced = [x for x in al.postorder(later) if _can_stack(x) and not records.isdisjoint(_records(x))]
         stepwise.update(al.postorder(results if self.is_serial else forced))
         at_hand = {x for x in stepwise if x.symbols & self._moving and _can_stack(x)}.union(self.carried, forced)
+        self._calls = set() if self.is_serial else _differentiated([*following, *saved, *later])
+        at_hand -= self._calls
         kept = [*saved, *(x for x in (results if self.is_serial else _outermost(later, at_hand)) if x not in saved)]
         self.kept = [self._symbol(node) for node in kept]
         self.items: dict[Node, Node] = {}
         self._cuts: dict[Node, Node] = {}
         self.following, self.keeping = list(map(self._cut, following)), list(map(self._cut, kept))
         self.step_checks = [replace(check, args=tuple(map(self._cut, check.args))) for check in early]
-        known = self.items | dict(zip(kept, self.kept))
+        known = self.items | {node: x for node, x in zip(kept, self.kept) if node not in self._calls}
         self.results, *args = al.mapped_groups(lambda x: self._replaced(x, known), [results, *(x.args for x in late)])
         self.after_checks = [replace(check, args=own) for check, own in zip(late, args)]
         read = {x for root in (*self.following, *self.keeping) for x in root.symbols}
@@ -148,7 +150,7 @@ class Stages:
         if self.is_serial or not node.args or not node.symbols & self._varying:
             return node
         stays_unformed = is_factor and (isinstance(node, al.Inv) or is_distributable(node))
-        if not node.symbols & self._moving and _can_stack(node) and not stays_unformed:
+        if not node.symbols & self._moving and _can_stack(node) and not (stays_unformed or node in self._calls):
             if node not in self.items:
                 self.items[node] = self._symbol(node)
             return self.items[node]
@@ -191,6 +193,11 @@ def _can_stack(node: Node) -> bool:
     is_implicit = isinstance(node, al.Steps | al.Transpose | al.Kron | al.Broadcast) or al.junction(node) is not None
     is_implicit |= isinstance(node, al.Inv) and is_sparse(node.args[0])
     return not (is_implicit or al.is_multiple(node) or node.is_row or is_diagonal(node) or is_sparse(node))
+
+
+def _differentiated(roots: Iterable[Node]) -> set[Node]:
+    """The calls whose derivatives need more of them than their values, so that no symbol can stand for one."""
+    return {x.args[0] for x in al.postorder(roots) if isinstance(x, al.Frechet)}
 
 
 def _is_costly(root: Node, varying: set[Node]) -> bool:

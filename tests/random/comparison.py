@@ -51,7 +51,7 @@ def with_rules(text):
 
 
 class Comparison:
-    def __init__(self, text, seed, extras, target):
+    def __init__(self, text, seed, extras, target="numpy"):
         self.target = target
         self.oracle, self.seed, self.rng = Oracle(text), seed, np.random.default_rng(seed)
         self.arguments = self.oracle.arguments

@@ -23,3 +23,9 @@ def test_chunks_and_checkpoints_change_nothing(name):
     for chunk, saved in (1, 2**25), (2**17, 0), (100, 0):
         module._CHUNK_ENTRIES, module._SAVED_ENTRIES = chunk, saved
         assert comparison.run() >= 2
+
+
+@pytest.mark.parametrize("step", ["x = expm(A * t) @ x", "A = A / 2 + sin(expm(A * t / 4))"])
+def test_a_step_with_a_matrix_exponential(step):
+    head = "def f(A: matrix[n, n], x: vector[n], T: vector[m]):\n    for t in T:\n"
+    assert Comparison(f"{head}        {step}\n    return sum(A) + sum(x)\n", 1, []).run() >= 2

@@ -6,6 +6,7 @@ import plain_comparison
 import pytest
 from comparison import EXTRAS, Mismatch, compare, with_rules
 from disguises import disguised
+from native_calls import needs_compiler
 from numpy_oracle import FUNCTIONS, Unfit
 from random_programs import program
 
@@ -55,3 +56,9 @@ def test_plain_code(first):
         except Exception as error:
             raise AssertionError(f"seed {seed}:\n{program(seed)}") from error
     assert compared >= 5
+
+
+@needs_compiler
+@pytest.mark.parametrize("seed", [30, 36])
+def test_the_native_target(seed):
+    assert compare(program(seed), seed, [], target="native")
