@@ -146,3 +146,20 @@ def test_rows_of_a_mask_that_inner_loops_read_again():
     weights = np.exp(Q @ K.T) * M
     assert found.in_c("f", Q, K, M) == pytest.approx(weights @ K / weights.sum(1, keepdims=True), rel=1e-12)
     assert "M_rows" in found.sources[-1]
+
+
+def test_a_recurrence_in_each_lane_whose_last_value_is_both_kept_and_read():
+    source = """
+def settled(x: scalar, w: vector[k]):
+    for c in w:
+        x = sin(x) + c
+    return x
+
+def f(x: vector[n], w: vector[k]):
+    last = stack([settled(y, w) for y in x])
+    return last / sum(last**3)
+"""
+    found, x, w = Watched(source, ["value"]), np.linspace(0, 1, 9), np.array([0.5, -1.0, 2.0])
+    as_if_large(found.module, along=False)
+    last = functools.reduce(lambda x, c: np.sin(x) + c, w, x)
+    assert found.in_c("f", x, w) == pytest.approx(last / np.sum(last**3), rel=1e-13)

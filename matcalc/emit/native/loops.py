@@ -63,13 +63,14 @@ class LoopPrinter(EntryPrinter):
                 given = [*map(self.size, nest.settings), *map(self.address, (*nest.inputs, *nest.outputs))]
                 self.line(f"if ({nest.routine}({', '.join(given)})) return DOUBT;")
             else:
-                self._assign(nest)
+                self._assign(nest, all(writers[x.tensor] == 1 for x in writes(nest)))
 
     def _declare(self, tensor: Tensor) -> None:
         kind, name = self.type(tensor), self.name(tensor)
         self.line(f"scratch({kind}, {name}, {self.size(tensor.size)});" if tensor.shape else f"{kind} {name};")
 
-    def _assign(self, x: Assign) -> None:
+    def _assign(self, x: Assign, is_final: bool) -> None:
+        """If it `is_final`, later statements may read the value from a variable, and not from memory."""
         if x.target is None:
             return self.line(f"give_up_unless({self.lane(x.value, True)});")
         tensor, place = x.target.tensor, self.place(x.target)
@@ -85,7 +86,7 @@ class LoopPrinter(EntryPrinter):
         if adds and (place.stride is ZERO or place.offset.is_lane or kind == "lane"):
             suffix = {"real": "", "wide": "_wide", "lane": "_own"}[kind]
             return self.line(f"add_at{suffix}({name}, {self.offsets(place)}, {value});")
-        if self.is_expected(x.target) and not x.onto:
+        if is_final and self.is_expected(x.target) and not x.onto:
             value = self.held(x.value, Text(value, True), f"{tensor.name}_i").code
             self.remember(x.target, Text(value, True))
         if kind == "idx":
