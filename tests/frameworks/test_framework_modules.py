@@ -21,6 +21,7 @@ pytestmark = pytest.mark.parametrize("target", TARGETS)
 # Kernels for sparse operands, and those that only another target's style asks for.
 ELSEWHERE = re.compile(
     r"_(\w*sparse|sample|pattern|on_pattern|csr|dense|entries|\w*support|blockwise|refined|softmax_and_log|dtype)"
+    r"|_(rowwise|pairwise)"
     r"|_(tanh|coefficient|series_equation|add_multiple|add_embedded|symmetric_matvec|batches_last|coo|\w*low_rank)"
 )
 NAMED_AFTER_OPERATIONS = "_norm _direction _require_simple _require_nonzero _require_equal_at_ties _require_definite"

@@ -18,7 +18,7 @@ _LAST = "lanes.h", "passes.h", "batches.h"
 
 _DEFINED = re.compile(
     r"^(?:#define (\w+)|typedef [^(;{]*?(\w+)(?: __attribute__.*)?;|enum \{ (\w+)|\} (\w+);"
-    r"|(?:INLINE|static|extern) (?:__attribute__\(\(.*?\)\) )?[^(=\[]*?(\w+)[(\[])",
+    r"|static const struct (\w+) \{|(?:INLINE|static|extern) (?:__attribute__\(\(.*?\)\) )?[^(=\[]*?(\w+)[(\[])",
     re.MULTILINE,
 )
 _BY_LANE = "#define TYPED(name) _Generic((lane){0}, vec: name##_vec, default: name##_one)"
@@ -40,7 +40,7 @@ def _parts() -> list[_Part]:
     found = []
     for header in (*_FIRST, *_GENERIC, *_LAST):
         for text in (_FOLDER / header).read_text(encoding="utf-8").strip().split("\n\n"):
-            names = {name for match in _DEFINED.findall(text) for name in match if name}
+            names = {name for match in _DEFINED.findall(text) for name in match if name} - {"lane"}
             names |= {name[:-4] for name in names if name.endswith(("_vec", "_one"))}
             names |= {name + suffix for name in names for suffix in ("_vec", "_one") if header in _GENERIC}
             found.append(_Part(header, text, frozenset(names), _words(text)))
