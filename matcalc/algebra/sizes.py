@@ -105,6 +105,12 @@ class Size:
     def has_no_negative_term(self) -> bool:
         return all(c >= 0 for _, c in self.terms)
 
+    @property
+    def sides(self) -> tuple["Size", "Size"]:
+        """Two sizes with no negative term, of which this is the first less the second."""
+        above = Size.sum_of(term for term in self.terms if term[1] > 0)
+        return above, above - self
+
     def substitute(self, values: "Mapping[str | Atom, Size] | Mapping[str, Size]") -> "Size":
         """This size with names, or whole atoms, replaced."""
         if not values:

@@ -58,8 +58,7 @@ def helper(signature: Signature, name: str, checks: bool, symmetric: str, tuned:
         lengths = tupled(map(signature.size_text, param.symbol.axes))
         body.append(Statement("", call("_check_shapes", tupled([quoted(param.name), x, lengths]))))
     for bound in bounds:
-        above = Size.sum_of(term for term in bound.size.terms if term[1] > 0)
-        condition = joined(map(signature.size_text, [above, above - bound.size]), " < ")
+        condition = joined(map(signature.size_text, bound.size.sides), " < ")
         body.append(Statement("if ", condition, (Statement("raise ", call("ValueError", quoted(bound.message))),)))
     if tuned and _gains_from_layout(signature.function):
         arrays = [(param, x) for param, x in pairs if param.symbol.rank and param.is_real]

@@ -17,7 +17,7 @@ from .guesses import Guesses
 from .lanes import arranged
 from .nesting import nested
 from .statements import BLAS, Invoke, Loop, leaves, without_dead
-from .translation import FORMS, Translator
+from .translation import FORMS, Translator, lengths_of
 
 # A longer kernel would take too long to compile.
 _MOST_STATEMENTS = 700
@@ -64,15 +64,13 @@ class Kernel:
 
 def _input(operand: Operand) -> Tensor:
     element = {"index": Element.INDEX, "mask": Element.MASK}.get(operand.kind, Element.REAL)
-    shape = tuple(Size.of(1) if n.unit else n for n in operand.value.shape)
-    return Tensor(operand.value.name or "x", shape, element, Role.OPERAND)
+    return Tensor(operand.value.name or "x", lengths_of(operand.value), element, Role.OPERAND)
 
 
 def _output(t: Translator, value: Value, x: Array, may_turn: bool) -> Tensor:
     if is_index(x.sample) and not value.static:
         raise Untranslatable
-    shape = tuple(Size.of(1) if n.unit else n for n in value.shape)
-    x = Array(shape, t.entrywise(real, x).stretched)
+    x = Array(lengths_of(value), t.entrywise(real, x).stretched)
     is_turned = may_turn and x.is_turned
     x = x.T if is_turned else x
     tensor = t.as_tensor(x)

@@ -1,10 +1,9 @@
 """The parts of a plan that pass over memory, as kernels. They serve where no kernel takes the whole function."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from ..algebra import Size
-from ..planning import Draft, Usage, Value, repetitions_of, steps
+from ..planning import Draft, Usage, Value, outlining, steps
 from .kernels import Kernel, Operand, kernel
 
 # Kernels whose time goes into passing over their operands. Index arithmetic stays outside, so all else is real.
@@ -76,7 +75,7 @@ def carve(draft: Draft, named: Callable[[Kernel], str]) -> None:
 
 
 def _replace(draft: Draft, usage: Usage, group: list[Value], named: Callable[[Kernel], str]) -> None:
-    g, members = draft.graph, set(group)
+    g = draft.graph
     inside: dict[Value, Value] = {}
     operands: dict[Value, Operand] = {}
     batches: list[Value] = []
@@ -85,8 +84,7 @@ def _replace(draft: Draft, usage: Usage, group: list[Value], named: Callable[[Ke
         if x.action is steps.TUPLE:
             return g.lift(tuple(taken(item, kind) for item in x.args))
         if x not in inside and not x.static and x.action is not steps.SPAN:
-            inside[x] = g.input(x.name, x.shape, steps.HINT)
-            inside[x].named_after, inside[x].repetitions = x, repetitions_of(x)
+            inside[x] = outlining.parameter_for(g, x)
             operands[x] = Operand(inside[x], kind, is_data=kind == "index")
         return inside.get(x, x)
 
@@ -98,10 +96,8 @@ def _replace(draft: Draft, usage: Usage, group: list[Value], named: Callable[[Ke
             args.append(
                 x if is_batch else taken(x, "index" if value.calls("_gather", "_scatter") and at == 1 else "real")
             )
-        sources = frozenset().union(*(x.varies_with for x in args))
-        priority = min(value.name_priority, steps.HINT)
-        inside[value] = replace(value, args=tuple(args), sources=sources, named_after=value, name_priority=priority)
-    outputs = [x for x in group if usage.counts[x] > sum(reader in members for reader in usage.readers[x])]
+        inside[value] = outlining.copied(value, args, named_after=value)
+    outputs = usage.read_elsewhere(group, group)
     results = [inside[x] for x in outputs]
     names = {name for x in steps.walk(results, skip=lambda x: x.action is steps.PROTOTYPE) for name in _size_names(x)}
     if not names <= set(g.sizes) or not any(x.kind == "real" for x in operands.values()):

@@ -42,6 +42,11 @@ def int_of(x: Any) -> int:
     return found
 
 
+def lengths_of(value: Value) -> tuple[Size, ...]:
+    """A step's shape, with a plain 1 for each axis that is still to be stretched."""
+    return tuple(Size.of(1) if n.unit else n for n in value.shape)
+
+
 def array_of(x: Any) -> Array:
     """An operand that may be a number's default."""
     return x if isinstance(x, Array) else constant(number(x))
@@ -130,7 +135,7 @@ class Translator(Writer):
     def shape(self) -> tuple[Size, ...]:
         """That of the step at hand."""
         assert self.step
-        return tuple(Size.of(1) if n.unit else n for n in self.step.shape)
+        return lengths_of(self.step)
 
     def made(self, entry: Callable[..., Expr]) -> Array:
         return Array(self.shape, entry)

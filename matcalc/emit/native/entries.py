@@ -107,8 +107,7 @@ class EntryPrinter:
         return polynomial(size, self.names.__getitem__, in_floats)
 
     def at_least_zero(self, bound: Size) -> str:
-        above = Size.sum_of(term for term in bound.terms if term[1] > 0)
-        return f"{self.size(above)} >= {self.size(above - bound)}"
+        return " >= ".join(map(self.size, bound.sides))
 
     def type(self, tensor: Tensor) -> str:
         if tensor.element is not Element.REAL:

@@ -84,8 +84,7 @@ class _Sizes:
         return tupled(tupled(map(self.text, shape)) for shape in shapes)
 
     def at_least_zero(self, bound: Size) -> str:
-        above = Size.sum_of(term for term in bound.terms if term[1] > 0)
-        return f"{self.text(above)} >= {self.text(above - bound)}"
+        return " >= ".join(map(self.text, bound.sides))
 
     def function(self, body: Piece) -> Code:
         return code(f"lambda{' ' * bool(self.names)}{', '.join(map(str, self.names.values()))}: ", body)

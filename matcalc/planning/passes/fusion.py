@@ -1,11 +1,9 @@
 """Entry-wise steps of one shape become one `_blockwise` step, whose temporaries stay in the cache."""
 
-from dataclasses import replace
-
-from ..costs import repetitions_of
 from ..graph import Draft, Graph
 from ..kernels import declared
-from ..steps import ADD, DIVIDE, HINT, MULTIPLY, NEGATE, POWER, SUBTRACT, Action, Elementary, Special, Value
+from ..steps import ADD, DIVIDE, MULTIPLY, NEGATE, POWER, SUBTRACT, Action, Elementary, Special, Value
+from .outlining import copied, parameter_for
 from .usage import Usage
 
 # Less work than this, on vectors and on larger arrays, stays a plain expression. An arithmetic operation counts 1.
@@ -25,18 +23,13 @@ def fuse(draft: Draft, tuned: bool) -> None:
         work = sum(map(_work, group))
         work += tuned and _reads_product(group)
         if work >= _WORTHWHILE[min(group[0].rank, 2)] and group[0].shape not in sides:
-            outputs = _read_elsewhere(usage, group, group)
+            outputs = usage.read_elsewhere(group, group)
             symmetric = tuned and work >= len(group) + _COSTLY - 1 and all(value.symmetric for value in outputs)
             for step in group if tuned else ():
                 step.action = _ON_BLOCKS.get(step.action, step.action)
             totals = _totals(usage, group) if tuned and not symmetric and work > _LIGHT else []
-            outputs = _read_elsewhere(usage, group, group + totals)
+            outputs = usage.read_elsewhere(group, group + totals)
             _merge(usage.graph, group, outputs, totals, symmetric, light=tuned and work <= _LIGHT)
-
-
-def _read_elsewhere(usage: Usage, values: list[Value], steps: list[Value]) -> list[Value]:
-    inside = set(steps)
-    return [v for v in values if usage.counts[v] > sum(reader in inside for reader in usage.readers[v])]
 
 
 def _totals(usage: Usage, group: list[Value]) -> list[Value]:
@@ -48,7 +41,7 @@ def _totals(usage: Usage, group: list[Value]) -> list[Value]:
         is_total = reader.calls("_sum", "_dot", "_inner") and not reader.rank and at_hand.issuperset(arrays)
         if is_total and usage.region(reader) == usage.region(group[0]):
             found.append(reader)
-    spared = set(group).difference(_read_elsewhere(usage, group, group + found))
+    spared = set(group).difference(usage.read_elsewhere(group, group + found))
     return [total for total in found if not spared.isdisjoint(total.args)]
 
 
@@ -109,14 +102,9 @@ def _merge(
     for value in group:
         for arg in value.args:
             if arg not in inside and not arg.static:
-                inside[arg] = g.input(arg.name, arg.shape, HINT)
-                inside[arg].named_after, inside[arg].repetitions = arg, repetitions_of(arg)
+                inside[arg] = parameter_for(g, arg)
                 operands.append(arg)
-        args = tuple(inside.get(arg, arg) for arg in value.args)
-        sources = frozenset().union(*(arg.varies_with for arg in args))
-        inside[value] = replace(
-            value, args=args, sources=sources, named_after=value, name_priority=min(value.name_priority, HINT)
-        )
+        inside[value] = copied(value, [inside.get(arg, arg) for arg in value.args], named_after=value)
     rank = group[0].rank
     for total in totals:
         # BLAS would start threads of its own for a dot product.

@@ -1,14 +1,13 @@
 """A region of aligned steps as one `_rowwise` step, whose function works on a block of rows."""
 
 from collections import Counter
-from dataclasses import replace
 from math import prod
 
 from ...algebra import Shape, Size
-from ..costs import repetitions_of
 from ..graph import Graph
-from ..steps import ADD, HINT, MULTIPLY, SUBTRACT, Action, Length, Value
+from ..steps import ADD, MULTIPLY, SUBTRACT, Action, Length, Value
 from .alignment import Cut, Region, is_embedding, stored, true_rank
+from .outlining import copied, parameter_for
 
 # A block of an array that is only read may be this much larger than one that is made. Beyond, BLAS starts threads.
 _READ_PER_MADE = 4
@@ -31,8 +30,7 @@ def merge(g: Graph, region: Region, outputs: list[Value]) -> bool:
         if arg in inside and region[arg].result == axis:
             return inside[arg]
         if (arg, axis) not in params:
-            param = params[arg, axis] = g.input(arg.name, arg.shape, HINT)
-            param.named_after, param.repetitions = arg, repetitions_of(arg)
+            params[arg, axis] = parameter_for(g, arg)
         return params[arg, axis]
 
     for step, cut in region.items():
@@ -72,8 +70,7 @@ def _has_total_addend(step: Value, cut: Cut) -> bool:
 
 
 def _on_block(g: Graph, step: Value, args: tuple[Value, ...], cut: Cut) -> Value:
-    sources = frozenset().union(*(arg.varies_with for arg in args))
-    copy = replace(step, args=args, sources=sources, name_priority=min(step.name_priority, HINT))
+    copy = copied(step, args, step.named_after)
     if _has_total_addend(step, cut):
         return g.kernel(step.kernel, *copy.operands, shape=step.shape, alpha=copy.options.get("alpha", 1))
     if step.action in _PAIRWISE and true_rank(step) > 2 and all(0 < true_rank(x) < true_rank(step) for x in args):

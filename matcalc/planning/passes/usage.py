@@ -1,7 +1,7 @@
 """Who reads each value. The passes that merge steps all start from this."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 from ..graph import Draft
@@ -31,6 +31,11 @@ class Usage:
 
     def only_for(self, value: Value, reader: Value) -> bool:
         return self.counts[value] == 1 and self.region(value) == self.region(reader)
+
+    def read_elsewhere(self, values: Iterable[Value], steps: Iterable[Value]) -> list[Value]:
+        """Those of the values that something besides these steps reads."""
+        inside = set(steps)
+        return [x for x in values if self.counts[x] > sum(reader in inside for reader in self.readers[x])]
 
     def again(self, call: Value, name: str = "", /, *operands: Any, **options: Any) -> Value:
         """A call like this one, with another kernel, other operands or more options."""
